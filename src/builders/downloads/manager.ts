@@ -1,0 +1,143 @@
+import { join } from 'node:path';
+import { readUpTo, remove, sizeOf, statusOf } from '../../storage/files.js';
+import { sha256OfFile } from '../../storage/hash-file.js';
+import { displayPath, isPlainFileName } from '../../storage/paths.js';
+import { TfshardError } from '../../support/errors.js';
+import type { Observer } from '../../support/events.js';
+import { sum } from '../../support/numbers.js';
+import { plural } from '../../support/text.js';
+import { CacheSlot, extractCached, type CachedFile } from './cache.js';
+import { readChecksums, writeChecksums, type Checksum } from './checksums.js';
+import { createDownload, isWebAddress, publicAddress, requestKey } from './download.js';
+
+export interface DownloadSettings {
+  downloadDir: string;
+  extractDir: string;
+  manualDir: string;
+  checksumsFile?: string;
+  registerChecksums: boolean;
+  forceChecksumsValidation: boolean;
+  forceRedownload: boolean;
+  verifySsl: boolean;
+  maxParallelDownloads: number;
+  /** Local files that stand in for URLs. With these, even if there are none, the network is not used. */
+  standIns?: Record<string, string>;
+  observer: Observer;
+}
+
+/** The planner's side of `download`: it fetches, checks and unpacks, and remembers its answers for the workers. */
+export class DownloadManager {
+  readonly answers: Record<string, string> = {};
+  readonly download = createDownload((address, extracts) => this.resolve(address, extracts));
+  private readonly files = new Map<string, Promise<CachedFile>>();
+  private readonly progress = new Map<string, [received: number, total: number | undefined]>();
+  private readonly lanes: Promise<unknown>[] = [];
+  private checksums: Promise<Map<string, Checksum>> | undefined;
+
+  constructor(private readonly settings: DownloadSettings) {}
+
+  async saveChecksums(): Promise<void> {
+    const { registerChecksums, checksumsFile } = this.settings;
+    if (registerChecksums && checksumsFile && this.checksums) await writeChecksums(checksumsFile, await this.checksums);
+  }
+
+  private async resolve(address: string, extracts: boolean): Promise<string> {
+    const { standIns, extractDir, observer } = this.settings;
+    const local = isWebAddress(address) ? standIns?.[address] : address;
+    const status = local === undefined ? undefined : await statusOf(local);
+    if (local !== undefined && !status) throw new TfshardError(`${displayPath(local)} does not exist`);
+    let path = local!;
+    if (local === undefined || (extracts && !status?.isFolder)) {
+      const file = local === undefined ? await this.fetchOnce(address) : { path: local, sha256: await sha256OfFile(local) };
+      path = extracts ? await extractCached(file, displayPath(publicAddress(address)), extractDir, observer) : file.path;
+    }
+    return (this.answers[requestKey(address, extracts)] = path);
+  }
+
+  private fetchOnce(url: string): Promise<CachedFile> {
+    if (!this.files.has(url)) this.files.set(url, this.inLane(() => this.obtain(url)));
+    return this.files.get(url)!;
+  }
+
+  private inLane<Result>(work: () => Promise<Result>): Promise<Result> {
+    const lane = this.files.size % this.settings.maxParallelDownloads;
+    const result = (this.lanes[lane] ?? Promise.resolve()).then(work);
+    this.lanes[lane] = result.catch(() => {});
+    return result;
+  }
+
+  private async obtain(url: string): Promise<CachedFile> {
+    const { checksumsFile, registerChecksums, forceChecksumsValidation, forceRedownload, manualDir, downloadDir, observer } = this.settings;
+    const checksums = await (this.checksums ??= readChecksums(checksumsFile));
+    const listed = checksums.get(url) ?? checksums.get(publicAddress(url));
+    if (!listed && forceChecksumsValidation && !registerChecksums) {
+      throw new TfshardError(`${publicAddress(url)} has no checksum in ${displayPath(checksumsFile ?? 'checksums.tsv')}`, { hint: 'Build once with --register_checksums.' });
+    }
+    const expected = registerChecksums ? undefined : listed;
+    const manual = expected && isPlainFileName(expected.fileName) ? join(manualDir, expected.fileName) : undefined;
+    if (manual && (await statusOf(manual))) return { ...(await checked(manual, displayPath(manual), expected)), fileName: expected!.fileName, path: manual };
+
+    const slot = new CacheSlot(downloadDir, url);
+    const usable = async (): Promise<CachedFile | undefined> => {
+      const cached = forceRedownload ? undefined : await slot.find();
+      return expected && cached?.sha256 !== expected.sha256 ? undefined : cached;
+    };
+    const file = (await usable()) ?? (await this.fetchInto(slot, url, expected, usable, observer));
+    if (registerChecksums) checksums.set(publicAddress(url), file);
+    return file;
+  }
+
+  private async fetchInto(slot: CacheSlot, url: string, expected: Checksum | undefined, usable: () => Promise<CachedFile | undefined>, observer: Observer): Promise<CachedFile> {
+    if (this.settings.standIns) throw new TfshardError(`${publicAddress(url)} would have to be downloaded`, { hint: 'Give testBuilder a sample file for it under downloads.' });
+    const { fetchToFile } = await import('./http.js');
+    return slot.exclusively(observer, async () => {
+      const fetchedMeanwhile = await usable();
+      if (fetchedMeanwhile) return fetchedMeanwhile;
+      const onBytes = (received: number, total: number | undefined): void => this.report(url, received, total ?? expected?.size);
+      const suggested = await fetchToFile(url, slot.partial, { verifySsl: this.settings.verifySsl, signal: observer.signal, onBytes });
+      const fileName = [expected?.fileName, suggested, lastSegment(url)].find((name) => name && isPlainFileName(name) && /^[^\p{Cc}]{1,120}$/u.test(name)) ?? 'download';
+      try {
+        const checksum = await checked(slot.partial, publicAddress(url), expected);
+        if (!expected && /\.(zip|t?gz|tar|csv|tsv|jsonl?|parquet|np[yz])$/i.test(fileName) && (await isWebPage(slot.partial))) {
+          throw new TfshardError(`${publicAddress(url)} gave a web page of ${plural(checksum.size, 'byte')}, not the file`, { hint: WEB_PAGE_HINT });
+        }
+        return await slot.keep({ ...checksum, fileName });
+      } finally {
+        await remove(slot.partial);
+      }
+    });
+  }
+
+  private report(url: string, received: number, total: number | undefined): void {
+    const all = [...this.progress.set(url, [received, total]).values()];
+    const done = sum(all.map(([bytes]) => bytes));
+    const fraction = all.every(([, size]) => size) ? done / sum(all.map(([, size]) => size!)) : undefined;
+    this.settings.observer.onProgress?.({ stage: 'Downloading', unit: 'bytes', done, fraction });
+  }
+}
+
+const WEB_PAGE_HINT = 'The host may want a login or a confirmation. Open the address in a browser, and put the file in --manual_dir.';
+
+async function checked(path: string, label: string, expected: Checksum | undefined): Promise<Omit<Checksum, 'fileName'>> {
+  const [size, sha256] = [await sizeOf(path), await sha256OfFile(path)];
+  if (!expected || (size === expected.size && sha256 === expected.sha256)) return { size, sha256 };
+  const isPage = await isWebPage(path);
+  throw new TfshardError(
+    `${label} ${isPage ? 'gave a web page, not the file that was expected' : 'is not the file that was expected'}: it has ${size} bytes and SHA-256 ${sha256}, ` +
+      `but checksums.tsv lists ${expected.size} bytes and ${expected.sha256}`,
+    { hint: isPage ? WEB_PAGE_HINT : 'If the file has changed for a good reason, give --register_checksums and raise the version.' },
+  );
+}
+
+async function isWebPage(path: string): Promise<boolean> {
+  return /^\s*<(!doctype html|html|head)\b/i.test((await readUpTo(path, 0, 512)).toString());
+}
+
+function lastSegment(url: string): string {
+  const segment = new URL(url).pathname.split('/').at(-1)!;
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    return segment;
+  }
+}

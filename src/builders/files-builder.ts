@@ -1,0 +1,77 @@
+/** The builder that stands behind `tfshard build PATH...`. */
+import type { Dtype } from '../features/dtypes.js';
+import { csvOrigin, type CsvOptions } from '../sources/csv.js';
+import { imageFolderOrigin, textFolderOrigin } from '../sources/folders.js';
+import { jsonOrigin } from '../sources/json.js';
+import { linesOrigin } from '../sources/lines.js';
+import type { Listing } from '../sources/listing.js';
+import { numpyOrigin } from '../sources/numpy.js';
+import type { Origin } from '../sources/origin.js';
+import { parquetOrigin } from '../sources/parquet.js';
+import { Source } from '../sources/source.js';
+import { tfrecordOrigin } from '../sources/tfrecord.js';
+import { setField, withoutUndefined, type Row } from '../support/objects.js';
+import type { Builder } from './define.js';
+
+/** How data files are read when there is no builder module. */
+export interface FileOptions extends Omit<CsvOptions, 'types' | 'inferOthers'> {
+  /** The dataset's name. The default comes from the file or folder. */
+  name?: string;
+  /** The default is 1.0.0. */
+  datasetVersion?: string;
+  /** What the files hold, where their names do not tell. */
+  inputFormat?: InputFormat;
+  /** Types for some columns; the rest are inferred. */
+  types?: Readonly<Record<string, Dtype>>;
+  /** The column to predict. If it is text, it becomes a class label. */
+  label?: string;
+  imageSize?: readonly [height: number, width: number];
+  imageChannels?: number;
+  disableShuffling?: boolean;
+}
+
+export const CSV_ONLY_OPTIONS = ['delimiter', 'columns', 'header', 'skipRows', 'quote', 'escape', 'nullValues', 'decimal'] as const;
+export const FILE_OPTIONS = [...CSV_ONLY_OPTIONS, 'encoding', 'name', 'datasetVersion', 'inputFormat', 'types', 'label', 'imageSize', 'imageChannels', 'disableShuffling'] as const;
+
+export type InputFormat = 'csv' | 'json' | 'parquet' | 'lines' | 'npy' | 'npz' | 'tfrecord' | 'images' | 'texts';
+
+export const ORIGINS: Record<InputFormat, (files: Listing, options: FileOptions) => Origin> = {
+  csv: (files, options) => csvOrigin(files, { ...Object.fromEntries(CSV_ONLY_OPTIONS.map((name) => [name, options[name]])), encoding: options.encoding, types: options.types, inferOthers: true }),
+  json: (files, { encoding }) => jsonOrigin(files, { encoding }),
+  parquet: parquetOrigin,
+  lines: (files, { encoding }) => linesOrigin(files, { encoding }),
+  npy: (files) => numpyOrigin('npy', files, {}),
+  npz: (files) => numpyOrigin('npz', files, {}),
+  tfrecord: tfrecordOrigin,
+  images: (files, { imageSize, imageChannels }) => imageFolderOrigin(files, { filenames: true, size: imageSize, channels: imageChannels }),
+  texts: (files, { encoding }) => textFolderOrigin(files, { filenames: true, encoding }),
+};
+
+export interface FilesSpec {
+  name: string;
+  format: InputFormat;
+  splits: string[];
+  options: FileOptions;
+}
+
+/** Only the planner has the listings. A worker needs none, since its parts name their files. */
+export function filesBuilder({ name, format, splits, options }: FilesSpec, listings: readonly Listing[] = []): Builder {
+  const wantedAsText = format === 'csv' ? [] : Object.keys(options.types ?? {}).filter((column) => options.types?.[column] === 'text');
+  const spellNumbers = (row: unknown): unknown => {
+    for (const column of wantedAsText) {
+      const value = (row as Row)[column];
+      if (['number', 'bigint', 'boolean'].includes(typeof value)) setField(row as Row, column, String(value));
+    }
+    return row;
+  };
+  const sourceOf = (index: number): Source => {
+    const source = new Source(ORIGINS[format](listings[index] ?? { files: [], skipped: [] }, withoutUndefined(options)));
+    return wantedAsText.length > 0 ? source.map(spellNumbers) : source;
+  };
+  return {
+    name,
+    version: options.datasetVersion ?? '1.0.0',
+    disableShuffling: options.disableShuffling,
+    splits: () => Object.fromEntries(splits.map((split, index) => [split, sourceOf(index)])),
+  };
+}

@@ -1,0 +1,34 @@
+import type { TaskContext } from '../runners/runner.js';
+import { RowCounter } from '../runners/stage.js';
+import type { RowSink } from '../sources/origin.js';
+import { UsageError } from '../support/errors.js';
+import type { Row } from '../support/objects.js';
+import { formatCount, show } from '../support/text.js';
+import { feedsOf, type Job } from './job.js';
+
+interface Args {
+  job: Job;
+  feed: number;
+  parts: unknown[];
+  shared: unknown;
+  label: string;
+}
+
+const MAX_CLASSES = 1_000_000;
+
+/** The distinct values of the label column. Bad rows are left for the build to report. */
+export async function run({ job, feed, parts, shared, label }: Args, context: TaskContext): Promise<string[]> {
+  const { source } = (await feedsOf(job))[feed];
+  const counter = new RowCounter(context);
+  const values = new Set<string>();
+  const collect: RowSink['emit'] = (_key, row) => {
+    const value = (row as Row)[label];
+    // A cell is a slice that keeps its whole window of text alive, so a copy is kept.
+    if (typeof value === 'string' && !values.has(value)) values.add(structuredClone(value));
+    if (values.size > MAX_CLASSES) throw new UsageError(`--label ${show(label)} has more than ${formatCount(MAX_CLASSES)} distinct values, too many for classes`);
+    return counter.add() ? counter.report() : undefined;
+  };
+  const sink: RowSink = { emit: source.connect(collect, { split: '' }), reject: () => undefined, note() {} };
+  for (const part of parts) await source.origin.read(part, shared, sink);
+  return [...values];
+}

@@ -1,0 +1,136 @@
+import type { FileFormat, ParquetLayout } from '../datasets/info.js';
+import { resolveDataDir } from '../datasets/names.js';
+import type { RunnerOptions } from '../runners/choose.js';
+import { storageFor } from '../storage/files.js';
+import { absolutePath, joinPath, type PathLike } from '../storage/paths.js';
+import { UsageError } from '../support/errors.js';
+import type { Observer } from '../support/events.js';
+import { MIB } from '../support/numbers.js';
+import { withoutUndefined } from '../support/objects.js';
+import { checkChoice, checkCount } from '../support/options.js';
+import { show } from '../support/text.js';
+import type { BuilderConfig } from './define.js';
+import type { FileOptions } from './files-builder.js';
+
+/** The flags of `tfshard build`, in camel case. */
+export interface BuildOptions extends RunnerOptions, Observer, FileOptions {
+  dataDir?: PathLike;
+  downloadDir?: PathLike;
+  extractDir?: PathLike;
+  manualDir?: PathLike;
+  addNameToManualDir?: boolean;
+  publishDir?: PathLike;
+  skipIfPublished?: boolean;
+  /** A config's name, or a custom config. The default is to build all. */
+  config?: string | (BuilderConfig & Record<string, unknown>);
+  configIdx?: number;
+  /** Builder modules or folders whose builders may be named as targets. */
+  imports?: readonly PathLike[];
+  excludeDatasets?: readonly string[];
+  overwrite?: boolean;
+  failIfExists?: boolean;
+  maxExamplesPerSplit?: number;
+  fileFormat?: FileFormat;
+  parquetLayout?: ParquetLayout;
+  numShards?: number;
+  maxShardSizeMb?: number;
+  onError?: 'fail' | 'skip';
+  downloadOnly?: boolean;
+  updateMetadataOnly?: boolean;
+  registerChecksums?: boolean;
+  forceChecksumsValidation?: boolean;
+  /** Permits any order. The usual one is kept, since it costs little. */
+  nondeterministicOrder?: boolean;
+  /** The arguments of TFDS's `DownloadConfig`, in snake case. */
+  downloadConfig?: Readonly<Record<string, unknown>>;
+  /** Local files that stand in for URLs. With this option the network is not used. */
+  downloads?: Readonly<Record<string, PathLike>>;
+}
+
+/** The options, checked, with every default filled in that does not depend on the builder. */
+export interface BuildSettings extends BuildOptions {
+  dataDir: string;
+  downloadDir: string;
+  extractDir: string;
+  manualDir: string;
+  publishDir?: string;
+  minShardBytes?: number;
+  maxShardBytes?: number;
+  forceRedownload?: boolean;
+  verifySsl?: boolean;
+  maxParallelDownloads?: number;
+}
+
+export function flagName(option: string): string {
+  return `--${option.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)}`;
+}
+
+export function settleOptions(given: BuildOptions): BuildSettings {
+  const options = { ...fromDownloadConfig(given.downloadConfig ?? {}), ...withoutUndefined(given) };
+  const { maxShardSizeMb, imageSize } = options;
+  checkChoice('--file_format', options.fileFormat, ['tfrecord', 'parquet']);
+  checkChoice('--parquet_layout', options.parquetLayout, ['typed', 'tfds']);
+  checkChoice('--on_error', options.onError, ['fail', 'skip']);
+  checkChoice('--decimal', options.decimal, ['.', ',']);
+  checkChoice('--image_channels', options.imageChannels?.toString(), ['1', '2', '3', '4']);
+  checkCount('--num_shards', options.numShards);
+  checkCount('--max_examples_per_split', options.maxExamplesPerSplit, 0);
+  checkCount('--config_idx', options.configIdx, 0);
+  checkCount('--skip_rows', options.skipRows, 0);
+  checkCount('override_max_simultaneous_downloads', options.maxParallelDownloads);
+  for (const length of imageSize ?? []) checkCount('--image_size', length);
+  if (maxShardSizeMb !== undefined && !(maxShardSizeMb > 0)) throw new UsageError(`--max_shard_size_mb must be above 0, not ${show(maxShardSizeMb)}`);
+  for (const [a, b] of [['config', 'configIdx'], ['updateMetadataOnly', 'downloadOnly'], ['updateMetadataOnly', 'overwrite']] as const) {
+    if ((options[a] ?? false) !== false && (options[b] ?? false) !== false) throw new UsageError(`${flagName(a)} and ${flagName(b)} cannot be given together`);
+  }
+  if (options.parquetLayout && options.fileFormat === 'tfrecord') throw new UsageError('--parquet_layout does not apply to --file_format tfrecord');
+  if (options.skipIfPublished && options.publishDir === undefined) throw new UsageError('--skip_if_published needs --publish_dir');
+
+  const dataDir = resolveDataDir(options.dataDir);
+  const downloadDir = absolutePath(options.downloadDir ?? joinPath(dataDir, 'downloads'));
+  const folders = {
+    dataDir,
+    downloadDir,
+    extractDir: absolutePath(options.extractDir ?? joinPath(downloadDir, 'extracted')),
+    manualDir: absolutePath(options.manualDir ?? joinPath(downloadDir, 'manual')),
+    publishDir: options.publishDir === undefined ? undefined : absolutePath(options.publishDir),
+  };
+  for (const folder of Object.values(folders)) if (folder !== undefined) storageFor(folder);
+  const fileFormat = options.fileFormat ?? (options.parquetLayout && 'parquet');
+  return {
+    ...options,
+    ...folders,
+    fileFormat,
+    parquetLayout: fileFormat === 'parquet' ? (options.parquetLayout ?? 'typed') : undefined,
+    maxShardBytes: maxShardSizeMb === undefined ? options.maxShardBytes : maxShardSizeMb * MIB,
+  };
+}
+
+/** Each key that we take, with the setting that it becomes and its JSON type. */
+const DOWNLOAD_CONFIG = new Map<string, [setting: keyof BuildSettings | undefined, type: string]>([
+  ['extract_dir', ['extractDir', 'string']],
+  ['manual_dir', ['manualDir', 'string']],
+  ['download_mode', [undefined, 'string']],
+  ['max_examples_per_split', ['maxExamplesPerSplit', 'number']],
+  ['register_checksums', ['registerChecksums', 'boolean']],
+  ['force_checksums_validation', ['forceChecksumsValidation', 'boolean']],
+  ['num_shards', ['numShards', 'number']],
+  ['min_shard_size', ['minShardBytes', 'number']],
+  ['max_shard_size', ['maxShardBytes', 'number']],
+  ['verify_ssl', ['verifySsl', 'boolean']],
+  ['override_max_simultaneous_downloads', ['maxParallelDownloads', 'number']],
+  ['nondeterministic_order', ['nondeterministicOrder', 'boolean']],
+  ['try_download_gcs', [undefined, 'boolean']],
+]);
+
+function fromDownloadConfig(config: Readonly<Record<string, unknown>>): Partial<BuildSettings> {
+  const entries = Object.entries(config).filter(([, value]) => value !== null).flatMap(([key, value]) => {
+    const [setting, type] = DOWNLOAD_CONFIG.get(key) ?? [];
+    if (type === undefined) throw new UsageError(`${show(key)} in --download_config is not supported`, { hint: `These are: ${[...DOWNLOAD_CONFIG.keys()].join(', ')}.` });
+    if (typeof value !== type) throw new UsageError(`${key} in --download_config must be a ${type}, not ${show(value)}`);
+    if (key.endsWith('shard_size')) checkCount(key, value as number);
+    return setting ? [[setting, value]] : [];
+  });
+  const mode = checkChoice('download_mode', (config.download_mode as string | null) ?? undefined, ['reuse_dataset_if_exists', 'reuse_cache_if_exists', 'force_redownload']);
+  return { ...(Object.fromEntries(entries) as object), overwrite: mode !== undefined && mode !== 'reuse_dataset_if_exists', forceRedownload: mode === 'force_redownload' };
+}

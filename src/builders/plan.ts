@@ -1,0 +1,70 @@
+import type { KeyTree, SupervisedKeys } from '../datasets/info.js';
+import { labelFiles } from '../datasets/write-info.js';
+import { toDictSchema } from '../features/feature.js';
+import { layoutOf } from '../features/layout.js';
+import { describeSchema, type DictSchema } from '../features/schema.js';
+import type { Part, PlanContext } from '../sources/origin.js';
+import { locate, TfshardError } from '../support/errors.js';
+import { listOf, show } from '../support/text.js';
+import type { Builder, BuilderConfig } from './define.js';
+import type { Feed } from './job.js';
+
+/** A build's work as plain data. */
+export interface Plan {
+  feeds: { parts: Part[]; shared: unknown }[];
+  features: DictSchema;
+  supervisedKeys?: SupervisedKeys;
+}
+
+export function declaredFeatures({ name, features }: Builder, config: BuilderConfig | undefined): DictSchema | undefined {
+  try {
+    return features === undefined ? undefined : toDictSchema(typeof features === 'function' ? features({ config: config! }) : features);
+  } catch (error) {
+    throw locate(error, `in the features of ${name}`);
+  }
+}
+
+export async function planFeeds(builder: Builder, declared: DictSchema | undefined, feeds: readonly Feed[], context: PlanContext): Promise<Plan> {
+  const cuts: { parts: Part[]; survey: unknown }[] = [];
+  for (const { split, source } of feeds) {
+    const cut = await source.origin.plan(context);
+    if (cut.parts.length === 0) throw emptySplit(split);
+    cuts.push(cut);
+  }
+  // Inferred features must fit every split, so sources of one kind then pool what they found.
+  const settlements = feeds.map(({ source: { origin } }, own) =>
+    origin.settle(cuts.filter((_, index) => index === own || (!declared && feeds[index].source.origin.kind === origin.kind)).map(({ survey }) => survey), context),
+  );
+  const features = declared ?? agreedFeatures(feeds, settlements.map((settlement) => settlement.features));
+  const supervisedKeys = builder.supervisedKeys ?? (declared ? undefined : settlements[0].supervisedKeys);
+  checkFeatures(features, supervisedKeys);
+  return { feeds: cuts.map(({ parts }, index) => ({ parts, shared: settlements[index].shared })), features, supervisedKeys };
+}
+
+export function emptySplit(split: string | undefined, rejected = 0): TfshardError {
+  return new TfshardError(`${split === undefined ? 'the partitioned source' : `split ${show(split)}`} is empty${rejected > 0 ? ' once its bad rows are skipped' : ''}`, {
+    hint: rejected > 0 ? 'Build without --on_error skip to see the first of them.' : 'TFDS cannot load a split with no rows. Check its input and filters, or leave it out.',
+  });
+}
+
+export function checkFeatures(features: DictSchema, supervisedKeys: SupervisedKeys | undefined): void {
+  if (features.fields.length === 0) throw new TfshardError('the rows have no columns');
+  layoutOf(features, 'tfds');
+  labelFiles(features);
+  const names = features.fields.map(([name]) => name);
+  const known = new Set<unknown>(names);
+  const visit = (keys: KeyTree): void => {
+    if (typeof keys === 'object' && keys !== null) (Object.values(keys) as KeyTree[]).forEach(visit);
+    else if (!known.has(keys)) throw new TfshardError(`supervisedKeys names ${show(keys)}, which is not a feature`, { hint: `The features are ${listOf(names)}.` });
+  };
+  visit(supervisedKeys ?? []);
+}
+
+function agreedFeatures(feeds: readonly Feed[], found: readonly (DictSchema | undefined)[]): DictSchema {
+  const hint = 'Declare features in the builder.';
+  const unknown = found.indexOf(undefined);
+  if (unknown >= 0) throw new TfshardError(`source.${feeds[unknown].source.origin.kind} does not know the features of its rows`, { hint });
+  const descriptions = [...new Set(found.map((features) => describeSchema(features!)))];
+  if (descriptions.length > 1) throw new TfshardError(`the sources disagree on the features: ${descriptions.join(' against ')}`, { hint });
+  return found[0]!;
+}

@@ -1,0 +1,18 @@
+import { execa } from 'execa';
+import { ModuleCompiler } from '../runners/compile-module.js';
+import { listFiles } from '../sources/listing.js';
+
+/** Compiles test files as builders are compiled, runs them with `node --test`, and says whether all passed. */
+export async function runBuilderTests(paths: readonly string[]): Promise<boolean> {
+  const { files } = await listFiles(paths, (path) => /\.test\.[cm]?[jt]s$/.test(path));
+  const compiler = new ModuleCompiler();
+  try {
+    const scripts: string[] = [];
+    for (const { path, name } of files) if (!name.split('/').includes('node_modules')) scripts.push((await compiler.compile(path, 'script')).compiled);
+    if (scripts.length === 0) return false;
+    const { failed } = await execa(process.execPath, ['--enable-source-maps', '--test', '--test-reporter=spec', ...scripts], { stdio: 'inherit', reject: false });
+    return !failed;
+  } finally {
+    compiler.dispose();
+  }
+}

@@ -1,0 +1,86 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import type { BuildOptions } from '../builders/options.js';
+import { flagsOf, parseJsonObject, parseList, parseNumber, parsePairs, withDataDir, withExamples, withOutputFlags, withRunnerFlags, type OutputFlags } from './flags.js';
+
+interface Flags extends BuildOptions, OutputFlags {
+  datasets?: string[];
+  noheader?: boolean;
+}
+
+export function addBuildCommand(program: Command): void {
+  const command = program
+    .command('build')
+    .description('build datasets from builder modules, or straight from data files')
+    .argument('[targets...]', 'builder modules or their folders, as path[/config][:version]; or data files, folders and globs');
+  withRunnerFlags(withDataDir(command))
+    .option('--file_format <format>', 'tfrecord (default) or parquet')
+    .option('--parquet_layout <layout>', `typed columns (default), or tfds for TFDS's one-column form`)
+    .option('--num_shards <n>', 'the number of shards in each split', parseNumber)
+    .option('--max_shard_size_mb <n>', 'the largest size of a shard', parseNumber)
+    .option('--overwrite', 'replace a built version, once the new one is complete')
+    .option('--fail_if_exists', 'fail if the version has been built')
+    .addOption(command.createOption('--max_examples_per_split [n]', 'build a sample of the first rows; 0 only downloads').preset('1').argParser(parseNumber))
+    .option('--on_error <action>', 'fail (default), or skip bad rows and list them in a file')
+    .option('--publish_dir <dir>', 'copy each finished version to this data directory')
+    .option('--skip_if_published', 'do nothing for a version that is in --publish_dir')
+    .option('--nondeterministic_order', 'permit any order of rows; the usual order is kept');
+  addBuilderFlags(command);
+  addDataFileFlags(command);
+  withExamples(withOutputFlags(command), 'tfshard build ratings.ts --data_dir data --num_processes 2', 'tfshard build penguins.csv --label species --file_format parquet');
+
+  command.action(async (targets: string[]) => {
+    const { datasets = [], noheader, json, quiet, ...options } = flagsOf<Flags>(command);
+    const [{ build }, { observed, print, printJson }, { describeBuild }] = await Promise.all([import('../builders/build.js'), import('./terminal.js'), import('./summary.js')]);
+    const results = await observed({ quiet }, (observer) => build([...targets, ...datasets], { ...options, ...(noheader && { header: false }), ...observer }));
+    if (json) await printJson({ datasets: results });
+    else if (!quiet) await print(results.map(describeBuild).join('\n'));
+  });
+}
+
+function addBuilderFlags(command: Command): void {
+  command
+    .optionsGroup('Builder modules:')
+    .option('-c, --config <name>', 'the config to build, or a custom one as JSON (default: all)', (text) => (text.trimStart().startsWith('{') ? parseJsonObject(text) : text))
+    .option('--config_idx <n>', 'the config to build, by its place from 0', parseNumber)
+    .option('--datasets <targets...>', 'more targets', parseList)
+    .option('-i, --imports <paths>', 'builder modules or folders whose builders may be named as targets', parseList)
+    .option('--exclude_datasets <names>', 'builders to leave out', parseList)
+    .option('--update_metadata_only', 'rewrite the description, citation and the like of a built version')
+    .option('--manual_dir <dir>', 'files that you fetched yourself (default: DOWNLOAD_DIR/manual)')
+    .option('--add_name_to_manual_dir', `use the dataset's own folder in --manual_dir`)
+    .option('--download_dir <dir>', 'the download cache (default: DATA_DIR/downloads)')
+    .option('--extract_dir <dir>', 'where archives are unpacked (default: DOWNLOAD_DIR/extracted)')
+    .option('--download_only', 'download, and build nothing')
+    .option('--download_config <json>', `arguments of TFDS's DownloadConfig`, parseJsonObject)
+    .option('--register_checksums', 'record the downloads in checksums.tsv beside the builder')
+    .option('--force_checksums_validation', 'refuse a download that checksums.tsv does not list');
+}
+
+function addDataFileFlags(command: Command): void {
+  command
+    .optionsGroup('Data files:')
+    .option('--name <name>', `the dataset's name (default: from the file or folder)`)
+    .option('--dataset_version <x.y.z>', 'its version (default: 1.0.0)')
+    .option('--input_format <format>', 'csv, json, parquet, lines, npy, npz, tfrecord, images or texts (default: from the names)')
+    .option('--types <col=type,...>', 'types for some columns, such as zip=text,price=float32', parsePairs)
+    .option('--label <column>', 'the column to predict; text becomes a class label')
+    .option('--disable_shuffling', 'keep the order of the rows')
+    .option('--encoding <name>', 'the text encoding, where it is not Unicode or windows-1252')
+    .option('--delimiter <text>', 'what separates cells, such as ";", "::" or tab (default: found from the file)', (text) => (text === 'tab' || text === '\\t' ? '\t' : text))
+    .option('--columns <a,b,...>', 'column names for a file without a header', parseList)
+    .option('--header', 'the first row is the header')
+    .option('--noheader', 'the first row is data')
+    .option('--skip_rows <n>', 'lines to pass over at the top', parseNumber)
+    .option('--quote <character>', `the quote character; '' for none`)
+    .option('--escape <character>', 'what precedes a quote inside a quoted cell')
+    .option('--decimal <mark>', 'the decimal mark: . or ,')
+    .option('--null_values <a,b,...>', 'cells that mean a missing value, in every column', parseList)
+    .option('--image_size <HxW>', 'resize images to this height and width', parseImageSize)
+    .option('--image_channels <n>', '1 for grey, 3 for colour; one more for alpha', parseNumber);
+}
+
+function parseImageSize(text: string): [number, number] {
+  const match = /^(\d+)(?:[x,](\d+))?$/i.exec(text);
+  if (!match) throw new InvalidArgumentError('It must be a height and a width, such as 224x224.');
+  return [Number(match[1]), Number(match[2] ?? match[1])];
+}

@@ -1,0 +1,69 @@
+/** Flags that several commands share, and the parsers of flag values. */
+import { InvalidArgumentError, type Command } from 'commander';
+
+export interface OutputFlags {
+  json?: boolean;
+  quiet?: boolean;
+}
+
+/** A command's flags under their names in the programming interface. */
+export function flagsOf<Flags>(command: Command): Flags {
+  const camelCase = (name: string): string => name.replace(/_(.)/g, (_match, letter: string) => letter.toUpperCase());
+  return Object.fromEntries(Object.entries(command.opts()).map(([name, value]) => [camelCase(name), value])) as Flags;
+}
+
+export function withDataDir(command: Command): Command {
+  return command.option('--data_dir <dir>', 'where datasets live (default: $TFDS_DATA_DIR, or ~/tensorflow_datasets)');
+}
+
+export function withRunnerFlags(command: Command): Command {
+  return command
+    .option('--runner <name>', 'local or multiprocess (default: one process for a small job, every core for a large one)')
+    .option('--num_processes <n>', 'the number of worker processes', parseNumber);
+}
+
+export function withOutputFlags(command: Command, json = 'print the result as one JSON document'): Command {
+  return command
+    .optionsGroup('Output:')
+    .option('--json', json)
+    .option('-q, --quiet', 'show no progress; warnings still appear')
+    .option('--verbose', 'show stack traces');
+}
+
+export function withExamples(command: Command, ...examples: string[]): Command {
+  return command.addHelpText('after', `\nExample${examples.length > 1 ? 's' : ''}:\n${examples.map((example) => `  ${example}`).join('\n')}`);
+}
+
+export function parseNumber(text: string): number {
+  if (!/^-?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) throw new InvalidArgumentError('It must be a number.');
+  return Number(text.replaceAll('_', ''));
+}
+
+export function parseCount(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
+  return Number(text);
+}
+
+/** Items separated by commas. `\,` is a comma inside an item, and repeating the flag adds to the list. */
+export function parseList(text: string, earlier: string[] = []): string[] {
+  return [...earlier, ...text.split(/(?<!\\),/).map((item) => item.replaceAll('\\,', ',').trim())];
+}
+
+export function parsePairs(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const pairs = parseList(text).map((item): [string, string] => {
+    const at = item.lastIndexOf('=');
+    if (at < 1) throw new InvalidArgumentError('It must be name=value pairs, separated by commas.');
+    return [item.slice(0, at).trim(), item.slice(at + 1).trim()];
+  });
+  return { ...earlier, ...Object.fromEntries(pairs) };
+}
+
+export function parseJsonObject(text: string): Record<string, unknown> {
+  try {
+    const value: unknown = JSON.parse(text);
+    if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as Record<string, unknown>;
+  } catch {
+    // Reported below.
+  }
+  throw new InvalidArgumentError('It must be a JSON object.');
+}

@@ -1,0 +1,36 @@
+import { Command, CommanderError } from 'commander';
+import { packageVersion } from '../support/installation.js';
+import { normalizeArguments } from './arguments.js';
+import { addBuildCommand } from './build.js';
+import { addCatCommand } from './cat.js';
+import { addInspectCommand } from './inspect.js';
+import { addNewCommand } from './new.js';
+import { addTestCommand } from './test.js';
+import { addVerifyCommand } from './verify.js';
+
+/** Commands import their work only when they run, which keeps `--help` instant. */
+export async function main(args: string[]): Promise<void> {
+  const program = new Command('tfshard')
+    .description('Build sharded TFRecord and Parquet datasets that Python TFDS loads.')
+    .version(packageVersion())
+    .exitOverride()
+    .addHelpText('after', '\nExample:\n  tfshard build penguins.csv && tfshard inspect penguins');
+  for (const add of [addNewCommand, addBuildCommand, addInspectCommand, addCatCommand, addVerifyCommand, addTestCommand]) add(program);
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', onOutputError);
+  try {
+    await program.parseAsync(normalizeArguments(args, program), { from: 'user' });
+  } catch (error) {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+    else (await import('./failure.js')).reportFailure(error, args.includes('--verbose'));
+  }
+  // A user's module may have left a timer or a connection open.
+  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))));
+  process.exit();
+}
+
+/** A reader that closes the pipe has seen all that it wants. */
+function onOutputError(this: NodeJS.WriteStream, error: NodeJS.ErrnoException): void {
+  if (error.code === 'EPIPE' || error.code === 'ERR_STREAM_DESTROYED' || this === process.stderr) return;
+  process.stderr.write(`error: the output could not be written: ${error.message}\n`);
+  process.exit(1);
+}

@@ -1,0 +1,57 @@
+/** Results go to stdout; progress and warnings go to stderr. */
+import { constants } from 'node:os';
+import { valueToJson } from '../features/json-rows.js';
+import type { Observer } from '../support/events.js';
+import { escapeControls } from '../support/text.js';
+import { ProgressDisplay } from './progress.js';
+
+/** How long work gets to clean up after a signal. */
+const INTERRUPT_GRACE_MS = 5000;
+
+const writeToStdout = process.stdout.write.bind(process.stdout);
+
+export class Interrupted extends Error {
+  readonly exitCode: number;
+
+  constructor(signal: 'SIGINT' | 'SIGTERM') {
+    super(`stopped by ${signal}`);
+    this.exitCode = 128 + constants.signals[signal];
+  }
+}
+
+/** Waits until the text is out, and says whether anyone is still reading. */
+export function write(text: string): Promise<boolean> {
+  return new Promise((resolve) => writeToStdout(text, (error) => resolve(!error)));
+}
+
+export async function print(text: string): Promise<void> {
+  await write(escapeControls(text));
+}
+
+export async function printJson(value: unknown): Promise<void> {
+  await write(`${valueToJson(value)}\n`);
+}
+
+/** Runs long work with progress, warnings and interrupts connected. What a user's module prints meanwhile goes to stderr. */
+export async function observed<Result>({ quiet }: { quiet?: boolean }, work: (observer: Observer) => Promise<Result>): Promise<Result> {
+  const display = await ProgressDisplay.open(quiet ?? false);
+  const controller = new AbortController();
+  const onSignal = (signal: 'SIGINT' | 'SIGTERM'): void => {
+    const interrupt = new Interrupted(signal);
+    if (controller.signal.aborted) process.exit(interrupt.exitCode);
+    controller.abort(interrupt);
+    setTimeout(() => process.exit(interrupt.exitCode), INTERRUPT_GRACE_MS);
+  };
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+  try {
+    return await work({ signal: controller.signal, onProgress: (progress) => display.update(progress), onWarning: (message) => display.line(`warning: ${message}`) });
+  } catch (error) {
+    controller.signal.throwIfAborted();
+    throw error;
+  } finally {
+    process.stdout.write = writeToStdout;
+    process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+    display.close();
+  }
+}

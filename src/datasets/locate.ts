@@ -1,0 +1,66 @@
+import { exists, readJsonIfPresent, statusOf, storageFor } from '../storage/files.js';
+import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/paths.js';
+import { TfshardError } from '../support/errors.js';
+import { compareText, listOf, show } from '../support/text.js';
+import { INFO_FILE } from './info.js';
+import { compareVersions, CONFIG_PATTERN, formatDatasetName, NAME_PATTERN, parseDatasetName } from './names.js';
+import { VERSION_PATTERN, versionFolder, versionMatches, type DatasetName } from './names.js';
+
+/** A build works beside its version's folder, under this ending. TFDS passes over such folders too. */
+export const INCOMPLETE_SUFFIX = '.incomplete';
+
+export type BuiltVersion = DatasetName & { version: string; path: string };
+
+/** The version folder that a `DATASET` argument means: `name[/config][:version]` in the data directory, or a path. */
+export async function locateDataset(dataset: PathLike, dataDir: string): Promise<string> {
+  const wanted = typeof dataset === 'string' ? parseDatasetName(dataset) : undefined;
+  const path = absolutePath(dataset);
+  const built = wanted ? await versionsUnder(joinPath(dataDir, wanted.name), wanted.name) : [];
+  if (wanted && built.length > 0) return chooseVersion(built, wanted, joinPath(dataDir, wanted.name));
+  if (await exists(joinPath(path, INFO_FILE))) return path;
+  const inFolder = await versionsUnder(path, displayPath(path));
+  if (inFolder.length > 0) return chooseVersion(inFolder, { name: displayPath(path) }, path);
+  if (!wanted) throw new TfshardError(`${displayPath(path)} is not a built dataset: it has no ${INFO_FILE}`, { hint: 'Make one with: tfshard build PATH' });
+  if ((await subfolders(versionFolder(dataDir, { ...wanted, version: '' }))).some((name) => name.endsWith(INCOMPLETE_SUFFIX))) {
+    throw new TfshardError(`the build of ${show(dataset)} in ${displayPath(dataDir)} has not finished`, { hint: 'Run its build command again.' });
+  }
+  const names = [...new Set((await listDatasets(dataDir)).map(({ name }) => name))];
+  throw new TfshardError(`there is no dataset ${show(dataset)} in ${displayPath(dataDir)}`, {
+    hint: `${names.length > 0 ? `It holds ${listOf(names)}. ` : ''}Check --data_dir, or build the dataset first.`,
+  });
+}
+
+export async function listDatasets(dataDir: string): Promise<BuiltVersion[]> {
+  const found: BuiltVersion[] = [];
+  for (const name of await subfolders(dataDir)) {
+    if (NAME_PATTERN.test(name)) found.push(...(await versionsUnder(joinPath(dataDir, name), name)));
+  }
+  return found;
+}
+
+async function chooseVersion(built: BuiltVersion[], wanted: DatasetName, folder: string): Promise<string> {
+  const configs = new Set(built.map(({ config }) => config));
+  const defaults = await readJsonIfPresent<{ default_config_name?: string }>(joinPath(folder, '.config', 'metadata.json'));
+  const config = wanted.config ?? (configs.size === 1 ? built[0].config : defaults?.default_config_name);
+  const match = built.findLast((found) => found.config === config && versionMatches(found.version, wanted.version));
+  if (match) return match.path;
+  throw new TfshardError(`${formatDatasetName({ ...wanted, config })} has not been built`, { hint: `Choose from ${listOf(built.map(formatDatasetName))}.` });
+}
+
+async function versionsUnder(folder: string, name: string, config?: string): Promise<BuiltVersion[]> {
+  const entries = await subfolders(folder);
+  const found: BuiltVersion[] = [];
+  for (const version of entries.filter((entry) => VERSION_PATTERN.test(entry)).sort(compareVersions)) {
+    const path = joinPath(folder, version);
+    if (await exists(joinPath(path, INFO_FILE))) found.push({ name, config, version, path });
+  }
+  for (const entry of config === undefined ? entries : []) {
+    if (CONFIG_PATTERN.test(entry) && !entry.endsWith(INCOMPLETE_SUFFIX)) found.push(...(await versionsUnder(joinPath(folder, entry), name, entry)));
+  }
+  return found;
+}
+
+async function subfolders(folder: string): Promise<string[]> {
+  if (!(await statusOf(folder))?.isFolder) return [];
+  return (await storageFor(folder).list(folder)).filter(({ isFolder }) => isFolder).map(({ name }) => name).sort(compareText);
+}

@@ -1,0 +1,53 @@
+export const DTYPES = {
+  bool: { bytes: 1, array: Uint8Array },
+  int8: { bytes: 1, array: Int8Array },
+  uint8: { bytes: 1, array: Uint8Array },
+  int16: { bytes: 2, array: Int16Array },
+  uint16: { bytes: 2, array: Uint16Array },
+  int32: { bytes: 4, array: Int32Array },
+  uint32: { bytes: 4, array: Uint32Array },
+  int64: { bytes: 8, array: BigInt64Array },
+  uint64: { bytes: 8, array: BigUint64Array },
+  float32: { bytes: 4, array: Float32Array },
+  float64: { bytes: 8, array: Float64Array },
+};
+
+export type NumericDtype = keyof typeof DTYPES;
+export type IntegerDtype = Exclude<NumericDtype, 'bool' | 'float32' | 'float64'>;
+export type Dtype = NumericDtype | 'text' | 'bytes';
+export type TypedArray = InstanceType<(typeof DTYPES)[NumericDtype]['array']> | Uint8Array;
+
+/** `null` stands for a dimension of any length. */
+export type Shape = readonly (number | null)[];
+
+export const DTYPE_NAMES = [...Object.keys(DTYPES), 'text', 'bytes'];
+
+export function isInteger(dtype: Dtype): dtype is IntegerDtype {
+  return dtype.includes('int');
+}
+
+export function isFloat(dtype: Dtype): dtype is 'float32' | 'float64' {
+  return dtype === 'float32' || dtype === 'float64';
+}
+
+export function isNumeric(dtype: Dtype): dtype is NumericDtype {
+  return dtype !== 'text' && dtype !== 'bytes';
+}
+
+export function integerRange(dtype: IntegerDtype): [least: bigint, most: bigint] {
+  const bits = BigInt(DTYPES[dtype].bytes * 8);
+  return dtype.startsWith('u') ? [0n, 2n ** bits - 1n] : [-(2n ** (bits - 1n)), 2n ** (bits - 1n) - 1n];
+}
+
+export function isTypedArray(value: unknown): value is TypedArray {
+  return ArrayBuffer.isView(value) && !(value instanceof DataView);
+}
+
+export function dtypeOfArray(array: TypedArray): NumericDtype {
+  const found = Object.entries(DTYPES).findLast(([, { array: type }]) => array instanceof type);
+  return (found?.[0] ?? 'uint8') as NumericDtype;
+}
+
+export function formatShape(shape: Shape): string {
+  return `[${shape.map((length) => length ?? '?').join(',')}]`;
+}

@@ -1,0 +1,134 @@
+import type Sharp from 'sharp';
+import { messageOf, RowError } from '../support/errors.js';
+import { limit, limitError } from '../support/limits.js';
+import { decodePlainPng, PNG_SIGNATURE, type Pixels } from './png.js';
+
+export type ImageFormat = 'png' | 'jpeg' | 'gif' | 'bmp' | 'webp';
+
+export const IMAGE_EXTENSIONS = ['.png', '.jpg', '.jpeg', '.jpe', '.jfif', '.gif', '.bmp', '.webp'];
+
+/** Above this, the library's decoder repays the cost of calling it. */
+const OWN_DECODER_MAX_PIXELS = 128 * 128;
+
+/** What a file holds. The size is as displayed, after any EXIF rotation. */
+export interface ImageFacts {
+  format: ImageFormat;
+  height: number;
+  width: number;
+  isGrey: boolean;
+  hasAlpha: boolean;
+  isCmyk: boolean;
+  isRotated: boolean;
+  is16Bit: boolean;
+  frames: number;
+}
+
+export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
+  if (bytes[0] === 0xff && bytes[1] === 0xd8 && bytes[2] === 0xff) return 'jpeg';
+  if (bytes[0] === 0x89) return PNG_SIGNATURE.equals(bytes.subarray(0, 8)) ? 'png' : undefined;
+  if (bytes[0] === 0x42 && bytes[1] === 0x4d) return 'bmp';
+  if (bytes[0] !== 0x47 && bytes[0] !== 0x52) return undefined;
+  const start = bytes.toString('latin1', 0, 12);
+  return /^GIF8[79]a/.test(start) ? 'gif' : /^RIFF[^]{4}WEBP/.test(start) ? 'webp' : undefined;
+}
+
+/** Reads the header only, except where decoding the whole is as quick; then `pixels` is set. */
+export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels?: Pixels }> {
+  const format = imageFormatOf(bytes);
+  if (format === undefined) throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP or WebP file');
+  const pixels = format === 'bmp' ? await decodeBmp(bytes) : decodeSmallPng(bytes);
+  if (pixels) {
+    const { height, width, channels } = pixels;
+    return { format, height, width, isGrey: channels < 3, hasAlpha: channels % 2 === 0, isCmyk: false, isRotated: false, is16Bit: false, frames: 1, pixels };
+  }
+  const found = await (await open(bytes)).metadata().catch(failDecoding);
+  const { height, width } = found.autoOrient;
+  checkPixelCount(height, width);
+  return {
+    format,
+    height,
+    width,
+    isGrey: found.channels < 3,
+    hasAlpha: found.hasAlpha,
+    isCmyk: found.space === 'cmyk',
+    isRotated: (found.orientation ?? 1) > 1,
+    is16Bit: found.depth === 'ushort',
+    frames: found.pages ?? 1,
+  };
+}
+
+export interface DecodeOptions {
+  channels: number;
+  /** Stretches the image to `[height, width]`. */
+  size?: readonly [number, number];
+}
+
+/** The pixels of the first frame, upright. Embedded colour profiles are ignored, as TensorFlow ignores them. */
+export async function decodeImage(image: Buffer | Pixels, { channels, size }: DecodeOptions): Promise<Pixels> {
+  const source = Buffer.isBuffer(image) ? ((await inspectImage(image)).pixels ?? image) : image;
+  if (!Buffer.isBuffer(source) && source.channels === channels && (!size || (size[0] === source.height && size[1] === source.width))) {
+    return source;
+  }
+  let pipeline = (await open(source)).autoOrient();
+  if (channels % 2 === 1) pipeline = pipeline.removeAlpha();
+  if (size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill' });
+  const { data, info } = await pipeline.toColourspace('srgb').raw().toBuffer({ resolveWithObject: true }).catch(failDecoding);
+  return withChannels({ data, height: info.height, width: info.width, channels: info.channels }, channels);
+}
+
+/** `decodeImage` without a promise, for the small plain PNGs that make up most training sets. */
+export function decodeSmallPng(bytes: Buffer): Pixels | undefined {
+  return decodePlainPng(bytes, Math.min(OWN_DECODER_MAX_PIXELS, limit('IMAGE_PIXELS')));
+}
+
+export function checkPixelCount(height: number, width: number): void {
+  if (height * width > limit('IMAGE_PIXELS')) throw limitError('IMAGE_PIXELS', `the pixel count of a ${height}x${width} image`);
+}
+
+/** Converts RGB or RGBA. Grey is the ITU-R 601 luma, as in TensorFlow. */
+function withChannels(pixels: Pixels, channels: number): Pixels {
+  if (pixels.channels === channels) return pixels;
+  const { data: from, channels: step } = pixels;
+  const data = new Uint8Array(pixels.height * pixels.width * channels);
+  for (let source = 0, target = 0; target < data.length; source += step) {
+    if (channels < 3) data[target++] = Math.round(0.299 * from[source] + 0.587 * from[source + 1] + 0.114 * from[source + 2]);
+    else for (let colour = 0; colour < 3; colour++) data[target++] = from[source + colour];
+    if (channels % 2 === 0) data[target++] = step === 4 ? from[source + 3] : 255;
+  }
+  return { ...pixels, data, channels };
+}
+
+let library: typeof Sharp | undefined;
+
+async function open(image: Buffer | Pixels): Promise<ReturnType<typeof Sharp>> {
+  if (library === undefined) {
+    library = (await import('sharp')).default;
+    // Each core already has a worker of its own, and no image is opened twice.
+    library.concurrency(1);
+    library.cache(false);
+  }
+  if (Buffer.isBuffer(image)) return library(image, { failOn: 'error', limitInputPixels: false, ignoreIcc: true });
+  const { data, height, width, channels } = image;
+  return library(data, { raw: { height, width, channels: channels as 1 | 2 | 3 | 4 }, limitInputPixels: false });
+}
+
+async function decodeBmp(bytes: Buffer): Promise<Pixels> {
+  const { decode } = await import('bmp-ts');
+  if (bytes.length >= 26) checkPixelCount(Math.abs(bytes.readInt32LE(22)), Math.abs(bytes.readInt32LE(18)));
+  try {
+    const { data, height, width, bitPP, palette } = decode(bytes, { toRGBA: true, maxResolutionInMP: Infinity });
+    const hasAlpha = bitPP === 32 && data.some((value, index) => index % 4 === 3 && value !== 0);
+    const isGrey = bitPP <= 8 && palette.every(({ red, green, blue }) => red === green && green === blue);
+    return withChannels({ data, height, width, channels: 4 }, hasAlpha ? 4 : isGrey ? 1 : 3);
+  } catch (error) {
+    return failDecoding(error);
+  }
+}
+
+function failDecoding(error: unknown): never {
+  throw corrupt(messageOf(error).split('\n')[0]);
+}
+
+function corrupt(reason: string): RowError {
+  return new RowError(`the image is corrupt: ${reason}`, { hint: 'Replace or remove it, or set such rows aside with --on_error skip.' });
+}

@@ -1,0 +1,32 @@
+/** The public interface. Workers import it with every user's module, so what only a driver needs is loaded on first use. */
+import type * as Build from './builders/build.js';
+import type * as TestBuilder from './builders/test-builder.js';
+import type * as Verify from './datasets/verify.js';
+
+export { defineBuilder } from './builders/define.js';
+export { openDataset } from './datasets/dataset.js';
+export { feature } from './features/feature.js';
+export { source } from './sources/index.js';
+export { TfshardError, UsageError } from './support/errors.js';
+
+export const build: typeof Build.build = async (...args) => (await import('./builders/build.js')).build(...args);
+export const testBuilder: typeof TestBuilder.testBuilder = async (...args) => (await import('./builders/test-builder.js')).testBuilder(...args);
+export const verify: typeof Verify.verify = async (...args) => (await import('./datasets/verify.js')).verify(...args);
+
+export type { BuildResult } from './builders/build.js';
+export type { Builder, BuilderConfig, Splits, SplitsContext } from './builders/define.js';
+export type { Download } from './builders/downloads/download.js';
+export type { BuildOptions } from './builders/options.js';
+export type { BuildTarget } from './builders/targets.js';
+export type { TestBuilderOptions } from './builders/test-builder.js';
+export type { Dataset, OpenOptions } from './datasets/dataset.js';
+export type { DatasetInfo } from './datasets/info.js';
+export type { DatasetSummary } from './datasets/summary.js';
+export type { VerifyOptions, VerifyResult } from './datasets/verify.js';
+export type { Dtype, Shape } from './features/dtypes.js';
+export type { Feature, Features, RowOf, ShapedValues } from './features/types.js';
+export type { CsvOptions } from './sources/csv.js';
+export type { Key } from './sources/origin.js';
+export type { Source } from './sources/source.js';
+export type { Progress } from './support/events.js';
+export type { Row } from './support/objects.js';

@@ -1,0 +1,115 @@
+import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
+import { tmpdir } from 'node:os';
+import { dirname, extname, isAbsolute, join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type * as Esbuild from 'esbuild';
+import { displayPath } from '../storage/paths.js';
+import { digestOf, sha256 } from '../support/digest.js';
+import { TfshardError } from '../support/errors.js';
+import { CODE_ROOT, requireDependency } from '../support/installation.js';
+import type { CompiledModule } from './user-module.js';
+
+export const MODULE_EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs'];
+
+/**
+ * Bundles users' modules with the sibling files that they import. Packages stay where they are installed,
+ * and `tfshard` always means the running installation.
+ */
+export class ModuleCompiler {
+  private folder: string | undefined;
+  private count = 0;
+  private readonly onExit = (): void => this.dispose();
+
+  /** A `script`, such as a test, is run for its effects and needs no default export. */
+  async compile(source: string, kind: 'definition' | 'script' = 'definition'): Promise<CompiledModule> {
+    const esbuild = requireDependency('esbuild') as typeof Esbuild;
+    if (this.folder === undefined) process.once('exit', this.onExit);
+    this.folder ??= realpathSync(mkdtempSync(join(tmpdir(), 'tfshard-')));
+    const compiled = join(this.folder, `module-${this.count++}.mjs`);
+    const sourceUrl = JSON.stringify(pathToFileURL(source).href);
+    const entry = `${kind === 'script' ? 'import' : 'export { default } from'} ${JSON.stringify(source)};`;
+    const result = await esbuild
+      .build({
+        stdin: { contents: entry, resolveDir: process.cwd() },
+        absWorkingDir: process.cwd(),
+        outfile: compiled,
+        bundle: true,
+        write: false,
+        metafile: true,
+        format: 'esm',
+        platform: 'node',
+        target: `node${process.versions.node}`,
+        conditions: [],
+        sourcemap: 'inline',
+        sourcesContent: false,
+        logLevel: 'silent',
+        banner: { js: `import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(${sourceUrl});` },
+        plugins: [keepPackagesOutside, keepOwnLocation(esbuild)],
+      })
+      .catch((error: unknown) => {
+        throw compileError(source, error);
+      });
+    writeFileSync(compiled, result.outputFiles[0].contents);
+    const inputs = Object.keys(result.metafile.inputs).filter((path) => !/^(<stdin>|\(disabled\)|data:)|\*/.test(path));
+    return { source, compiled, codeDigest: digestOf(inputs.map((path) => sha256(readFileSync(path))).sort()) };
+  }
+
+  dispose(): void {
+    process.off('exit', this.onExit);
+    if (this.folder !== undefined) rmSync(this.folder, { recursive: true, force: true });
+    this.folder = undefined;
+  }
+}
+
+const keepPackagesOutside: Esbuild.Plugin = {
+  name: 'keep-packages-outside',
+  setup(build) {
+    build.onResolve({ filter: /^[^./]/ }, async ({ path, kind, resolveDir, importer, pluginData }) => {
+      if (pluginData === 'resolving' || isAbsolute(path) || isBuiltin(path)) return undefined;
+      const isRequire = kind === 'require-call';
+      if (path === 'tfshard' && isRequire) return { errors: [{ text: `tfshard is an ES module: use import { … } from 'tfshard'` }] };
+      if (path === 'tfshard') return { path: new URL('index.js', CODE_ROOT).href, external: true };
+      const found = await build.resolve(path, { kind, resolveDir, importer, pluginData: 'resolving' });
+      if (found.errors.length > 0 || found.external || !/[/\\]node_modules[/\\].*(?<!\.[cm]?ts)$/.test(found.path)) return undefined;
+      return { path: isRequire ? found.path : pathToFileURL(found.path).href, external: true };
+    });
+  },
+};
+
+/** In the bundle, each file still learns its own place from `import.meta` and `__dirname`. */
+function keepOwnLocation(esbuild: typeof Esbuild): Esbuild.Plugin {
+  return {
+    name: 'keep-own-location',
+    setup(build) {
+      build.onLoad({ filter: /\.[cm]?[jt]s$/ }, async ({ path }) => {
+        const text = readFileSync(path, 'utf8');
+        if (!/import\.meta|__dirname|__filename/.test(text)) return undefined;
+        const [file, folder, url] = [path, dirname(path), pathToFileURL(path).href].map((value) => JSON.stringify(value));
+        const { code } = await esbuild.transform(text, {
+          loader: extname(path).endsWith('ts') ? 'ts' : 'js',
+          sourcefile: path,
+          sourcemap: 'inline',
+          define: { 'import.meta.url': url, 'import.meta.filename': file, 'import.meta.dirname': folder, __filename: file, __dirname: folder },
+        });
+        return { contents: code, loader: 'js' };
+      });
+    },
+  };
+}
+
+function compileError(source: string, error: unknown): unknown {
+  const first = (error as Partial<Esbuild.BuildFailure>).errors?.[0];
+  if (!first) return error;
+  const { text, location } = first;
+  if (location?.file === '<stdin>' && text.startsWith('No matching export')) {
+    return new TfshardError(`${displayPath(source)} has no default export`, {
+      hint: 'Export the definition, as in: export default defineBuilder({ … }).',
+    });
+  }
+  const isInFile = location !== null && location.file !== '<stdin>';
+  const place = isInFile ? `${displayPath(resolve(location.file))}:${location.line}:${location.column + 1}` : displayPath(source);
+  return new TfshardError(`${place}: ${text}`, {
+    hint: text.startsWith('Could not resolve') ? 'Check the spelling, or install the package beside the module.' : undefined,
+  });
+}

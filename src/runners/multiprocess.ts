@@ -1,0 +1,69 @@
+import { runProcessGang } from './gang.js';
+import type { GangOptions, Runner, RunOptions, Task } from './runner.js';
+import { WorkerProcess } from './worker-process.js';
+
+/** Runs tasks on a pool of Node processes on this computer. */
+export class MultiprocessRunner implements Runner {
+  readonly name = 'multiprocess';
+  private workers: WorkerProcess[] = [];
+  /** Calls take turns, since a worker serves one task at a time. */
+  private lastCall: Promise<unknown> = Promise.resolve();
+  private readonly onAbort = (): void => void this.stopWorkers();
+
+  constructor(
+    readonly parallelism: number,
+    private readonly signal?: AbortSignal,
+  ) {
+    signal?.addEventListener('abort', this.onAbort);
+  }
+
+  /** Starts workers ahead of their first task, so that they boot while the caller plans. */
+  start(count = this.parallelism): void {
+    while (this.workers.length < Math.min(count, this.parallelism)) this.workers.push(new WorkerProcess());
+  }
+
+  runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
+    const call = this.lastCall.then(() => this.dealOut(tasks, options));
+    this.lastCall = call.catch(() => {});
+    return call;
+  }
+
+  runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
+    return runProcessGang(tasks, options, this.signal);
+  }
+
+  async close(): Promise<void> {
+    this.signal?.removeEventListener('abort', this.onAbort);
+    await this.stopWorkers();
+  }
+
+  private async dealOut<Result>(tasks: readonly Task[], { onMessage, onResult }: RunOptions<Result>): Promise<Result[]> {
+    this.signal?.throwIfAborted();
+    this.start(tasks.length);
+    const results = new Array<Result>(tasks.length);
+    let next = 0;
+    const serve = async (worker: WorkerProcess): Promise<void> => {
+      while (next < tasks.length) {
+        const index = next++;
+        const result = await worker.run({ task: tasks[index], onMessage: (message) => onMessage?.(message, index) });
+        results[index] = result as Result;
+        onResult?.(results[index], index);
+      }
+    };
+    try {
+      await Promise.all(this.workers.map(serve));
+      return results;
+    } catch (error) {
+      next = tasks.length;
+      await this.stopWorkers();
+      this.signal?.throwIfAborted();
+      throw error;
+    }
+  }
+
+  private async stopWorkers(): Promise<void> {
+    const { workers } = this;
+    await Promise.all(workers.map((worker) => worker.stop()));
+    if (this.workers === workers) this.workers = [];
+  }
+}

@@ -1,0 +1,46 @@
+/** A unit of work as plain JSON: a module whose `run(args, context)` export does it. */
+export interface Task<Args = unknown> {
+  /** A path under tfshard's own code, or a file URL. */
+  module: string;
+  args: Args;
+}
+
+export interface TaskContext {
+  /** Sends JSON to the caller's `onMessage`. */
+  report(message: unknown): void;
+  /** Aborted when a task that shares the caller's process should stop. A worker process is simply ended. */
+  signal?: AbortSignal;
+}
+
+export interface GangContext extends TaskContext {
+  rank: number;
+  size: number;
+  /** Waits until every member has called it, and returns their values in rank order. */
+  allGather<Value>(value: Value): Promise<Value[]>;
+}
+
+export interface RunOptions<Result = unknown> {
+  onMessage?: (message: unknown, taskIndex: number) => void;
+  /** Called as each task finishes. */
+  onResult?: (result: Result, taskIndex: number) => void;
+  /** The caller knows that the work is worth starting processes for. */
+  isLarge?: boolean;
+}
+
+export interface GangOptions extends RunOptions {
+  /** Variables that each member has before its code loads. */
+  environment?: Record<string, string>;
+}
+
+/** Runs tasks somewhere. It knows nothing about datasets or models. */
+export interface Runner {
+  readonly name: string;
+  /** How many tasks run at once. */
+  readonly parallelism: number;
+  /** Runs independent tasks, any of which may be repeated, and returns their results in order. */
+  runTasks<Result>(tasks: readonly Task[], options?: RunOptions<Result>): Promise<Result[]>;
+  /** Starts all the tasks together, a process each. If one fails, the rest are ended. */
+  runGang<Result>(tasks: readonly Task[], options?: GangOptions): Promise<Result[]>;
+  /** Ends every worker. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,38 @@
+import { serializeError } from '../support/errors.js';
+import { executeTask } from './execute.js';
+import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
+import type { GangContext, Task, TaskContext } from './runner.js';
+import { endWithParent } from './watchdog.js';
+
+let onGathered: (values: unknown[]) => void = () => {};
+
+function send(message: FromWorker): void {
+  process.send?.(message, undefined, undefined, (error) => {
+    if (error) process.exit(1);
+  });
+}
+
+function sendError(error: unknown): void {
+  send({ type: 'error', error: serializeError(error) });
+}
+
+async function serve(task: Task, gang: GangPlace | undefined): Promise<void> {
+  const report = (message: unknown): void => send({ type: 'message', message });
+  const allGather = <Value>(value: Value): Promise<Value[]> =>
+    new Promise((resolve) => {
+      onGathered = resolve as typeof onGathered;
+      send({ type: 'gather', value });
+    });
+  const context: TaskContext | GangContext = gang ? { report, allGather, ...gang } : { report };
+  send({ type: 'result', result: await executeTask(task, context) });
+}
+
+process.on('message', (message: ToWorker) => {
+  if (message.type === 'gathered') onGathered(message.values);
+  else serve(message.task, message.gang).catch(sendError);
+});
+process.on('uncaughtException', sendError);
+process.on('disconnect', () => process.exit());
+// A terminal sends Ctrl-C to the whole group; the parent decides what happens next.
+process.on('SIGINT', () => {});
+endWithParent(Number(process.argv[2]));

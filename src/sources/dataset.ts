@@ -1,0 +1,45 @@
+import { openDataset, type Dataset, type OpenOptions } from '../datasets/dataset.js';
+import type { SupervisedKeys } from '../datasets/info.js';
+import { ShardReader, type ShardFormat } from '../datasets/shard-reader.js';
+import type { ShardSlice } from '../datasets/slices.js';
+import { toDictSchema } from '../features/feature.js';
+import type { DictSchema } from '../features/schema.js';
+import type { PathLike } from '../storage/paths.js';
+import { digestOf } from '../support/digest.js';
+import { sum } from '../support/numbers.js';
+import { emitRange } from './emit.js';
+import type { Origin } from './origin.js';
+
+interface DatasetPart {
+  format: ShardFormat;
+  slice: ShardSlice;
+  firstRow: number;
+}
+
+export function datasetOrigin(name: PathLike, options: OpenOptions): Origin<DatasetPart, { features: DictSchema; supervisedKeys?: SupervisedKeys }, null> {
+  const open = (dataDir: string): Promise<Dataset> => openDataset(name, { ...options, dataDir: options.dataDir ?? dataDir });
+  return {
+    kind: 'dataset',
+    identity: () => [name, options],
+    fingerprint: async (dataDir) => digestOf((await open(dataDir)).info.splits),
+
+    async plan(context) {
+      const dataset = await open(context.dataDir);
+      const { splits, features, supervisedKeys } = dataset.info;
+      const rowBytes = sum(splits.map(({ bytes }) => bytes)) / sum(splits.map(({ rows }) => rows));
+      let rows = 0;
+      const parts = dataset.slices().map((slice) => ({
+        spec: { format: dataset.shardFormat, slice, firstRow: (rows += slice.take) - slice.take },
+        bytes: Math.round(slice.take * rowBytes),
+      }));
+      return { parts, survey: { features: toDictSchema(features), supervisedKeys } };
+    },
+
+    settle: ([first]) => ({ shared: null, ...first }),
+
+    async read({ format, slice, firstRow }, _shared, sink) {
+      let position = firstRow;
+      for await (const rows of new ShardReader(format).read(slice)) await emitRange(0, rows.length, (index) => sink.emit(position++, rows[index]));
+    },
+  };
+}

@@ -1,0 +1,93 @@
+import { isThenable, type Pending } from '../support/async.js';
+import { TfshardError } from '../support/errors.js';
+import { show } from '../support/text.js';
+import { emitAll } from './emit.js';
+import type { Emit, Key, Origin } from './origin.js';
+
+type Awaitable<Value> = Value | PromiseLike<Value>;
+
+export type KeyedRows<Row> = Iterable<readonly [Key, Row]> | AsyncIterable<readonly [Key, Row]>;
+
+/** Rows pass through the steps one at a time, so the split of the row in flight can be plain state. */
+export interface Route {
+  split: string;
+}
+
+interface Step {
+  kind: 'map' | 'filter' | 'flatMap' | 'keyBy' | 'partition';
+  connect(next: Emit, route: Route): Emit;
+}
+
+/** A lazy stream of keyed rows. Callbacks may be async, and get the key as their second argument. */
+export class Source<Row = unknown> {
+  /** Only here to tie the type parameter to the class. */
+  declare readonly rowType?: Row;
+
+  constructor(
+    readonly origin: Origin,
+    readonly steps: readonly Step[] = [],
+    /** The splits that `partition` must feed, where they were named. */
+    readonly splitNames?: readonly string[],
+  ) {}
+
+  map<Mapped>(transform: (row: Row, key: Key) => Awaitable<Mapped>): Source<Mapped> {
+    return this.withStep('map', transform, (mapped, key, _row, next) => next(key, mapped));
+  }
+
+  filter(keeps: (row: Row, key: Key) => unknown): Source<Row> {
+    return this.withStep('filter', keeps, (isKept, key, row, next) => (isKept ? next(key, row) : undefined));
+  }
+
+  /** Replaces each row by any number of `[key, row]` pairs. */
+  flatMap<Mapped>(expand: (row: Row, key: Key) => Awaitable<KeyedRows<Mapped>>): Source<Mapped> {
+    return this.withStep('flatMap', expand, (pairs, _key, _row, next) => emitAll(pairs, next, 'flatMap'));
+  }
+
+  keyBy(keyOf: (row: Row, key: Key) => Awaitable<Key>): Source<Row> {
+    return this.withStep('keyBy', keyOf, (key, _oldKey, row, next) => next(key, row));
+  }
+
+  /**
+   * Sends each row to the split that `splitOf` names. Return the result from `splits` in place of the usual
+   * object. With `names`, any other name is an error, and so is a split that gets no rows.
+   */
+  partition(splitOf: (row: Row, key: Key) => Awaitable<string>, names?: readonly string[]): Source<Row> {
+    if (this.isPartitioned) throw new TfshardError('a source can be partitioned only once');
+    const { steps } = this.withStep('partition', splitOf, (split, key, row, next, route) => {
+      if (typeof split !== 'string' || (names && !names.includes(split))) {
+        throw new TfshardError(`partition gave ${show(split)}, not ${names ? `one of ${names.join(', ')}` : 'the name of a split'}`);
+      }
+      route.split = split;
+      return next(key, row);
+    });
+    return new Source(this.origin, steps, names);
+  }
+
+  get isPartitioned(): boolean {
+    return this.steps.some(({ kind }) => kind === 'partition');
+  }
+
+  /** Whether the keys are still the origin's own, which are unique by construction. */
+  get keepsKeys(): boolean {
+    return this.origin.kind !== 'generate' && !this.steps.some(({ kind }) => kind === 'flatMap' || kind === 'keyBy');
+  }
+
+  /** The function that takes the origin's rows through every step to `last`. */
+  connect(last: Emit, route: Route): Emit {
+    return this.steps.reduceRight((next, step) => step.connect(next, route), last);
+  }
+
+  private withStep<Result, NewRow>(
+    kind: Step['kind'],
+    callback: (row: Row, key: Key) => Awaitable<Result>,
+    use: (result: Result, key: Key, row: unknown, next: Emit, route: Route) => Pending,
+  ): Source<NewRow> {
+    if (typeof callback !== 'function') throw new TfshardError(`${kind} takes a function, not ${show(callback)}`);
+    const connect = (next: Emit, route: Route): Emit => (key, row) => {
+      const result = callback(row as Row, key);
+      if (!isThenable(result)) return use(result, key, row, next, route);
+      return Promise.resolve(result).then((settled) => use(settled as Result, key, row, next, route));
+    };
+    return new Source(this.origin, [...this.steps, { kind, connect }], this.splitNames);
+  }
+}

@@ -1,0 +1,111 @@
+import { messageOf, TfshardError, UsageError } from '../support/errors.js';
+import { MIB } from '../support/numbers.js';
+import { localStorage } from './local.js';
+import { displayPath, schemeOf } from './paths.js';
+import type { FileStatus, FileWriter, Storage, WriteOptions } from './storage.js';
+
+export function storageFor(path: string): Storage {
+  const scheme = schemeOf(path);
+  if (scheme === undefined) return localStorage;
+  throw new UsageError(`there is no storage for ${scheme}:// paths`, {
+    hint: scheme.startsWith('http')
+      ? 'Fetch the file first, or call download(url) in a builder.'
+      : 'Use a local or mounted folder.',
+  });
+}
+
+export async function statusOf(path: string): Promise<FileStatus | undefined> {
+  return storageFor(path).status(path);
+}
+
+export async function exists(path: string): Promise<boolean> {
+  return (await statusOf(path)) !== undefined;
+}
+
+export async function sizeOf(path: string): Promise<number> {
+  const status = await statusOf(path);
+  if (!status || status.isFolder) throw new TfshardError(`${displayPath(path)} is missing`);
+  return status.size;
+}
+
+export async function readAll(path: string): Promise<Buffer> {
+  return storageFor(path).readAll(path);
+}
+
+/** Up to `length` bytes from `start`; fewer only at the end of the file. */
+export async function readUpTo(path: string, start: number, length: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafeSlow(length);
+  return bytes.subarray(0, await storageFor(path).readInto(path, bytes, start));
+}
+
+export async function readExactly(path: string, target: Uint8Array, start: number): Promise<void> {
+  const count = await storageFor(path).readInto(path, target, start);
+  if (count < target.length) {
+    throw new TfshardError(`${displayPath(path)} ends before offset ${start + target.length}`, {
+      hint: 'The file is cut off, or it changed while it was being read.',
+    });
+  }
+}
+
+export async function readRange(path: string, start: number, end: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafeSlow(end - start);
+  await readExactly(path, bytes, start);
+  return bytes;
+}
+
+export async function* readChunks(path: string, chunkBytes = MIB): AsyncGenerator<Buffer> {
+  for (let position = 0; ; position += chunkBytes) {
+    const chunk = await readUpTo(path, position, chunkBytes);
+    if (chunk.length > 0) yield chunk;
+    if (chunk.length < chunkBytes) return;
+  }
+}
+
+/** Runs `fill` on a new file, which appears only if `fill` succeeds. */
+export async function writeWith<Result>(
+  path: string,
+  fill: (writer: FileWriter) => Promise<Result>,
+  options?: WriteOptions,
+): Promise<Result> {
+  const writer = await storageFor(path).create(path, options);
+  try {
+    const result = await fill(writer);
+    await writer.close();
+    return result;
+  } catch (error) {
+    await writer.abandon();
+    throw error;
+  }
+}
+
+export async function writeAll(path: string, data: string | Uint8Array, options?: WriteOptions): Promise<void> {
+  await writeWith(path, (writer) => writer.write(typeof data === 'string' ? Buffer.from(data) : data), options);
+}
+
+export async function writeChunks(path: string, chunks: AsyncIterable<Uint8Array>, options?: WriteOptions): Promise<void> {
+  await writeWith(path, async (writer) => {
+    for await (const chunk of chunks) await writer.write(chunk);
+  }, options);
+}
+
+export async function writeJson(path: string, value: unknown): Promise<void> {
+  await writeAll(path, `${JSON.stringify(value, null, 2)}\n`, { durable: true });
+}
+
+export async function readJsonIfPresent<Value>(path: string): Promise<Value | undefined> {
+  if (!(await exists(path))) return undefined;
+  const text = (await readAll(path)).toString();
+  try {
+    return JSON.parse(text) as Value;
+  } catch (error) {
+    throw new TfshardError(`${displayPath(path)} is not valid JSON: ${messageOf(error)}`);
+  }
+}
+
+export async function makeFolder(path: string): Promise<void> {
+  await storageFor(path).makeFolder(path);
+}
+
+export async function remove(path: string): Promise<void> {
+  await storageFor(path).remove(path);
+}

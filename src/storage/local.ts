@@ -1,0 +1,102 @@
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { codeOf } from '../support/errors.js';
+import type { FileStatus, FileWriter, FolderEntry, Storage, WriteOptions } from './storage.js';
+
+/**
+ * Files on this computer. The calls are synchronous inside: a worker has nothing else to do meanwhile,
+ * and a trip through the thread pool costs more than reading a small file.
+ */
+export const localStorage: Storage = {
+  async status(path: string): Promise<FileStatus | undefined> {
+    const found = statIfPresent(path);
+    return found && { isFolder: found.isDirectory(), size: found.size, stamp: String(found.mtimeMs) };
+  },
+
+  async list(folder: string): Promise<FolderEntry[]> {
+    return fs.readdirSync(folder, { withFileTypes: true }).map((entry) => ({
+      name: entry.name,
+      isFolder: (entry.isSymbolicLink() ? statIfPresent(join(folder, entry.name)) : entry)?.isDirectory() ?? false,
+    }));
+  },
+
+  async readInto(path: string, target: Uint8Array, position: number): Promise<number> {
+    const descriptor = fs.openSync(path, 'r');
+    try {
+      let filled = 0;
+      while (filled < target.length) {
+        const count = fs.readSync(descriptor, target, filled, target.length - filled, position + filled);
+        if (count === 0) break;
+        filled += count;
+      }
+      return filled;
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  },
+
+  async readAll(path: string): Promise<Buffer> {
+    return fs.readFileSync(path);
+  },
+
+  async create(path: string, { durable = false }: WriteOptions = {}): Promise<FileWriter> {
+    const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;
+    const descriptor = fs.openSync(partial, 'wx');
+    let isOpen = true;
+    const release = (): void => {
+      if (!isOpen) return;
+      isOpen = false;
+      fs.closeSync(descriptor);
+    };
+    return {
+      async write(bytes) {
+        for (let written = 0; written < bytes.length; ) written += fs.writeSync(descriptor, bytes, written);
+      },
+      async close() {
+        if (durable) fs.fsyncSync(descriptor);
+        release();
+        fs.renameSync(partial, path);
+      },
+      async abandon() {
+        try {
+          release();
+          fs.rmSync(partial, { force: true });
+        } catch {
+          // The failure that led here is the one to report.
+        }
+      },
+    };
+  },
+
+  async makeFolder(path: string): Promise<void> {
+    fs.mkdirSync(path, { recursive: true });
+  },
+
+  async remove(path: string): Promise<void> {
+    fs.rmSync(path, { recursive: true, force: true });
+  },
+};
+
+/** Makes a folder's entries, and so the renames into it, survive a power cut. */
+export function syncFolder(path: string): void {
+  if (process.platform === 'win32') return;
+  const descriptor = fs.openSync(path, 'r');
+  try {
+    fs.fsyncSync(descriptor);
+  } catch (error) {
+    // Some network file systems cannot sync a folder.
+    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error;
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+function statIfPresent(path: string): fs.Stats | undefined {
+  try {
+    return fs.statSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (codeOf(error) === 'ENOTDIR' || codeOf(error) === 'ELOOP') return undefined;
+    throw error;
+  }
+}

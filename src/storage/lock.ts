@@ -1,0 +1,99 @@
+import * as fs from 'node:fs';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sha256 } from '../support/digest.js';
+import { codeOf } from '../support/errors.js';
+import type { Observer } from '../support/events.js';
+import { displayPath } from './paths.js';
+
+const HEARTBEAT_MS = 5_000;
+/** A process on another host cannot be asked whether it lives, so its claim lasts until it has been silent this long. */
+const FOREIGN_SILENCE_MS = 10 * 60_000;
+const CLAIM = /^([\da-f]+)-(\d+)-(\d*)-\d+$/;
+
+let claimCount = 0;
+
+/**
+ * Runs `work` while no other process does so for the same lock folder, waiting if need be.
+ *
+ * Each contender puts a claim file in the folder and then looks for other live claims; if it sees one, it
+ * withdraws and tries again. Nobody ever removes a claim of a living process, so clearing a dead one cannot race.
+ */
+export async function withLock<Result>(folder: string, observer: Observer, work: () => Promise<Result>): Promise<Result> {
+  const ownName = `${hostId()}-${process.pid}-${startTime(process.pid) ?? ''}-${claimCount++}`;
+  const claim = join(folder, ownName);
+  for (let attempt = 0; ; attempt++) {
+    const rival = placeClaim(folder, ownName);
+    if (rival === undefined) break;
+    fs.rmSync(claim, { force: true });
+    if (attempt === 2) observer.onWarning?.(`waiting for process ${rival}, which holds ${displayPath(folder)}`);
+    await sleep(50 + Math.random() * 200, undefined, { signal: observer.signal });
+  }
+  const heartbeat = setInterval(() => fs.utimes(claim, new Date(), new Date(), () => {}), HEARTBEAT_MS).unref();
+  try {
+    return await work();
+  } finally {
+    clearInterval(heartbeat);
+    try {
+      fs.rmSync(claim, { force: true });
+      fs.rmdirSync(folder);
+    } catch {
+      // Another claim is in the folder, or the folder has gone.
+    }
+  }
+}
+
+/** Returns the process id of a live rival, if there is one. */
+function placeClaim(folder: string, ownName: string): string | undefined {
+  for (;;) {
+    try {
+      fs.mkdirSync(folder, { recursive: true });
+      fs.writeFileSync(join(folder, ownName), '');
+      break;
+    } catch (error) {
+      // The last holder may remove the folder between the two calls.
+      if (codeOf(error) !== 'ENOENT' || (error as NodeJS.ErrnoException).syscall !== 'open') throw error;
+    }
+  }
+  for (const name of fs.readdirSync(folder)) {
+    const match = CLAIM.exec(name);
+    if (!match || name === ownName) continue;
+    const [, host, pid, started] = match;
+    const isLive = host === hostId() ? isRunning(Number(pid), started) : wasRecentlyTouched(join(folder, name));
+    if (isLive) return pid;
+    fs.rmSync(join(folder, name), { force: true });
+  }
+  return undefined;
+}
+
+function wasRecentlyTouched(path: string): boolean {
+  return Date.now() - (fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0) < FOREIGN_SILENCE_MS;
+}
+
+function isRunning(pid: number, started: string): boolean {
+  if (started !== '') return startTime(pid) === started;
+  try {
+    process.kill(pid, 0);
+    return true;
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+/** On Linux, the tick at which a live process started, which tells it from a later one with the same id. */
+function startTime(pid: number): string | undefined {
+  try {
+    const status = fs.readFileSync(`/proc/${pid}/stat`, 'latin1');
+    const fields = status.slice(status.lastIndexOf(')') + 2).split(' ');
+    return fields[0] === 'Z' ? undefined : fields[19];
+  } catch {
+    return undefined;
+  }
+}
+
+/** Containers can share a host name without sharing process ids. */
+function hostId(): string {
+  const namespace = fs.existsSync('/proc/self/ns/pid') ? fs.readlinkSync('/proc/self/ns/pid') : '';
+  return sha256(hostname() + namespace).slice(0, 12);
+}

@@ -1,0 +1,37 @@
+import { homedir } from 'node:os';
+import { isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export type PathLike = string | URL;
+
+export function schemeOf(path: string): string | undefined {
+  return /^([a-z][a-z\d+.-]+):\/\//i.exec(path)?.[1].toLowerCase();
+}
+
+/** An absolute path, or the URL as it is. `~` is expanded here because shells leave it alone in `--flag=~/x`. */
+export function absolutePath(path: PathLike): string {
+  const text = String(path);
+  const scheme = schemeOf(text);
+  if (scheme === 'file') return fileURLToPath(text);
+  if (scheme) return text.replace(/\/+$/, '');
+  return resolve(/^~($|[/\\])/.test(text) ? homedir() + text.slice(1) : text);
+}
+
+export function joinPath(base: string, ...names: string[]): string {
+  return schemeOf(base) ? [base, ...names.filter(Boolean)].join('/') : join(base, ...names);
+}
+
+/** The path as a message shows it: relative where it lies under the working directory. */
+export function displayPath(path: string): string {
+  return !schemeOf(path) && isInside(process.cwd(), path) ? relative(process.cwd(), path) || '.' : path;
+}
+
+export function isInside(folder: string, path: string): boolean {
+  const way = relative(folder, path);
+  return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
+}
+
+/** Whether a name can only ever mean an entry directly inside a folder. */
+export function isPlainFileName(name: string): boolean {
+  return name !== '' && name !== '.' && name !== '..' && !/[/\\\0]/.test(name);
+}
