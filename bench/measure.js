@@ -1,0 +1,38 @@
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { execa } from 'execa';
+import { PYTHON_ENVIRONMENT } from '../scripts/python.js';
+
+// Extra certificates add tens of milliseconds to every start of Node, which would flatter ratios to `node -e 0`.
+const { NODE_EXTRA_CA_CERTS: _certificates, ...inherited } = process.env;
+
+/** Medians of whole commands that take turns. Each is `{ command, output }`, and `output` is removed before every run. */
+export async function compare(contenders, rounds) {
+  const runs = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, contender] of Object.entries(contenders)) runs[name].push(await measure(contender));
+  }
+  const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
+  const summarize = (list) => ({ seconds: median(list.map(({ seconds }) => seconds)), megabytes: Math.max(...list.map(({ megabytes }) => megabytes)) });
+  return Object.fromEntries(Object.entries(runs).map(([name, list]) => [name, summarize(list)]));
+}
+
+async function measure({ command: [program, ...args], output, env }) {
+  if (output) rmSync(output, { recursive: true, force: true });
+  const started = performance.now();
+  const child = execa(program, args, { env: { ...inherited, ...PYTHON_ENVIRONMENT, ...env }, extendEnv: false, stdin: 'ignore' });
+  let megabytes = 0;
+  const timer = setInterval(() => (megabytes = Math.max(megabytes, peakMegabytes(child.pid))), 100);
+  await child.finally(() => clearInterval(timer));
+  return { seconds: (performance.now() - started) / 1000, megabytes };
+}
+
+/** The highest resident size that any one process of a tree has reached, as Linux records it. */
+function peakMegabytes(pid) {
+  try {
+    const own = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1000;
+    const children = readdirSync(`/proc/${pid}/task`).slice(0, 1).flatMap((task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' ').filter(Boolean));
+    return Math.max(own, ...children.map(peakMegabytes));
+  } catch {
+    return 0;
+  }
+}

@@ -1,0 +1,38 @@
+// The pinned Python peers, in an environment that is made once and cached. As a command, runs a module in it.
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { execaSync } from 'execa';
+
+export const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'tfshard-development');
+
+/** Keeps the peers quiet and off the network. */
+export const PYTHON_ENVIRONMENT = {
+  NO_GCE_CHECK: 'true',
+  TF_CPP_MIN_LOG_LEVEL: '3',
+  HF_HUB_OFFLINE: '1',
+  HF_DATASETS_OFFLINE: '1',
+  HF_DATASETS_DISABLE_PROGRESS_BARS: '1',
+};
+
+const REQUIREMENTS = fileURLToPath(new URL('../test/interop/requirements.txt', import.meta.url));
+
+/** The path of a program in the environment. */
+export function peerProgram(name = 'python') {
+  const folder = join(CACHE, `peers-${createHash('sha256').update(readFileSync(REQUIREMENTS)).digest('hex').slice(0, 12)}`);
+  const programs = join(folder, process.platform === 'win32' ? 'Scripts' : 'bin');
+  if (!existsSync(join(folder, 'complete'))) {
+    console.error(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
+    rmSync(folder, { recursive: true, force: true });
+    execaSync(process.env.PYTHON || 'python3', ['-m', 'venv', folder], { stdio: ['ignore', 2, 2] });
+    execaSync(join(programs, 'python'), ['-m', 'pip', 'install', '--quiet', '--no-deps', '-r', REQUIREMENTS], { stdio: ['ignore', 2, 2] });
+    writeFileSync(join(folder, 'complete'), '');
+  }
+  return join(programs, name);
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  process.exitCode = execaSync(peerProgram(), ['-m', ...process.argv.slice(2)], { stdio: 'inherit', reject: false }).exitCode ?? 1;
+}

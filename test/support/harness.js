@@ -1,0 +1,67 @@
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { execa } from 'execa';
+import { onTestFinished } from 'vitest';
+import { build, openDataset } from '../../dist/index.js';
+import { sha256 } from '../../dist/support/digest.js';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** A temporary folder holding these files, removed after the test. */
+export function folderWith(files = {}) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'tfshard-test-')));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), content);
+  }
+  return folder;
+}
+
+/** Runs the command in a folder, with `data` there as the data directory. */
+export function cli(cwd, args, env = {}) {
+  return execa(process.execPath, [join(ROOT, 'bin/tfshard.js'), ...args], { cwd, reject: false, env: { TFDS_DATA_DIR: join(cwd, 'data'), ...env } });
+}
+
+/** The text of a builder module named `things`. */
+export function builderModule(body, preamble = '') {
+  return `import { defineBuilder, feature, source } from 'tfshard';\n${preamble}\nexport default defineBuilder({ name: 'things', version: '1.0.0', ${body} });`;
+}
+
+export async function rowsOf(path, split) {
+  const rows = [];
+  for await (const row of (await openDataset(path)).rows(split)) rows.push(row);
+  return rows;
+}
+
+/** Builds in this process, and returns the result with its rows and its feature types by name. */
+export async function built(target, options = {}) {
+  const isBuilder = typeof target.splits === 'function';
+  const [result] = await build(isBuilder ? { name: 'things', version: '1.0.0', ...target } : target, { dataDir: folderWith(), runner: 'local', ...options });
+  return { ...result, rows: await rowsOf(result.path, 'all'), types: Object.fromEntries(result.features.map(({ name, type }) => [name, type])) };
+}
+
+/** Builds one data file, or a folder of them, without code and in order. */
+export function builtFrom(files, options = {}) {
+  const names = Object.keys(files);
+  const folder = folderWith(files);
+  return built(names.length === 1 ? join(folder, names[0]) : folder, { disableShuffling: true, ...options });
+}
+
+export function hashesOf(folder) {
+  const files = readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
+  return Object.fromEntries(files.map((name) => [name, sha256(readFileSync(join(folder, name)))]));
+}
+
+export function isAlive(pid) {
+  try {
+    process.kill(pid, 0);
+    return process.platform !== 'linux' || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return false;
+  }
+}
+
+export const range = (count) => Array.from({ length: count }, (_, index) => index);
