@@ -58,7 +58,7 @@ export async function build(targets: BuildTarget | readonly BuildTarget[] = [], 
         warnings.clear();
       }
       return results;
-    });
+    }, ['builders/encode-task.js', 'builders/write-task.js', 'index.js']);
   } finally {
     compiler.dispose();
   }

@@ -15,7 +15,7 @@ import type { Workspace } from './workspace.js';
 
 export const REJECTS_FILE = 'rejected_rows.jsonl';
 
-export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'maxRowsPerSplit'> {
+export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'framesRecords' | 'maxRowsPerSplit'> {
   name: string;
   skipsBadRows: boolean;
   runner: Runner;
@@ -24,13 +24,13 @@ export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled'
 }
 
 export async function encodeFeeds(job: Job, feeds: readonly Feed[], plan: Plan, settings: EncodeSettings): Promise<{ outputs: SplitOutput[]; rejected: number }> {
-  const { name, layout, isShuffled, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } = settings;
+  const { name, layout, isShuffled, framesRecords, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } = settings;
   // A sample is the first rows in source order, which only a single task can know.
   const groups = plan.feeds.flatMap(({ parts, shared }, feed) => (maxRowsPerSplit === undefined ? groupParts(parts) : [parts]).map((group) => ({ feed, shared, group })));
   const sharesSplits = feeds.length > 1 && (feeds.some(({ split }) => split === undefined) || new Set(feeds.map(({ split }) => split)).size < feeds.length);
   const checksTextKeys = sharesSplits || feeds.some(({ source }) => !source.keepsKeys);
   const all = groups.map(({ feed, shared, group }, taskIndex): EncodeArgs => ({
-    job, feed, shared, taskIndex, layout, isShuffled, checksTextKeys, maxRowsPerSplit,
+    job, feed, shared, taskIndex, layout, isShuffled, framesRecords, checksTextKeys, maxRowsPerSplit,
     features: plan.features,
     parts: group.map(({ spec }) => spec),
     spillPath: workspace.scratchPath(),

@@ -13,6 +13,7 @@ import { isThenable, type Pending } from '../support/async.js';
 import { locate, RowError } from '../support/errors.js';
 import { limit, limitError } from '../support/limits.js';
 import { show } from '../support/text.js';
+import { rememberLast } from '../support/unrolled.js';
 import { feedsOf, type Job } from './job.js';
 import { SpillBuffer } from './sort/spill-buffer.js';
 import { SplitWriter, type Ordering, type SplitOutput } from './split-writer.js';
@@ -35,6 +36,8 @@ export interface EncodeResult {
   rejected: number;
   notes: [text: string, count: number][];
 }
+
+const encoderFor = rememberLast<RowEncoder>();
 
 /** Unwinds a source once the sample is full. */
 class SampleIsFull extends Error {}
@@ -79,7 +82,8 @@ class Encoding implements RowSink {
     private readonly counter: RowCounter,
   ) {
     const note = (text: string): void => this.note(text);
-    this.encoder = new RowEncoder(layoutOf(args.features, args.layout), note);
+    this.encoder = encoderFor(args.job.id, () => new RowEncoder(layoutOf(args.features, args.layout)));
+    this.encoder.note = note;
     this.loadImages = imageLoader(args.features, note);
     this.buffer = new SpillBuffer(args.spillPath);
     const throughSteps = source.connect((key, row) => this.accept(key, row), route);

@@ -26,6 +26,8 @@ export interface SplitOutput {
 export interface Ordering {
   isShuffled: boolean;
   checksTextKeys: boolean;
+  /** Only TFRecord needs the checksums; for other formats their place is left unfilled. */
+  framesRecords: boolean;
   /** The task's place in source order. */
   taskIndex: number;
 }
@@ -68,7 +70,7 @@ export class SplitWriter {
     else this.putUnshuffledKey(key, entries.view, start);
     entries.length += HEADER_BYTES;
     example.writeTo(entries);
-    frameRecord(entries.view, start + ENTRY_HEADER_BYTES, size);
+    if (this.ordering.framesRecords) frameRecord(entries.view, start + ENTRY_HEADER_BYTES, size);
     entries.length += FOOTER_BYTES;
     entries.putRange(this.salted.view, this.saltLength, this.salted.length);
     this.output.rows++;

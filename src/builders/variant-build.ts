@@ -93,7 +93,7 @@ export class VariantBuild {
       const inferred = await planFeeds(builder, declared, feeds, context);
       const plan = ref.kind === 'files' ? await applyFileOptions(inferred, ref.spec.options, job, context) : inferred;
       const { features, supervisedKeys } = plan;
-      const { outputs, rejected } = await encodeFeeds(job, feeds, plan, { ...common, layout, maxRowsPerSplit: maxExamplesPerSplit });
+      const { outputs, rejected } = await encodeFeeds(job, feeds, plan, { ...common, layout, framesRecords: fileFormat === 'tfrecord', maxRowsPerSplit: maxExamplesPerSplit });
       const { numShards, minShardBytes, maxShardBytes } = settings;
       const splits = await writeSplits(outputs, { ...common, fileFormat, parquetLayout, features, numShards, minShardBytes, maxShardBytes });
       const disableShuffling = !common.isShuffled;

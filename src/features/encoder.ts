@@ -1,6 +1,7 @@
 import { ExampleWriter, type ListWriter } from '../formats/example-writer.js';
-import { ownField, type Row } from '../support/objects.js';
+import type { Row } from '../support/objects.js';
 import { listOf, show } from '../support/text.js';
+import { fieldVisitor } from '../support/unrolled.js';
 import { isNumeric } from './dtypes.js';
 import { declareLists, layoutLeaves, type Layout, type LeafLayout, type LeafLists, type OptionalLayout, type StructLayout } from './layout.js';
 import { leafEncoder, type Encode } from './leaf-encoders.js';
@@ -14,11 +15,10 @@ export class RowEncoder {
   private readonly lists = new Map<LeafLayout, LeafLists<ListWriter>>();
   private readonly encodeRoot: Encode;
 
-  /** `note` is called, with the same text, for each value that will not read back as it was given. */
-  constructor(
-    layout: Layout,
-    private readonly note: (text: string) => void,
-  ) {
+  /** Called, with the same text, for each value that will not read back as it was given. */
+  note: (text: string) => void = () => {};
+
+  constructor(layout: Layout) {
     for (const leaf of layoutLeaves(layout)) this.lists.set(leaf, declareLists(leaf, (name, type) => this.example.declareList(name, type)));
     this.encodeRoot = this.compile(layout, 0);
   }
@@ -52,8 +52,7 @@ export class RowEncoder {
   private compileStruct({ fields, path }: StructLayout, depth: number): Encode {
     const names = fields.map(([name]) => name);
     const known = new Set(names);
-    const encoders = fields.map(([, field]) => this.compile(field, depth));
-    const isInherited = names.map((name) => name in Object.prototype);
+    const encodeFields = fieldVisitor(names, fields.map(([, field]) => this.compile(field, depth)));
     return (value) => {
       if (typeof value !== 'object' || value === null || isList(value) || value instanceof Map) {
         throw wrongType(path, `an object with ${listOf(names)}`, value);
@@ -64,9 +63,7 @@ export class RowEncoder {
         if (name === names[position++] || known.has(name) || row[name] === undefined) continue;
         throw valueError(path, `has the field ${show(childPath(path, name))}, which is not among its features`, `The features are ${listOf(names)}. Declare the field, or drop it with .map(…).`);
       }
-      for (let index = 0; index < names.length; index++) {
-        encoders[index](isInherited[index] ? ownField(row, names[index]) : row[names[index]]);
-      }
+      encodeFields(row);
     };
   }
 

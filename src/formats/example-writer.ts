@@ -5,7 +5,7 @@
  *
  * A bytes list repeats its field 1; the numeric lists pack their values into one field 1.
  */
-import { ByteSink, varintSize, viewOf } from '../support/bytes.js';
+import { ByteSink, varintSize } from '../support/bytes.js';
 
 export type ListType = 'bytes' | 'float' | 'int64';
 
@@ -13,28 +13,63 @@ export const FIELD_1 = 0x0a;
 export const FIELD_2 = 0x12;
 export const LIST_TAGS: Record<ListType, number> = { bytes: 0x0a, float: 0x12, int64: 0x1a };
 
+const KEPT_HEADERS = 64;
+/** Every list's buffer is at least this large, so reading whole words stays inside it. */
+const SHORT_VALUES_BYTES = 64;
+
+interface Header {
+  /** The bytes, four to a little-endian word, padded with zeros. */
+  words: number[];
+  length: number;
+  valuesLength: number;
+}
+
 /** Collects one named list of the example that is being written. */
 export class ListWriter extends ByteSink {
   /** Leaves the list out of the current example, which is not the same as leaving it empty. */
   isAbsent = false;
-  readonly tag: number;
-  readonly isPacked: boolean;
-  /** The entry's name field and the tag that follows it. */
-  readonly prefix: DataView;
-  readonly prefixLength: number;
-  listLength = 0;
-  featureLength = 0;
-  entryLength = 0;
+  /** All that precedes the values in the entry. It depends only on their length, so the short ones are kept. */
+  private readonly headers = new Array<Header | undefined>(KEPT_HEADERS).fill(undefined);
+  header: Header;
 
-  constructor(name: string, type: ListType) {
-    super();
-    this.tag = LIST_TAGS[type];
-    this.isPacked = type !== 'bytes';
-    this.addBytes(Buffer.from(name));
-    this.append(Uint8Array.of(FIELD_2));
-    this.prefix = viewOf(Uint8Array.from(this.contents()));
-    this.prefixLength = this.length;
-    this.length = 0;
+  constructor(
+    private readonly name: string,
+    private readonly type: ListType,
+  ) {
+    super(SHORT_VALUES_BYTES);
+    this.header = this.makeHeader();
+  }
+
+  get isPacked(): boolean {
+    return this.type !== 'bytes';
+  }
+
+  /** Sets `header` for the values that were added, and returns the size of the whole entry. */
+  seal(): number {
+    const { length } = this;
+    if (this.header.valuesLength !== length) this.header = length < KEPT_HEADERS ? (this.headers[length] ??= this.makeHeader()) : this.makeHeader();
+    return this.header.length + length;
+  }
+
+  private makeHeader(): Header {
+    const { length: valuesLength } = this;
+    const name = Buffer.from(this.name);
+    const wrapsValues = this.isPacked && valuesLength > 0;
+    const listLength = wrapsValues ? fieldSize(valuesLength) : valuesLength;
+    const bytes: number[] = [];
+    const open = (tag: number, length: number): void => {
+      for (bytes.push(tag); length > 0x7f; length >>>= 7) bytes.push((length & 0x7f) | 0x80);
+      bytes.push(length);
+    };
+    open(FIELD_1, fieldSize(name.length) + fieldSize(fieldSize(listLength)));
+    open(FIELD_1, name.length);
+    for (const byte of name) bytes.push(byte);
+    open(FIELD_2, fieldSize(listLength));
+    open(LIST_TAGS[this.type], listLength);
+    if (wrapsValues) open(FIELD_1, valuesLength);
+    const words: number[] = [];
+    for (let at = 0; at < bytes.length; at += 4) words.push(bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24));
+    return { words, length: bytes.length, valuesLength };
   }
 
   /** Adds a safe integer. */
@@ -126,36 +161,31 @@ export class ExampleWriter {
     let total = 0;
     for (let index = 0; index < lists.length; index++) {
       const list = lists[index];
-      if (list.isAbsent) continue;
-      list.listLength = list.isPacked && list.length > 0 ? fieldSize(list.length) : list.length;
-      list.featureLength = fieldSize(list.listLength);
-      list.entryLength = list.prefixLength + varintSize(list.featureLength) + list.featureLength;
-      total += fieldSize(list.entryLength);
+      if (!list.isAbsent) total += list.seal();
     }
     this.featuresLength = total;
     return fieldSize(total);
   }
 
-  /** The caller has reserved the measured size. */
+  /** Copies whole words, so up to three bytes past the example are overwritten. */
   writeTo(sink: ByteSink): void {
     const { lists } = this;
+    sink.reserve(fieldSize(this.featuresLength) + 3);
     sink.putByte(FIELD_1);
     sink.putVarint(this.featuresLength);
+    const { view } = sink;
+    let at = sink.length;
     for (let index = 0; index < lists.length; index++) {
       const list = lists[index];
       if (list.isAbsent) continue;
-      sink.putByte(FIELD_1);
-      sink.putVarint(list.entryLength);
-      sink.putRange(list.prefix, 0, list.prefixLength);
-      sink.putVarint(list.featureLength);
-      sink.putByte(list.tag);
-      sink.putVarint(list.listLength);
-      if (list.isPacked && list.length > 0) {
-        sink.putByte(FIELD_1);
-        sink.putVarint(list.length);
-      }
-      sink.putRange(list.view, 0, list.length);
+      const { header: { words, length: headerLength }, length, view: values } = list;
+      for (let word = 0; word < words.length; word++) view.setInt32(at + word * 4, words[word], true);
+      at += headerLength;
+      if (length > SHORT_VALUES_BYTES) list.bytes.copy(sink.bytes, at, 0, length);
+      else for (let from = 0; from < length; from += 4) view.setInt32(at + from, values.getInt32(from, true), true);
+      at += length;
     }
+    sink.length = at;
   }
 }
 

@@ -1,6 +1,6 @@
 import * as zlib from 'node:zlib';
 import { requireDependency } from '../support/installation.js';
-import { clamp } from '../support/numbers.js';
+import { deflateSmall } from './small-deflate.js';
 
 /** Eight-bit pixels, row by row, with the channels of each pixel together. */
 export interface Pixels {
@@ -18,22 +18,14 @@ const CHUNK_OVERHEAD = 12;
 const HEADER_LENGTH = 13;
 const FILTER_NONE = 0;
 const FILTER_PAETH = 4;
-/** Thumbnails gain little from prediction, and are the images that come by the million. */
-const PREDICT_FROM_BYTES = 2048;
+/** Thumbnails gain little from prediction or tuned compression, and are the images that come by the million. */
+const THUMBNAIL_BYTES = 2048;
 
 let crc32: ((bytes: Uint8Array) => number) | undefined;
 
 export function encodePng(pixels: Pixels): Buffer {
   const filtered = filterRows(pixels);
-  // zlib clears its window and hash table for each stream, which for a small image costs more than compressing it.
-  const sizeBits = Math.ceil(Math.log2(filtered.length + 262));
-  const compressed = zlib.deflateSync(filtered, {
-    level: 4,
-    strategy: filtered.length < PREDICT_FROM_BYTES ? zlib.constants.Z_RLE : zlib.constants.Z_FILTERED,
-    windowBits: clamp(sizeBits, 9, 15),
-    memLevel: clamp(sizeBits - 6, 1, 8),
-    chunkSize: clamp(filtered.length + 64, 64, 1 << 20),
-  });
+  const compressed = filtered.length < THUMBNAIL_BYTES ? deflateSmall(filtered) : zlib.deflateSync(filtered, { level: 4, strategy: zlib.constants.Z_FILTERED });
   const png = Buffer.allocUnsafe(PNG_SIGNATURE.length + 3 * CHUNK_OVERHEAD + HEADER_LENGTH + compressed.length);
   png.set(PNG_SIGNATURE);
   const header = Buffer.allocUnsafe(HEADER_LENGTH).fill(0);
@@ -58,7 +50,7 @@ function putChunk(png: Buffer, at: number, type: string, data: Uint8Array): numb
 
 function filterRows({ data, height, width, channels }: Pixels): Buffer {
   const stride = width * channels;
-  const predicts = data.length >= PREDICT_FROM_BYTES;
+  const predicts = data.length >= THUMBNAIL_BYTES;
   const filtered = Buffer.allocUnsafe(height * (stride + 1));
   for (let row = 0, from = 0, to = 0; row < height; row++) {
     filtered[to++] = predicts ? FILTER_PAETH : FILTER_NONE;

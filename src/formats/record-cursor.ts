@@ -1,9 +1,11 @@
-import { StringDecoder } from 'node:string_decoder';
-import { readRange } from '../storage/files.js';
+import { isAscii } from 'node:buffer';
+import { readExactly } from '../storage/files.js';
+import { lastCharacterStart } from '../support/bytes.js';
 import { limit, limitError } from '../support/limits.js';
 import { KIB } from '../support/numbers.js';
 
-const WINDOW_BYTES = 256 * KIB;
+/** Small enough for V8 to allocate a window's text among its short-lived objects. */
+const WINDOW_BYTES = 96 * KIB;
 
 /** Steps through the records of a text file, a window at a time. The same cursor cuts a file into parts and reads them. */
 export abstract class RecordCursor {
@@ -51,19 +53,22 @@ export interface TextSpan {
  * through its records. With `latin1`, positions in the text are byte offsets.
  */
 export async function* recordWindows(span: TextSpan, cursor: RecordCursor, encoding: 'utf8' | 'latin1'): AsyncGenerator<number> {
-  const decoder = new StringDecoder(encoding);
   const maxLength = limit('RECORD_BYTES');
-  let leftover = '';
+  let leftover: Buffer = Buffer.alloc(0);
   cursor.nextLine = span.firstLine;
   for (let offset = span.start; offset < span.end; ) {
     // Doubling keeps the rescanning of a very long record linear.
-    const end = Math.min(span.end, offset + Math.min(Math.max(WINDOW_BYTES, leftover.length), maxLength + 4 - leftover.length));
-    const bytes = await readRange(span.path, offset, end);
-    cursor.load(leftover === '' ? decoder.write(bytes) : [leftover, decoder.write(bytes)].join(''), end === span.end);
+    const end = Math.min(span.end, offset + Math.min(Math.max(WINDOW_BYTES, leftover.length), maxLength + 8 - leftover.length));
+    const bytes = Buffer.allocUnsafe(leftover.length + end - offset);
+    await readExactly(span.path, bytes.subarray(leftover.copy(bytes)), offset);
+    const isLast = end === span.end;
+    const isSingleByte = encoding === 'latin1' || isAscii(bytes);
+    const whole = isSingleByte || isLast ? bytes.length : lastCharacterStart(bytes);
+    cursor.load(bytes.toString(isSingleByte ? 'latin1' : 'utf8', 0, whole), isLast);
     yield offset - leftover.length;
-    leftover = cursor.text.slice(cursor.position);
+    leftover = bytes.subarray(isSingleByte ? cursor.position : whole - Buffer.byteLength(cursor.text.slice(cursor.position)));
     offset = end;
-    if (leftover.length > maxLength + 2) throw limitError('RECORD_BYTES', `${span.label}:${cursor.nextLine}: the size of the record`);
+    if (leftover.length > maxLength + 6) throw limitError('RECORD_BYTES', `${span.label}:${cursor.nextLine}: the size of the record`);
   }
 }
 

@@ -16,31 +16,31 @@ const RUNNERS = {
   async local({ signal }: RunnerOptions): Promise<Runner> {
     return new LocalRunner(signal);
   },
-  async multiprocess({ numProcesses, signal }: RunnerOptions): Promise<Runner> {
+  async multiprocess({ numProcesses, signal }: RunnerOptions, preloads?: readonly string[]): Promise<Runner> {
     const { MultiprocessRunner } = await import('./multiprocess.js');
     const runner = new MultiprocessRunner(numProcesses ?? availableParallelism(), signal);
-    runner.start();
+    runner.start(runner.parallelism, preloads);
     return runner;
   },
 };
 
 export type RunnerName = 'local' | 'multiprocess';
 
-export async function createRunner(options: RunnerOptions): Promise<Runner> {
+export async function createRunner(options: RunnerOptions, preloads?: readonly string[]): Promise<Runner> {
   const { runner, numProcesses, signal } = options;
   checkCount('--num_processes', numProcesses);
   checkChoice('--runner', runner, Object.keys(RUNNERS));
   if (runner === 'local' && (numProcesses ?? 1) > 1) {
     throw new UsageError('--runner local is one process', { hint: 'Drop --num_processes, or use --runner multiprocess.' });
   }
-  if (runner !== undefined) return RUNNERS[runner](options);
+  if (runner !== undefined) return RUNNERS[runner](options, preloads);
   if ((numProcesses ?? availableParallelism()) === 1) return RUNNERS.local(options);
-  return numProcesses ? RUNNERS.multiprocess(options) : new AutomaticRunner(availableParallelism(), signal);
+  return numProcesses ? RUNNERS.multiprocess(options, preloads) : new AutomaticRunner(availableParallelism(), signal);
 }
 
-/** Runs `work` with a runner, and leaves no worker behind. */
-export async function withRunner<Result>(options: RunnerOptions, work: (runner: Runner) => Promise<Result>): Promise<Result> {
-  const runner = await createRunner(options);
+/** Runs `work` with a runner, and leaves no worker behind. Workers may load the `preloads` while they wait for a task. */
+export async function withRunner<Result>(options: RunnerOptions, work: (runner: Runner) => Promise<Result>, preloads?: readonly string[]): Promise<Result> {
+  const runner = await createRunner(options, preloads);
   try {
     return await work(runner);
   } finally {

@@ -18,8 +18,8 @@ export class MultiprocessRunner implements Runner {
   }
 
   /** Starts workers ahead of their first task, so that they boot while the caller plans. */
-  start(count = this.parallelism): void {
-    while (this.workers.length < Math.min(count, this.parallelism)) this.workers.push(new WorkerProcess());
+  start(count: number, preloads?: readonly string[]): void {
+    while (this.workers.length < Math.min(count, this.parallelism)) this.workers.push(new WorkerProcess({}, preloads));
   }
 
   runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {

@@ -1,4 +1,5 @@
 import { serializeError } from '../support/errors.js';
+import { CODE_ROOT } from '../support/installation.js';
 import { executeTask } from './execute.js';
 import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
 import type { GangContext, Task, TaskContext } from './runner.js';
@@ -36,3 +37,4 @@ process.on('disconnect', () => process.exit());
 // A terminal sends Ctrl-C to the whole group; the parent decides what happens next.
 process.on('SIGINT', () => {});
 endWithParent(Number(process.argv[2]));
+for (const module of process.argv.slice(3)) import(new URL(module, CODE_ROOT).href).catch(sendError);

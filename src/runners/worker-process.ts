@@ -5,6 +5,8 @@ import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
 import type { Task } from './runner.js';
 
 const WORKER_MAIN = fileURLToPath(new URL('./worker-main.js', import.meta.url));
+/** Rows are short-lived garbage, and a young generation that starts large collects them far less often. */
+const WORKER_FLAGS = ['--min-semi-space-size=16'];
 const STDERR = 2;
 /** How long a worker gets to run its exit handlers before it is killed. */
 const EXIT_GRACE_MS = 1000;
@@ -28,11 +30,12 @@ export class WorkerProcess {
   private running: Running | undefined;
   private failure: Error | undefined;
 
-  constructor(environment: Record<string, string> = {}) {
+  /** `preloads` are task modules to load at once. */
+  constructor(environment: Record<string, string> = {}, preloads: readonly string[] = []) {
     // What a user's module prints must not mix with the command's results, so it goes to stderr.
-    this.child = fork(WORKER_MAIN, [String(process.pid)], {
+    this.child = fork(WORKER_MAIN, [String(process.pid), ...preloads], {
       stdio: ['ignore', STDERR, STDERR, 'ipc'],
-      execArgv: [],
+      execArgv: WORKER_FLAGS,
       env: { ...process.env, ...environment },
     });
     this.child.on('message', (message: FromWorker) => this.receive(message));

@@ -23,10 +23,10 @@ export interface Sample {
 
 const MARKERS = new Set(DEFAULT_MARKERS);
 
-/** A comment, or text in the first cell alone. */
-export function isTitleLike({ cells }: SampleRow, width: number): boolean {
+/** Text in the first cell alone, or a row of another width that is a comment or is set off by an empty row. */
+export function isTitleLike({ cells }: SampleRow, next: SampleRow | undefined, width: number): boolean {
   if (!cells) return false;
-  return cells.slice(1).every((cell) => cell.trim() === '') || (cells[0].startsWith('#') && cells.length !== width);
+  return cells.slice(1).every((cell) => cell.trim() === '') || (cells.length !== width && (cells[0].startsWith('#') || next?.followsEmptyRow === true));
 }
 
 export function hasTitleEvidence({ rows, titles, width }: Sample): boolean {

@@ -101,7 +101,7 @@ function readSample({ text, skipLines, isLast }: { text: string; skipLines: numb
   const counts = new Map<number, number>();
   for (const { cells } of rows) if (cells && cells.length > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
   const [width = 1] = [...counts].sort((a, b) => b[1] - a[1])[0] ?? [];
-  const firstFull = width === 1 ? 0 : rows.findIndex((row) => !isTitleLike(row, width));
+  const firstFull = width === 1 ? 0 : rows.findIndex((row, index) => !isTitleLike(row, rows[index + 1], width));
   const titles = firstFull > 0 && firstFull <= MAX_TITLE_ROWS ? firstFull : 0;
   const regularity = rows.slice(titles).filter(({ cells }) => cells?.length === width).length / (rows.length - titles || 1);
   return { dialect, rows, rest: { start: cursor.position, line: cursor.nextLine }, width, titles, regularity, error };

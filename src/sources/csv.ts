@@ -3,8 +3,9 @@ import { dictOf, type Field } from '../features/schema.js';
 import { CsvCursor, type Dialect } from '../formats/csv.js';
 import { recordWindows } from '../formats/record-cursor.js';
 import { RowError, TfshardError } from '../support/errors.js';
-import { rowMaker, type Row } from '../support/objects.js';
+import type { Row } from '../support/objects.js';
 import { listOf, plural } from '../support/text.js';
+import { rememberLast, rowConverter } from '../support/unrolled.js';
 import { cellConverter, schemaOfColumn, type ColumnRule } from './cell-types.js';
 import { byteCursor, sniffCsv } from './csv-sniff.js';
 import { needsSurvey, settleColumns, type CsvSurvey } from './csv-types.js';
@@ -77,19 +78,20 @@ export function csvOrigin(inputs: Inputs, options: CsvOptions): Origin {
   });
 }
 
+const converterFor = rememberLast<(cells: readonly string[]) => Row>();
+
 async function readCsv(part: CsvPart, rules: [string, ColumnRule][], sink: RowSink): Promise<void> {
   const { columns } = part;
-  const rulesByName = new Map(rules);
-  const converters = columns.map((name) => cellConverter(rulesByName.get(name)!, name));
-  const newRow = rowMaker(columns);
+  const convertRow = converterFor(JSON.stringify([columns, rules]), () => {
+    const rulesByName = new Map(rules);
+    return rowConverter(columns, columns.map((name) => cellConverter(rulesByName.get(name)!, name)));
+  });
   const cursor = new CsvCursor(part.dialect, part.label);
   const cells: string[] = [];
   const parseRow = (): Row | RowError => {
     try {
       splitRow(cursor, cells, columns.length);
-      const row = newRow();
-      for (let index = 0; index < columns.length; index++) row[columns[index]] = converters[index](cells[index]);
-      return row;
+      return convertRow(cells);
     } catch (error) {
       if (error instanceof RowError) return error;
       throw error;
@@ -110,7 +112,7 @@ export function splitRow(cursor: CsvCursor, cells: string[], width: number): voi
   const count = cursor.split(cells);
   if (count === width) return;
   throw new RowError(`the row has ${plural(count, 'cell')}, but there ${width === 1 ? 'is' : 'are'} ${plural(width, 'column')}`, {
-    hint: 'Mend the row, check --delimiter, or set such rows aside with --on_error skip.',
+    hint: 'Mend the row, check --delimiter and --skip_rows, or set such rows aside with --on_error skip.',
   });
 }
 

@@ -4,6 +4,7 @@ import { recordWindows, type RecordCursor, type TextSpan } from '../formats/reco
 import { checkEncodingName, markedEncoding, StrictDecoder, UTF8, WESTERN } from '../formats/text-encoding.js';
 import { readChunks, readUpTo, sizeOf, writeWith } from '../storage/files.js';
 import { displayPath } from '../storage/paths.js';
+import { lastCharacterStart } from '../support/bytes.js';
 import { TfshardError } from '../support/errors.js';
 import { KIB } from '../support/numbers.js';
 import { unpackedPath } from './file-origin.js';
@@ -69,10 +70,7 @@ async function isUtf8File(path: string): Promise<boolean> {
   let carried: Buffer = Buffer.alloc(0);
   for await (const chunk of readChunks(path)) {
     const bytes = carried.length > 0 ? Buffer.concat([carried, chunk]) : chunk;
-    // The last character may go on in the next chunk, so it is checked with that one.
-    let cut = bytes.length - 1;
-    while (cut > 0 && cut > bytes.length - 4 && (bytes[cut] & 0xc0) === 0x80) cut--;
-    if (bytes[cut] < 0x80) cut = bytes.length;
+    const cut = lastCharacterStart(bytes);
     if (!isUtf8(bytes.subarray(0, cut))) return false;
     carried = bytes.subarray(cut);
   }

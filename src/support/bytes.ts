@@ -18,6 +18,13 @@ export function strictUtf8(bytes: Buffer, start = 0, end = bytes.length): string
   return text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end)) ? undefined : text;
 }
 
+/** Where to cut UTF-8 so that its last character, which may be incomplete, is left for later. */
+export function lastCharacterStart(bytes: Uint8Array): number {
+  let start = bytes.length - 1;
+  while (start > 0 && start > bytes.length - 4 && (bytes[start] & 0xc0) === 0x80) start--;
+  return bytes[start] < 0x80 ? bytes.length : start;
+}
+
 /** A growable buffer for the per-record path. Methods named `put…` trust an earlier `reserve`. */
 export class ByteSink {
   bytes: Buffer;
@@ -64,6 +71,12 @@ export class ByteSink {
       return;
     }
     const { view } = this;
+    for (; start + 16 <= end; start += 16, at += 16) {
+      view.setInt32(at, source.getInt32(start, true), true);
+      view.setInt32(at + 4, source.getInt32(start + 4, true), true);
+      view.setInt32(at + 8, source.getInt32(start + 8, true), true);
+      view.setInt32(at + 12, source.getInt32(start + 12, true), true);
+    }
     for (; start + 4 <= end; start += 4, at += 4) view.setInt32(at, source.getInt32(start, true), true);
     for (; start < end; start++, at++) view.setUint8(at, source.getUint8(start));
   }
