@@ -10,14 +10,25 @@ const importDirection = LAYERS.map((layer, index) => {
   const selector = `:matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)[source.value=/${above}/]`;
   return {
     files: [`src/${layer}/**/*.ts`],
-    rules: { 'no-restricted-syntax': ['error', { selector, message: `src/${layer} may import only from the layers below it: ${LAYERS.slice(index + 1).join(', ')}.` }] },
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector,
+          message: `src/${layer} may import only from the layers below it: ${LAYERS.slice(index + 1).join(', ')}.`,
+        },
+      ],
+    },
   };
 });
 
 export default typescript.config(
   { ignores: ['dist', 'data'] },
   js.configs.recommended,
-  { languageOptions: { globals: globals.node }, rules: { 'no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }] } },
+  {
+    languageOptions: { globals: globals.node },
+    rules: { 'no-unused-vars': ['error', { ignoreRestSiblings: true, argsIgnorePattern: '^_' }] },
+  },
   { files: ['examples/**/*.ts', 'bench/**/*.ts', 'test/**/*.ts'], extends: typescript.configs.recommended },
   {
     files: ['src/**/*.ts'],

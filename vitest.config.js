@@ -7,8 +7,25 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...shared, name: 'unit', include: ['test/unit/**/*.test.js'], testTimeout: 60_000, hookTimeout: 60_000 } },
-      { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.js'], globalSetup: 'test/interop/setup.js', testTimeout: 600_000, hookTimeout: 600_000 } },
+      {
+        test: {
+          ...shared,
+          name: 'unit',
+          include: ['test/unit/**/*.test.js'],
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+        },
+      },
+      {
+        test: {
+          ...shared,
+          name: 'interop',
+          include: ['test/interop/**/*.test.js'],
+          globalSetup: 'test/interop/setup.js',
+          testTimeout: 600_000,
+          hookTimeout: 600_000,
+        },
+      },
     ],
   },
 });

@@ -8,7 +8,8 @@ export function writeRatings(path, rows, { delimiter, header }) {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, header ? `${['user_id', 'movie_id', 'rating', 'timestamp'].join(delimiter)}\n` : '');
   for (let done = 0; done < rows; done += 100_000) {
-    const row = () => `${[1 + below(6040), 1 + below(3952), 1 + below(5), 956_703_932 + below(89_750_658)].join(delimiter)}\n`;
+    const row = () =>
+      `${[1 + below(6040), 1 + below(3952), 1 + below(5), 956_703_932 + below(89_750_658)].join(delimiter)}\n`;
     appendFileSync(path, Array.from({ length: Math.min(100_000, rows - done) }, row).join(''));
   }
   return path;

@@ -12,14 +12,21 @@ export async function compare(contenders, rounds) {
     for (const [name, contender] of Object.entries(contenders)) runs[name].push(await measure(contender));
   }
   const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
-  const summarize = (list) => ({ seconds: median(list.map(({ seconds }) => seconds)), megabytes: Math.max(...list.map(({ megabytes }) => megabytes)) });
+  const summarize = (list) => ({
+    seconds: median(list.map(({ seconds }) => seconds)),
+    megabytes: Math.max(...list.map(({ megabytes }) => megabytes)),
+  });
   return Object.fromEntries(Object.entries(runs).map(([name, list]) => [name, summarize(list)]));
 }
 
 async function measure({ command: [program, ...args], output, env }) {
   if (output) rmSync(output, { recursive: true, force: true });
   const started = performance.now();
-  const child = execa(program, args, { env: { ...inherited, ...PYTHON_ENVIRONMENT, ...env }, extendEnv: false, stdin: 'ignore' });
+  const child = execa(program, args, {
+    env: { ...inherited, ...PYTHON_ENVIRONMENT, ...env },
+    extendEnv: false,
+    stdin: 'ignore',
+  });
   let megabytes = 0;
   const timer = setInterval(() => (megabytes = Math.max(megabytes, peakMegabytes(child.pid))), 100);
   await child.finally(() => clearInterval(timer));
@@ -30,7 +37,9 @@ async function measure({ command: [program, ...args], output, env }) {
 function peakMegabytes(pid) {
   try {
     const own = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1000;
-    const children = readdirSync(`/proc/${pid}/task`).slice(0, 1).flatMap((task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' ').filter(Boolean));
+    const children = readdirSync(`/proc/${pid}/task`)
+      .slice(0, 1)
+      .flatMap((task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' ').filter(Boolean));
     return Math.max(own, ...children.map(peakMegabytes));
   } catch {
     return 0;

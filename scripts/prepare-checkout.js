@@ -14,7 +14,9 @@ function node(...args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const isInstalled = existsSync(compiler) && changedAt(join(root, 'node_modules/.package-lock.json')) + 5000 >= changedAt(join(root, 'package-lock.json'));
+const isInstalled =
+  existsSync(compiler) &&
+  changedAt(join(root, 'node_modules/.package-lock.json')) + 5000 >= changedAt(join(root, 'package-lock.json'));
 if (!isInstalled) node(process.env.npm_execpath, 'ci', '--ignore-scripts', '--include=dev', '--global=false');
 
 const sources = readdirSync(join(root, 'src'), { recursive: true }).map((name) => join(root, 'src', name));

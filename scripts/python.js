@@ -21,18 +21,24 @@ const REQUIREMENTS = fileURLToPath(new URL('../test/interop/requirements.txt', i
 
 /** The path of a program in the environment. */
 export function peerProgram(name = 'python') {
-  const folder = join(CACHE, `peers-${createHash('sha256').update(readFileSync(REQUIREMENTS)).digest('hex').slice(0, 12)}`);
+  const folder = join(
+    CACHE,
+    `peers-${createHash('sha256').update(readFileSync(REQUIREMENTS)).digest('hex').slice(0, 12)}`,
+  );
   const programs = join(folder, process.platform === 'win32' ? 'Scripts' : 'bin');
   if (!existsSync(join(folder, 'complete'))) {
     console.error(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
     rmSync(folder, { recursive: true, force: true });
     execaSync(process.env.PYTHON || 'python3', ['-m', 'venv', folder], { stdio: ['ignore', 2, 2] });
-    execaSync(join(programs, 'python'), ['-m', 'pip', 'install', '--quiet', '--no-deps', '-r', REQUIREMENTS], { stdio: ['ignore', 2, 2] });
+    execaSync(join(programs, 'python'), ['-m', 'pip', 'install', '--quiet', '--no-deps', '-r', REQUIREMENTS], {
+      stdio: ['ignore', 2, 2],
+    });
     writeFileSync(join(folder, 'complete'), '');
   }
   return join(programs, name);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  process.exitCode = execaSync(peerProgram(), ['-m', ...process.argv.slice(2)], { stdio: 'inherit', reject: false }).exitCode ?? 1;
+  process.exitCode =
+    execaSync(peerProgram(), ['-m', ...process.argv.slice(2)], { stdio: 'inherit', reject: false }).exitCode ?? 1;
 }

@@ -10,7 +10,8 @@ export { source } from './sources/index.js';
 export { TfshardError, UsageError } from './support/errors.js';
 
 export const build: typeof Build.build = async (...args) => (await import('./builders/build.js')).build(...args);
-export const testBuilder: typeof TestBuilder.testBuilder = async (...args) => (await import('./builders/test-builder.js')).testBuilder(...args);
+export const testBuilder: typeof TestBuilder.testBuilder = async (...args) =>
+  (await import('./builders/test-builder.js')).testBuilder(...args);
 export const verify: typeof Verify.verify = async (...args) => (await import('./datasets/verify.js')).verify(...args);
 
 export type { BuildResult } from './builders/build.js';

@@ -6,13 +6,21 @@ import { source, type ShapedValues, type Source, type SplitsContext } from 'tfsh
 type Images = Source<{ image: ShapedValues; label: number }>;
 
 /** The two splits of a dataset in MNIST's format. A file in the manual folder is taken in place of its download. */
-export async function idxSplits(baseUrl: string, { download, manualDir }: SplitsContext<unknown>): Promise<{ train: Images; test: Images }> {
+export async function idxSplits(
+  baseUrl: string,
+  { download, manualDir }: SplitsContext<unknown>,
+): Promise<{ train: Images; test: Images }> {
   const read = async (name: string): Promise<{ data: Uint8Array; shape: number[] }> => {
     const manual = join(manualDir, name);
-    return parseIdx(gunzipSync(readFileSync(await download(existsSync(manual) ? manual : baseUrl + name)), { chunkSize: 1 << 20 }));
+    return parseIdx(
+      gunzipSync(readFileSync(await download(existsSync(manual) ? manual : baseUrl + name)), { chunkSize: 1 << 20 }),
+    );
   };
   const split = async (prefix: string): Promise<Images> => {
-    const [image, labels] = await Promise.all([read(`${prefix}-images-idx3-ubyte.gz`), read(`${prefix}-labels-idx1-ubyte.gz`)]);
+    const [image, labels] = await Promise.all([
+      read(`${prefix}-images-idx3-ubyte.gz`),
+      read(`${prefix}-labels-idx1-ubyte.gz`),
+    ]);
     return source.arrays({ image, label: labels.data });
   };
   const [train, test] = await Promise.all([split('train'), split('t10k')]);

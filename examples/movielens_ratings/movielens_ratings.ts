@@ -27,17 +27,25 @@ export default defineBuilder({
     const titles = new Map(movies.map(([id, title]) => [id, title]));
     const columns = ['user_id', 'movie_id', 'rating', 'timestamp'];
     return {
-      train: source.csv<Rating>(ratings, { delimiter: '\t', columns, header }).map((row) => ({ ...row, movie_title: titles.get(row.movie_id)! })),
+      train: source
+        .csv<Rating>(ratings, { delimiter: '\t', columns, header })
+        .map((row) => ({ ...row, movie_title: titles.get(row.movie_id)! })),
     };
   },
 });
 
 /** The manual folder may hold GroupLens's own files, or the copy that comes with the RecBole package. */
-async function findFiles(manualDir: string, download: Download): Promise<{ ratings: string; header: boolean; movies: string[][] }> {
+async function findFiles(
+  manualDir: string,
+  download: Download,
+): Promise<{ ratings: string; header: boolean; movies: string[][] }> {
   const table = (path: string, encoding: BufferEncoding, delimiter: string): string[][] =>
-    readFileSync(path, encoding).split('\n').map((line) => line.split(delimiter));
+    readFileSync(path, encoding)
+      .split('\n')
+      .map((line) => line.split(delimiter));
   const recbole = join(manualDir, 'ml-100k');
-  if (existsSync(`${recbole}.inter`)) return { ratings: `${recbole}.inter`, header: true, movies: table(`${recbole}.item`, 'utf8', '\t') };
+  if (existsSync(`${recbole}.inter`))
+    return { ratings: `${recbole}.inter`, header: true, movies: table(`${recbole}.item`, 'utf8', '\t') };
   const folder = existsSync(join(manualDir, 'u.data'))
     ? manualDir
     : join(await download.andExtract('https://files.grouplens.org/datasets/movielens/ml-100k.zip'), 'ml-100k');

@@ -37,7 +37,10 @@ export interface BuildResult extends Partial<DatasetSummary> {
 type Outcome = Pick<BuildResult, 'status'> & { info?: DatasetInfo; rejected?: number };
 
 /** Builds every config of every target, and returns a result for each. Data files make one dataset together. */
-export async function build(targets: BuildTarget | readonly BuildTarget[] = [], options: BuildOptions = {}): Promise<BuildResult[]> {
+export async function build(
+  targets: BuildTarget | readonly BuildTarget[] = [],
+  options: BuildOptions = {},
+): Promise<BuildResult[]> {
   const list = [targets].flat();
   const warnings = new Set<string>();
   const onWarning = (message: string): void => {
@@ -47,18 +50,27 @@ export async function build(targets: BuildTarget | readonly BuildTarget[] = [], 
   const settings = settleOptions({ ...options, onWarning });
   const hasObjects = list.some((target) => typeof target !== 'string' && !(target instanceof URL));
   if (hasObjects && ((settings.runner ?? 'local') !== 'local' || (settings.numProcesses ?? 1) > 1)) {
-    throw new UsageError('a builder that is passed as an object can run only in this process', { hint: `Pass its module's path, so that workers can import it.` });
+    throw new UsageError('a builder that is passed as an object can run only in this process', {
+      hint: `Pass its module's path, so that workers can import it.`,
+    });
   }
   const compiler = new ModuleCompiler();
   try {
-    return await withRunner(hasObjects ? { ...settings, runner: 'local' } : settings, async (runner) => {
-      const results: BuildResult[] = [];
-      for (const variant of await resolveTargets(list, settings, compiler)) {
-        results.push({ ...(await buildVariant(new VariantBuild(variant, settings), runner)), warnings: [...warnings] });
-        warnings.clear();
-      }
-      return results;
-    }, ['builders/encode-task.js', 'builders/write-task.js', 'index.js']);
+    return await withRunner(
+      hasObjects ? { ...settings, runner: 'local' } : settings,
+      async (runner) => {
+        const results: BuildResult[] = [];
+        for (const variant of await resolveTargets(list, settings, compiler)) {
+          results.push({
+            ...(await buildVariant(new VariantBuild(variant, settings), runner)),
+            warnings: [...warnings],
+          });
+          warnings.clear();
+        }
+        return results;
+      },
+      ['builders/encode-task.js', 'builders/write-task.js', 'index.js'],
+    );
   } finally {
     compiler.dispose();
   }
@@ -70,7 +82,8 @@ async function buildVariant(build: VariantBuild, runner: Runner): Promise<Omit<B
   const started = performance.now();
   const path = versionFolder(dataDir, id);
   const publishedPath = publishDir === undefined || publishDir === dataDir ? undefined : versionFolder(publishDir, id);
-  const make = (): Promise<Outcome> => withWorkspace(path, settings, (workspace) => makeVersion(build, runner, workspace));
+  const make = (): Promise<Outcome> =>
+    withWorkspace(path, settings, (workspace) => makeVersion(build, runner, workspace));
 
   let outcome: Outcome;
   if (settings.skipIfPublished && (await exists(joinPath(publishedPath ?? path, INFO_FILE)))) {
@@ -108,15 +121,22 @@ async function makeVersion(build: VariantBuild, runner: Runner, workspace: Works
   const { target } = workspace;
   const name = formatDatasetName(build.id);
   const isBuilt = await exists(joinPath(target, INFO_FILE));
-  if (isBuilt && failIfExists) throw new TfshardError(`${name} is already in ${displayPath(target)}, and --fail_if_exists was given`);
-  if (!isBuilt && updateMetadataOnly) throw new TfshardError(`${name} has no metadata to update, as it has not been built in ${displayPath(dataDir)}`);
-  if (!isBuilt && !overwrite && (await exists(target))) throw new TfshardError(`${displayPath(target)} exists, but is not a whole dataset`, { hint: 'Give --overwrite to replace it.' });
+  if (isBuilt && failIfExists)
+    throw new TfshardError(`${name} is already in ${displayPath(target)}, and --fail_if_exists was given`);
+  if (!isBuilt && updateMetadataOnly)
+    throw new TfshardError(`${name} has no metadata to update, as it has not been built in ${displayPath(dataDir)}`);
+  if (!isBuilt && !overwrite && (await exists(target)))
+    throw new TfshardError(`${displayPath(target)} exists, but is not a whole dataset`, {
+      hint: 'Give --overwrite to replace it.',
+    });
 
   let outcome: Outcome;
   if (isBuilt && !overwrite) {
     const info = await readInfo(target);
     if (!updateMetadataOnly) await checkReusable(build, info, target);
-    outcome = updateMetadataOnly ? { status: 'updated', info: await updateMetadata(build, info, target) } : { status: 'reused', info };
+    outcome = updateMetadataOnly
+      ? { status: 'updated', info: await updateMetadata(build, info, target) }
+      : { status: 'reused', info };
   } else {
     outcome = { status: 'built', ...(await build.stage(runner, workspace)) };
     signal?.throwIfAborted();

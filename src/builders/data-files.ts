@@ -29,40 +29,77 @@ const EXTENSIONS: [InputFormat, readonly string[]][] = [
   ['texts', TEXT_EXTENSIONS],
 ];
 
-export async function describeDataFiles(paths: readonly string[], options: FileOptions, warn: (message: string) => void): Promise<{ spec: FilesSpec; listings: Listing[] }> {
+export async function describeDataFiles(
+  paths: readonly string[],
+  options: FileOptions,
+  warn: (message: string) => void,
+): Promise<{ spec: FilesSpec; listings: Listing[] }> {
   checkChoice('--input_format', options.inputFormat, Object.keys(ORIGINS));
   const { files, skipped } = await listFiles(paths);
   const named = new Set(paths);
   const formats = new Map<InputFile, InputFormat | undefined>();
   for (const file of files) formats.set(file, await formatOf(file, named.has(file.path), options));
-  const [format, chosen] = commonest(groupBy(files, (file) => formats.get(file)), options.inputFormat, paths);
+  const [format, chosen] = commonest(
+    groupBy(files, (file) => formats.get(file)),
+    options.inputFormat,
+    paths,
+  );
   const stray = files.find((file) => named.has(file.path) && formats.get(file) !== format);
   if (stray && paths.length < 10) {
-    throw new UsageError(`${displayPath(stray.path)} is not of the same kind as ${displayPath(chosen[0].path)}`, { hint: 'Build them one at a time, or give --input_format.' });
+    throw new UsageError(`${displayPath(stray.path)} is not of the same kind as ${displayPath(chosen[0].path)}`, {
+      hint: 'Build them one at a time, or give --input_format.',
+    });
   }
   checkOptionsApply(format, options);
 
   const bySplit = groupBy(chosen, (file) => splitOf(file, format));
   const unassigned = bySplit.size > 1 ? (bySplit.get(undefined) ?? []) : [];
-  if (unassigned.length > 0 && (unassigned.some(({ path }) => named.has(path)) || unassigned.length * 2 > chosen.length)) {
+  if (
+    unassigned.length > 0 &&
+    (unassigned.some(({ path }) => named.has(path)) || unassigned.length * 2 > chosen.length)
+  ) {
     throw new UsageError(`some inputs are named as splits, but ${listOf(unassigned.map(({ name }) => name))} not`, {
       hint: `Name every file or folder as one of ${SPLIT_NAMES.join(', ')}, or none of them.`,
     });
   }
-  reportSkipped([...skipped, ...[...files.filter((file) => formats.get(file) !== format), ...unassigned].map(({ path }) => path)], warn);
+  reportSkipped(
+    [...skipped, ...[...files.filter((file) => formats.get(file) !== format), ...unassigned].map(({ path }) => path)],
+    warn,
+  );
   const splits = bySplit.size === 1 ? [...bySplit.keys()] : SPLIT_NAMES.filter((split) => bySplit.has(split));
-  const listings = splits.map((split) => ({ files: bySplit.get(split)!.map((file) => withinSplit(file, split)), skipped: [] }));
-  return { spec: { name: options.name ?? nameFrom(paths, chosen), format, splits: splits.map((split) => split ?? 'train'), options }, listings };
+  const listings = splits.map((split) => ({
+    files: bySplit.get(split)!.map((file) => withinSplit(file, split)),
+    skipped: [],
+  }));
+  return {
+    spec: {
+      name: options.name ?? nameFrom(paths, chosen),
+      format,
+      splits: splits.map((split) => split ?? 'train'),
+      options,
+    },
+    listings,
+  };
 }
 
-async function formatOf({ path, name }: InputFile, isNamed: boolean, options: FileOptions): Promise<InputFormat | undefined> {
+async function formatOf(
+  { path, name }: InputFile,
+  isNamed: boolean,
+  options: FileOptions,
+): Promise<InputFormat | undefined> {
   const { inputFormat } = options;
   const extension = extensionOf(path);
   const isShard = basename(name).startsWith('part-');
-  const byName = isTfrecordName(path) ? 'tfrecord' : EXTENSIONS.find(([, extensions]) => extensions.includes(extension))?.[0];
-  if (inputFormat) return isNamed || byName === undefined || (byName === 'texts' && inputFormat !== 'images') ? inputFormat : byName;
+  const byName = isTfrecordName(path)
+    ? 'tfrecord'
+    : EXTENSIONS.find(([, extensions]) => extensions.includes(extension))?.[0];
+  if (inputFormat)
+    return isNamed || byName === undefined || (byName === 'texts' && inputFormat !== 'images') ? inputFormat : byName;
   const textual = options.delimiter !== undefined || options.columns !== undefined ? 'csv' : 'lines';
-  if (byName === 'texts') return isNamed || isShard || textual === 'csv' || SPLIT_NAMES.includes(stemOf(name)) && !name.includes('/') ? textual : 'texts';
+  if (byName === 'texts')
+    return isNamed || isShard || textual === 'csv' || (SPLIT_NAMES.includes(stemOf(name)) && !name.includes('/'))
+      ? textual
+      : 'texts';
   if (byName !== undefined || !(isNamed || isShard)) return byName;
   const head = await readUnpackedHead(path);
   const start = head.toString('latin1', 0, 64);
@@ -72,7 +109,11 @@ async function formatOf({ path, name }: InputFile, isNamed: boolean, options: Fi
   return /^\s*\{\s*"/.test(start) ? 'json' : isShard && !head.includes(0) ? 'lines' : undefined;
 }
 
-function commonest(groups: Map<InputFormat | undefined, InputFile[]>, wanted: InputFormat | undefined, paths: readonly string[]): [InputFormat, InputFile[]] {
+function commonest(
+  groups: Map<InputFormat | undefined, InputFile[]>,
+  wanted: InputFormat | undefined,
+  paths: readonly string[],
+): [InputFormat, InputFile[]] {
   const bytes = (files: InputFile[]): number => sum(files.map(({ size }) => size));
   const known = [...groups].filter(([format]) => format !== undefined && format === (wanted ?? format));
   const [best] = known.sort(([, a], [, b]) => b.length - a.length || bytes(b) - bytes(a));
@@ -93,12 +134,18 @@ function checkOptionsApply(format: InputFormat, options: FileOptions): void {
 }
 
 function stemOf(name: string): string {
-  return basename(name).replace(/\.gz$/i, '').replace(/(?<=.)\.[^.]*$/, '');
+  return basename(name)
+    .replace(/\.gz$/i, '')
+    .replace(/(?<=.)\.[^.]*$/, '');
 }
 
 /** The outermost folder decides, or else the file's name, unless that is one image or text among many. */
 function splitOf({ name }: InputFile, format: InputFormat): string | undefined {
-  const candidate = name.includes('/') ? name.split('/')[0] : format === 'images' || format === 'texts' ? '' : stemOf(name);
+  const candidate = name.includes('/')
+    ? name.split('/')[0]
+    : format === 'images' || format === 'texts'
+      ? ''
+      : stemOf(name);
   return SPLIT_NAMES.find((split) => split === candidate);
 }
 
@@ -110,7 +157,13 @@ function nameFrom(paths: readonly string[], files: readonly InputFile[]): string
   const [{ path, name }] = files;
   const root = path.slice(0, -name.length - 1);
   const own = paths.length === 1 && paths[0] === path ? stemOf(name) : stemOf(root);
-  const telling = [own, basename(root), basename(dirname(root))].find((candidate) => !SPLIT_NAMES.includes(candidate)) ?? '';
-  const words = telling.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase().replace(/[^a-z\d]+/g, '_').replace(/^_|_$/g, '');
+  const telling =
+    [own, basename(root), basename(dirname(root))].find((candidate) => !SPLIT_NAMES.includes(candidate)) ?? '';
+  const words = telling
+    .normalize('NFKD')
+    .replace(/\p{M}/gu, '')
+    .toLowerCase()
+    .replace(/[^a-z\d]+/g, '_')
+    .replace(/^_|_$/g, '');
   return /^[a-z]/.test(words) ? words : words === '' ? 'dataset' : `dataset_${words}`;
 }

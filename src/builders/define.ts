@@ -24,11 +24,17 @@ export interface SplitsContext<Config> {
 }
 
 /** Sources by split name, a partitioned source, or a list of either. */
-export type Splits<Row> = Readonly<Record<string, Source<Row>>> | Source<Row> | readonly (Readonly<Record<string, Source<Row>>> | Source<Row>)[];
+export type Splits<Row> =
+  | Readonly<Record<string, Source<Row>>>
+  | Source<Row>
+  | readonly (Readonly<Record<string, Source<Row>>> | Source<Row>)[];
 
 type RowsFor<Declared> = string extends keyof Declared ? unknown : RowOf<Declared>;
 
-export interface Builder<Declared extends Features = Features, Config extends BuilderConfig = BuilderConfig> extends Omit<Documentation, 'configDescription'> {
+export interface Builder<
+  Declared extends Features = Features,
+  Config extends BuilderConfig = BuilderConfig,
+> extends Omit<Documentation, 'configDescription'> {
   name: string;
   version: string;
   /** The first is the default, unless `defaultConfig` names another. */
@@ -39,46 +45,82 @@ export interface Builder<Declared extends Features = Features, Config extends Bu
   /** May be left out where the sources know them. */
   features?: Declared | ((context: { config: Config }) => Declared);
   /** Every worker calls this again, so it must give the same sources each time. Leave slow work to their callbacks. */
-  splits(context: SplitsContext<Config>): Splits<NoInfer<RowsFor<Declared>>> | Promise<Splits<NoInfer<RowsFor<Declared>>>>;
+  splits(
+    context: SplitsContext<Config>,
+  ): Splits<NoInfer<RowsFor<Declared>>> | Promise<Splits<NoInfer<RowsFor<Declared>>>>;
 }
 
 /** TFDS turns capitals in a name into snake case before it looks for the folder, so there may be none. */
 export const BUILDER_NAME_PATTERN = /^[a-z][a-z\d_]*$/;
 
 const TEXT_FIELDS = ['description', 'homepage', 'citation', 'license'] as const;
-const FIELDS = ['name', 'version', ...TEXT_FIELDS, 'releaseNotes', 'configs', 'defaultConfig', 'supervisedKeys', 'disableShuffling', 'features', 'splits'];
+const FIELDS = [
+  'name',
+  'version',
+  ...TEXT_FIELDS,
+  'releaseNotes',
+  'configs',
+  'defaultConfig',
+  'supervisedKeys',
+  'disableShuffling',
+  'features',
+  'splits',
+];
 
-export function defineBuilder<Declared extends Features = Features, Config extends BuilderConfig = BuilderConfig>(builder: Builder<Declared, Config>): Builder<Declared, Config> {
+export function defineBuilder<Declared extends Features = Features, Config extends BuilderConfig = BuilderConfig>(
+  builder: Builder<Declared, Config>,
+): Builder<Declared, Config> {
   checkBuilder(builder);
   return builder;
 }
 
 export function checkBuilder(value: unknown): Builder {
   if (!isPlainObject(value) || typeof value.splits !== 'function') {
-    throw new TfshardError(`${show(value)} is not a builder, which needs a splits function`, { hint: 'Write: export default defineBuilder({ name, version, features, splits })' });
+    throw new TfshardError(`${show(value)} is not a builder, which needs a splits function`, {
+      hint: 'Write: export default defineBuilder({ name, version, features, splits })',
+    });
   }
   const builder = checkOptionNames('defineBuilder', value, FIELDS) as unknown as Builder;
   const { name, version, configs = [], defaultConfig, releaseNotes = {}, supervisedKeys } = builder;
-  ensure(typeof name === 'string' && BUILDER_NAME_PATTERN.test(name), `the name ${show(name)} must be lower-case letters, digits and "_", starting with a letter`);
+  ensure(
+    typeof name === 'string' && BUILDER_NAME_PATTERN.test(name),
+    `the name ${show(name)} must be lower-case letters, digits and "_", starting with a letter`,
+  );
   checkVersion(version);
-  for (const field of TEXT_FIELDS) ensure(['string', 'undefined'].includes(typeof builder[field]), `${field} must be text`);
-  ensure(Object.entries(releaseNotes).every(([key, note]) => VERSION_PATTERN.test(key) && typeof note === 'string'), 'releaseNotes must map versions to text');
-  ensure(supervisedKeys === undefined || (Array.isArray(supervisedKeys) && [2, 3].includes(supervisedKeys.length)), 'supervisedKeys must be [inputs, labels]');
+  for (const field of TEXT_FIELDS)
+    ensure(['string', 'undefined'].includes(typeof builder[field]), `${field} must be text`);
+  ensure(
+    Object.entries(releaseNotes).every(([key, note]) => VERSION_PATTERN.test(key) && typeof note === 'string'),
+    'releaseNotes must map versions to text',
+  );
+  ensure(
+    supervisedKeys === undefined || (Array.isArray(supervisedKeys) && [2, 3].includes(supervisedKeys.length)),
+    'supervisedKeys must be [inputs, labels]',
+  );
   ensure(Array.isArray(configs), 'configs must be a list of objects with a name');
   const names = configs.map((config) => checkConfig(config).name);
   ensure(new Set(names).size === names.length, 'two configs have the same name');
-  ensure(defaultConfig === undefined || names.includes(defaultConfig), `defaultConfig ${show(defaultConfig)} is not among the configs`);
+  ensure(
+    defaultConfig === undefined || names.includes(defaultConfig),
+    `defaultConfig ${show(defaultConfig)} is not among the configs`,
+  );
   return builder;
 }
 
 export function checkConfig(config: BuilderConfig): BuilderConfig {
-  ensure(typeof config?.name === 'string' && CONFIG_PATTERN.test(config.name), `a config needs a name of letters, digits, "_", "." and "-", not ${show(config?.name)}`);
+  ensure(
+    typeof config?.name === 'string' && CONFIG_PATTERN.test(config.name),
+    `a config needs a name of letters, digits, "_", "." and "-", not ${show(config?.name)}`,
+  );
   if (config.version !== undefined) checkVersion(config.version);
   return config;
 }
 
 function checkVersion(version: unknown): void {
-  ensure(typeof version === 'string' && VERSION_PATTERN.test(version), `the version ${show(version)} must be three numbers, as in "1.0.0"`);
+  ensure(
+    typeof version === 'string' && VERSION_PATTERN.test(version),
+    `the version ${show(version)} must be three numbers, as in "1.0.0"`,
+  );
 }
 
 function ensure(holds: boolean, rule: string): void {

@@ -15,7 +15,10 @@ import type { Workspace } from './workspace.js';
 
 export const REJECTS_FILE = 'rejected_rows.jsonl';
 
-export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'framesRecords' | 'maxRowsPerSplit'> {
+export interface EncodeSettings extends Pick<
+  EncodeArgs,
+  'layout' | 'isShuffled' | 'framesRecords' | 'maxRowsPerSplit'
+> {
   name: string;
   skipsBadRows: boolean;
   runner: Runner;
@@ -23,14 +26,32 @@ export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled'
   observer: Observer;
 }
 
-export async function encodeFeeds(job: Job, feeds: readonly Feed[], plan: Plan, settings: EncodeSettings): Promise<{ outputs: SplitOutput[]; rejected: number }> {
-  const { name, layout, isShuffled, framesRecords, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } = settings;
+export async function encodeFeeds(
+  job: Job,
+  feeds: readonly Feed[],
+  plan: Plan,
+  settings: EncodeSettings,
+): Promise<{ outputs: SplitOutput[]; rejected: number }> {
+  const { name, layout, isShuffled, framesRecords, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } =
+    settings;
   // A sample is the first rows in source order, which only a single task can know.
-  const groups = plan.feeds.flatMap(({ parts, shared }, feed) => (maxRowsPerSplit === undefined ? groupParts(parts) : [parts]).map((group) => ({ feed, shared, group })));
-  const sharesSplits = feeds.length > 1 && (feeds.some(({ split }) => split === undefined) || new Set(feeds.map(({ split }) => split)).size < feeds.length);
+  const groups = plan.feeds.flatMap(({ parts, shared }, feed) =>
+    (maxRowsPerSplit === undefined ? groupParts(parts) : [parts]).map((group) => ({ feed, shared, group })),
+  );
+  const sharesSplits =
+    feeds.length > 1 &&
+    (feeds.some(({ split }) => split === undefined) || new Set(feeds.map(({ split }) => split)).size < feeds.length);
   const checksTextKeys = sharesSplits || feeds.some(({ source }) => !source.keepsKeys);
   const all = groups.map(({ feed, shared, group }, taskIndex): EncodeArgs => ({
-    job, feed, shared, taskIndex, layout, isShuffled, framesRecords, checksTextKeys, maxRowsPerSplit,
+    job,
+    feed,
+    shared,
+    taskIndex,
+    layout,
+    isShuffled,
+    framesRecords,
+    checksTextKeys,
+    maxRowsPerSplit,
     features: plan.features,
     parts: group.map(({ spec }) => spec),
     spillPath: workspace.scratchPath(),
@@ -40,27 +61,52 @@ export async function encodeFeeds(job: Job, feeds: readonly Feed[], plan: Plan, 
   const tasks = all.map((args) => ({ module: 'builders/encode-task.js', args }));
   const weights = tasks.length === 1 ? undefined : bytes.includes(0) ? bytes.map(() => 1) : bytes;
   const isLarge = maxRowsPerSplit === undefined && isLargeInput(sum(bytes));
-  const results = await runStage<EncodeResult>(runner, { title: `Encoding ${name}`, tasks, weights, isLarge }, observer);
+  const results = await runStage<EncodeResult>(
+    runner,
+    { title: `Encoding ${name}`, tasks, weights, isLarge },
+    observer,
+  );
 
-  for (const [text, notes] of groupBy(results.flatMap(({ notes }) => notes), ([text]) => text)) {
+  for (const [text, notes] of groupBy(
+    results.flatMap(({ notes }) => notes),
+    ([text]) => text,
+  )) {
     observer.onWarning?.(`${text} (${plural(sum(notes.map(([, count]) => count)), 'time')})`);
   }
   const rejected = sum(results.map((result) => result.rejected));
-  if (rejected > 0) await joinRejects(all.filter((_, index) => results[index].rejected > 0).map(({ rejectsPath }) => rejectsPath!), workspace);
-  const bySplit = groupBy(results.flatMap(({ splits }) => splits).filter(({ rows }) => rows > 0), (output) => output.name);
+  if (rejected > 0)
+    await joinRejects(
+      all.filter((_, index) => results[index].rejected > 0).map(({ rejectsPath }) => rejectsPath!),
+      workspace,
+    );
+  const bySplit = groupBy(
+    results.flatMap(({ splits }) => splits).filter(({ rows }) => rows > 0),
+    (output) => output.name,
+  );
   const names = new Set([...feeds.flatMap(({ split, source }) => split ?? source.splitNames ?? []), ...bySplit.keys()]);
   if (names.size === 0) throw emptySplit(undefined, rejected);
   const outputs = [...names].map((split): SplitOutput => {
     const pieces = bySplit.get(split);
     if (!pieces) throw emptySplit(split, rejected);
     const total = (field: 'rows' | 'bytes' | 'textKeys'): number => sum(pieces.map((piece) => piece[field]));
-    return { name: split, rows: total('rows'), bytes: total('bytes'), textKeys: total('textKeys'), runs: pieces.flatMap(({ runs }) => runs), keyRuns: pieces.flatMap(({ keyRuns }) => keyRuns) };
+    return {
+      name: split,
+      rows: total('rows'),
+      bytes: total('bytes'),
+      textKeys: total('textKeys'),
+      runs: pieces.flatMap(({ runs }) => runs),
+      keyRuns: pieces.flatMap(({ keyRuns }) => keyRuns),
+    };
   });
   return { outputs, rejected };
 }
 
 async function joinRejects(paths: readonly string[], workspace: Workspace): Promise<void> {
-  await writeWith(joinPath(workspace.staged, REJECTS_FILE), async (file) => {
-    for (const path of paths) for await (const chunk of readChunks(path)) await file.write(chunk);
-  }, { durable: true });
+  await writeWith(
+    joinPath(workspace.staged, REJECTS_FILE),
+    async (file) => {
+      for (const path of paths) for await (const chunk of readChunks(path)) await file.write(chunk);
+    },
+    { durable: true },
+  );
 }

@@ -107,14 +107,25 @@ class Encoding implements RowSink {
     this.rejects ??= await storageFor(rejectsPath).create(rejectsPath);
     this.rejected++;
     const { file, line, isInFlight, key, route } = this;
-    const entry = { split: route.split || undefined, key: isInFlight ? key : undefined, file, line, error: error.message, row: text };
+    const entry = {
+      split: route.split || undefined,
+      key: isInFlight ? key : undefined,
+      file,
+      line,
+      error: error.message,
+      row: text,
+    };
     await this.rejects.write(Buffer.from(`${valueToJson(entry)}\n`));
   }
 
   place(): string {
     const { file, line, key, isInFlight, route } = this;
     const where = file === undefined ? undefined : line === undefined ? file : `${file}:${line}`;
-    const row = isInFlight ? `key ${show(key)}` : key !== undefined && file === undefined ? `after key ${show(key)}` : undefined;
+    const row = isInFlight
+      ? `key ${show(key)}`
+      : key !== undefined && file === undefined
+        ? `after key ${show(key)}`
+        : undefined;
     return [route.split ? `split ${show(route.split)}` : 'while partitioning', row, where].filter(Boolean).join(', ');
   }
 
@@ -122,7 +133,11 @@ class Encoding implements RowSink {
     await this.buffer.close();
     await this.rejects?.close();
     await this.counter.report();
-    return { splits: [...this.writers.values()].map(({ output }) => output), rejected: this.rejected, notes: [...this.notes] };
+    return {
+      splits: [...this.writers.values()].map(({ output }) => output),
+      rejected: this.rejected,
+      notes: [...this.notes],
+    };
   }
 
   async abandon(): Promise<void> {
@@ -136,7 +151,10 @@ class Encoding implements RowSink {
     if (writer.output.rows === this.args.maxRowsPerSplit) return undefined;
     const loaded = this.loadImages?.(row);
     if (!isThenable(loaded)) return this.store(writer, key, row);
-    return Promise.resolve(loaded).then((ready) => this.store(writer, key, ready), (error: unknown) => this.refuse(error, row));
+    return Promise.resolve(loaded).then(
+      (ready) => this.store(writer, key, ready),
+      (error: unknown) => this.refuse(error, row),
+    );
   }
 
   private store(writer: SplitWriter, key: Key, row: unknown): Pending {

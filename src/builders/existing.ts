@@ -11,24 +11,39 @@ import type { VariantBuild } from './variant-build.js';
 
 /** Throws unless the version on disk is what this build would make. */
 export async function checkReusable(build: VariantBuild, info: DatasetInfo, path: string): Promise<void> {
-  const reason = await staleness(build, info, (message) => build.settings.onWarning?.(`${formatDatasetName(build.id)} is reused unchecked: ${message}`));
+  const reason = await staleness(build, info, (message) =>
+    build.settings.onWarning?.(`${formatDatasetName(build.id)} is reused unchecked: ${message}`),
+  );
   if (reason === undefined) return;
-  throw new TfshardError(`${formatDatasetName(build.id)} is already in ${displayPath(path)}, but ${reason}`, { hint: 'Give --overwrite to build it again, or use another version or name.' });
+  throw new TfshardError(`${formatDatasetName(build.id)} is already in ${displayPath(path)}, but ${reason}`, {
+    hint: 'Give --overwrite to build it again, or use another version or name.',
+  });
 }
 
-async function staleness(build: VariantBuild, info: DatasetInfo, cannotCheck: (why: string) => void): Promise<string | undefined> {
+async function staleness(
+  build: VariantBuild,
+  info: DatasetInfo,
+  cannotCheck: (why: string) => void,
+): Promise<string | undefined> {
   const { maxExamplesPerSplit, fileFormat, parquetLayout, numShards } = build.settings;
   const built = info.maxExamplesPerSplit;
-  if (built !== maxExamplesPerSplit) return built === undefined ? 'it is whole, not a sample' : `it is only a sample of ${plural(built, 'row')} per split`;
+  if (built !== maxExamplesPerSplit)
+    return built === undefined
+      ? 'it is whole, not a sample'
+      : `it is only a sample of ${plural(built, 'row')} per split`;
   if (fileFormat !== undefined && (fileFormat !== info.fileFormat || parquetLayout !== info.parquetLayout)) {
     return `its format is ${info.fileFormat}${info.parquetLayout ? ` in the ${info.parquetLayout} layout` : ''}`;
   }
-  if (numShards !== undefined && info.splits.some(({ shards }) => shards.length !== numShards)) return 'it has another number of shards';
+  if (numShards !== undefined && info.splits.some(({ shards }) => shards.length !== numShards))
+    return 'it has another number of shards';
   if (!info.recipe) return void cannotCheck(`it has no ${MANIFEST_FILE} to say how it was made`);
   if (info.recipe.code !== build.recipe.code) return `the builder's code has changed since`;
   if (info.recipe.options !== build.recipe.options) return 'it was built with other options';
   // Users may clear downloads and inputs once a dataset is built, so nothing is fetched just for this.
-  const inputs = await build.openSources({ standIns: {}, registerChecksums: false }).then(({ feeds }) => build.fingerprint(feeds)).catch(() => undefined);
+  const inputs = await build
+    .openSources({ standIns: {}, registerChecksums: false })
+    .then(({ feeds }) => build.fingerprint(feeds))
+    .catch(() => undefined);
   if (inputs === undefined) return void cannotCheck('its inputs are no longer here');
   return inputs === info.recipe.inputs ? undefined : 'its input has changed since';
 }
@@ -36,12 +51,20 @@ async function staleness(build: VariantBuild, info: DatasetInfo, cannotCheck: (w
 export async function updateMetadata(build: VariantBuild, info: DatasetInfo, path: string): Promise<DatasetInfo> {
   const { declared, documentation, variant } = build;
   if (declared && info.recipe && JSON.stringify(declared) !== JSON.stringify(info.features)) {
-    throw new TfshardError(`the features have changed from ${describeSchema(info.features)}, which is more than metadata`, { hint: 'Give --overwrite instead.' });
+    throw new TfshardError(
+      `the features have changed from ${describeSchema(info.features)}, which is more than metadata`,
+      { hint: 'Give --overwrite instead.' },
+    );
   }
   const supervisedKeys = variant.builder.supervisedKeys ?? (declared ? undefined : info.supervisedKeys);
   if (info.features.kind === 'dict') checkFeatures(info.features, supervisedKeys);
   // The flag is the user's word that the change to the code left the rows alone.
-  const updated = { ...info, ...documentation, supervisedKeys, recipe: info.recipe && { ...info.recipe, code: build.recipe.code } };
+  const updated = {
+    ...info,
+    ...documentation,
+    supervisedKeys,
+    recipe: info.recipe && { ...info.recipe, code: build.recipe.code },
+  };
   await (info.recipe ? writeInfo : writeDocumentation)(path, updated);
   return updated;
 }

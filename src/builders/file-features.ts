@@ -1,7 +1,16 @@
 /** What `--types` and `--label` do to the features that were inferred from data files. */
 import { namedLabel } from '../features/feature.js';
 import type { Dtype } from '../features/dtypes.js';
-import { describeSchema, dictOf, isScalar, optionalOf, tensorOf, withoutOptional, type Field, type Schema } from '../features/schema.js';
+import {
+  describeSchema,
+  dictOf,
+  isScalar,
+  optionalOf,
+  tensorOf,
+  withoutOptional,
+  type Field,
+  type Schema,
+} from '../features/schema.js';
 import { checkTypes } from '../sources/csv-types.js';
 import { surveyParts } from '../sources/file-origin.js';
 import type { PlanContext } from '../sources/origin.js';
@@ -12,19 +21,31 @@ import type { FileOptions } from './files-builder.js';
 import type { Job } from './job.js';
 import type { Plan } from './plan.js';
 
-export async function applyFileOptions(plan: Plan, { types = {}, label }: FileOptions, job: Job, context: PlanContext): Promise<Plan> {
+export async function applyFileOptions(
+  plan: Plan,
+  { types = {}, label }: FileOptions,
+  job: Job,
+  context: PlanContext,
+): Promise<Plan> {
   const names = plan.features.fields.map(([name]) => name);
   checkTypes(types, names);
-  const fields = plan.features.fields.map(([name, schema]): Field => [name, withDtype(schema, ownField(types, name) as Dtype | undefined, name)]);
+  const fields = plan.features.fields.map(([name, schema]): Field => [
+    name,
+    withDtype(schema, ownField(types, name) as Dtype | undefined, name),
+  ]);
   if (label === undefined) return { ...plan, features: dictOf(fields) };
 
   const index = names.indexOf(label);
-  if (index < 0) throw new UsageError(`--label ${show(label)} is not a column`, { hint: `The columns are ${listOf(names)}.` });
+  if (index < 0)
+    throw new UsageError(`--label ${show(label)} is not a column`, { hint: `The columns are ${listOf(names)}.` });
   const [, schema] = fields[index];
   const value = withoutOptional(schema);
   if (isScalar(value) && value.dtype === 'text') {
     const found: string[][] = [];
-    for (const [feed, { parts, shared }] of plan.feeds.entries()) found.push(...(await surveyParts<string[]>('builders/label-task.js', parts, { job, feed, shared, label }, context)));
+    for (const [feed, { parts, shared }] of plan.feeds.entries())
+      found.push(
+        ...(await surveyParts<string[]>('builders/label-task.js', parts, { job, feed, shared, label }, context)),
+      );
     try {
       const classes = namedLabel([...new Set(found.flat())].sort(compareText));
       fields[index] = [label, schema.kind === 'optional' ? optionalOf(classes) : classes];
@@ -33,8 +54,15 @@ export async function applyFileOptions(plan: Plan, { types = {}, label }: FileOp
     }
   }
   const inputs = names.filter((name) => name !== label);
-  const supervisedKeys = inputs.length === 0 ? undefined : [inputs.length === 1 ? inputs[0] : Object.fromEntries(inputs.map((name) => [name, name])), label];
-  return { ...plan, features: dictOf(fields), supervisedKeys: plan.supervisedKeys?.[1] === label ? plan.supervisedKeys : supervisedKeys };
+  const supervisedKeys =
+    inputs.length === 0
+      ? undefined
+      : [inputs.length === 1 ? inputs[0] : Object.fromEntries(inputs.map((name) => [name, name])), label];
+  return {
+    ...plan,
+    features: dictOf(fields),
+    supervisedKeys: plan.supervisedKeys?.[1] === label ? plan.supervisedKeys : supervisedKeys,
+  };
 }
 
 function withDtype(schema: Schema, dtype: Dtype | undefined, name: string): Schema {

@@ -30,20 +30,47 @@ export interface FileOptions extends Omit<CsvOptions, 'types' | 'inferOthers'> {
   disableShuffling?: boolean;
 }
 
-export const CSV_ONLY_OPTIONS = ['delimiter', 'columns', 'header', 'skipRows', 'quote', 'escape', 'nullValues', 'decimal'] as const;
-export const FILE_OPTIONS = [...CSV_ONLY_OPTIONS, 'encoding', 'name', 'datasetVersion', 'inputFormat', 'types', 'label', 'imageSize', 'imageChannels', 'disableShuffling'] as const;
+export const CSV_ONLY_OPTIONS = [
+  'delimiter',
+  'columns',
+  'header',
+  'skipRows',
+  'quote',
+  'escape',
+  'nullValues',
+  'decimal',
+] as const;
+export const FILE_OPTIONS = [
+  ...CSV_ONLY_OPTIONS,
+  'encoding',
+  'name',
+  'datasetVersion',
+  'inputFormat',
+  'types',
+  'label',
+  'imageSize',
+  'imageChannels',
+  'disableShuffling',
+] as const;
 
 export type InputFormat = 'csv' | 'json' | 'parquet' | 'lines' | 'npy' | 'npz' | 'tfrecord' | 'images' | 'texts';
 
 export const ORIGINS: Record<InputFormat, (files: Listing, options: FileOptions) => Origin> = {
-  csv: (files, options) => csvOrigin(files, { ...Object.fromEntries(CSV_ONLY_OPTIONS.map((name) => [name, options[name]])), encoding: options.encoding, types: options.types, inferOthers: true }),
+  csv: (files, options) =>
+    csvOrigin(files, {
+      ...Object.fromEntries(CSV_ONLY_OPTIONS.map((name) => [name, options[name]])),
+      encoding: options.encoding,
+      types: options.types,
+      inferOthers: true,
+    }),
   json: (files, { encoding }) => jsonOrigin(files, { encoding }),
   parquet: parquetOrigin,
   lines: (files, { encoding }) => linesOrigin(files, { encoding }),
   npy: (files) => numpyOrigin('npy', files, {}),
   npz: (files) => numpyOrigin('npz', files, {}),
   tfrecord: tfrecordOrigin,
-  images: (files, { imageSize, imageChannels }) => imageFolderOrigin(files, { filenames: true, size: imageSize, channels: imageChannels }),
+  images: (files, { imageSize, imageChannels }) =>
+    imageFolderOrigin(files, { filenames: true, size: imageSize, channels: imageChannels }),
   texts: (files, { encoding }) => textFolderOrigin(files, { filenames: true, encoding }),
 };
 
@@ -56,7 +83,8 @@ export interface FilesSpec {
 
 /** Only the planner has the listings. A worker needs none, since its parts name their files. */
 export function filesBuilder({ name, format, splits, options }: FilesSpec, listings: readonly Listing[] = []): Builder {
-  const wantedAsText = format === 'csv' ? [] : Object.keys(options.types ?? {}).filter((column) => options.types?.[column] === 'text');
+  const wantedAsText =
+    format === 'csv' ? [] : Object.keys(options.types ?? {}).filter((column) => options.types?.[column] === 'text');
   const spellNumbers = (row: unknown): unknown => {
     for (const column of wantedAsText) {
       const value = (row as Row)[column];
@@ -65,7 +93,9 @@ export function filesBuilder({ name, format, splits, options }: FilesSpec, listi
     return row;
   };
   const sourceOf = (index: number): Source => {
-    const source = new Source(ORIGINS[format](listings[index] ?? { files: [], skipped: [] }, withoutUndefined(options)));
+    const source = new Source(
+      ORIGINS[format](listings[index] ?? { files: [], skipped: [] }, withoutUndefined(options)),
+    );
     return wantedAsText.length > 0 ? source.map(spellNumbers) : source;
   };
   return {

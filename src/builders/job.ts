@@ -11,7 +11,8 @@ import { filesBuilder, type FilesSpec } from './files-builder.js';
 import { checkSplitName } from './split-writer.js';
 
 /** `object` is a builder that exists only in the calling process. */
-export type BuilderRef = { kind: 'module'; module: CompiledModule } | { kind: 'files'; spec: FilesSpec } | { kind: 'object' };
+export type BuilderRef =
+  { kind: 'module'; module: CompiledModule } | { kind: 'files'; spec: FilesSpec } | { kind: 'object' };
 
 /** One of the builder's configs, by its place, or a custom one. */
 export type ConfigRef = number | BuilderConfig | undefined;
@@ -46,10 +47,18 @@ export async function loadBuilderModule(module: CompiledModule): Promise<Builder
 /** A custom config starts from the listed one of the same name, or else from the first. */
 export function resolveConfig({ configs = [] }: Builder, config: ConfigRef): BuilderConfig | undefined {
   if (typeof config !== 'object') return config === undefined ? undefined : configs[config];
-  return { ...(configs.find(({ name }) => name === config.name) ?? { ...configs[0], description: undefined }), ...config };
+  return {
+    ...(configs.find(({ name }) => name === config.name) ?? { ...configs[0], description: undefined }),
+    ...config,
+  };
 }
 
-export async function callSplits(builder: Builder, config: ConfigRef, manualDir: string, download: Download): Promise<Feed[]> {
+export async function callSplits(
+  builder: Builder,
+  config: ConfigRef,
+  manualDir: string,
+  download: Download,
+): Promise<Feed[]> {
   try {
     const result: unknown = await builder.splits({ download, manualDir, config: resolveConfig(builder, config)! });
     const feeds = (Array.isArray(result) ? result : [result]).flatMap(toFeeds);
@@ -66,12 +75,22 @@ function toFeeds(value: unknown): Feed[] {
   if (!isPlainObject(value)) throw new TfshardError(`${show(value)} was returned, not sources by split name`, { hint });
   return Object.entries(value).map(([split, source]) => {
     if (source instanceof Source && !source.isPartitioned) return { split: checkSplitName(split), source };
-    throw new TfshardError(`split ${show(split)} is ${source instanceof Source ? 'partitioned' : `${show(source)}, not a source`}`, { hint });
+    throw new TfshardError(
+      `split ${show(split)} is ${source instanceof Source ? 'partitioned' : `${show(source)}, not a source`}`,
+      { hint },
+    );
   });
 }
 
 export function digestFeeds(feeds: readonly Feed[]): string {
-  return digestOf(feeds.map(({ split, source }) => [split, source.origin.kind, source.origin.identity(), source.steps.map(({ kind }) => kind)]));
+  return digestOf(
+    feeds.map(({ split, source }) => [
+      split,
+      source.origin.kind,
+      source.origin.identity(),
+      source.steps.map(({ kind }) => kind),
+    ]),
+  );
 }
 
 /** Lets tasks in the planner's own process use its sources for as long as `work` runs. */
@@ -94,7 +113,8 @@ export function feedsOf(job: Job): Promise<Feed[]> {
 }
 
 async function recreateFeeds({ builder: ref, config, manualDir, downloads, sourcesDigest }: Job): Promise<Feed[]> {
-  if (ref.kind === 'object') throw new TfshardError('a builder that is passed as an object cannot run in another process');
+  if (ref.kind === 'object')
+    throw new TfshardError('a builder that is passed as an object cannot run in another process');
   const builder = ref.kind === 'module' ? await loadBuilderModule(ref.module) : filesBuilder(ref.spec);
   const feeds = await callSplits(builder, config, manualDir, plannedDownloads(downloads));
   if (digestFeeds(feeds) === sourcesDigest) return feeds;

@@ -25,7 +25,10 @@ export async function run({ job, feed, parts, shared, label }: Args, context: Ta
     const value = (row as Row)[label];
     // A cell is a slice that keeps its whole window of text alive, so a copy is kept.
     if (typeof value === 'string' && !values.has(value)) values.add(structuredClone(value));
-    if (values.size > MAX_CLASSES) throw new UsageError(`--label ${show(label)} has more than ${formatCount(MAX_CLASSES)} distinct values, too many for classes`);
+    if (values.size > MAX_CLASSES)
+      throw new UsageError(
+        `--label ${show(label)} has more than ${formatCount(MAX_CLASSES)} distinct values, too many for classes`,
+      );
     return counter.add() ? counter.report() : undefined;
   };
   const sink: RowSink = { emit: source.connect(collect, { split: '' }), reject: () => undefined, note() {} };

@@ -79,12 +79,20 @@ export function settleOptions(given: BuildOptions): BuildSettings {
   checkCount('--skip_rows', options.skipRows, 0);
   checkCount('override_max_simultaneous_downloads', options.maxParallelDownloads);
   for (const length of imageSize ?? []) checkCount('--image_size', length);
-  if (maxShardSizeMb !== undefined && !(maxShardSizeMb > 0)) throw new UsageError(`--max_shard_size_mb must be above 0, not ${show(maxShardSizeMb)}`);
-  for (const [a, b] of [['config', 'configIdx'], ['updateMetadataOnly', 'downloadOnly'], ['updateMetadataOnly', 'overwrite']] as const) {
-    if ((options[a] ?? false) !== false && (options[b] ?? false) !== false) throw new UsageError(`${flagName(a)} and ${flagName(b)} cannot be given together`);
+  if (maxShardSizeMb !== undefined && !(maxShardSizeMb > 0))
+    throw new UsageError(`--max_shard_size_mb must be above 0, not ${show(maxShardSizeMb)}`);
+  for (const [a, b] of [
+    ['config', 'configIdx'],
+    ['updateMetadataOnly', 'downloadOnly'],
+    ['updateMetadataOnly', 'overwrite'],
+  ] as const) {
+    if ((options[a] ?? false) !== false && (options[b] ?? false) !== false)
+      throw new UsageError(`${flagName(a)} and ${flagName(b)} cannot be given together`);
   }
-  if (options.parquetLayout && options.fileFormat === 'tfrecord') throw new UsageError('--parquet_layout does not apply to --file_format tfrecord');
-  if (options.skipIfPublished && options.publishDir === undefined) throw new UsageError('--skip_if_published needs --publish_dir');
+  if (options.parquetLayout && options.fileFormat === 'tfrecord')
+    throw new UsageError('--parquet_layout does not apply to --file_format tfrecord');
+  if (options.skipIfPublished && options.publishDir === undefined)
+    throw new UsageError('--skip_if_published needs --publish_dir');
 
   const dataDir = resolveDataDir(options.dataDir);
   const downloadDir = absolutePath(options.downloadDir ?? joinPath(dataDir, 'downloads'));
@@ -124,13 +132,27 @@ const DOWNLOAD_CONFIG = new Map<string, [setting: keyof BuildSettings | undefine
 ]);
 
 function fromDownloadConfig(config: Readonly<Record<string, unknown>>): Partial<BuildSettings> {
-  const entries = Object.entries(config).filter(([, value]) => value !== null).flatMap(([key, value]) => {
-    const [setting, type] = DOWNLOAD_CONFIG.get(key) ?? [];
-    if (type === undefined) throw new UsageError(`${show(key)} in --download_config is not supported`, { hint: `These are: ${[...DOWNLOAD_CONFIG.keys()].join(', ')}.` });
-    if (typeof value !== type) throw new UsageError(`${key} in --download_config must be a ${type}, not ${show(value)}`);
-    if (key.endsWith('shard_size')) checkCount(key, value as number);
-    return setting ? [[setting, value]] : [];
-  });
-  const mode = checkChoice('download_mode', (config.download_mode as string | null) ?? undefined, ['reuse_dataset_if_exists', 'reuse_cache_if_exists', 'force_redownload']);
-  return { ...(Object.fromEntries(entries) as object), overwrite: mode !== undefined && mode !== 'reuse_dataset_if_exists', forceRedownload: mode === 'force_redownload' };
+  const entries = Object.entries(config)
+    .filter(([, value]) => value !== null)
+    .flatMap(([key, value]) => {
+      const [setting, type] = DOWNLOAD_CONFIG.get(key) ?? [];
+      if (type === undefined)
+        throw new UsageError(`${show(key)} in --download_config is not supported`, {
+          hint: `These are: ${[...DOWNLOAD_CONFIG.keys()].join(', ')}.`,
+        });
+      if (typeof value !== type)
+        throw new UsageError(`${key} in --download_config must be a ${type}, not ${show(value)}`);
+      if (key.endsWith('shard_size')) checkCount(key, value as number);
+      return setting ? [[setting, value]] : [];
+    });
+  const mode = checkChoice('download_mode', (config.download_mode as string | null) ?? undefined, [
+    'reuse_dataset_if_exists',
+    'reuse_cache_if_exists',
+    'force_redownload',
+  ]);
+  return {
+    ...(Object.fromEntries(entries) as object),
+    overwrite: mode !== undefined && mode !== 'reuse_dataset_if_exists',
+    forceRedownload: mode === 'force_redownload',
+  };
 }

@@ -16,15 +16,25 @@ export interface Plan {
   supervisedKeys?: SupervisedKeys;
 }
 
-export function declaredFeatures({ name, features }: Builder, config: BuilderConfig | undefined): DictSchema | undefined {
+export function declaredFeatures(
+  { name, features }: Builder,
+  config: BuilderConfig | undefined,
+): DictSchema | undefined {
   try {
-    return features === undefined ? undefined : toDictSchema(typeof features === 'function' ? features({ config: config! }) : features);
+    return features === undefined
+      ? undefined
+      : toDictSchema(typeof features === 'function' ? features({ config: config! }) : features);
   } catch (error) {
     throw locate(error, `in the features of ${name}`);
   }
 }
 
-export async function planFeeds(builder: Builder, declared: DictSchema | undefined, feeds: readonly Feed[], context: PlanContext): Promise<Plan> {
+export async function planFeeds(
+  builder: Builder,
+  declared: DictSchema | undefined,
+  feeds: readonly Feed[],
+  context: PlanContext,
+): Promise<Plan> {
   const cuts: { parts: Part[]; survey: unknown }[] = [];
   for (const { split, source } of feeds) {
     const cut = await source.origin.plan(context);
@@ -33,18 +43,38 @@ export async function planFeeds(builder: Builder, declared: DictSchema | undefin
   }
   // Inferred features must fit every split, so sources of one kind then pool what they found.
   const settlements = feeds.map(({ source: { origin } }, own) =>
-    origin.settle(cuts.filter((_, index) => index === own || (!declared && feeds[index].source.origin.kind === origin.kind)).map(({ survey }) => survey), context),
+    origin.settle(
+      cuts
+        .filter((_, index) => index === own || (!declared && feeds[index].source.origin.kind === origin.kind))
+        .map(({ survey }) => survey),
+      context,
+    ),
   );
-  const features = declared ?? agreedFeatures(feeds, settlements.map((settlement) => settlement.features));
+  const features =
+    declared ??
+    agreedFeatures(
+      feeds,
+      settlements.map((settlement) => settlement.features),
+    );
   const supervisedKeys = builder.supervisedKeys ?? (declared ? undefined : settlements[0].supervisedKeys);
   checkFeatures(features, supervisedKeys);
-  return { feeds: cuts.map(({ parts }, index) => ({ parts, shared: settlements[index].shared })), features, supervisedKeys };
+  return {
+    feeds: cuts.map(({ parts }, index) => ({ parts, shared: settlements[index].shared })),
+    features,
+    supervisedKeys,
+  };
 }
 
 export function emptySplit(split: string | undefined, rejected = 0): TfshardError {
-  return new TfshardError(`${split === undefined ? 'the partitioned source' : `split ${show(split)}`} is empty${rejected > 0 ? ' once its bad rows are skipped' : ''}`, {
-    hint: rejected > 0 ? 'Build without --on_error skip to see the first of them.' : 'TFDS cannot load a split with no rows. Check its input and filters, or leave it out.',
-  });
+  return new TfshardError(
+    `${split === undefined ? 'the partitioned source' : `split ${show(split)}`} is empty${rejected > 0 ? ' once its bad rows are skipped' : ''}`,
+    {
+      hint:
+        rejected > 0
+          ? 'Build without --on_error skip to see the first of them.'
+          : 'TFDS cannot load a split with no rows. Check its input and filters, or leave it out.',
+    },
+  );
 }
 
 export function checkFeatures(features: DictSchema, supervisedKeys: SupervisedKeys | undefined): void {
@@ -54,8 +84,12 @@ export function checkFeatures(features: DictSchema, supervisedKeys: SupervisedKe
   const names = features.fields.map(([name]) => name);
   const known = new Set<unknown>(names);
   const visit = (keys: KeyTree): void => {
-    if (typeof keys === 'object' && keys !== null) (Object.values(keys) as KeyTree[]).forEach(visit);
-    else if (!known.has(keys)) throw new TfshardError(`supervisedKeys names ${show(keys)}, which is not a feature`, { hint: `The features are ${listOf(names)}.` });
+    if (typeof keys === 'object' && keys !== null)
+      Object.values<KeyTree>(keys as Record<string, KeyTree>).forEach(visit);
+    else if (!known.has(keys))
+      throw new TfshardError(`supervisedKeys names ${show(keys)}, which is not a feature`, {
+        hint: `The features are ${listOf(names)}.`,
+      });
   };
   visit(supervisedKeys ?? []);
 }
@@ -63,8 +97,12 @@ export function checkFeatures(features: DictSchema, supervisedKeys: SupervisedKe
 function agreedFeatures(feeds: readonly Feed[], found: readonly (DictSchema | undefined)[]): DictSchema {
   const hint = 'Declare features in the builder.';
   const unknown = found.indexOf(undefined);
-  if (unknown >= 0) throw new TfshardError(`source.${feeds[unknown].source.origin.kind} does not know the features of its rows`, { hint });
+  if (unknown >= 0)
+    throw new TfshardError(`source.${feeds[unknown].source.origin.kind} does not know the features of its rows`, {
+      hint,
+    });
   const descriptions = [...new Set(found.map((features) => describeSchema(features!)))];
-  if (descriptions.length > 1) throw new TfshardError(`the sources disagree on the features: ${descriptions.join(' against ')}`, { hint });
+  if (descriptions.length > 1)
+    throw new TfshardError(`the sources disagree on the features: ${descriptions.join(' against ')}`, { hint });
   return found[0]!;
 }

@@ -8,14 +8,19 @@ import type { Workspace } from './workspace.js';
 export async function publish(source: string, workspace: Workspace, overwrite: boolean): Promise<void> {
   const { target } = workspace;
   if (!overwrite && (await exists(target))) {
-    const [ours, theirs] = await Promise.all([source, target].map((folder) => readAll(joinPath(folder, MANIFEST_FILE)).catch(() => undefined)));
+    const [ours, theirs] = await Promise.all(
+      [source, target].map((folder) => readAll(joinPath(folder, MANIFEST_FILE)).catch(() => undefined)),
+    );
     if (!ours || !theirs?.equals(ours)) {
-      throw new TfshardError(`${displayPath(target)} already holds another build`, { hint: 'Give --overwrite to replace it, or --skip_if_published to leave it.' });
+      throw new TfshardError(`${displayPath(target)} already holds another build`, {
+        hint: 'Give --overwrite to replace it, or --skip_if_published to leave it.',
+      });
     }
     if ((await readAll(joinPath(source, INFO_FILE))).equals(await readAll(joinPath(target, INFO_FILE)))) return;
   }
   for (const { name, isFolder } of await storageFor(source).list(source)) {
-    if (!isFolder) await writeChunks(joinPath(workspace.staged, name), readChunks(joinPath(source, name)), { durable: true });
+    if (!isFolder)
+      await writeChunks(joinPath(workspace.staged, name), readChunks(joinPath(source, name)), { durable: true });
   }
   workspace.commit();
 }

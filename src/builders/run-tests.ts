@@ -8,9 +8,14 @@ export async function runBuilderTests(paths: readonly string[]): Promise<boolean
   const compiler = new ModuleCompiler();
   try {
     const scripts: string[] = [];
-    for (const { path, name } of files) if (!name.split('/').includes('node_modules')) scripts.push((await compiler.compile(path, 'script')).compiled);
+    for (const { path, name } of files)
+      if (!name.split('/').includes('node_modules')) scripts.push((await compiler.compile(path, 'script')).compiled);
     if (scripts.length === 0) return false;
-    const { failed } = await execa(process.execPath, ['--enable-source-maps', '--test', '--test-reporter=spec', ...scripts], { stdio: 'inherit', reject: false });
+    const { failed } = await execa(
+      process.execPath,
+      ['--enable-source-maps', '--test', '--test-reporter=spec', ...scripts],
+      { stdio: 'inherit', reject: false },
+    );
     return !failed;
   } finally {
     compiler.dispose();

@@ -41,10 +41,18 @@ test('${name} builds from its sample', async () => {
 const SAMPLE = 'text,stars\nWould buy again,5\n"Late, and dented",1\nDoes the job,4\nStopped working in a week,2\n';
 
 export async function scaffoldBuilder(name: string, parent: string): Promise<{ path: string; files: string[] }> {
-  if (!BUILDER_NAME_PATTERN.test(name)) throw new UsageError(`${show(name)} cannot name a dataset`, { hint: 'Use lower-case letters, digits and "_", starting with a letter.' });
+  if (!BUILDER_NAME_PATTERN.test(name))
+    throw new UsageError(`${show(name)} cannot name a dataset`, {
+      hint: 'Use lower-case letters, digits and "_", starting with a letter.',
+    });
   const path = joinPath(absolutePath(parent), name);
-  if (await exists(path)) throw new TfshardError(`${displayPath(path)} already exists`, { hint: 'Choose another name or --dir.' });
-  const contents = [[`${name}.ts`, builderCode(name)], [`${name}.test.ts`, testCode(name)], ['sample/reviews.csv', SAMPLE]];
+  if (await exists(path))
+    throw new TfshardError(`${displayPath(path)} already exists`, { hint: 'Choose another name or --dir.' });
+  const contents = [
+    [`${name}.ts`, builderCode(name)],
+    [`${name}.test.ts`, testCode(name)],
+    ['sample/reviews.csv', SAMPLE],
+  ];
   for (const [file, content] of contents) {
     await makeFolder(dirname(joinPath(path, file)));
     await writeAll(joinPath(path, file), content);

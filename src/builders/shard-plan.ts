@@ -8,7 +8,11 @@ export interface ShardSizing {
 const MOST_POWER_OF_TWO = 1024;
 
 /** TFDS's rule, for `bytes` with framing. Unlike TFDS, it also keeps to a maximum that the user gave. */
-export function shardCount(bytes: number, rows: number, { minShardBytes = 64 * MIB, maxShardBytes }: ShardSizing = {}): number {
+export function shardCount(
+  bytes: number,
+  rows: number,
+  { minShardBytes = 64 * MIB, maxShardBytes }: ShardSizing = {},
+): number {
   const least = Math.floor(bytes / Math.max(GIB, maxShardBytes ?? 0));
   const most = Math.floor(bytes / minShardBytes);
   let count = MOST_POWER_OF_TWO;

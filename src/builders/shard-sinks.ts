@@ -60,7 +60,11 @@ async function parquetSink({ features, parquetLayout, groupRows }: OutputFormat,
   const { ParquetEncoder } = await import('../features/parquet-encoder.js');
   const { PARQUET_MAGIC, parquetFooter, takeRowGroup } = await import('../formats/parquet-writer.js');
   const isTyped = parquetLayout === 'typed';
-  const encoder = new ParquetEncoder(isTyped ? features : { kind: 'dict', fields: [['data', { kind: 'tensor', dtype: 'bytes', shape: [], encoding: 'none' }]] });
+  const encoder = new ParquetEncoder(
+    isTyped
+      ? features
+      : { kind: 'dict', fields: [['data', { kind: 'tensor', dtype: 'bytes', shape: [], encoding: 'none' }]] },
+  );
   const [firstColumn] = encoder.columns;
   const groups: RowGroupFacts[] = [];
   let [total, heldRows, heldBytes] = [0, 0, 0];

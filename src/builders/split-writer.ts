@@ -34,7 +34,9 @@ export interface Ordering {
 
 export function checkSplitName(name: string): string {
   if (SPLIT_PATTERN.test(name) && name !== 'all') return name;
-  throw new TfshardError(`${show(name)} cannot name a split`, { hint: 'Use letters, digits, "_" and "-". The name "all" is reserved.' });
+  throw new TfshardError(`${show(name)} cannot name a split`, {
+    hint: 'Use letters, digits, "_" and "-". The name "all" is reserved.',
+  });
 }
 
 /** Gives each of a split's rows its sort key, as TFDS does, and puts it in the spill buffer. */
@@ -100,10 +102,14 @@ export class SplitWriter {
     if (typeof key === 'number' && (key | 0) === key && key >= 0) {
       salted.reserve(10);
       for (let rest = key; rest > 0 || salted.length === this.saltLength; rest = (rest / 10) | 0) salted.length++;
-      for (let at = salted.length - 1, rest = key; at >= this.saltLength; at--, rest = (rest / 10) | 0) salted.bytes[at] = 48 + (rest % 10);
+      for (let at = salted.length - 1, rest = key; at >= this.saltLength; at--, rest = (rest / 10) | 0)
+        salted.bytes[at] = 48 + (rest % 10);
     } else if (typeof key === 'string') {
       salted.appendText(key.includes('\\') ? key.replaceAll('\\', '/') : key);
-    } else if (Number.isSafeInteger(key) || (typeof key === 'bigint' && (this.ordering.isShuffled || BigInt.asIntN(64, key) === key))) {
+    } else if (
+      Number.isSafeInteger(key) ||
+      (typeof key === 'bigint' && (this.ordering.isShuffled || BigInt.asIntN(64, key) === key))
+    ) {
       salted.appendText(String(key));
     } else {
       throw new RowError('a key must be text or an exact integer, which with shuffling off must fit 64 bits');

@@ -28,43 +28,80 @@ export interface Variant {
 
 type Loaded = Omit<Variant, 'config'>;
 
-export async function resolveTargets(targets: readonly BuildTarget[], settings: BuildSettings, compiler: ModuleCompiler): Promise<Variant[]> {
+export async function resolveTargets(
+  targets: readonly BuildTarget[],
+  settings: BuildSettings,
+  compiler: ModuleCompiler,
+): Promise<Variant[]> {
   const load = async (path: string): Promise<Loaded> => {
     const module = await compiler.compile(path);
-    return { builder: await loadBuilderModule(module), ref: { kind: 'module', module }, codeDigest: module.codeDigest, checksumsFile: join(dirname(path), 'checksums.tsv') };
+    return {
+      builder: await loadBuilderModule(module),
+      ref: { kind: 'module', module },
+      codeDigest: module.codeDigest,
+      checksumsFile: join(dirname(path), 'checksums.tsv'),
+    };
   };
   const imported: Loaded[] = [];
-  for (const given of settings.imports ?? []) for (const path of modulesAt(absolutePath(given), '--imports')) imported.push(await load(path));
+  for (const given of settings.imports ?? [])
+    for (const path of modulesAt(absolutePath(given), '--imports')) imported.push(await load(path));
 
   const variants: Variant[] = [];
   const dataPaths: string[] = [];
   if (targets.length === 0) {
-    const all = imported.length > 0 ? imported : await Promise.all(modulesAt(process.cwd(), 'build with no target', settings.excludeDatasets !== undefined).map(load));
+    const all =
+      imported.length > 0
+        ? imported
+        : await Promise.all(
+            modulesAt(process.cwd(), 'build with no target', settings.excludeDatasets !== undefined).map(load),
+          );
     variants.push(...all.flatMap((loaded) => variantsOf(loaded, settings)));
   }
   for (const target of targets) {
     if (typeof target !== 'string' && !(target instanceof URL)) {
       const builder = checkBuilder(target);
-      variants.push(...variantsOf({ builder, ref: { kind: 'object' }, codeDigest: digestOf([builder.splits.toString(), builder.features]) }, settings));
+      variants.push(
+        ...variantsOf(
+          { builder, ref: { kind: 'object' }, codeDigest: digestOf([builder.splits.toString(), builder.features]) },
+          settings,
+        ),
+      );
       continue;
     }
     const found = readings(String(target))
-      .map((reading) => ({ ...reading, module: findModule(absolutePath(reading.base)), known: imported.find(({ builder }) => builder.name === reading.base) }))
+      .map((reading) => ({
+        ...reading,
+        module: findModule(absolutePath(reading.base)),
+        known: imported.find(({ builder }) => builder.name === reading.base),
+      }))
       .find(({ module, known }) => module ?? known);
-    if (found) variants.push(...variantsOf(found.known ?? (await load(found.module!)), settings, found.config, found.version));
+    if (found)
+      variants.push(...variantsOf(found.known ?? (await load(found.module!)), settings, found.config, found.version));
     else dataPaths.push(absolutePath(target));
   }
 
-  const fileOptions: FileOptions = Object.fromEntries(FILE_OPTIONS.flatMap((name) => (settings[name] === undefined ? [] : [[name, settings[name]]])));
+  const fileOptions: FileOptions = Object.fromEntries(
+    FILE_OPTIONS.flatMap((name) => (settings[name] === undefined ? [] : [[name, settings[name]]])),
+  );
   const [fileOption] = Object.keys(fileOptions);
   if (dataPaths.length > 0) {
-    const { spec, listings } = await describeDataFiles(dataPaths, fileOptions, (message) => settings.onWarning?.(message));
-    variants.push(...variantsOf({ builder: checkBuilder(filesBuilder(spec, listings)), ref: { kind: 'files', spec }, codeDigest: '' }, settings));
+    const { spec, listings } = await describeDataFiles(dataPaths, fileOptions, (message) =>
+      settings.onWarning?.(message),
+    );
+    variants.push(
+      ...variantsOf(
+        { builder: checkBuilder(filesBuilder(spec, listings)), ref: { kind: 'files', spec }, codeDigest: '' },
+        settings,
+      ),
+    );
   } else if (fileOption !== undefined) {
-    throw new UsageError(`${flagName(fileOption)} applies to data files, not to a builder module`, { hint: 'Set it in the builder instead.' });
+    throw new UsageError(`${flagName(fileOption)} applies to data files, not to a builder module`, {
+      hint: 'Set it in the builder instead.',
+    });
   }
   const unknown = settings.excludeDatasets?.find((name) => !variants.some(({ builder }) => builder.name === name));
-  if (unknown !== undefined) settings.onWarning?.(`--exclude_datasets names ${show(unknown)}, which is not among the builders`);
+  if (unknown !== undefined)
+    settings.onWarning?.(`--exclude_datasets names ${show(unknown)}, which is not among the builders`);
   return variants.filter(({ builder }) => !settings.excludeDatasets?.includes(builder.name));
 }
 
@@ -73,46 +110,76 @@ function readings(target: string): { base: string; config?: string; version?: st
   if (schemeOf(target) || existsSync(absolutePath(target))) return [{ base: target }];
   const [, rest, version] = /^(.*?)(?::([\d*]+\.[\d*]+\.[\d*]+))?$/s.exec(target)!;
   const [, base, config] = /^(.+)\/(\w[\w.-]*)$/s.exec(rest) ?? [];
-  return [{ base: rest, version }, ...(base === undefined || /\.[a-z]{2,}$/i.test(config) ? [] : [{ base, config, version }])];
+  return [
+    { base: rest, version },
+    ...(base === undefined || /\.[a-z]{2,}$/i.test(config) ? [] : [{ base, config, version }]),
+  ];
 }
 
 function findModule(path: string): string | undefined {
   const status = existsSync(path) ? statSync(path) : undefined;
   if (status?.isFile()) return MODULE_EXTENSIONS.includes(extname(path)) ? path : undefined;
   const inside = status ? buildersIn(path) : [];
-  const conventional = inside.find((file) => [basename(path), `${basename(path)}_dataset_builder`, 'builder', 'index'].includes(basename(file, extname(file))));
-  if (inside.length > 1 && !conventional) throw new UsageError(`${displayPath(path)} holds several builders`, { hint: `Name one of ${listOf(inside.map(displayPath))}.` });
-  return conventional ?? inside[0] ?? (status ? undefined : MODULE_EXTENSIONS.map((extension) => path + extension).find((file) => existsSync(file)));
+  const conventional = inside.find((file) =>
+    [basename(path), `${basename(path)}_dataset_builder`, 'builder', 'index'].includes(basename(file, extname(file))),
+  );
+  if (inside.length > 1 && !conventional)
+    throw new UsageError(`${displayPath(path)} holds several builders`, {
+      hint: `Name one of ${listOf(inside.map(displayPath))}.`,
+    });
+  return (
+    conventional ??
+    inside[0] ??
+    (status ? undefined : MODULE_EXTENSIONS.map((extension) => path + extension).find((file) => existsSync(file)))
+  );
 }
 
 /** Judged by reading, as running a module to find out would not be harmless. */
 function buildersIn(folder: string): string[] {
-  const candidates = readdirSync(folder).filter((name) => MODULE_EXTENSIONS.includes(extname(name)) && !/\.(test|spec|d)\./.test(name)).sort();
+  const candidates = readdirSync(folder)
+    .filter((name) => MODULE_EXTENSIONS.includes(extname(name)) && !/\.(test|spec|d)\./.test(name))
+    .sort();
   const isBuilder = (path: string): boolean => {
     const code = statSync(path).isFile() ? readFileSync(path, 'utf8') : '';
-    return /export\s+default|as default/.test(code) && (code.includes('defineBuilder') || basename(path, extname(path)) === basename(folder));
+    return (
+      /export\s+default|as default/.test(code) &&
+      (code.includes('defineBuilder') || basename(path, extname(path)) === basename(folder))
+    );
   };
   return candidates.map((name) => join(folder, name)).filter(isBuilder);
 }
 
 function modulesAt(path: string, purpose: string, wantsAll = true): string[] {
   const isFolder = existsSync(path) && statSync(path).isDirectory();
-  const subfolders = (): string[] => readdirSync(path, { withFileTypes: true }).filter((entry) => entry.isDirectory() && !/^(\.|node_modules$)/.test(entry.name)).map(({ name }) => join(path, name));
+  const subfolders = (): string[] =>
+    readdirSync(path, { withFileTypes: true })
+      .filter((entry) => entry.isDirectory() && !/^(\.|node_modules$)/.test(entry.name))
+      .map(({ name }) => join(path, name));
   const modules = isFolder && wantsAll ? [path, ...subfolders()].flatMap(buildersIn) : [findModule(path) ?? []].flat();
   if (modules.length > 0) return modules;
-  throw new UsageError(`${purpose} needs a builder module, and ${displayPath(path)} has none`, { hint: 'Name a builder or a data file, as in: tfshard build data.csv' });
+  throw new UsageError(`${purpose} needs a builder module, and ${displayPath(path)} has none`, {
+    hint: 'Name a builder or a data file, as in: tfshard build data.csv',
+  });
 }
 
 function variantsOf(loaded: Loaded, settings: BuildSettings, namedConfig?: string, version?: string): Variant[] {
   const { builder } = loaded;
   const names = (builder.configs ?? []).map(({ name }) => name);
   const { config = namedConfig, configIdx } = settings;
-  if (namedConfig !== undefined && (config !== namedConfig || configIdx !== undefined)) throw new UsageError('the config is given both in the target and by a flag');
+  if (namedConfig !== undefined && (config !== namedConfig || configIdx !== undefined))
+    throw new UsageError('the config is given both in the target and by a flag');
   const index = typeof config === 'string' ? names.indexOf(config) : configIdx;
   if (index !== undefined && names[index] === undefined) {
-    throw new UsageError(`${builder.name} has no config ${show(config ?? index)}`, { hint: `It has ${plural(names.length, 'config')}${names.length > 0 ? `: ${listOf(names)}` : ''}.` });
+    throw new UsageError(`${builder.name} has no config ${show(config ?? index)}`, {
+      hint: `It has ${plural(names.length, 'config')}${names.length > 0 ? `: ${listOf(names)}` : ''}.`,
+    });
   }
-  const configs = typeof config === 'object' ? [checkConfig(config)] : index === undefined && names.length > 0 ? [...names.keys()] : [index];
+  const configs =
+    typeof config === 'object'
+      ? [checkConfig(config)]
+      : index === undefined && names.length > 0
+        ? [...names.keys()]
+        : [index];
   return configs.map((chosen) => {
     const own = resolveConfig(builder, chosen)?.version ?? builder.version;
     if (!versionMatches(own, version)) throw new TfshardError(`${builder.name} builds version ${own}, not ${version}`);

@@ -10,7 +10,10 @@ import { build } from './build.js';
 import type { BuildOptions } from './options.js';
 import type { BuildTarget } from './targets.js';
 
-export interface TestBuilderOptions extends Pick<BuildOptions, 'config' | 'manualDir' | 'downloads' | 'fileFormat' | 'runner' | 'numProcesses'> {
+export interface TestBuilderOptions extends Pick<
+  BuildOptions,
+  'config' | 'manualDir' | 'downloads' | 'fileFormat' | 'runner' | 'numProcesses'
+> {
   /** The number of rows that each split must have. */
   splits?: Readonly<Record<string, number>>;
 }
@@ -19,7 +22,10 @@ export interface TestBuilderOptions extends Pick<BuildOptions, 'config' | 'manua
  * Builds on sample files in a temporary folder, and reads back every row of the first config that was built.
  * It never uses the network: `downloads` maps each URL to a local file or folder.
  */
-export async function testBuilder(builder: BuildTarget, { splits, ...options }: TestBuilderOptions = {}): Promise<{ info: DatasetInfo; rows: Record<string, Row[]> }> {
+export async function testBuilder(
+  builder: BuildTarget,
+  { splits, ...options }: TestBuilderOptions = {},
+): Promise<{ info: DatasetInfo; rows: Record<string, Row[]> }> {
   const dataDir = mkdtempSync(join(tmpdir(), 'tfshard-test-'));
   try {
     const [{ path }] = await build(builder, { downloads: {}, ...options, dataDir });
@@ -29,9 +35,14 @@ export async function testBuilder(builder: BuildTarget, { splits, ...options }: 
       rows[name] = [];
       for await (const row of dataset.rows(name)) rows[name].push(row);
     }
-    const describe = (counts: [string, number][]): string => counts.sort(([a], [b]) => compareText(a, b)).map(([name, count]) => `${name}: ${count}`).join(', ');
+    const describe = (counts: [string, number][]): string =>
+      counts
+        .sort(([a], [b]) => compareText(a, b))
+        .map(([name, count]) => `${name}: ${count}`)
+        .join(', ');
     const found = describe(Object.entries(rows).map(([name, list]) => [name, list.length]));
-    if (splits && describe(Object.entries(splits)) !== found) throw new TfshardError(`expected the splits { ${describe(Object.entries(splits))} }, but built { ${found} }`);
+    if (splits && describe(Object.entries(splits)) !== found)
+      throw new TfshardError(`expected the splits { ${describe(Object.entries(splits))} }, but built { ${found} }`);
     return { info: dataset.info, rows };
   } finally {
     rmSync(dataDir, { recursive: true, force: true });

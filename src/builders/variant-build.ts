@@ -46,11 +46,16 @@ export class VariantBuild {
   /** What decides the rows, apart from the inputs. */
   get recipe(): { code: string; options: string } {
     const { codeDigest, ref, config } = this.variant;
-    return { code: codeDigest, options: digestOf([typeof config === 'object' ? config : null, ref.kind === 'files' ? ref.spec.options : null]) };
+    return {
+      code: codeDigest,
+      options: digestOf([typeof config === 'object' ? config : null, ref.kind === 'files' ? ref.spec.options : null]),
+    };
   }
 
   /** Calls `splits`, which downloads. */
-  async openSources(overrides: Partial<DownloadSettings> = {}): Promise<{ feeds: Feed[]; downloads: Record<string, string> }> {
+  async openSources(
+    overrides: Partial<DownloadSettings> = {},
+  ): Promise<{ feeds: Feed[]; downloads: Record<string, string> }> {
     const { settings, manualDir, variant } = this;
     const manager = new DownloadManager({
       downloadDir: settings.downloadDir,
@@ -62,7 +67,9 @@ export class VariantBuild {
       forceRedownload: settings.forceRedownload ?? false,
       verifySsl: settings.verifySsl ?? true,
       maxParallelDownloads: settings.maxParallelDownloads ?? PARALLEL_DOWNLOADS,
-      standIns: settings.downloads && Object.fromEntries(Object.entries(settings.downloads).map(([url, path]) => [url, absolutePath(path)])),
+      standIns:
+        settings.downloads &&
+        Object.fromEntries(Object.entries(settings.downloads).map(([url, path]) => [url, absolutePath(path)])),
       observer: settings,
       ...overrides,
     });
@@ -83,9 +90,29 @@ export class VariantBuild {
     const { builder, ref, config } = this.variant;
     const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit, dataDir } = settings;
     const { feeds, downloads } = await this.openSources();
-    const job: Job = { id: randomUUID(), builder: ref, config, manualDir, downloads, sourcesDigest: digestFeeds(feeds) };
-    const common = { name: id.name, runner, workspace, observer: settings, isShuffled: !builder.disableShuffling, skipsBadRows: settings.onError === 'skip' };
-    const context: PlanContext = { ...common, dataDir, needsFeatures: !declared, scratchPath: () => workspace.scratchPath(), warn: (message) => settings.onWarning?.(message) };
+    const job: Job = {
+      id: randomUUID(),
+      builder: ref,
+      config,
+      manualDir,
+      downloads,
+      sourcesDigest: digestFeeds(feeds),
+    };
+    const common = {
+      name: id.name,
+      runner,
+      workspace,
+      observer: settings,
+      isShuffled: !builder.disableShuffling,
+      skipsBadRows: settings.onError === 'skip',
+    };
+    const context: PlanContext = {
+      ...common,
+      dataDir,
+      needsFeatures: !declared,
+      scratchPath: () => workspace.scratchPath(),
+      warn: (message) => settings.onWarning?.(message),
+    };
     const layout = layoutStyleFor(parquetLayout);
 
     return withFeeds(job, feeds, async () => {
@@ -93,11 +120,36 @@ export class VariantBuild {
       const inferred = await planFeeds(builder, declared, feeds, context);
       const plan = ref.kind === 'files' ? await applyFileOptions(inferred, ref.spec.options, job, context) : inferred;
       const { features, supervisedKeys } = plan;
-      const { outputs, rejected } = await encodeFeeds(job, feeds, plan, { ...common, layout, framesRecords: fileFormat === 'tfrecord', maxRowsPerSplit: maxExamplesPerSplit });
+      const { outputs, rejected } = await encodeFeeds(job, feeds, plan, {
+        ...common,
+        layout,
+        framesRecords: fileFormat === 'tfrecord',
+        maxRowsPerSplit: maxExamplesPerSplit,
+      });
       const { numShards, minShardBytes, maxShardBytes } = settings;
-      const splits = await writeSplits(outputs, { ...common, fileFormat, parquetLayout, features, numShards, minShardBytes, maxShardBytes });
+      const splits = await writeSplits(outputs, {
+        ...common,
+        fileFormat,
+        parquetLayout,
+        features,
+        numShards,
+        minShardBytes,
+        maxShardBytes,
+      });
       const disableShuffling = !common.isShuffled;
-      const info: DatasetInfo = { ...id, ...this.documentation, supervisedKeys, fileFormat, parquetLayout, features, layout, splits, disableShuffling, maxExamplesPerSplit, recipe };
+      const info: DatasetInfo = {
+        ...id,
+        ...this.documentation,
+        supervisedKeys,
+        fileFormat,
+        parquetLayout,
+        features,
+        layout,
+        splits,
+        disableShuffling,
+        maxExamplesPerSplit,
+        recipe,
+      };
       await writeInfo(workspace.staged, info);
       return { info, rejected };
     });

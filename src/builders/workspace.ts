@@ -54,7 +54,11 @@ export class Workspace {
 }
 
 /** Runs `work` as the only writer of a version's folder, and leaves nothing behind but what it commits. */
-export async function withWorkspace<Result>(target: string, observer: Observer, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
+export async function withWorkspace<Result>(
+  target: string,
+  observer: Observer,
+  work: (workspace: Workspace) => Promise<Result>,
+): Promise<Result> {
   const root = target + INCOMPLETE_SUFFIX;
   const firstNewFolder = makeWritable(root);
   try {
@@ -81,6 +85,8 @@ function makeWritable(folder: string): string | undefined {
   try {
     return mkdirSync(folder, { recursive: true });
   } catch (error) {
-    throw new TfshardError(`cannot write to ${displayPath(dirname(folder))}: ${messageOf(error)}`, { hint: 'Choose a folder that you can write to.' });
+    throw new TfshardError(`cannot write to ${displayPath(dirname(folder))}: ${messageOf(error)}`, {
+      hint: 'Choose a folder that you can write to.',
+    });
   }
 }

@@ -38,10 +38,16 @@ export async function writeSplits(outputs: readonly SplitOutput[], settings: Wri
   for (const output of outputs) {
     const { name, rows, bytes } = output;
     if (numShards !== undefined && numShards > rows) {
-      throw new TfshardError(`split ${show(name)} has ${plural(rows, 'row')}, too few for ${plural(numShards, 'shard')}`, { hint: `Give --num_shards ${rows} or fewer.` });
+      throw new TfshardError(
+        `split ${show(name)} has ${plural(rows, 'row')}, too few for ${plural(numShards, 'shard')}`,
+        { hint: `Give --num_shards ${rows} or fewer.` },
+      );
     }
     await checkKeys(output, settings);
-    splits.push({ output: { ...output, runs: await reduceRuns(name, output.runs, settings) }, count: numShards ?? shardCount(bytes + rows * FRAMING_BYTES, rows, settings) });
+    splits.push({
+      output: { ...output, runs: await reduceRuns(name, output.runs, settings) },
+      count: numShards ?? shardCount(bytes + rows * FRAMING_BYTES, rows, settings),
+    });
   }
   // Shards hold equal numbers of rows, not of bytes, so whether they keep to the maximum shows only once they are written.
   for (let due = splits; due.length > 0; due = splits.filter(({ info }) => !info)) {
@@ -55,29 +61,45 @@ export async function writeSplits(outputs: readonly SplitOutput[], settings: Wri
         split.count = Math.min(rows, Math.ceil(split.count * excess * 1.05));
         continue;
       }
-      if (excess > 1) observer.onWarning?.(`split ${show(name)} has a shard of ${formatBytes(largest.fileBytes!)}, since ${numShards ? '--num_shards overrides the maximum size' : 'one row is that large'}`);
+      if (excess > 1)
+        observer.onWarning?.(
+          `split ${show(name)} has a shard of ${formatBytes(largest.fileBytes!)}, since ${numShards ? '--num_shards overrides the maximum size' : 'one row is that large'}`,
+        );
       split.info = written[index];
     }
   }
   return splits.map(({ info }) => info!);
 }
 
-async function writeShards(splits: readonly { output: SplitOutput; count: number }[], settings: WriteSettings): Promise<SplitInfo[]> {
+async function writeShards(
+  splits: readonly { output: SplitOutput; count: number }[],
+  settings: WriteSettings,
+): Promise<SplitInfo[]> {
   const { name: dataset, fileFormat, parquetLayout, features, runner, workspace, observer } = settings;
   const totalBytes = sum(splits.map(({ output }) => output.bytes));
   // Copying TFRecord pieces together costs as much as merging them, so only Parquet, with its encoding, is cut up.
   const pieceBytes = fileFormat === 'parquet' ? Math.max(MIN_PIECE_BYTES, totalBytes / runner.parallelism) : Infinity;
   const plans = splits.map(({ output: { name: split, rows, bytes, runs }, count }) => {
-    const format: OutputFormat = { fileFormat, parquetLayout, features, groupRows: groupRowsFor(fileFormat, bytes / rows) };
+    const format: OutputFormat = {
+      fileFormat,
+      parquetLayout,
+      features,
+      groupRows: groupRowsFor(fileFormat, bytes / rows),
+    };
     const aim = aimer(runs, settings.isShuffled);
     return shardRanges(rows, count).map(([first, last], index) => {
       const file = shardFileName({ dataset, split, format: fileFormat, index, count });
       const path = joinPath(workspace.staged, file);
       const pieceCount = Math.max(1, Math.round(((last - first) * bytes) / rows / pieceBytes));
-      const pieces = rangesOf(last - first, Math.ceil((last - first) / pieceCount / format.groupRows) * format.groupRows);
+      const pieces = rangesOf(
+        last - first,
+        Math.ceil((last - first) / pieceCount / format.groupRows) * format.groupRows,
+      );
       const tasks = pieces.map(([start, end]): WriteArgs => {
         const range: MergeRange = { split, runs, start: first + start, end: first + end, fromKey: aim(first + start) };
-        return pieces.length === 1 ? { mode: 'shard', path, format, range } : { mode: 'piece', path: workspace.scratchPath(), format, range };
+        return pieces.length === 1
+          ? { mode: 'shard', path, format, range }
+          : { mode: 'piece', path: workspace.scratchPath(), format, range };
       });
       return { file, path, format, rows: last - first, tasks };
     });
@@ -87,17 +109,33 @@ async function writeShards(splits: readonly { output: SplitOutput; count: number
   const runWrites = async (all: WriteArgs[], title: string, totalRows?: number): Promise<void> => {
     if (all.length === 0) return;
     const tasks = all.map((args) => ({ module: 'builders/write-task.js', args }));
-    await runStage<WriteResult>(runner, { title, tasks, totalRows, onResult: (result, index) => results.set(all[index].path, result) }, observer);
+    await runStage<WriteResult>(
+      runner,
+      { title, tasks, totalRows, onResult: (result, index) => results.set(all[index].path, result) },
+      observer,
+    );
   };
-  await runWrites(plans.flat().flatMap(({ tasks }) => tasks), `Writing ${dataset}`, sum(splits.map(({ output }) => output.rows)));
-  const joins = plans.flat().filter(({ tasks }) => tasks.length > 1).map(({ path, format, tasks }): WriteArgs => {
-    const pieces = tasks.map((task) => task.path);
-    return { mode: 'join', path, format, pieces, groups: pieces.flatMap((piece) => results.get(piece)!.groups) };
-  });
+  await runWrites(
+    plans.flat().flatMap(({ tasks }) => tasks),
+    `Writing ${dataset}`,
+    sum(splits.map(({ output }) => output.rows)),
+  );
+  const joins = plans
+    .flat()
+    .filter(({ tasks }) => tasks.length > 1)
+    .map(({ path, format, tasks }): WriteArgs => {
+      const pieces = tasks.map((task) => task.path);
+      return { mode: 'join', path, format, pieces, groups: pieces.flatMap((piece) => results.get(piece)!.groups) };
+    });
   await runWrites(joins, `Finishing ${dataset}`);
 
   return splits.map(({ output: { name, rows, bytes } }, index) => {
-    const shards = plans[index].map(({ file, path, rows: length }) => ({ file, rows: length, fileBytes: results.get(path)!.fileBytes, sha256: results.get(path)!.sha256 }));
+    const shards = plans[index].map(({ file, path, rows: length }) => ({
+      file,
+      rows: length,
+      fileBytes: results.get(path)!.fileBytes,
+      sha256: results.get(path)!.sha256,
+    }));
     return { name, rows, bytes, shards };
   });
 }
@@ -111,12 +149,26 @@ async function reduceRuns(split: string, runs: Run[], settings: WriteSettings): 
     const range: MergeRange = { split, runs: group, start: 0, end: countEntries(group), fromKey: LEAST_KEY };
     return { module: 'builders/sort/merge-task.js', args: { range, path: settings.workspace.scratchPath() } };
   });
-  return reduceRuns(split, await runStage<Run>(settings.runner, { title: `Merging ${split}`, tasks, totalRows: countEntries(runs) }, settings.observer), settings);
+  return reduceRuns(
+    split,
+    await runStage<Run>(
+      settings.runner,
+      { title: `Merging ${split}`, tasks, totalRows: countEntries(runs) },
+      settings.observer,
+    ),
+    settings,
+  );
 }
 
-async function checkKeys({ name: split, rows, textKeys, keyRuns }: SplitOutput, settings: WriteSettings): Promise<void> {
+async function checkKeys(
+  { name: split, rows, textKeys, keyRuns }: SplitOutput,
+  settings: WriteSettings,
+): Promise<void> {
   if (textKeys > 0 && textKeys < rows) {
-    throw new TfshardError(`split ${show(split)} has both integer and text keys, so with shuffling off its rows have no order`, { hint: 'Use keys of one kind.' });
+    throw new TfshardError(
+      `split ${show(split)} has both integer and text keys, so with shuffling off its rows have no order`,
+      { hint: 'Use keys of one kind.' },
+    );
   }
   if (keyRuns.length === 0) return;
   const runs = await reduceRuns(split, keyRuns, settings);
@@ -125,7 +177,11 @@ async function checkKeys({ name: split, rows, textKeys, keyRuns }: SplitOutput, 
     module: 'builders/sort/merge-task.js',
     args: { range: { split, runs, start, end, fromKey: aim(start) } satisfies MergeRange },
   }));
-  await runStage(settings.runner, { title: `Checking the keys of ${split}`, tasks, totalRows: total }, settings.observer);
+  await runStage(
+    settings.runner,
+    { title: `Checking the keys of ${split}`, tasks, totalRows: total },
+    settings.observer,
+  );
 }
 
 function countEntries(runs: readonly Run[]): number {

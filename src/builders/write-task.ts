@@ -9,8 +9,7 @@ import { ENTRY_HEADER_BYTES } from './sort/runs.js';
 
 /** Writes a whole shard from runs, writes a piece of one, or joins pieces into a shard. */
 export type WriteArgs = { path: string; format: OutputFormat } & (
-  | { mode: 'shard' | 'piece'; range: MergeRange }
-  | { mode: 'join'; pieces: string[]; groups: RowGroupFacts[] }
+  { mode: 'shard' | 'piece'; range: MergeRange } | { mode: 'join'; pieces: string[]; groups: RowGroupFacts[] }
 );
 
 export interface WriteResult {
@@ -23,19 +22,24 @@ export async function run(args: WriteArgs, context: TaskContext): Promise<WriteR
   const isWhole = args.mode !== 'piece';
   const hash = isWhole ? createHash('sha256') : undefined;
   let fileBytes = 0;
-  const groups = await writeWith(args.path, async (file) => {
-    const write: Write = (bytes) => {
-      hash?.update(bytes);
-      fileBytes += bytes.length;
-      return file.write(bytes);
-    };
-    const sink = await openShardSink(args.format, write);
-    if (isWhole) await write(sink.header);
-    if (args.mode === 'join') for (const piece of args.pieces) for await (const chunk of readChunks(piece)) await write(chunk);
-    const written = args.mode === 'join' ? args.groups : await fill(sink, args.range, new RowCounter(context));
-    if (isWhole) await write(sink.footer(written));
-    return written;
-  }, { durable: isWhole });
+  const groups = await writeWith(
+    args.path,
+    async (file) => {
+      const write: Write = (bytes) => {
+        hash?.update(bytes);
+        fileBytes += bytes.length;
+        return file.write(bytes);
+      };
+      const sink = await openShardSink(args.format, write);
+      if (isWhole) await write(sink.header);
+      if (args.mode === 'join')
+        for (const piece of args.pieces) for await (const chunk of readChunks(piece)) await write(chunk);
+      const written = args.mode === 'join' ? args.groups : await fill(sink, args.range, new RowCounter(context));
+      if (isWhole) await write(sink.footer(written));
+      return written;
+    },
+    { durable: isWhole },
+  );
   return { fileBytes, sha256: hash?.digest('hex'), groups: isWhole ? [] : groups };
 }
 

@@ -33,13 +33,19 @@ export function normalizeArguments(args: readonly string[], program: Command): s
       continue;
     }
     const underscored = spelt.replaceAll('-', '_');
-    const name = underscored === 'dataset' && optionNamed('datasets') ? 'datasets' : underscored === 'helpfull' ? 'help' : (ALIASES.get(underscored) ?? underscored);
+    const name =
+      underscored === 'dataset' && optionNamed('datasets')
+        ? 'datasets'
+        : underscored === 'helpfull'
+          ? 'help'
+          : (ALIASES.get(underscored) ?? underscored);
     const option = optionNamed(name);
     const positive = name.replace(/^no_?/, '');
     if (!option && REFUSED.has(name)) throw new UsageError(`--${name} is not supported`, { hint: REFUSED.get(name) });
     if (option?.isBoolean() || (!option && (optionNamed(positive)?.isBoolean() || REFUSED.has(positive)))) {
       const word = inline ?? (/^(true|false)$/i.test(args[index + 1] ?? '') ? args[++index] : 'true');
-      if (!TRUE.test(word) && !FALSE.test(word)) throw new UsageError(`--${name} takes true or false, not ${JSON.stringify(word)}`);
+      if (!TRUE.test(word) && !FALSE.test(word))
+        throw new UsageError(`--${name} takes true or false, not ${JSON.stringify(word)}`);
       const own = option ? name : positive;
       if (TRUE.test(word) === (option !== undefined)) result.push(`--${own}`);
       else if (optionNamed(`no${own}`)) result.push(`--no${own}`);

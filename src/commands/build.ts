@@ -1,6 +1,17 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { BuildOptions } from '../builders/options.js';
-import { flagsOf, parseJsonObject, parseList, parseNumber, parsePairs, withDataDir, withExamples, withOutputFlags, withRunnerFlags, type OutputFlags } from './flags.js';
+import {
+  flagsOf,
+  parseJsonObject,
+  parseList,
+  parseNumber,
+  parsePairs,
+  withDataDir,
+  withExamples,
+  withOutputFlags,
+  withRunnerFlags,
+  type OutputFlags,
+} from './flags.js';
 
 interface Flags extends BuildOptions, OutputFlags {
   datasets?: string[];
@@ -11,7 +22,10 @@ export function addBuildCommand(program: Command): void {
   const command = program
     .command('build')
     .description('build datasets from builder modules, or straight from data files')
-    .argument('[targets...]', 'builder modules or their folders, as path[/config][:version]; or data files, folders and globs');
+    .argument(
+      '[targets...]',
+      'builder modules or their folders, as path[/config][:version]; or data files, folders and globs',
+    );
   withRunnerFlags(withDataDir(command))
     .option('--file_format <format>', 'tfrecord (default) or parquet')
     .option('--parquet_layout <layout>', `typed columns (default), or tfds for TFDS's one-column form`)
@@ -19,19 +33,34 @@ export function addBuildCommand(program: Command): void {
     .option('--max_shard_size_mb <n>', 'the largest size of a shard', parseNumber)
     .option('--overwrite', 'replace a built version, once the new one is complete')
     .option('--fail_if_exists', 'fail if the version has been built')
-    .addOption(command.createOption('--max_examples_per_split [n]', 'build a sample of the first rows; 0 only downloads').preset('1').argParser(parseNumber))
+    .addOption(
+      command
+        .createOption('--max_examples_per_split [n]', 'build a sample of the first rows; 0 only downloads')
+        .preset('1')
+        .argParser(parseNumber),
+    )
     .option('--on_error <action>', 'fail (default), or skip bad rows and list them in a file')
     .option('--publish_dir <dir>', 'copy each finished version to this data directory')
     .option('--skip_if_published', 'do nothing for a version that is in --publish_dir')
     .option('--nondeterministic_order', 'permit any order of rows; the usual order is kept');
   addBuilderFlags(command);
   addDataFileFlags(command);
-  withExamples(withOutputFlags(command), 'tfshard build ratings.ts --data_dir data --num_processes 2', 'tfshard build penguins.csv --label species --file_format parquet');
+  withExamples(
+    withOutputFlags(command),
+    'tfshard build ratings.ts --data_dir data --num_processes 2',
+    'tfshard build penguins.csv --label species --file_format parquet',
+  );
 
   command.action(async (targets: string[]) => {
     const { datasets = [], noheader, json, quiet, ...options } = flagsOf<Flags>(command);
-    const [{ build }, { observed, print, printJson }, { describeBuild }] = await Promise.all([import('../builders/build.js'), import('./terminal.js'), import('./summary.js')]);
-    const results = await observed({ quiet }, (observer) => build([...targets, ...datasets], { ...options, ...(noheader && { header: false }), ...observer }));
+    const [{ build }, { observed, print, printJson }, { describeBuild }] = await Promise.all([
+      import('../builders/build.js'),
+      import('./terminal.js'),
+      import('./summary.js'),
+    ]);
+    const results = await observed({ quiet }, (observer) =>
+      build([...targets, ...datasets], { ...options, ...(noheader && { header: false }), ...observer }),
+    );
     if (json) await printJson({ datasets: results });
     else if (!quiet) await print(results.map(describeBuild).join('\n'));
   });
@@ -40,7 +69,9 @@ export function addBuildCommand(program: Command): void {
 function addBuilderFlags(command: Command): void {
   command
     .optionsGroup('Builder modules:')
-    .option('-c, --config <name>', 'the config to build, or a custom one as JSON (default: all)', (text) => (text.trimStart().startsWith('{') ? parseJsonObject(text) : text))
+    .option('-c, --config <name>', 'the config to build, or a custom one as JSON (default: all)', (text) =>
+      text.trimStart().startsWith('{') ? parseJsonObject(text) : text,
+    )
     .option('--config_idx <n>', 'the config to build, by its place from 0', parseNumber)
     .option('--datasets <targets...>', 'more targets', parseList)
     .option('-i, --imports <paths>', 'builder modules or folders whose builders may be named as targets', parseList)
@@ -61,12 +92,19 @@ function addDataFileFlags(command: Command): void {
     .optionsGroup('Data files:')
     .option('--name <name>', `the dataset's name (default: from the file or folder)`)
     .option('--dataset_version <x.y.z>', 'its version (default: 1.0.0)')
-    .option('--input_format <format>', 'csv, json, parquet, lines, npy, npz, tfrecord, images or texts (default: from the names)')
+    .option(
+      '--input_format <format>',
+      'csv, json, parquet, lines, npy, npz, tfrecord, images or texts (default: from the names)',
+    )
     .option('--types <col=type,...>', 'types for some columns, such as zip=text,price=float32', parsePairs)
     .option('--label <column>', 'the column to predict; text becomes a class label')
     .option('--disable_shuffling', 'keep the order of the rows')
     .option('--encoding <name>', 'the text encoding, where it is not Unicode or windows-1252')
-    .option('--delimiter <text>', 'what separates cells, such as ";", "::" or tab (default: found from the file)', (text) => (text === 'tab' || text === '\\t' ? '\t' : text))
+    .option(
+      '--delimiter <text>',
+      'what separates cells, such as ";", "::" or tab (default: found from the file)',
+      (text) => (text === 'tab' || text === '\\t' ? '\t' : text),
+    )
     .option('--columns <a,b,...>', 'column names for a file without a header', parseList)
     .option('--header', 'the first row is the header')
     .option('--noheader', 'the first row is data')

@@ -7,15 +7,31 @@ export function addCatCommand(program: Command): void {
     .command('cat')
     .description(`print a dataset's rows as JSON Lines`)
     .argument('<dataset>', `name[/config][:version], or a version's folder`)
-    .option('--split <slice>', 'a split or a slice, such as train[:80%]+test or all (default: the only split, or train)')
+    .option(
+      '--split <slice>',
+      'a split or a slice, such as train[:80%]+test or all (default: the only split, or train)',
+    )
     .option('-n, --limit <n>', 'stop after this many rows', parseCount);
-  withExamples(withOutputFlags(withDataDir(command), 'print one JSON array instead'), `tfshard cat penguins --split 'train[:5]'`);
+  withExamples(
+    withOutputFlags(withDataDir(command), 'print one JSON array instead'),
+    `tfshard cat penguins --split 'train[:5]'`,
+  );
 
   command.action(async (name: string) => {
-    const { limit = Infinity, json, quiet, ...options } = flagsOf<OpenOptions & OutputFlags & { limit?: number }>(command);
-    const [{ openDataset }, { jsonFormatter }, { write }] = await Promise.all([import('../datasets/dataset.js'), import('../features/json-rows.js'), import('./terminal.js')]);
+    const {
+      limit = Infinity,
+      json,
+      quiet,
+      ...options
+    } = flagsOf<OpenOptions & OutputFlags & { limit?: number }>(command);
+    const [{ openDataset }, { jsonFormatter }, { write }] = await Promise.all([
+      import('../datasets/dataset.js'),
+      import('../features/json-rows.js'),
+      import('./terminal.js'),
+    ]);
     const dataset = await openDataset(name, options);
-    if (options.split === undefined && dataset.info.splits.length > 1 && !quiet) process.stderr.write(`Showing the split ${dataset.defaultSplit}; --split all shows every one.\n`);
+    if (options.split === undefined && dataset.info.splits.length > 1 && !quiet)
+      process.stderr.write(`Showing the split ${dataset.defaultSplit}; --split all shows every one.\n`);
     const format = jsonFormatter(dataset.info.features);
     let count = 0;
     for await (const batch of dataset.batches()) {

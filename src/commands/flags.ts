@@ -18,7 +18,10 @@ export function withDataDir(command: Command): Command {
 
 export function withRunnerFlags(command: Command): Command {
   return command
-    .option('--runner <name>', 'local or multiprocess (default: one process for a small job, every core for a large one)')
+    .option(
+      '--runner <name>',
+      'local or multiprocess (default: one process for a small job, every core for a large one)',
+    )
     .option('--num_processes <n>', 'the number of worker processes', parseNumber);
 }
 
@@ -31,7 +34,10 @@ export function withOutputFlags(command: Command, json = 'print the result as on
 }
 
 export function withExamples(command: Command, ...examples: string[]): Command {
-  return command.addHelpText('after', `\nExample${examples.length > 1 ? 's' : ''}:\n${examples.map((example) => `  ${example}`).join('\n')}`);
+  return command.addHelpText(
+    'after',
+    `\nExample${examples.length > 1 ? 's' : ''}:\n${examples.map((example) => `  ${example}`).join('\n')}`,
+  );
 }
 
 export function parseNumber(text: string): number {

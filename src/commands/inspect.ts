@@ -15,12 +15,17 @@ export function addInspectCommand(program: Command): void {
     .option('--split <slice>', 'a split or a slice, such as train[:10%] (default: every split)')
     .option('-n, --rows <n>', 'how many rows to show of each split', parseCount, 3);
   withExamples(withOutputFlags(withDataDir(command)), 'tfshard inspect penguins --rows 5');
-  command.action((name: string | undefined) => (name === undefined ? list(flagsOf(command)) : inspect(name, flagsOf(command))));
+  command.action((name: string | undefined) =>
+    name === undefined ? list(flagsOf(command)) : inspect(name, flagsOf(command)),
+  );
 }
 
 async function inspect(name: string, flags: Flags): Promise<void> {
   const [{ openDataset }, { summarize }, { print, printJson }, { describeDataset, previewRows }] = await Promise.all([
-    import('../datasets/dataset.js'), import('../datasets/summary.js'), import('./terminal.js'), import('./summary.js'),
+    import('../datasets/dataset.js'),
+    import('../datasets/summary.js'),
+    import('./terminal.js'),
+    import('./summary.js'),
   ]);
   const dataset = await openDataset(name, flags);
   const summary = summarize(dataset.info, dataset.path);
@@ -29,7 +34,10 @@ async function inspect(name: string, flags: Flags): Promise<void> {
     previews.push({ split, examples: dataset.count(split), rows: await firstRows(dataset, split, flags.rows) });
   }
   if (flags.json) await printJson({ ...summary, previews });
-  else await print([describeDataset(summary), ...previews.map((preview) => previewRows(dataset.info.features, preview))].join('\n'));
+  else
+    await print(
+      [describeDataset(summary), ...previews.map((preview) => previewRows(dataset.info.features, preview))].join('\n'),
+    );
 }
 
 async function firstRows(dataset: Dataset, split: string, count: number): Promise<Row[]> {
@@ -39,9 +47,9 @@ async function firstRows(dataset: Dataset, split: string, count: number): Promis
 }
 
 async function list(flags: Flags): Promise<void> {
-  const [{ summarizeAll }, { resolveDataDir }, { observed, print, printJson }, { describeListing }] = await Promise.all([
-    import('../datasets/summary.js'), import('../datasets/names.js'), import('./terminal.js'), import('./summary.js'),
-  ]);
+  const [{ summarizeAll }, { resolveDataDir }, { observed, print, printJson }, { describeListing }] = await Promise.all(
+    [import('../datasets/summary.js'), import('../datasets/names.js'), import('./terminal.js'), import('./summary.js')],
+  );
   const dataDir = resolveDataDir(flags.dataDir);
   const datasets = await observed(flags, (observer) => summarizeAll(dataDir, observer));
   await (flags.json ? printJson({ dataDir, datasets }) : print(describeListing(dataDir, datasets)));

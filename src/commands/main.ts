@@ -15,7 +15,15 @@ export async function main(args: string[]): Promise<void> {
     .version(packageVersion())
     .exitOverride()
     .addHelpText('after', '\nExample:\n  tfshard build penguins.csv && tfshard inspect penguins');
-  for (const add of [addNewCommand, addBuildCommand, addInspectCommand, addCatCommand, addVerifyCommand, addTestCommand]) add(program);
+  for (const add of [
+    addNewCommand,
+    addBuildCommand,
+    addInspectCommand,
+    addCatCommand,
+    addVerifyCommand,
+    addTestCommand,
+  ])
+    add(program);
   for (const stream of [process.stdout, process.stderr]) stream.on('error', onOutputError);
   try {
     await program.parseAsync(normalizeArguments(args, program), { from: 'user' });
@@ -24,7 +32,9 @@ export async function main(args: string[]): Promise<void> {
     else (await import('./failure.js')).reportFailure(error, args.includes('--verbose'));
   }
   // A user's module may have left a timer or a connection open.
-  await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))));
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((flushed) => stream.write('', flushed))),
+  );
   process.exit();
 }
 

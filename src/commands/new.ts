@@ -12,11 +12,17 @@ export function addNewCommand(program: Command): void {
   command.action(async (name: string) => {
     const { dir, json, quiet } = flagsOf<OutputFlags & { dir: string }>(command);
     const [{ scaffoldBuilder }, { displayPath }, { print, printJson }, { shellWord }] = await Promise.all([
-      import('../builders/scaffold.js'), import('../storage/paths.js'), import('./terminal.js'), import('./summary.js'),
+      import('../builders/scaffold.js'),
+      import('../storage/paths.js'),
+      import('./terminal.js'),
+      import('./summary.js'),
     ]);
     const { path, files } = await scaffoldBuilder(name, dir);
     const folder = shellWord(displayPath(path));
     if (json) await printJson({ path, files });
-    else if (!quiet) await print(`Made ${files.map(displayPath).join(', ')}.\n\nNext:\n  tfshard build ${folder}\n  tfshard test ${folder}\n`);
+    else if (!quiet)
+      await print(
+        `Made ${files.map(displayPath).join(', ')}.\n\nNext:\n  tfshard build ${folder}\n  tfshard test ${folder}\n`,
+      );
   });
 }

@@ -12,7 +12,10 @@ export class ProgressDisplay {
 
   static async open(isQuiet: boolean): Promise<ProgressDisplay> {
     const isInteractive = !isQuiet && process.stderr.isTTY && process.env.TERM !== 'dumb' && !process.env.CI;
-    return new ProgressDisplay(isQuiet, isInteractive ? (await import('ora')).default({ text: 'Starting', discardStdin: false }).start() : undefined);
+    return new ProgressDisplay(
+      isQuiet,
+      isInteractive ? (await import('ora')).default({ text: 'Starting', discardStdin: false }).start() : undefined,
+    );
   }
 
   private constructor(
@@ -43,7 +46,11 @@ export class ProgressDisplay {
 export function describeProgress({ stage, unit, done, fraction }: Progress, seconds: number): string {
   if (done === 0 || seconds === 0) return stage;
   const rate = Math.round(done / seconds);
-  const parts = unit === 'rows' ? [plural(done, 'row'), `${formatCount(rate)} rows/s`] : [formatBytes(done), `${formatBytes(rate)}/s`];
-  if (fraction) parts.push(`${Math.floor(fraction * 100)}%`, `${formatDuration((seconds * (1 - fraction)) / fraction)} left`);
+  const parts =
+    unit === 'rows'
+      ? [plural(done, 'row'), `${formatCount(rate)} rows/s`]
+      : [formatBytes(done), `${formatBytes(rate)}/s`];
+  if (fraction)
+    parts.push(`${Math.floor(fraction * 100)}%`, `${formatDuration((seconds * (1 - fraction)) / fraction)} left`);
   return `${stage}: ${parts.join(', ')}`;
 }

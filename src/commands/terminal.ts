@@ -33,7 +33,10 @@ export async function printJson(value: unknown): Promise<void> {
 }
 
 /** Runs long work with progress, warnings and interrupts connected. What a user's module prints meanwhile goes to stderr. */
-export async function observed<Result>({ quiet }: { quiet?: boolean }, work: (observer: Observer) => Promise<Result>): Promise<Result> {
+export async function observed<Result>(
+  { quiet }: { quiet?: boolean },
+  work: (observer: Observer) => Promise<Result>,
+): Promise<Result> {
   const display = await ProgressDisplay.open(quiet ?? false);
   const controller = new AbortController();
   const onSignal = (signal: 'SIGINT' | 'SIGTERM'): void => {
@@ -45,7 +48,11 @@ export async function observed<Result>({ quiet }: { quiet?: boolean }, work: (ob
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   process.stdout.write = process.stderr.write.bind(process.stderr);
   try {
-    return await work({ signal: controller.signal, onProgress: (progress) => display.update(progress), onWarning: (message) => display.line(`warning: ${message}`) });
+    return await work({
+      signal: controller.signal,
+      onProgress: (progress) => display.update(progress),
+      onWarning: (message) => display.line(`warning: ${message}`),
+    });
   } catch (error) {
     controller.signal.throwIfAborted();
     throw error;

@@ -13,10 +13,18 @@ export function addVerifyCommand(program: Command): void {
 
   command.action(async (name: string) => {
     const flags = flagsOf<VerifyOptions & OutputFlags>(command);
-    const [{ verify }, { observed, print, printJson }, { TfshardError }] = await Promise.all([import('../datasets/verify.js'), import('./terminal.js'), import('../support/errors.js')]);
+    const [{ verify }, { observed, print, printJson }, { TfshardError }] = await Promise.all([
+      import('../datasets/verify.js'),
+      import('./terminal.js'),
+      import('../support/errors.js'),
+    ]);
     const result = await observed(flags, (observer) => verify(name, { ...flags, ...observer }));
     if (flags.json) await printJson(result);
-    if (!result.ok) throw new TfshardError([`${result.dataset} is damaged:`, ...result.problems].join('\n  '), { hint: 'Copy it again, or build it with --overwrite.' });
-    if (!flags.json && !flags.quiet) await print(`${result.dataset} is sound: ${plural(result.rows, 'row')} in ${plural(result.shards, 'shard')}.\n`);
+    if (!result.ok)
+      throw new TfshardError([`${result.dataset} is damaged:`, ...result.problems].join('\n  '), {
+        hint: 'Copy it again, or build it with --overwrite.',
+      });
+    if (!flags.json && !flags.quiet)
+      await print(`${result.dataset} is sound: ${plural(result.rows, 'row')} in ${plural(result.shards, 'shard')}.\n`);
   });
 }

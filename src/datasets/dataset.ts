@@ -34,7 +34,10 @@ export class Dataset implements AsyncIterable<Row> {
   get defaultSplit(): string {
     const names = this.info.splits.map(({ name }) => name);
     const split = this.chosenSplit ?? (names.length === 1 ? names[0] : names.find((name) => name === 'train'));
-    if (split === undefined) throw new UsageError(`${this.info.name} has no split named train`, { hint: `Choose from ${listOf(names)} with --split.` });
+    if (split === undefined)
+      throw new UsageError(`${this.info.name} has no split named train`, {
+        hint: `Choose from ${listOf(names)} with --split.`,
+      });
     return split;
   }
 

@@ -26,12 +26,17 @@ export interface InfoJson {
 export function keysToJson(keys: KeyTree): KeyTreeJson {
   if (typeof keys === 'string') return { featureKey: keys };
   if (Array.isArray(keys)) return { tuple: { items: keys.map(keysToJson) } };
-  return { dict: { dict: Object.fromEntries(Object.entries(keys).map(([name, inner]) => [name, keysToJson(inner as KeyTree)])) } };
+  return {
+    dict: {
+      dict: Object.fromEntries(Object.entries(keys).map(([name, inner]) => [name, keysToJson(inner)])),
+    },
+  };
 }
 
 export function keysFromJson({ featureKey, tuple, dict }: KeyTreeJson): KeyTree {
   if (tuple) return (tuple.items ?? []).map(keysFromJson);
-  if (dict) return Object.fromEntries(Object.entries(dict.dict ?? {}).map(([name, inner]) => [name, keysFromJson(inner)]));
+  if (dict)
+    return Object.fromEntries(Object.entries(dict.dict ?? {}).map(([name, inner]) => [name, keysFromJson(inner)]));
   return featureKey ?? '';
 }
 

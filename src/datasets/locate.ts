@@ -20,9 +20,18 @@ export async function locateDataset(dataset: PathLike, dataDir: string): Promise
   if (await exists(joinPath(path, INFO_FILE))) return path;
   const inFolder = await versionsUnder(path, displayPath(path));
   if (inFolder.length > 0) return chooseVersion(inFolder, { name: displayPath(path) }, path);
-  if (!wanted) throw new TfshardError(`${displayPath(path)} is not a built dataset: it has no ${INFO_FILE}`, { hint: 'Make one with: tfshard build PATH' });
-  if ((await subfolders(versionFolder(dataDir, { ...wanted, version: '' }))).some((name) => name.endsWith(INCOMPLETE_SUFFIX))) {
-    throw new TfshardError(`the build of ${show(dataset)} in ${displayPath(dataDir)} has not finished`, { hint: 'Run its build command again.' });
+  if (!wanted)
+    throw new TfshardError(`${displayPath(path)} is not a built dataset: it has no ${INFO_FILE}`, {
+      hint: 'Make one with: tfshard build PATH',
+    });
+  if (
+    (await subfolders(versionFolder(dataDir, { ...wanted, version: '' }))).some((name) =>
+      name.endsWith(INCOMPLETE_SUFFIX),
+    )
+  ) {
+    throw new TfshardError(`the build of ${show(dataset)} in ${displayPath(dataDir)} has not finished`, {
+      hint: 'Run its build command again.',
+    });
   }
   const names = [...new Set((await listDatasets(dataDir)).map(({ name }) => name))];
   throw new TfshardError(`there is no dataset ${show(dataset)} in ${displayPath(dataDir)}`, {
@@ -40,11 +49,15 @@ export async function listDatasets(dataDir: string): Promise<BuiltVersion[]> {
 
 async function chooseVersion(built: BuiltVersion[], wanted: DatasetName, folder: string): Promise<string> {
   const configs = new Set(built.map(({ config }) => config));
-  const defaults = await readJsonIfPresent<{ default_config_name?: string }>(joinPath(folder, '.config', 'metadata.json'));
+  const defaults = await readJsonIfPresent<{ default_config_name?: string }>(
+    joinPath(folder, '.config', 'metadata.json'),
+  );
   const config = wanted.config ?? (configs.size === 1 ? built[0].config : defaults?.default_config_name);
   const match = built.findLast((found) => found.config === config && versionMatches(found.version, wanted.version));
   if (match) return match.path;
-  throw new TfshardError(`${formatDatasetName({ ...wanted, config })} has not been built`, { hint: `Choose from ${listOf(built.map(formatDatasetName))}.` });
+  throw new TfshardError(`${formatDatasetName({ ...wanted, config })} has not been built`, {
+    hint: `Choose from ${listOf(built.map(formatDatasetName))}.`,
+  });
 }
 
 async function versionsUnder(folder: string, name: string, config?: string): Promise<BuiltVersion[]> {
@@ -55,12 +68,16 @@ async function versionsUnder(folder: string, name: string, config?: string): Pro
     if (await exists(joinPath(path, INFO_FILE))) found.push({ name, config, version, path });
   }
   for (const entry of config === undefined ? entries : []) {
-    if (CONFIG_PATTERN.test(entry) && !entry.endsWith(INCOMPLETE_SUFFIX)) found.push(...(await versionsUnder(joinPath(folder, entry), name, entry)));
+    if (CONFIG_PATTERN.test(entry) && !entry.endsWith(INCOMPLETE_SUFFIX))
+      found.push(...(await versionsUnder(joinPath(folder, entry), name, entry)));
   }
   return found;
 }
 
 async function subfolders(folder: string): Promise<string[]> {
   if (!(await statusOf(folder))?.isFolder) return [];
-  return (await storageFor(folder).list(folder)).filter(({ isFolder }) => isFolder).map(({ name }) => name).sort(compareText);
+  return (await storageFor(folder).list(folder))
+    .filter(({ isFolder }) => isFolder)
+    .map(({ name }) => name)
+    .sort(compareText);
 }

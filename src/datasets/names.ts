@@ -50,7 +50,10 @@ export interface ShardName {
   count: number;
 }
 
-export function shardFileName({ dataset, split, format, index, count }: ShardName, template = DEFAULT_TEMPLATE): string {
+export function shardFileName(
+  { dataset, split, format, index, count }: ShardName,
+  template = DEFAULT_TEMPLATE,
+): string {
   const pad = (number: number): string => String(number).padStart(Math.max(5, String(count).length), '0');
   const variables = new Map([
     ['{DATASET}', dataset],

@@ -16,11 +16,16 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
   try {
     if (!json?.name) throw new TfshardError(`there is no ${INFO_FILE} that names a dataset`);
     if (manifest && !(manifest.formatVersion <= MANIFEST_VERSION)) {
-      throw new TfshardError(`${MANIFEST_FILE} has format version ${show(manifest.formatVersion)}, and this tfshard reads up to ${MANIFEST_VERSION}`, { hint: 'Upgrade tfshard.' });
+      throw new TfshardError(
+        `${MANIFEST_FILE} has format version ${show(manifest.formatVersion)}, and this tfshard reads up to ${MANIFEST_VERSION}`,
+        { hint: 'Upgrade tfshard.' },
+      );
     }
     const fileFormat = json.fileFormat || 'tfrecord';
     if (fileFormat !== 'tfrecord' && fileFormat !== 'parquet') {
-      throw new TfshardError(`the file format ${show(fileFormat)} cannot be read`, { hint: 'Convert it with: tfds convert_format --out_file_format tfrecord' });
+      throw new TfshardError(`the file format ${show(fileFormat)} cannot be read`, {
+        hint: 'Convert it with: tfds convert_format --out_file_format tfrecord',
+      });
     }
     return {
       name: json.name,
@@ -56,8 +61,12 @@ function splitsOf(json: InfoJson, dataset: string, format: string, manifest: Man
   const recorded = new Map(manifest?.shards.map((shard) => [shard.file, shard]));
   return (json.splits ?? []).map(({ name, numBytes, shardLengths = [], filepathTemplate }) => {
     const shards = shardLengths.map((length, index) => {
-      const file = shardFileName({ dataset, split: name, format, index, count: shardLengths.length }, filepathTemplate || undefined);
-      if (!file.split('/').every(isPlainFileName)) throw new TfshardError(`the shard ${show(file)} would lie outside the dataset's folder`);
+      const file = shardFileName(
+        { dataset, split: name, format, index, count: shardLengths.length },
+        filepathTemplate || undefined,
+      );
+      if (!file.split('/').every(isPlainFileName))
+        throw new TfshardError(`the shard ${show(file)} would lie outside the dataset's folder`);
       if (!/^\d{1,15}$/.test(length)) throw new TfshardError(`${show(length)} is not a shard's length`);
       return { ...recorded.get(file), file, rows: Number(length) };
     });
@@ -67,7 +76,10 @@ function splitsOf(json: InfoJson, dataset: string, format: string, manifest: Man
 
 async function readTfdsFeatures(folder: string): Promise<Schema> {
   const json = await readJsonIfPresent<FeatureJson>(joinPath(folder, FEATURES_FILE));
-  if (!json?.pythonClassName) throw new TfshardError(`${FEATURES_FILE} is missing, or is of an old kind`, { hint: 'Build the dataset again with a current TFDS.' });
+  if (!json?.pythonClassName)
+    throw new TfshardError(`${FEATURES_FILE} is missing, or is of an old kind`, {
+      hint: 'Build the dataset again with a current TFDS.',
+    });
   return withClassNames(fromTfdsJson(json), folder, '');
 }
 
@@ -75,7 +87,8 @@ async function withClassNames(schema: Schema, folder: string, path: string): Pro
   if ('inner' in schema) return { ...schema, inner: await withClassNames(schema.inner, folder, path) };
   if (schema.kind === 'dict') {
     const fields: Field[] = [];
-    for (const [name, field] of schema.fields) fields.push([name, await withClassNames(field, folder, childPath(path, name))]);
+    for (const [name, field] of schema.fields)
+      fields.push([name, await withClassNames(field, folder, childPath(path, name))]);
     return { ...schema, fields };
   }
   const file = labelFileName(path);

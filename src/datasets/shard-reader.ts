@@ -10,7 +10,9 @@ import type { DatasetInfo } from './info.js';
 import type { ShardSlice } from './slices.js';
 
 /** All that a task needs to read a dataset's shards. */
-export type ShardFormat = Pick<DatasetInfo, 'features' | 'layout' | 'fileFormat' | 'parquetLayout'> & { folder: string };
+export type ShardFormat = Pick<DatasetInfo, 'features' | 'layout' | 'fileFormat' | 'parquetLayout'> & {
+  folder: string;
+};
 
 const PARQUET_BATCH_ROWS = 4096;
 
@@ -30,11 +32,15 @@ export class ShardReader {
   private async *readTfrecord(path: string, { skip, take, shardRows }: ShardSlice): AsyncGenerator<Row[]> {
     let count = 0;
     const readsToEnd = skip + take === shardRows;
-    for await (const { bytes, starts, ends, offset } of readRecords(path, { skip, take: readsToEnd ? Infinity : take })) {
+    for await (const { bytes, starts, ends, offset } of readRecords(path, {
+      skip,
+      take: readsToEnd ? Infinity : take,
+    })) {
       if ((count += starts.length) > take) throw wrongLength(path, 'more', shardRows);
       const rows: Row[] = [];
       try {
-        for (let index = 0; index < starts.length; index++) rows.push(this.decoder.decode(bytes, starts[index], ends[index]));
+        for (let index = 0; index < starts.length; index++)
+          rows.push(this.decoder.decode(bytes, starts[index], ends[index]));
       } catch (error) {
         throw locate(error, `${displayPath(path)}, record at offset ${offset + starts[rows.length] - HEADER_BYTES}`);
       }
@@ -78,7 +84,10 @@ export class ShardReader {
 }
 
 function wrongLength(path: string, comparison: 'more' | 'fewer', rows: number): TfshardError {
-  return new TfshardError(`${displayPath(path)} holds ${comparison} than the ${plural(rows, 'row')} that the metadata gives it`, {
-    hint: 'The shard is cut off, or belongs to another build. Copy it or build it again.',
-  });
+  return new TfshardError(
+    `${displayPath(path)} holds ${comparison} than the ${plural(rows, 'row')} that the metadata gives it`,
+    {
+      hint: 'The shard is cut off, or belongs to another build. Copy it or build it again.',
+    },
+  );
 }

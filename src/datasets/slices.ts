@@ -20,9 +20,13 @@ export function resolveSlices(expression: string, splits: readonly SplitInfo[]):
   return expression.split('+').flatMap((term) => {
     const [, name, selector] = TERM.exec(term.trim()) ?? [];
     if (name === undefined) throw unreadable(expression);
-    if (name === 'all' && selector === undefined) return splits.flatMap((split) => shardSlices(split.shards, 0, split.rows));
+    if (name === 'all' && selector === undefined)
+      return splits.flatMap((split) => shardSlices(split.shards, 0, split.rows));
     const split = splits.find((candidate) => candidate.name === name);
-    if (!split) throw new UsageError(`there is no split ${show(name)}`, { hint: `The splits are ${listOf(splits.map((known) => known.name))}.` });
+    if (!split)
+      throw new UsageError(`there is no split ${show(name)}`, {
+        hint: `The splits are ${listOf(splits.map((known) => known.name))}.`,
+      });
     const [start, end] = selector === undefined ? [0, split.rows] : resolveSelector(selector, split, expression);
     return shardSlices(split.shards, start, end);
   });
@@ -32,8 +36,11 @@ function resolveSelector(selector: string, split: SplitInfo, expression: string)
   const bounds = selector.split(':').map((bound) => BOUND.exec(bound.trim()));
   const units = new Set(bounds.flatMap((bound) => bound?.[2] ?? []));
   const [unit] = units;
-  if (bounds.length > 2 || bounds.includes(null) || units.size > 1 || (bounds.length === 1 && unit !== 'shard')) throw unreadable(expression);
-  const [from, to] = bounds.map((bound) => (bound?.[1] === undefined ? undefined : Number(bound[1].replaceAll('_', ''))));
+  if (bounds.length > 2 || bounds.includes(null) || units.size > 1 || (bounds.length === 1 && unit !== 'shard'))
+    throw unreadable(expression);
+  const [from, to] = bounds.map((bound) =>
+    bound?.[1] === undefined ? undefined : Number(bound[1].replaceAll('_', '')),
+  );
   const most = unit === '%' ? 100 : unit === 'shard' ? split.shards.length : split.rows;
   const toRow = (bound: number): number => {
     if (unit !== '%' && !Number.isInteger(bound)) throw unreadable(expression);
@@ -50,7 +57,11 @@ function resolveSelector(selector: string, split: SplitInfo, expression: string)
 }
 
 function shardSlices(shards: readonly ShardInfo[], start: number, end: number): ShardSlice[] {
-  return subslices(shards.map(({ file, rows }) => ({ file, skip: 0, take: rows, shardRows: rows })), start, end);
+  return subslices(
+    shards.map(({ file, rows }) => ({ file, skip: 0, take: rows, shardRows: rows })),
+    start,
+    end,
+  );
 }
 
 /** Rows `[start, end)` of these slices taken together. */
@@ -68,5 +79,7 @@ export function countRows(slices: readonly ShardSlice[]): number {
 }
 
 function unreadable(expression: string): UsageError {
-  return new UsageError(`${show(expression)} is not a split or a slice of one`, { hint: 'Examples: train, train[:80%], train[100:200]+test, train[0shard], all.' });
+  return new UsageError(`${show(expression)} is not a split or a slice of one`, {
+    hint: 'Examples: train, train[:80%], train[100:200]+test, train[0shard], all.',
+  });
 }

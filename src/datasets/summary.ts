@@ -37,9 +37,30 @@ export function summarize(info: DatasetInfo, path: string): DatasetSummary {
     fileBytes: sum(shards.map(({ fileBytes = 0 }) => fileBytes)) || undefined,
     shardLengths: shards.map((shard) => shard.rows),
   }));
-  const features = (root.kind === 'dict' ? root.fields : [['', root] as const]).map(([field, schema]) => ({ name: field, type: describeSchema(schema) }));
-  const classNames = Object.fromEntries(leavesOf(root).flatMap(([feature, leaf]) => (leaf.kind === 'classLabel' && leaf.names ? [[feature, leaf.names]] : [])));
-  return { dataset: formatDatasetName(info), name, config, version, path, description, fileFormat, parquetLayout, maxExamplesPerSplit, splits, features, classNames, supervisedKeys };
+  const features = (root.kind === 'dict' ? root.fields : [['', root] as const]).map(([field, schema]) => ({
+    name: field,
+    type: describeSchema(schema),
+  }));
+  const classNames = Object.fromEntries(
+    leavesOf(root).flatMap(([feature, leaf]) =>
+      leaf.kind === 'classLabel' && leaf.names ? [[feature, leaf.names]] : [],
+    ),
+  );
+  return {
+    dataset: formatDatasetName(info),
+    name,
+    config,
+    version,
+    path,
+    description,
+    fileFormat,
+    parquetLayout,
+    maxExamplesPerSplit,
+    splits,
+    features,
+    classNames,
+    supervisedKeys,
+  };
 }
 
 /** Every dataset in a data directory. One that cannot be read is a warning. */

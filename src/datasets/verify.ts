@@ -24,10 +24,20 @@ export async function verify(name: PathLike, options: VerifyOptions = {}): Promi
   const dataset = await openDataset(name, options);
   const wanted = options.split === undefined ? undefined : new Set(dataset.slices().map(({ file }) => file));
   const shards = dataset.info.splits.flatMap((split) => split.shards).filter(({ file }) => wanted?.has(file) ?? true);
-  const tasks = shards.map((shard) => ({ module: 'datasets/verify-task.js', args: { format: dataset.shardFormat, shard } satisfies VerifyArgs }));
+  const tasks = shards.map((shard) => ({
+    module: 'datasets/verify-task.js',
+    args: { format: dataset.shardFormat, shard } satisfies VerifyArgs,
+  }));
   const stage = { title: `Verifying ${dataset.info.name}`, tasks, totalRows: sum(shards.map(({ rows }) => rows)) };
   const outcomes = await withRunner(options, (runner) => runStage<VerifyOutcome>(runner, stage, options));
   const problems = outcomes.flatMap(({ problem }) => problem ?? []);
   const rows = sum(outcomes.map((outcome) => outcome.rows));
-  return { dataset: formatDatasetName(dataset.info), path: dataset.path, ok: problems.length === 0, shards: shards.length, rows, problems };
+  return {
+    dataset: formatDatasetName(dataset.info),
+    path: dataset.path,
+    ok: problems.length === 0,
+    shards: shards.length,
+    rows,
+    problems,
+  };
 }

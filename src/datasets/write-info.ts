@@ -12,11 +12,21 @@ import { DEFAULT_TEMPLATE } from './names.js';
 /** Writes every metadata file. `dataset_info.json`, by which a dataset is recognised, comes last. */
 export async function writeInfo(folder: string, info: DatasetInfo): Promise<void> {
   const { features, parquetLayout, maxExamplesPerSplit, recipe } = info;
-  const shards = info.splits.flatMap((split) => split.shards.map(({ file, fileBytes, sha256 }) => ({ file, fileBytes, sha256 })));
-  const manifest: Manifest = { formatVersion: MANIFEST_VERSION, parquetLayout, maxExamplesPerSplit, recipe, features, shards };
+  const shards = info.splits.flatMap((split) =>
+    split.shards.map(({ file, fileBytes, sha256 }) => ({ file, fileBytes, sha256 })),
+  );
+  const manifest: Manifest = {
+    formatVersion: MANIFEST_VERSION,
+    parquetLayout,
+    maxExamplesPerSplit,
+    recipe,
+    features,
+    shards,
+  };
   await writeJson(joinPath(folder, MANIFEST_FILE), manifest);
   await writeJson(joinPath(folder, FEATURES_FILE), toTfdsJson(layoutOf(features, 'tfds')));
-  for (const [file, content] of labelFiles(features)) await writeAll(joinPath(folder, file), content, { durable: true });
+  for (const [file, content] of labelFiles(features))
+    await writeAll(joinPath(folder, file), content, { durable: true });
   await writeDocumentation(folder, info);
 }
 
@@ -60,7 +70,10 @@ export function labelFiles(features: Schema): Map<string, string> {
     const file = labelFileName(path);
     const content = leaf.names ? `${leaf.names.join('\n')}\n` : '';
     if ((content && !isPlainFileName(file)) || (files.get(file) ?? content) !== content) {
-      throw new TfshardError(`feature ${show(path)} cannot have ${show(file)} to itself as the file of its class names`, { hint: 'Rename the feature.' });
+      throw new TfshardError(
+        `feature ${show(path)} cannot have ${show(file)} to itself as the file of its class names`,
+        { hint: 'Rename the feature.' },
+      );
     }
     files.set(file, content);
   }

@@ -14,7 +14,7 @@ export function featureNames(columns: readonly string[], onRename?: (description
     if (!isUsable(column) || taken.has(column)) {
       const base = column === '' ? `column_${index + 1}` : column.toWellFormed().replaceAll('/', '_');
       let suffix = lastSuffix.get(base) ?? 1;
-      for (name = base; reserved.has(name) || taken.has(name); ) name = `${base}_${++suffix}`;
+      for (name = base; reserved.has(name) || taken.has(name);) name = `${base}_${++suffix}`;
       lastSuffix.set(base, suffix);
       onRename?.(`column ${index + 1}, ${show(column)}, is named ${show(name)}`);
     }

@@ -25,7 +25,11 @@ function prepareBbox(value: unknown, path: string): number[] {
   const corners = Array.from(flattenTensor(given, [4], path).data, (corner) => checkFloat64(corner, path));
   const [ymin, xmin, ymax, xmax] = corners;
   if (corners.every((corner) => corner >= 0 && corner <= 1) && ymin <= ymax && xmin <= xmax) return corners;
-  throw valueError(path, `is [${corners.join(', ')}], which is not a box`, 'A box is [ymin, xmin, ymax, xmax], each from 0 to 1.');
+  throw valueError(
+    path,
+    `is [${corners.join(', ')}], which is not a box`,
+    'A box is [ymin, xmin, ymax, xmax], each from 0 to 1.',
+  );
 }
 
 function prepareAudio(value: unknown, { sampleRate, shape }: AudioSchema, path: string): unknown {
@@ -36,18 +40,24 @@ function prepareAudio(value: unknown, { sampleRate, shape }: AudioSchema, path: 
     throw valueError(path, `is sampled at ${sound.sampleRate} Hz, not ${sampleRate} Hz`, 'Resample it first.');
   }
   const frames = sound.samples.length / sound.channels;
-  return { data: sound.samples, shape: shape.length === 1 && sound.channels === 1 ? [frames] : [frames, sound.channels] };
+  return {
+    data: sound.samples,
+    shape: shape.length === 1 && sound.channels === 1 ? [frames] : [frames, sound.channels],
+  };
 }
 
 function sparsePreparer(schema: SparseSchema, path: string): Preparer {
   const checkIndex = integerCheck('int64', `${path}/indices`);
   const checkSize = integerCheck('int64', `${path}/size`);
   return (value) => {
-    if (!isPlainObject(value) || !isList(value.indices) || !isList(value.values)) throw wrongType(path, '{ indices, values, size }', value);
+    if (!isPlainObject(value) || !isList(value.indices) || !isList(value.values))
+      throw wrongType(path, '{ indices, values, size }', value);
     const { indices, values } = value;
     const size = checkSize(value.size ?? schema.size);
-    if (size < 0 || (schema.size !== undefined && size !== schema.size)) throw valueError(path, `has size ${size}, not ${schema.size ?? '0 or more'}`);
-    if (indices.length !== values.length) throw valueError(path, `has ${indices.length} indices for ${values.length} values`);
+    if (size < 0 || (schema.size !== undefined && size !== schema.size))
+      throw valueError(path, `has size ${size}, not ${schema.size ?? '0 or more'}`);
+    if (indices.length !== values.length)
+      throw valueError(path, `has ${indices.length} indices for ${values.length} values`);
     const checked = Array.from(indices, checkIndex);
     const outside = checked.find((index) => index < 0 || index >= size);
     if (outside !== undefined) throw valueError(path, `has the index ${outside}, outside its size of ${size}`);
@@ -64,6 +74,9 @@ function readMediaFile(file: string | URL, path: string): Buffer {
   try {
     return readFileSync(absolutePath(file));
   } catch (error) {
-    throw valueError(path, `names the file ${displayPath(absolutePath(file))}, which cannot be read: ${messageOf(error)}`);
+    throw valueError(
+      path,
+      `names the file ${displayPath(absolutePath(file))}, which cannot be read: ${messageOf(error)}`,
+    );
   }
 }

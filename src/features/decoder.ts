@@ -5,7 +5,14 @@ import { limit } from '../support/limits.js';
 import { narrowInteger, product, type Integer } from '../support/numbers.js';
 import { rowMaker, type Row } from '../support/objects.js';
 import { DTYPES, formatShape, isFloat, type Dtype, type NumericDtype } from './dtypes.js';
-import { declareLists, layoutLeaves, type Layout, type LeafLayout, type LeafLists, type OptionalLayout } from './layout.js';
+import {
+  declareLists,
+  layoutLeaves,
+  type Layout,
+  type LeafLayout,
+  type LeafLists,
+  type OptionalLayout,
+} from './layout.js';
 import { valueError } from './scalars.js';
 import type { TensorSchema } from './schema.js';
 import { nestValues, resolveShape } from './tensors.js';
@@ -22,7 +29,11 @@ export class RowDecoder {
   private readonly decodeRoot: Decode;
 
   constructor(layout: Layout) {
-    for (const leaf of layoutLeaves(layout)) this.lists.set(leaf, declareLists(leaf, (name, type) => this.example.declareList(name, type)));
+    for (const leaf of layoutLeaves(layout))
+      this.lists.set(
+        leaf,
+        declareLists(leaf, (name, type) => this.example.declareList(name, type)),
+      );
     this.decodeRoot = this.compile(layout);
   }
 
@@ -69,7 +80,8 @@ export class RowDecoder {
     const [lengths, ...copies] = leaves.flatMap((leaf) => leaf.rowLengths[depth - 1]);
     return () => {
       const length = lengths.nextInteger();
-      if (length < 0 || copies.some((copy) => copy.nextInteger() !== length)) throw valueError(inner.path, 'has row lengths that disagree');
+      if (length < 0 || copies.some((copy) => copy.nextInteger() !== length))
+        throw valueError(inner.path, 'has row lengths that disagree');
       const items: unknown[] = [];
       for (let index = 0; index < length; index++) items.push(decodeItem());
       return items;
@@ -126,7 +138,8 @@ function asUnsigned(value: Integer): Integer {
 }
 
 function packedDecoder(stored: TensorSchema, path: string, { values, shapes }: LeafLists<ListReader>): Decode {
-  if (stored.dtype === 'float64' && stored.shape.length === 0 && stored.encoding === 'bytes') return () => values.nextDouble();
+  if (stored.dtype === 'float64' && stored.shape.length === 0 && stored.encoding === 'bytes')
+    return () => values.nextDouble();
   const { array: ArrayType, bytes: width } = DTYPES[stored.dtype as NumericDtype];
   const maxOutputLength = limit('RECORD_BYTES');
   const inflate = (bytes: Buffer): Buffer => {
@@ -138,9 +151,14 @@ function packedDecoder(stored: TensorSchema, path: string, { values, shapes }: L
   };
   return () => {
     const bytes = stored.encoding === 'zlib' ? inflate(values.nextBytes()) : values.nextBytes();
-    const shape = shapes ? stored.shape.map(() => Number(shapes.nextInteger())) : fittingShape(stored, bytes.length / width, path);
-    const isSound = product(shape) * width === bytes.length && product(shape.map((length) => (length < 0 ? Infinity : length || 1))) <= maxOutputLength;
-    if (!isSound) throw valueError(path, `has ${bytes.length} bytes, which do not fill its shape ${formatShape(shape)}`);
+    const shape = shapes
+      ? stored.shape.map(() => Number(shapes.nextInteger()))
+      : fittingShape(stored, bytes.length / width, path);
+    const isSound =
+      product(shape) * width === bytes.length &&
+      product(shape.map((length) => (length < 0 ? Infinity : length || 1))) <= maxOutputLength;
+    if (!isSound)
+      throw valueError(path, `has ${bytes.length} bytes, which do not fill its shape ${formatShape(shape)}`);
     // The copy is aligned for the typed array.
     const data = new ArrayType(new Uint8Array(bytes).buffer);
     if (stored.dtype === 'bool') return nestValues(Array.from(data as Uint8Array, Boolean), shape);
@@ -150,6 +168,7 @@ function packedDecoder(stored: TensorSchema, path: string, { values, shapes }: L
 
 function fittingShape({ shape }: TensorSchema, count: number, path: string): number[] {
   const resolved = resolveShape(shape, count);
-  if (resolved === undefined) throw valueError(path, `has ${count} values, which do not fill its shape ${formatShape(shape)}`);
+  if (resolved === undefined)
+    throw valueError(path, `has ${count} values, which do not fill its shape ${formatShape(shape)}`);
   return resolved;
 }

@@ -3,7 +3,15 @@ import type { Row } from '../support/objects.js';
 import { listOf, show } from '../support/text.js';
 import { fieldVisitor } from '../support/unrolled.js';
 import { isNumeric } from './dtypes.js';
-import { declareLists, layoutLeaves, type Layout, type LeafLayout, type LeafLists, type OptionalLayout, type StructLayout } from './layout.js';
+import {
+  declareLists,
+  layoutLeaves,
+  type Layout,
+  type LeafLayout,
+  type LeafLists,
+  type OptionalLayout,
+  type StructLayout,
+} from './layout.js';
 import { leafEncoder, type Encode } from './leaf-encoders.js';
 import { valueError, wrongType } from './scalars.js';
 import { childPath, isScalar } from './schema.js';
@@ -19,7 +27,11 @@ export class RowEncoder {
   note: (text: string) => void = () => {};
 
   constructor(layout: Layout) {
-    for (const leaf of layoutLeaves(layout)) this.lists.set(leaf, declareLists(leaf, (name, type) => this.example.declareList(name, type)));
+    for (const leaf of layoutLeaves(layout))
+      this.lists.set(
+        leaf,
+        declareLists(leaf, (name, type) => this.example.declareList(name, type)),
+      );
     this.encodeRoot = this.compile(layout, 0);
   }
 
@@ -52,7 +64,10 @@ export class RowEncoder {
   private compileStruct({ fields, path }: StructLayout, depth: number): Encode {
     const names = fields.map(([name]) => name);
     const known = new Set(names);
-    const encodeFields = fieldVisitor(names, fields.map(([, field]) => this.compile(field, depth)));
+    const encodeFields = fieldVisitor(
+      names,
+      fields.map(([, field]) => this.compile(field, depth)),
+    );
     return (value) => {
       if (typeof value !== 'object' || value === null || isList(value) || value instanceof Map) {
         throw wrongType(path, `an object with ${listOf(names)}`, value);
@@ -61,7 +76,11 @@ export class RowEncoder {
       let position = 0;
       for (const name in row) {
         if (name === names[position++] || known.has(name) || row[name] === undefined) continue;
-        throw valueError(path, `has the field ${show(childPath(path, name))}, which is not among its features`, `The features are ${listOf(names)}. Declare the field, or drop it with .map(…).`);
+        throw valueError(
+          path,
+          `has the field ${show(childPath(path, name))}, which is not among its features`,
+          `The features are ${listOf(names)}. Declare the field, or drop it with .map(…).`,
+        );
       }
       encodeFields(row);
     };
@@ -71,8 +90,10 @@ export class RowEncoder {
     const { inner, mark, path } = layout;
     const encode = this.compile(inner, mark === 'emptyList' ? depth + 1 : depth);
     // An empty cell is the only way for a CSV file to say that a number is missing.
-    const emptyIsMissing = inner.schema.kind === 'classLabel' || (isScalar(inner.schema) && isNumeric(inner.schema.dtype));
-    const isMissing = (value: unknown): boolean => value === null || value === undefined || (emptyIsMissing && value === '');
+    const emptyIsMissing =
+      inner.schema.kind === 'classLabel' || (isScalar(inner.schema) && isNumeric(inner.schema.dtype));
+    const isMissing = (value: unknown): boolean =>
+      value === null || value === undefined || (emptyIsMissing && value === '');
     if (mark === 'emptyList') {
       const recordLength = this.lengthRecorder(layout, depth);
       return (value) => {
@@ -88,13 +109,15 @@ export class RowEncoder {
       if (isMissing(value)) return encode(NaN);
       encode(value);
       const { view, length, isPacked } = values;
-      if (Number.isNaN(isPacked ? view.getFloat32(length - 4, true) : view.getFloat64(length - 8, true))) this.note(note);
+      if (Number.isNaN(isPacked ? view.getFloat32(length - 4, true) : view.getFloat64(length - 8, true)))
+        this.note(note);
     };
   }
 
   /** The outermost list's length follows from its values; each inner one is stored beside every leaf below it. */
   private lengthRecorder(layout: Layout, depth: number): (length: number) => void {
-    const lists = depth === 0 ? [] : layoutLeaves(layout).flatMap((leaf) => this.lists.get(leaf)!.rowLengths[depth - 1]);
+    const lists =
+      depth === 0 ? [] : layoutLeaves(layout).flatMap((leaf) => this.lists.get(leaf)!.rowLengths[depth - 1]);
     return (length) => {
       for (let index = 0; index < lists.length; index++) lists[index].addInteger(length);
     };

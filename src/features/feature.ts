@@ -3,13 +3,35 @@ import { limit, limitError } from '../support/limits.js';
 import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
 import { DTYPE_NAMES, isNumeric, type Dtype, type NumericDtype, type Shape } from './dtypes.js';
-import { childPath, dictOf, optionalOf, plainSchema, sequenceOf, tensorOf, type ClassLabelSchema, type DictSchema, type Schema } from './schema.js';
+import {
+  childPath,
+  dictOf,
+  optionalOf,
+  plainSchema,
+  sequenceOf,
+  tensorOf,
+  type ClassLabelSchema,
+  type DictSchema,
+  type Schema,
+} from './schema.js';
 import type {
-  AudioValue, BboxValue, Feature, FeatureTree, ImageValue, NumberValue, ScalarValue, SparseValue, TensorValue, ValueOf,
+  AudioValue,
+  BboxValue,
+  Feature,
+  FeatureTree,
+  ImageValue,
+  NumberValue,
+  ScalarValue,
+  SparseValue,
+  TensorValue,
+  ValueOf,
 } from './types.js';
 
 const typed = <Value>(schema: Schema): Feature<Value> => schema as Feature<Value>;
-const scalar = <Type extends Dtype>(dtype: Type) => (): Feature<ScalarValue<Type>> => typed(tensorOf(dtype));
+const scalar =
+  <Type extends Dtype>(dtype: Type) =>
+  (): Feature<ScalarValue<Type>> =>
+    typed(tensorOf(dtype));
 
 /** The kinds of value that a dataset can hold. */
 export const feature = {
@@ -22,12 +44,17 @@ export const feature = {
   float64: scalar('float64'),
 
   /** `null` in the shape is a dimension of any length. `zlib` compresses each value. */
-  tensor<Type extends Dtype>(options: { dtype: Type; shape: Shape; encoding?: 'bytes' | 'zlib' }): Feature<TensorValue<Type>> {
+  tensor<Type extends Dtype>(options: {
+    dtype: Type;
+    shape: Shape;
+    encoding?: 'bytes' | 'zlib';
+  }): Feature<TensorValue<Type>> {
     checkOptionNames('feature.tensor', options, ['dtype', 'shape', 'encoding']);
     const { dtype, shape, encoding } = options;
     const tensor = tensorOf(checkDtype('tensor', dtype), checkShape('tensor', shape));
     if (encoding === undefined) return typed(tensor);
-    if (!['bytes', 'zlib'].includes(encoding) || !isNumeric(dtype)) throw misuse('tensor', `encoding is 'bytes' or 'zlib', and only for numbers`);
+    if (!['bytes', 'zlib'].includes(encoding) || !isNumeric(dtype))
+      throw misuse('tensor', `encoding is 'bytes' or 'zlib', and only for numbers`);
     return typed({ ...tensor, encoding });
   },
 
@@ -55,8 +82,10 @@ export const feature = {
   audio(options: { sampleRate?: number; dtype?: NumericDtype; shape?: Shape } = {}): Feature<AudioValue> {
     checkOptionNames('feature.audio', options, ['sampleRate', 'dtype', 'shape']);
     const { sampleRate, dtype = 'int64', shape = [null] } = options;
-    if (![1, 2].includes(checkShape('audio', shape).length) || shape[1] === null) throw misuse('audio', 'shape is [length] or [length, channels]');
-    if (sampleRate !== undefined && !isCount(sampleRate)) throw misuse('audio', 'sampleRate is a whole number of hertz');
+    if (![1, 2].includes(checkShape('audio', shape).length) || shape[1] === null)
+      throw misuse('audio', 'shape is [length] or [length, channels]');
+    if (sampleRate !== undefined && !isCount(sampleRate))
+      throw misuse('audio', 'sampleRate is a whole number of hertz');
     return typed({ kind: 'audio', dtype: checkDtype('audio', dtype), shape, ...(sampleRate && { sampleRate }) });
   },
 
@@ -65,7 +94,9 @@ export const feature = {
     return typed({ kind: 'bbox' });
   },
 
-  translation<const Language extends string>(options: { languages: readonly Language[] }): Feature<Record<Language, string>> {
+  translation<const Language extends string>(options: {
+    languages: readonly Language[];
+  }): Feature<Record<Language, string>> {
     checkOptionNames('feature.translation', options, ['languages']);
     const { languages } = options;
     if (!Array.isArray(languages) || languages.length === 0 || new Set(languages).size < languages.length) {
@@ -97,7 +128,10 @@ export function toSchema(tree: unknown, path = '', depth = 0): Schema {
   const subject = path === '' ? 'features' : `feature ${show(path)}`;
   if (!isPlainObject(tree)) {
     throw new TfshardError(`${subject} is ${show(tree)}, not a feature or an object of features`, {
-      hint: typeof tree === 'function' ? 'Call it, as in feature.text().' : 'Use feature.text(), feature.int64(), feature.sequence(…) and so on.',
+      hint:
+        typeof tree === 'function'
+          ? 'Call it, as in feature.text().'
+          : 'Use feature.text(), feature.int64(), feature.sequence(…) and so on.',
     });
   }
   // A nested feature that is named "kind" is an object, never a string.
@@ -105,23 +139,29 @@ export function toSchema(tree: unknown, path = '', depth = 0): Schema {
   if (depth > limit('NESTING')) throw limitError('NESTING', `the nesting of ${subject}`);
   const names = Object.keys(tree);
   if (names.length === 0) throw new TfshardError(`${subject} has no fields`);
-  return dictOf(names.map((name) => [checkFieldName(name, path), toSchema(tree[name], childPath(path, name), depth + 1)]));
+  return dictOf(
+    names.map((name) => [checkFieldName(name, path), toSchema(tree[name], childPath(path, name), depth + 1)]),
+  );
 }
 
 /** The features of whole rows, which need names. */
 export function toDictSchema(tree: unknown): DictSchema {
   const schema = plainSchema(toSchema(tree));
   if (schema.kind === 'dict') return schema;
-  throw new TfshardError('features must be an object of named features', { hint: 'For example: features: { text: feature.text() }' });
+  throw new TfshardError('features must be an object of named features', {
+    hint: 'For example: features: { text: feature.text() }',
+  });
 }
+
+// TFDS keeps class names one to a line, and strips each as Python does.
+// eslint-disable-next-line no-control-regex
+const UNSTORABLE_NAME = /^$|^[\s\x1c-\x1f\x85]|[\s\x1c-\x1f\x85]$|[\r\n]/;
 
 export function namedLabel(names: readonly string[]): ClassLabelSchema {
   if (!Array.isArray(names) || names.length === 0) throw misuse('classLabel', 'names is a list of at least one name');
   const seen = new Set<string>();
   for (const name of names as readonly unknown[]) {
-    // TFDS keeps the names one to a line, and strips each as Python does.
-    // eslint-disable-next-line no-control-regex
-    if (typeof name !== 'string' || /^$|^[\s\x1c-\x1f\x85]|[\s\x1c-\x1f\x85]$|[\r\n]/.test(name) || !name.isWellFormed()) {
+    if (typeof name !== 'string' || UNSTORABLE_NAME.test(name) || !name.isWellFormed()) {
       throw new TfshardError(`${show(name)} cannot be a class name`, {
         hint: 'TFDS needs class names to be text that is not empty, has no line break, and has no space at either end.',
       });

@@ -29,7 +29,8 @@ export function storedImageBytes(value: unknown, schema: ImageSchema, path: stri
 
 /** Reading, checking and converting files is asynchronous, so it is a pass of its own before the encoder. */
 export function imageLoader(schema: Schema, note: Note, path = ''): ImageLoader | undefined {
-  if (schema.kind === 'image') return (value) => (needsLoading(value, schema) ? loadImage(value, schema, path, note) : value);
+  if (schema.kind === 'image')
+    return (value) => (needsLoading(value, schema) ? loadImage(value, schema, path, note) : value);
   if (schema.kind === 'optional') return imageLoader(schema.inner, note, path);
   if (schema.kind === 'sequence') {
     const loadItem = imageLoader(schema.inner, note, path);
@@ -63,11 +64,19 @@ async function loadImage(value: unknown, schema: ImageSchema, path: string, note
     return convert(toPixels(value, { ...schema, shape: [null, null, schema.shape[2]] }, path), schema);
   }
   try {
-    return await conform(isPath(value) ? await readImageFile(value) : asBuffer(value), schema, (text) => note(`feature ${show(path)}: ${text}`));
+    return await conform(isPath(value) ? await readImageFile(value) : asBuffer(value), schema, (text) =>
+      note(`feature ${show(path)}: ${text}`),
+    );
   } catch (error) {
     // Pixels can begin like a file by chance.
-    const couldBePixels = value instanceof Uint8Array && !schema.shape.includes(null) && resolveShape(schema.shape, value.length);
-    if (couldBePixels && messageOf(error).startsWith('the image is corrupt') && imageFormatOf(asBuffer(value)) !== 'png') return value;
+    const couldBePixels =
+      value instanceof Uint8Array && !schema.shape.includes(null) && resolveShape(schema.shape, value.length);
+    if (
+      couldBePixels &&
+      messageOf(error).startsWith('the image is corrupt') &&
+      imageFormatOf(asBuffer(value)) !== 'png'
+    )
+      return value;
     throw locate(error, `feature ${show(path)}${isPath(value) ? `, file ${displayPath(absolutePath(value))}` : ''}`);
   }
 }
@@ -86,13 +95,17 @@ async function conform(bytes: Buffer, schema: ImageSchema, note: Note): Promise<
   const [height, width, channels] = schema.shape;
   const fits = (height ?? facts.height) === facts.height && (width ?? facts.width) === facts.width;
   if (!fits && !schema.resize) {
-    throw new RowError(`the image is ${facts.height} high and ${facts.width} wide, which does not fit ${formatShape(schema.shape)}`, {
-      hint: 'Declare null for a size that varies, or add resize: true.',
-    });
+    throw new RowError(
+      `the image is ${facts.height} high and ${facts.width} wide, which does not fit ${formatShape(schema.shape)}`,
+      {
+        hint: 'Declare null for a size that varies, or add resize: true.',
+      },
+    );
   }
   if (facts.frames > 1) note('only the first frame of an animated image is kept');
   if (!fits || !tensorflowDecodes(bytes, facts, channels ?? 3)) {
-    if (facts.hasAlpha && (channels ?? 3) % 2 === 1) note('the alpha channel of a converted image is dropped, as the shape has no place for it');
+    if (facts.hasAlpha && (channels ?? 3) % 2 === 1)
+      note('the alpha channel of a converted image is dropped, as the shape has no place for it');
     if (facts.is16Bit) note('a converted 16-bit image is reduced to 8 bits');
     return convert(facts.pixels ?? bytes, schema);
   }
@@ -110,7 +123,8 @@ async function convert(image: Buffer | Pixels, { shape, resize }: ImageSchema): 
 function tensorflowDecodes(bytes: Buffer, { format, isRotated, isCmyk }: ImageFacts, channels: number): boolean {
   if (isRotated) return false;
   if (format === 'jpeg') return channels === 3 || (channels === 1 && !isCmyk);
-  if (format === 'bmp') return channels === 3 && bytes.readUInt16LE(28) === 24 && bytes.length === bytes.readUInt32LE(2);
+  if (format === 'bmp')
+    return channels === 3 && bytes.readUInt16LE(28) === 24 && bytes.length === bytes.readUInt32LE(2);
   return format === 'png';
 }
 
@@ -123,11 +137,17 @@ function toPixels(value: unknown, schema: ImageSchema, path: string): Pixels {
       'Where the size varies, give pixels as { data, shape: [height, width, channels] }.',
     );
   }
-  const lacksChannels = schema.shape[2] === 1 && (isShaped(value) ? value.shape.length === 2 : isList(value[0]) && !isList(value[0][0]));
+  const lacksChannels =
+    schema.shape[2] === 1 && (isShaped(value) ? value.shape.length === 2 : isList(value[0]) && !isList(value[0][0]));
   const { data, shape } = flattenTensor(value, lacksChannels ? schema.shape.slice(0, 2) : schema.shape, path);
   if (data.length === 0) throw valueError(path, 'has no pixels');
   const [height, width, channels = 1] = shape;
   if (height * width > 1 << 16) checkPixelCount(height, width);
   const check = data instanceof Uint8Array ? undefined : integerCheck('uint8', path);
-  return { data: check ? Uint8Array.from(data, (pixel) => check(pixel) as number) : (data as Uint8Array), height, width, channels };
+  return {
+    data: check ? Uint8Array.from(data, (pixel) => check(pixel) as number) : (data as Uint8Array),
+    height,
+    width,
+    channels,
+  };
 }

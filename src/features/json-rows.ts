@@ -15,7 +15,8 @@ export function valueToJson(value: unknown): string {
   }
   if (value === null || value === undefined) return 'null';
   if (value instanceof Uint8Array) return `"${asBuffer(value).toString('base64')}"`;
-  if (Array.isArray(value) || ArrayBuffer.isView(value)) return `[${Array.from(value as unknown[], valueToJson).join(',')}]`;
+  if (Array.isArray(value) || ArrayBuffer.isView(value))
+    return `[${Array.from(value as unknown[], valueToJson).join(',')}]`;
   const entries = Object.entries(value).filter(([, item]) => item !== undefined);
   return `{${entries.map(([name, item]) => `${textToJson(name)}:${valueToJson(item)}`).join(',')}}`;
 }
@@ -23,7 +24,9 @@ export function valueToJson(value: unknown): string {
 /** JSON leaves the C1 controls bare, but a terminal obeys them. */
 function textToJson(text: string): string {
   const json = JSON.stringify(text);
-  return /[\u007f-\u009f]/.test(json) ? json.replace(/[\u007f-\u009f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`) : json;
+  return /[\u007f-\u009f]/.test(json)
+    ? json.replace(/[\u007f-\u009f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)
+    : json;
 }
 
 /** Like `valueToJson`, with fields in the schema's order. */
@@ -35,7 +38,11 @@ export function jsonFormatter(schema: Schema): (value: unknown) => string {
     return (value) => `[${(value as unknown[]).map(format).join(',')}]`;
   }
   if (plain.kind !== 'dict') return valueToJson;
-  const fields = plain.fields.map(([name, field], index) => ({ name, prefix: `${index > 0 ? ',' : ''}${textToJson(name)}:`, format: jsonFormatter(field) }));
+  const fields = plain.fields.map(([name, field], index) => ({
+    name,
+    prefix: `${index > 0 ? ',' : ''}${textToJson(name)}:`,
+    format: jsonFormatter(field),
+  }));
   return (value) => {
     let json = '{';
     for (const { name, prefix, format } of fields) json += prefix + format(ownField(value as Row, name));

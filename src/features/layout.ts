@@ -62,19 +62,34 @@ export function layoutOf(root: Schema, style: LayoutStyle): Layout {
     const plain = plainSchema(schema);
     const common = { path, schema, prepare: preparerFor(schema, path) };
     if (plain.kind === 'dict') {
-      return { ...common, node: 'struct', fields: plain.fields.map(([name, field]) => [name, visit(field, childPath(path, name), depth, nesting + 1)]) };
+      return {
+        ...common,
+        node: 'struct',
+        fields: plain.fields.map(([name, field]) => [name, visit(field, childPath(path, name), depth, nesting + 1)]),
+      };
     }
-    if (plain.kind === 'sequence') return { ...common, node: 'list', inner: visit(plain.inner, path, depth + 1, nesting + 1) };
+    if (plain.kind === 'sequence')
+      return { ...common, node: 'list', inner: visit(plain.inner, path, depth + 1, nesting + 1) };
     if (plain.kind === 'optional') {
       const mark = missingMark(plain.inner, depth, style);
-      return { ...common, node: 'optional', mark, inner: visit(plain.inner, path, depth + (mark === 'emptyList' ? 1 : 0), nesting + 1) };
+      return {
+        ...common,
+        node: 'optional',
+        mark,
+        inner: visit(plain.inner, path, depth + (mark === 'emptyList' ? 1 : 0), nesting + 1),
+      };
     }
     if (plain.kind === 'tensor' && style !== 'foreign' && needsLists(plain, depth)) {
       const prepare: Preparer = (value) => {
         const { data, shape } = flattenTensor(common.prepare ? common.prepare(value) : value, plain.shape, path);
         return nestValues(data, shape);
       };
-      return { ...common, prepare, node: 'list', inner: visit(tensorOf(plain.dtype, plain.shape.slice(1)), path, depth + 1, nesting + 1) };
+      return {
+        ...common,
+        prepare,
+        node: 'list',
+        inner: visit(tensorOf(plain.dtype, plain.shape.slice(1)), path, depth + 1, nesting + 1),
+      };
     }
     return { ...common, node: 'leaf', stored: plain, depth };
   };
@@ -92,17 +107,22 @@ function needsLists({ shape, dtype }: TensorSchema, depth: number): boolean {
 
 function missingMark(inner: Schema, depth: number, style: LayoutStyle): MissingMark {
   if (style === 'foreign') return 'absent';
-  if (style === 'exact') return depth === 0 && (isScalar(inner) || inner.kind === 'classLabel') ? 'absent' : 'emptyList';
+  if (style === 'exact')
+    return depth === 0 && (isScalar(inner) || inner.kind === 'classLabel') ? 'absent' : 'emptyList';
   if (inner.kind === 'classLabel') return 'noLabel';
   if (!isScalar(inner)) return 'emptyList';
   if (isFloat(inner.dtype)) return 'nan';
   // In tf.data, TFDS fills an absent value with the type's least, which for other types is an everyday value.
-  return depth === 0 && inner.encoding === 'none' && (inner.dtype === 'int32' || inner.dtype === 'int64') ? 'absent' : 'emptyList';
+  return depth === 0 && inner.encoding === 'none' && (inner.dtype === 'int32' || inner.dtype === 'int64')
+    ? 'absent'
+    : 'emptyList';
 }
 
 export function layoutLeaves(layout: Layout): LeafLayout[] {
   if (layout.node === 'leaf') return [layout];
-  return layout.node === 'struct' ? layout.fields.flatMap(([, field]) => layoutLeaves(field)) : layoutLeaves(layout.inner);
+  return layout.node === 'struct'
+    ? layout.fields.flatMap(([, field]) => layoutLeaves(field))
+    : layoutLeaves(layout.inner);
 }
 
 /** The lists of one leaf. With two or more unknown dimensions, each value comes with its shape. */

@@ -24,7 +24,8 @@ export function leafEncoder({ stored, path }: LeafLayout, { values, shapes }: Le
       for (let index = 0; index < data.length; index++) encodeItem(data[index]);
     };
   }
-  if (dtype === 'float64' && shape.length === 0 && encoding === 'bytes') return (value) => values.addDouble(checkFloat64(value, path));
+  if (dtype === 'float64' && shape.length === 0 && encoding === 'bytes')
+    return (value) => values.addDouble(checkFloat64(value, path));
   const pack = packer(dtype as NumericDtype, path);
   return (value) => {
     const tensor = flattenTensor(value, shape, path);
@@ -38,7 +39,12 @@ function itemEncoder(dtype: Dtype, path: string, list: ListWriter): Encode {
   if (dtype === 'text' || dtype === 'bytes') {
     return (value) => {
       if (typeof value === 'string') {
-        if (!list.addText(value)) throw valueError(path, 'holds half of a surrogate pair, which UTF-8 cannot store', 'Cut text between characters, or call toWellFormed().');
+        if (!list.addText(value))
+          throw valueError(
+            path,
+            'holds half of a surrogate pair, which UTF-8 cannot store',
+            'Cut text between characters, or call toWellFormed().',
+          );
       } else if (!(value instanceof Uint8Array)) {
         throw wrongType(path, dtype === 'text' ? 'text' : 'a Uint8Array or text', value);
       } else if (dtype === 'text' && strictUtf8(asBuffer(value)) === undefined) {
@@ -65,7 +71,8 @@ function packer(dtype: NumericDtype, path: string): (data: ArrayLike<unknown>) =
   return (data) => {
     if (dtype !== 'bool' && data instanceof ArrayType) return asBuffer(data);
     const packed = new ArrayType(data.length);
-    for (let index = 0; index < data.length; index++) packed[index] = isWide ? BigInt(check(data[index])) : check(data[index]);
+    for (let index = 0; index < data.length; index++)
+      packed[index] = isWide ? BigInt(check(data[index])) : check(data[index]);
     return asBuffer(packed);
   };
 }

@@ -30,19 +30,34 @@ export function parquetColumns(file: ParquetFile, onRename?: OnRename): ParquetC
 }
 
 /** The rows of one row group, each made when it is asked for. */
-export async function readRowGroup(file: ParquetFile, group: number, columns: readonly ParquetColumn[]): Promise<(index: number) => Row> {
-  const values = await file.readColumns(group, columns.map(({ node }) => node));
+export async function readRowGroup(
+  file: ParquetFile,
+  group: number,
+  columns: readonly ParquetColumn[],
+): Promise<(index: number) => Row> {
+  const values = await file.readColumns(
+    group,
+    columns.map(({ node }) => node),
+  );
   const newRow = rowMaker(columns.map(({ name }) => name));
   return (index) => {
     const row = newRow();
-    for (let column = 0; column < columns.length; column++) row[columns[column].name] = columns[column].convert(values[column][index]);
+    for (let column = 0; column < columns.length; column++)
+      row[columns[column].name] = columns[column].convert(values[column][index]);
     return row;
   };
 }
 
 function childDecoders(nodes: readonly ParquetNode[], path: string, onRename?: OnRename): ParquetColumn[] {
-  const names = featureNames(nodes.map(({ element }) => element.name), onRename);
-  return nodes.map((node, index) => ({ name: names[index], node, ...fieldDecoder(node, childPath(path, names[index]), onRename) }));
+  const names = featureNames(
+    nodes.map(({ element }) => element.name),
+    onRename,
+  );
+  return nodes.map((node, index) => ({
+    name: names[index],
+    node,
+    ...fieldDecoder(node, childPath(path, names[index]), onRename),
+  }));
 }
 
 function fieldDecoder(node: ParquetNode, path: string, onRename?: OnRename): Decoder {
@@ -69,8 +84,13 @@ function valueDecoder(node: ParquetNode, path: string, onRename?: OnRename): Dec
   const [repeated] = children;
   if (/^(LIST|MAP)/.test(annotation) && children.length === 1 && repeated.element.repetition_type === 'REPEATED') {
     // In older files the repeated group is itself the item; the format tells them apart by these names.
-    const isWrapper = annotation === 'LIST' && repeated.children.length === 1 && !['array', `${element.name}_tuple`].includes(repeated.element.name);
-    const item = isWrapper ? inside(repeated.children[0], fieldDecoder(repeated.children[0], path, onRename)) : valueDecoder(repeated, path, onRename);
+    const isWrapper =
+      annotation === 'LIST' &&
+      repeated.children.length === 1 &&
+      !['array', `${element.name}_tuple`].includes(repeated.element.name);
+    const item = isWrapper
+      ? inside(repeated.children[0], fieldDecoder(repeated.children[0], path, onRename))
+      : valueDecoder(repeated, path, onRename);
     return inside(repeated, listOf(item));
   }
   const fields = childDecoders(children, path, onRename);

@@ -65,13 +65,17 @@ export class ParquetEncoder {
     const leaf = field.node === 'optional' && field.mark === 'absent' ? field.inner : field;
     if (leaf.node !== 'leaf') return undefined;
     const { stored } = leaf;
-    if (stored.kind === 'tensor' && (stored.shape.length > 0 || stored.encoding !== tensorOf(stored.dtype).encoding)) return undefined;
+    if (stored.kind === 'tensor' && (stored.shape.length > 0 || stored.encoding !== tensorOf(stored.dtype).encoding))
+      return undefined;
     const list: ListReader = this.decoder.listsOf(leaf).values;
     const { type, maxDefinition } = column;
     return () => {
       if (!list.isPresent) return column.begin(0, 0);
       column.begin(0, maxDefinition);
-      if (type !== 'BYTE_ARRAY') return column.addNumber(type === 'DOUBLE' ? list.nextDouble() : type === 'FLOAT' ? list.nextFloat() : list.nextInteger());
+      if (type !== 'BYTE_ARRAY')
+        return column.addNumber(
+          type === 'DOUBLE' ? list.nextDouble() : type === 'FLOAT' ? list.nextFloat() : list.nextInteger(),
+        );
       const start = list.nextSpan();
       column.addByteRange(list.view, start, list.at);
     };
@@ -88,24 +92,37 @@ export class ParquetEncoder {
     }
     if (plain.kind === 'dict') {
       this.fields.push({ name, repetition, childCount: plain.fields.length });
-      const children = plain.fields.map(([child, field]) => ({ child, shred: this.compile(field, { ...slot, path: [...slot.path, child] }) }));
+      const children = plain.fields.map(([child, field]) => ({
+        child,
+        shred: this.compile(field, { ...slot, path: [...slot.path, child] }),
+      }));
       return (value, level) => {
         for (const { child, shred } of children) shred((value as Row)[child], level);
       };
     }
-    if (plain.kind === 'tensor' && plain.shape.length > 0) return this.compile(sequenceOf(tensorOf(plain.dtype, plain.shape.slice(1))), slot, repetition);
+    if (plain.kind === 'tensor' && plain.shape.length > 0)
+      return this.compile(sequenceOf(tensorOf(plain.dtype, plain.shape.slice(1))), slot, repetition);
     if (plain.kind === 'sequence') {
-      this.fields.push({ name, repetition, annotation: 'LIST', childCount: 1 }, { name: 'list', repetition: 'REPEATED', childCount: 1 });
-      const itemSlot = { path: [...slot.path, 'list', 'element'], repetition: slot.repetition + 1, definition: slot.definition + 1 };
+      this.fields.push(
+        { name, repetition, annotation: 'LIST', childCount: 1 },
+        { name: 'list', repetition: 'REPEATED', childCount: 1 },
+      );
+      const itemSlot = {
+        path: [...slot.path, 'list', 'element'],
+        repetition: slot.repetition + 1,
+        definition: slot.definition + 1,
+      };
       const shredItem = this.compile(plain.inner, itemSlot);
       const markEmpty = this.gapMarker(firstColumn, slot.definition);
       return (value, level) => {
         const items = value as unknown[];
         if (items.length === 0) markEmpty(level);
-        for (let index = 0; index < items.length; index++) shredItem(items[index], index === 0 ? level : itemSlot.repetition);
+        for (let index = 0; index < items.length; index++)
+          shredItem(items[index], index === 0 ? level : itemSlot.repetition);
       };
     }
-    const [type, annotation] = COLUMN_TYPES[plain.kind === 'tensor' ? plain.dtype : plain.kind === 'image' ? 'bytes' : 'int64'];
+    const [type, annotation] =
+      COLUMN_TYPES[plain.kind === 'tensor' ? plain.dtype : plain.kind === 'image' ? 'bytes' : 'int64'];
     const column = new ColumnBuffer(slot.path, type, slot.repetition, slot.definition);
     this.fields.push({ name, repetition, type, annotation });
     this.columns.push(column);

@@ -16,13 +16,19 @@ const SECONDS_PER_DAY = 86_400n;
 const DAYS_PER_400_YEARS = 146_097;
 
 const same = (raw: unknown): unknown => raw;
-const text = <Raw>(format: (raw: Raw) => string): ScalarType => ({ dtype: 'text', convert: (raw) => format(raw as Raw) });
+const text = <Raw>(format: (raw: Raw) => string): ScalarType => ({
+  dtype: 'text',
+  convert: (raw) => format(raw as Raw),
+});
 
 export function scalarTypeOf({ element }: ParquetNode, path: string): ScalarType {
   const { type, logical_type: logical, converted_type: converted = '' } = element;
   const annotation: string = logical?.type ?? converted;
   if (annotation === 'NULL') return { dtype: undefined, convert: same };
-  if (annotation === 'DECIMAL') return text((raw: number | bigint | Uint8Array) => formatDecimal(raw, logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0)));
+  if (annotation === 'DECIMAL')
+    return text((raw: number | bigint | Uint8Array) =>
+      formatDecimal(raw, logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0)),
+    );
   if (annotation === 'DATE') return text(formatDate);
   if (type === 'INT96') return text((raw: bigint) => formatTimestamp(raw, FRACTION_DIGITS.NANOS));
   if (annotation.startsWith('TIME')) {
@@ -31,8 +37,14 @@ export function scalarTypeOf({ element }: ParquetNode, path: string): ScalarType
     const format = annotation.startsWith('TIMESTAMP') ? formatTimestamp : formatTime;
     return text((raw: number | bigint) => format(BigInt(raw), digits) + zone);
   }
-  if (annotation === 'UUID') return text((raw: Uint8Array) => asBuffer(raw).toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'));
-  if (annotation === 'FLOAT16') return { dtype: 'float32', convert: (raw) => halfToFloat(asBuffer(raw as Uint8Array).readUInt16LE()) };
+  if (annotation === 'UUID')
+    return text((raw: Uint8Array) =>
+      asBuffer(raw)
+        .toString('hex')
+        .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
+    );
+  if (annotation === 'FLOAT16')
+    return { dtype: 'float32', convert: (raw) => halfToFloat(asBuffer(raw as Uint8Array).readUInt16LE()) };
   if (['STRING', 'UTF8', 'ENUM', 'JSON'].includes(annotation)) {
     return text((raw: Uint8Array) => {
       const decoded = strictUtf8(asBuffer(raw));
@@ -53,7 +65,10 @@ export function scalarTypeOf({ element }: ParquetNode, path: string): ScalarType
 }
 
 function formatDecimal(raw: number | bigint | Uint8Array, scale: number): string {
-  const unscaled = typeof raw === 'object' ? BigInt.asIntN(raw.length * 8, BigInt(`0x0${asBuffer(raw).toString('hex')}`)) : BigInt(raw);
+  const unscaled =
+    typeof raw === 'object'
+      ? BigInt.asIntN(raw.length * 8, BigInt(`0x0${asBuffer(raw).toString('hex')}`))
+      : BigInt(raw);
   const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
   return (unscaled < 0n ? '-' : '') + (scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits);
 }
@@ -69,7 +84,9 @@ function formatDate(days: number): string {
 function formatTime(ticks: bigint, digits: number): string {
   const perSecond = 10n ** BigInt(digits);
   const seconds = Number(ticks / perSecond);
-  const clock = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) => String(Math.floor(part)).padStart(2, '0'));
+  const clock = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) =>
+    String(Math.floor(part)).padStart(2, '0'),
+  );
   return `${clock.join(':')}.${String(ticks % perSecond).padStart(digits, '0')}`;
 }
 

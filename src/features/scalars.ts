@@ -7,7 +7,12 @@ import type { ClassLabelSchema } from './schema.js';
 
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 const NOT_FINITE = /^([+-]?)(?:(nan)|inf|infinity)$/i;
-const BOOLEAN_WORDS = new Map([['true', 1], ['false', 0], ['1', 1], ['0', 0]]);
+const BOOLEAN_WORDS = new Map([
+  ['true', 1],
+  ['false', 0],
+  ['1', 1],
+  ['0', 0],
+]);
 const POWERS_OF_TEN = Array.from({ length: 16 }, (_, power) => Number(`1e${power}`));
 
 export function valueError(path: string, problem: string, hint?: string): RowError {
@@ -16,9 +21,14 @@ export function valueError(path: string, problem: string, hint?: string): RowErr
 
 export function wrongType(path: string, expected: string, value: unknown, hint?: string): RowError {
   if (path !== '' && (value === null || value === undefined)) {
-    return valueError(path, value === null ? 'is null' : 'is missing', 'Give it a value, or wrap the feature in feature.optional(…).');
+    return valueError(
+      path,
+      value === null ? 'is null' : 'is missing',
+      'Give it a value, or wrap the feature in feature.optional(…).',
+    );
   }
-  const emptyHint = value === '' ? 'To take empty cells as missing, wrap the feature in feature.optional(…).' : undefined;
+  const emptyHint =
+    value === '' ? 'To take empty cells as missing, wrap the feature in feature.optional(…).' : undefined;
   return valueError(path, `must be ${expected}, not ${show(value)}`, hint ?? emptyHint);
 }
 
@@ -37,7 +47,8 @@ export function integerCheck(dtype: IntegerDtype, path: string): (value: unknown
     const quick = typeof value === 'number' ? value : typeof value === 'string' ? parseShortDecimal(value) : NaN;
     if (quick >= leastSafe && quick <= mostSafe && Number.isInteger(quick)) return quick;
     const exact = exactInteger(value, dtype, path);
-    if (exact < least || exact > most) throw valueError(path, `is ${show(value)}, outside the range of ${dtype}, ${least} to ${most}`);
+    if (exact < least || exact > most)
+      throw valueError(path, `is ${show(value)}, outside the range of ${dtype}, ${least} to ${most}`);
     return narrowInteger(exact);
   };
 }
@@ -46,23 +57,30 @@ function exactInteger(value: unknown, dtype: string, path: string): bigint {
   if (typeof value === 'bigint') return value;
   if (typeof value === 'number' && Number.isSafeInteger(value)) return BigInt(value);
   if (Number.isInteger(value)) {
-    throw valueError(path, `is ${show(value)}, a number too large to be sure that it is exact`, 'Give it as a bigint or as text.');
+    throw valueError(
+      path,
+      `is ${show(value)}, a number too large to be sure that it is exact`,
+      'Give it as a bigint or as text.',
+    );
   }
   const match = typeof value === 'string' ? DECIMAL.exec(value.trim()) : null;
   if (match) {
     const [, sign, whole, fraction = '', exponent = '0'] = match;
     const point = Math.max(0, whole.length + Number(exponent));
     const digits = whole + fraction;
-    if (point < 400 && !/[1-9]/.test(digits.slice(point))) return BigInt(`${sign}0${digits.slice(0, point).padEnd(point, '0')}`);
+    if (point < 400 && !/[1-9]/.test(digits.slice(point)))
+      return BigInt(`${sign}0${digits.slice(0, point).padEnd(point, '0')}`);
   }
   const hint = match || typeof value === 'number' ? 'Round it in the builder, or declare a float feature.' : undefined;
   throw wrongType(path, `an integer (${dtype})`, value, hint);
 }
 
 export function checkFloat32(value: unknown, path: string): number {
-  const double = typeof value === 'number' ? value : typeof value === 'bigint' ? Number(value) : parseFloatText(value, path);
+  const double =
+    typeof value === 'number' ? value : typeof value === 'bigint' ? Number(value) : parseFloatText(value, path);
   const single = Math.fround(double);
-  if (!Number.isFinite(single) && Number.isFinite(double)) throw valueError(path, `is ${show(value)}, which overflows float32`, 'Declare it as float64.');
+  if (!Number.isFinite(single) && Number.isFinite(double))
+    throw valueError(path, `is ${show(value)}, which overflows float32`, 'Declare it as float64.');
   return single;
 }
 
@@ -83,7 +101,8 @@ function parseFloatText(value: unknown, path: string): number {
   if (special) return special[2] ? NaN : special[1] === '-' ? -Infinity : Infinity;
   if (!DECIMAL.test(text)) throw wrongType(path, 'a number', value);
   const parsed = Number(text);
-  if (!Number.isFinite(parsed)) throw valueError(path, `is ${show(value)}, which overflows float64`, 'Declare it as text.');
+  if (!Number.isFinite(parsed))
+    throw valueError(path, `is ${show(value)}, which overflows float64`, 'Declare it as text.');
   return parsed;
 }
 
@@ -124,10 +143,15 @@ export function labelCheck({ names, numClasses }: ClassLabelSchema, path: string
     if (typeof value === 'string' && names) {
       const named = indexByName.get(value);
       if (named !== undefined) return named;
-      if (!takesIndexText || !/^-?\d+$/.test(value)) throw valueError(path, `has the unknown label ${show(value)}`, `The labels are ${listOf(names)}.`);
+      if (!takesIndexText || !/^-?\d+$/.test(value))
+        throw valueError(path, `has the unknown label ${show(value)}`, `The labels are ${listOf(names)}.`);
     }
     const index = checkInteger(value);
     if (index >= -1 && index < numClasses) return index as number;
-    throw valueError(path, `has the unknown label ${show(value)}`, `Labels run from 0 to ${numClasses - 1}, and -1 means no label.`);
+    throw valueError(
+      path,
+      `has the unknown label ${show(value)}`,
+      `Labels run from 0 to ${numClasses - 1}, and -1 means no label.`,
+    );
   };
 }

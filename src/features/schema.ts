@@ -94,7 +94,11 @@ export function plainSchema(schema: Schema): PlainSchema {
     case 'translation':
       return dictOf(schema.languages.map((language) => [language, tensorOf('text')]));
     case 'sparse':
-      return dictOf([['indices', tensorOf('int64', [null])], ['values', tensorOf(schema.dtype, [null])], ['size', tensorOf('int64')]]);
+      return dictOf([
+        ['indices', tensorOf('int64', [null])],
+        ['values', tensorOf(schema.dtype, [null])],
+        ['size', tensorOf('int64')],
+      ]);
     default:
       return schema;
   }

@@ -19,7 +19,11 @@ export function isShaped(value: unknown): value is ShapedValues {
 
 /** Takes nested lists, a flat typed array or `{ data, shape }`, and checks it against the declared shape. */
 export function flattenTensor(value: unknown, declared: Shape, path: string): FlatTensor {
-  const tensor = isShaped(value) ? value : isTypedArray(value) ? shapeFlatArray(value, declared) : flattenLists(value, declared, path);
+  const tensor = isShaped(value)
+    ? value
+    : isTypedArray(value)
+      ? shapeFlatArray(value, declared)
+      : flattenLists(value, declared, path);
   const { data, shape } = tensor;
   if (shape.length !== declared.length || declared.some((length, axis) => length !== null && length !== shape[axis])) {
     throw valueError(path, `has shape ${formatShape(shape)}, not ${formatShape(declared)}`);
@@ -50,9 +54,14 @@ function flattenLists(value: unknown, declared: Shape, path: string): FlatTensor
   const data: unknown[] = [];
   const shape: number[] = [];
   const visit = (list: unknown, axis: number): void => {
-    if (!isList(list)) throw valueError(path, `has shape ${formatShape(shape.slice(0, axis))}, not ${formatShape(declared)}`);
+    if (!isList(list))
+      throw valueError(path, `has shape ${formatShape(shape.slice(0, axis))}, not ${formatShape(declared)}`);
     if ((shape[axis] ??= list.length) !== list.length) {
-      throw valueError(path, `has lists of ${shape[axis]} and of ${list.length} items side by side`, 'For ragged values, nest feature.sequence(…).');
+      throw valueError(
+        path,
+        `has lists of ${shape[axis]} and of ${list.length} items side by side`,
+        'For ragged values, nest feature.sequence(…).',
+      );
     }
     for (let index = 0; index < list.length; index++) {
       if (axis + 1 < declared.length) visit(list[index], axis + 1);

@@ -37,24 +37,30 @@ function python(className: string, content: FeatureJson): FeatureJson {
 export function toTfdsJson(layout: Layout): FeatureJson {
   const { schema } = layout;
   if (layout.node === 'leaf') return leafJson(layout);
-  if (schema.kind === 'translation') return python('translation_feature.Translation', { translation: { languages: [...schema.languages] } });
+  if (schema.kind === 'translation')
+    return python('translation_feature.Translation', { translation: { languages: [...schema.languages] } });
   if (layout.node === 'struct') {
     const features = Object.fromEntries(layout.fields.map(([name, field]) => [name, toTfdsJson(field)]));
     return python('features_dict.FeaturesDict', { featuresDict: { features } });
   }
   const inner = toTfdsJson(layout.inner);
-  if (layout.node === 'list' || layout.mark === 'emptyList') return python('sequence_feature.Sequence', { sequence: { feature: inner, length: '-1' } });
+  if (layout.node === 'list' || layout.mark === 'emptyList')
+    return python('sequence_feature.Sequence', { sequence: { feature: inner, length: '-1' } });
   return layout.mark === 'absent' ? { ...inner, tensor: { ...inner.tensor, optional: true } } : inner;
 }
 
 function leafJson({ stored, schema }: LeafLayout): FeatureJson {
-  if (stored.kind === 'classLabel') return python('class_label_feature.ClassLabel', { classLabel: { numClasses: String(stored.numClasses) } });
+  if (stored.kind === 'classLabel')
+    return python('class_label_feature.ClassLabel', { classLabel: { numClasses: String(stored.numClasses) } });
   const shape = stored.shape.length === 0 ? {} : { dimensions: stored.shape.map((length) => String(length ?? -1)) };
   if (stored.kind === 'image') return python('image_feature.Image', { image: { dtype: 'uint8', shape } });
   const { dtype, encoding } = stored;
-  if (schema.kind === 'bbox') return python('bounding_boxes.BBoxFeature', { boundingBox: { bboxFormat: 'REL_YXYX', dtype, shape } });
+  if (schema.kind === 'bbox')
+    return python('bounding_boxes.BBoxFeature', { boundingBox: { bboxFormat: 'REL_YXYX', dtype, shape } });
   if (schema.kind === 'audio') {
-    return python('audio_feature.Audio', { audio: { dtype, encoding: encoding.toUpperCase(), sampleRate: schema.sampleRate?.toString(), shape } });
+    return python('audio_feature.Audio', {
+      audio: { dtype, encoding: encoding.toUpperCase(), sampleRate: schema.sampleRate?.toString(), shape },
+    });
   }
   if (dtype === 'text' && stored.shape.length === 0) return python('text_feature.Text', { text: {} });
   return python('tensor_feature.Tensor', { tensor: { dtype: isNumeric(dtype) ? dtype : 'string', encoding, shape } });
@@ -65,7 +71,8 @@ export function fromTfdsJson(json: FeatureJson, path = '', nesting = 0): Schema 
   if (nesting > limit('NESTING')) throw limitError('NESTING', `the nesting of feature ${show(path)}`);
   const { featuresDict, sequence, tensor, text, classLabel, image, audio, video, boundingBox, translation } = json;
   const fields = Object.entries(featuresDict?.features ?? {});
-  if (fields.length > 0) return dictOf(fields.map(([name, field]) => [name, fromTfdsJson(field, childPath(path, name), nesting + 1)]));
+  if (fields.length > 0)
+    return dictOf(fields.map(([name, field]) => [name, fromTfdsJson(field, childPath(path, name), nesting + 1)]));
   if (sequence) return sequenceOf(fromTfdsJson(sequence.feature, path, nesting + 1));
   if (tensor) return tensor.optional ? optionalOf(tensorFromJson(tensor, path)) : tensorFromJson(tensor, path);
   if (text) return text.optional ? optionalOf(tensorOf('text')) : tensorOf('text');
@@ -74,7 +81,8 @@ export function fromTfdsJson(json: FeatureJson, path = '', nesting = 0): Schema 
   if (video) return sequenceOf({ kind: 'image', shape: shapeFromJson(video, path).slice(-3) });
   if (boundingBox) return boundingBox.bboxFormat === 'REL_YXYX' ? { kind: 'bbox' } : tensorOf('float32', [4]);
   if (audio) return audioFromJson(audio, path);
-  if (translation?.variableLanguagesPerExample) return dictOf(['language', 'translation'].map((name) => [name, sequenceOf(tensorOf('text'))]));
+  if (translation?.variableLanguagesPerExample)
+    return dictOf(['language', 'translation'].map((name) => [name, sequenceOf(tensorOf('text'))]));
   if (translation?.languages?.length) return { kind: 'translation', languages: translation.languages };
   throw unreadable(path, `is a ${show(json.pythonClassName)}`);
 }
@@ -92,7 +100,10 @@ function tensorFromJson(json: ArrayJson, path: string): TensorSchema {
   const encoding = json.encoding?.toLowerCase() || 'none';
   const isString = ['string', 'str', 'object'].includes(name);
   const isHalf = name === 'float16' || name === 'bfloat16';
-  const isKnown = encoding === 'none' ? isString || isHalf || Object.hasOwn(DTYPES, name) : ['bytes', 'zlib'].includes(encoding) && Object.hasOwn(DTYPES, name);
+  const isKnown =
+    encoding === 'none'
+      ? isString || isHalf || Object.hasOwn(DTYPES, name)
+      : ['bytes', 'zlib'].includes(encoding) && Object.hasOwn(DTYPES, name);
   if (!isKnown) throw unreadable(path, `has dtype ${show(name)} and encoding ${show(encoding)}`);
   const dtype = isString ? 'bytes' : isHalf ? 'float32' : (name as Dtype);
   return { kind: 'tensor', dtype, shape: shapeFromJson(json, path), encoding: encoding as TensorSchema['encoding'] };
@@ -100,7 +111,8 @@ function tensorFromJson(json: ArrayJson, path: string): TensorSchema {
 
 function shapeFromJson({ shape }: ArrayJson, path: string): Shape {
   const lengths = (shape?.dimensions ?? []).map(Number);
-  if (!lengths.every((length) => Number.isSafeInteger(length) && (length > 0 || length === -1))) throw unreadable(path, `has the shape [${lengths.join()}]`);
+  if (!lengths.every((length) => Number.isSafeInteger(length) && (length > 0 || length === -1)))
+    throw unreadable(path, `has the shape [${lengths.join()}]`);
   return lengths.map((length) => (length === -1 ? null : length));
 }
 

@@ -46,12 +46,19 @@ function hasTarChecksum(head: Buffer): boolean {
 export async function gunzipFile(source: string, target: string, label: string): Promise<void> {
   const budget = new Budget(label);
   await explained(label, () =>
-    pipeline(readChunks(source), zlib.createGunzip({ chunkSize: 256 * KIB }), (chunks: AsyncIterable<Buffer>) => writeChunks(target, budget.watch(chunks))),
+    pipeline(readChunks(source), zlib.createGunzip({ chunkSize: 256 * KIB }), (chunks: AsyncIterable<Buffer>) =>
+      writeChunks(target, budget.watch(chunks)),
+    ),
   );
 }
 
 /** `target` must be a new, empty folder. */
-export async function extractArchive(source: string, kind: 'zip' | 'tar', target: string, label: string): Promise<void> {
+export async function extractArchive(
+  source: string,
+  kind: 'zip' | 'tar',
+  target: string,
+  label: string,
+): Promise<void> {
   const tree = new SafeTree(fs.realpathSync(target), label);
   await explained(label, async () => {
     await (kind === 'zip' ? extractZip(source, tree) : extractTar(source, tree));
@@ -64,7 +71,10 @@ async function explained(label: string, unpack: () => Promise<unknown>): Promise
     await unpack();
   } catch (error) {
     if (error instanceof TfshardError || codeOf(error) === 'ENOSPC') throw error;
-    throw new TfshardError(`${label} cannot be unpacked: ${messageOf(error)}`, { hint: 'The file is damaged or cut off. Fetch it again.', cause: error });
+    throw new TfshardError(`${label} cannot be unpacked: ${messageOf(error)}`, {
+      hint: 'The file is damaged or cut off. Fetch it again.',
+      cause: error,
+    });
   }
 }
 
@@ -120,10 +130,12 @@ class SafeTree {
 
   makeLinks(): void {
     // All their folders exist by now, so no link can stand where another link's parent does.
-    for (const { name, target } of this.links.filter(({ isHard }) => isHard)) fs.linkSync(this.place(target), this.place(name));
+    for (const { name, target } of this.links.filter(({ isHard }) => isHard))
+      fs.linkSync(this.place(target), this.place(name));
     const symbolic = this.links.filter(({ isHard }) => !isHard);
     for (const { name, target } of symbolic) {
-      if (!isInside(this.root, resolve(dirname(this.place(name)), target))) throw this.escapes(`the link ${show(name)}`);
+      if (!isInside(this.root, resolve(dirname(this.place(name)), target)))
+        throw this.escapes(`the link ${show(name)}`);
       fs.symlinkSync(target, this.place(name));
     }
     // A chain of links can leave the root although each of them alone stays in it.
@@ -136,7 +148,8 @@ class SafeTree {
 
   private relative(name: string): string {
     const slashed = name.replaceAll('\\', '/');
-    if (/^(\/|[a-z]:)/i.test(slashed) || slashed.split('/').includes('..')) throw this.escapes(`the entry ${show(name)}`);
+    if (/^(\/|[a-z]:)/i.test(slashed) || slashed.split('/').includes('..'))
+      throw this.escapes(`the entry ${show(name)}`);
     return slashed;
   }
 
@@ -145,7 +158,9 @@ class SafeTree {
   }
 
   private escapes(what: string): TfshardError {
-    return new TfshardError(`${this.label}: ${what} would lead outside the folder that it is unpacked into`, { hint: 'Do not trust this archive.' });
+    return new TfshardError(`${this.label}: ${what} would lead outside the folder that it is unpacked into`, {
+      hint: 'Do not trust this archive.',
+    });
   }
 }
 
@@ -155,14 +170,22 @@ async function extractZip(source: string, tree: SafeTree): Promise<void> {
   for await (const entry of zip.eachEntry()) {
     // Many tools write UTF-8 names without setting the flag that says so.
     const isUtf8 = !entry.fileNameRaw.toString().includes('\ufffd');
-    const name = yauzl.getFileNameLowLevel(entry.generalPurposeBitFlag | (isUtf8 ? 0x800 : 0), entry.fileNameRaw, entry.extraFields, false);
+    const name = yauzl.getFileNameLowLevel(
+      entry.generalPurposeBitFlag | (isUtf8 ? 0x800 : 0),
+      entry.fileNameRaw,
+      entry.extraFields,
+      false,
+    );
     if (name.endsWith('/')) {
       tree.addFolder(name);
       continue;
     }
     const content = withCrcCheck(await zip.openReadStreamPromise(entry), entry.crc32, name);
-    const isLink = ((entry.externalFileAttributes >>> 16) & fs.constants.S_IFMT) === fs.constants.S_IFLNK && entry.uncompressedSize < 4 * KIB;
-    if (isLink) tree.addLink(name, Buffer.concat((await Readable.from(content).toArray()) as Buffer[]).toString(), false);
+    const isLink =
+      ((entry.externalFileAttributes >>> 16) & fs.constants.S_IFMT) === fs.constants.S_IFLNK &&
+      entry.uncompressedSize < 4 * KIB;
+    if (isLink)
+      tree.addLink(name, Buffer.concat((await Readable.from(content).toArray()) as Buffer[]).toString(), false);
     else await tree.addFile(name, content);
   }
 }
@@ -182,7 +205,8 @@ async function extractTar(source: string, tree: SafeTree): Promise<void> {
   const addEntry = async (entry: ReadEntry): Promise<void> => {
     if (['File', 'OldFile', 'ContiguousFile'].includes(entry.type)) return tree.addFile(entry.path, entry);
     if (entry.type === 'Directory') tree.addFolder(entry.path);
-    else if (entry.type === 'SymbolicLink' || entry.type === 'Link') tree.addLink(entry.path, entry.linkpath ?? '', entry.type === 'Link');
+    else if (entry.type === 'SymbolicLink' || entry.type === 'Link')
+      tree.addLink(entry.path, entry.linkpath ?? '', entry.type === 'Link');
     else throw new Error(`${show(entry.path)} is a ${entry.type}, not a file, folder or link`);
     entry.resume();
   };
@@ -191,8 +215,13 @@ async function extractTar(source: string, tree: SafeTree): Promise<void> {
   try {
     await new Promise<void>((done, fail) => {
       let written = Promise.resolve();
-      const parser = new Parser({ strict: true, onReadEntry: (entry) => void (written = written.then(() => addEntry(entry))).catch(fail) });
-      parser.on('ignoredEntry', (entry: ReadEntry) => fail(new Error(`${show(entry.path)} is a ${entry.type}, which cannot be unpacked`)));
+      const parser = new Parser({
+        strict: true,
+        onReadEntry: (entry) => void (written = written.then(() => addEntry(entry))).catch(fail),
+      });
+      parser.on('ignoredEntry', (entry: ReadEntry) =>
+        fail(new Error(`${show(entry.path)} is a ${entry.type}, which cannot be unpacked`)),
+      );
       parser.on('error', fail).on('end', () => void written.then(done, fail));
       input.on('error', fail);
       content.on('error', fail).pipe(parser as unknown as NodeJS.WritableStream);

@@ -30,10 +30,14 @@ export function crc32c(view: DataView, start: number, end: number): number {
     const low = crc ^ view.getInt32(at, true);
     const high = view.getInt32(at + 4, true);
     crc =
-      tables[1792 + (low & 0xff)] ^ tables[1536 + ((low >>> 8) & 0xff)] ^
-      tables[1280 + ((low >>> 16) & 0xff)] ^ tables[1024 + (low >>> 24)] ^
-      tables[768 + (high & 0xff)] ^ tables[512 + ((high >>> 8) & 0xff)] ^
-      tables[256 + ((high >>> 16) & 0xff)] ^ tables[high >>> 24];
+      tables[1792 + (low & 0xff)] ^
+      tables[1536 + ((low >>> 8) & 0xff)] ^
+      tables[1280 + ((low >>> 16) & 0xff)] ^
+      tables[1024 + (low >>> 24)] ^
+      tables[768 + (high & 0xff)] ^
+      tables[512 + ((high >>> 8) & 0xff)] ^
+      tables[256 + ((high >>> 16) & 0xff)] ^
+      tables[high >>> 24];
   }
   for (; at < end; at++) crc = (crc >>> 8) ^ tables[(crc ^ view.getUint8(at)) & 0xff];
   return ~crc;

@@ -121,7 +121,7 @@ export class CsvCursor extends LineCursor {
     const { text, end } = this;
     const { delimiter } = this.dialect;
     const first = delimiter.charCodeAt(0);
-    for (let at = this.start; at < end; ) {
+    for (let at = this.start; at < end;) {
       const code = text.charCodeAt(at);
       if (code === first && text.startsWith(delimiter, at)) at += delimiter.length;
       else if (code === 32 || code === 9) at++;
@@ -135,7 +135,7 @@ export class CsvCursor extends LineCursor {
     const { text } = this;
     const { delimiter, quote } = this.dialect;
     let lineEnd = firstLineEnd;
-    for (let from = this.position; ; ) {
+    for (let from = this.position; ;) {
       from = this.cellStart(from);
       if (text[from] === quote) {
         const close = this.closingQuote(from);
@@ -145,7 +145,8 @@ export class CsvCursor extends LineCursor {
           const after = this.skipSpaces(close + 1);
           lineEnd = this.lineEnd(close);
           if (lineEnd === text.length && !this.isLast) return -1;
-          if (after < lineEnd && !text.startsWith(delimiter, after)) throw this.quotingError('a quote is opened, and the next one, on a later line, does not end a cell');
+          if (after < lineEnd && !text.startsWith(delimiter, after))
+            throw this.quotingError('a quote is opened, and the next one, on a later line, does not end a cell');
         }
         from = close + 1;
       }
@@ -159,7 +160,7 @@ export class CsvCursor extends LineCursor {
     const { text, end } = this;
     const { delimiter, quote } = this.dialect;
     let count = 0;
-    for (let from = this.start; ; ) {
+    for (let from = this.start; ;) {
       from = this.cellStart(from);
       const close = from < end && text[from] === quote ? this.closingQuote(from) : -1;
       const at = this.delimiterBefore(Math.max(from, close + 1), end);
@@ -211,7 +212,10 @@ export class CsvCursor extends LineCursor {
     const { quote, escape } = this.dialect;
     if (!content.includes(escape)) return content;
     if (escape === quote) return content.replaceAll(quote + quote, () => quote);
-    return content.split(escape + escape).map((piece) => piece.replaceAll(escape + quote, () => quote)).join(escape);
+    return content
+      .split(escape + escape)
+      .map((piece) => piece.replaceAll(escape + quote, () => quote))
+      .join(escape);
   }
 
   private quotingError(fault: string): RowError {

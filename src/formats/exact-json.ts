@@ -25,7 +25,14 @@ const RISKY_NUMBER = /[\d.]{16}|\d[eE][+-]?\d{3}/;
 const WHOLE_FLOAT = /\d\.0+(?!\d)|\d[eE][+-]?\d/;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 // Python writes the last three.
-const WORDS: [string, unknown][] = [['true', true], ['false', false], ['null', null], ['NaN', NaN], ['Infinity', Infinity], ['-Infinity', -Infinity]];
+const WORDS: [string, unknown][] = [
+  ['true', true],
+  ['false', false],
+  ['null', null],
+  ['NaN', NaN],
+  ['Infinity', Infinity],
+  ['-Infinity', -Infinity],
+];
 
 /**
  * `JSON.parse` without its silent changes. An integer past 2^53 becomes a bigint, a decimal that no double
@@ -86,7 +93,8 @@ class Parser {
   }
 
   private value(depth: number): unknown {
-    if (depth > this.maxDepth && depth > (this.maxDepth = limit('NESTING'))) throw limitError('NESTING', 'the nesting of the JSON value');
+    if (depth > this.maxDepth && depth > (this.maxDepth = limit('NESTING')))
+      throw limitError('NESTING', 'the nesting of the JSON value');
     const first = this.peek();
     if (first === '"') return this.string();
     if (first === '{') return this.object(depth);

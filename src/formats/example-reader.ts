@@ -137,7 +137,9 @@ export class ListReader extends WireCursor {
   }
 
   private tooShort(): RowError {
-    return new RowError(`feature ${show(this.name)} ${this.isPresent ? 'has fewer values than its shape needs' : 'is not in the record'}`);
+    return new RowError(
+      `feature ${show(this.name)} ${this.isPresent ? 'has fewer values than its shape needs' : 'is not in the record'}`,
+    );
   }
 }
 
@@ -172,9 +174,11 @@ export class ExampleReader extends WireCursor {
       list.at = list.end = 0;
     }
     let previous = this.head;
-    for (this.at = start; this.at < end; ) {
+    for (this.at = start; this.at < end;) {
       if (this.smallVarint(end) !== FIELD_1) {
-        throw new RowError('the record is not a tf.Example', { hint: 'Other messages, such as tf.SequenceExample, cannot be read.' });
+        throw new RowError('the record is not a tf.Example', {
+          hint: 'Other messages, such as tf.SequenceExample, cannot be read.',
+        });
       }
       const featuresEnd = this.contentEnd(end);
       while (this.at < featuresEnd) {
@@ -234,7 +238,8 @@ export class ExampleReader extends WireCursor {
     if (type === undefined || end !== featureEnd) throw malformed();
     if (this.at === end) return;
     if (list.declaredType === undefined) list.type = type;
-    else if (type !== list.declaredType) throw new RowError(`feature ${show(list.name)} is stored as a ${type} list, not as a ${list.declaredType} list`);
+    else if (type !== list.declaredType)
+      throw new RowError(`feature ${show(list.name)} is stored as a ${type} list, not as a ${list.declaredType} list`);
     const start = this.at;
     if (type !== 'bytes' && !(this.bytes[this.at++] === FIELD_1 && this.contentEnd(end) === end)) {
       this.at = start;

@@ -47,7 +47,8 @@ export class ListWriter extends ByteSink {
   /** Sets `header` for the values that were added, and returns the size of the whole entry. */
   seal(): number {
     const { length } = this;
-    if (this.header.valuesLength !== length) this.header = length < KEPT_HEADERS ? (this.headers[length] ??= this.makeHeader()) : this.makeHeader();
+    if (this.header.valuesLength !== length)
+      this.header = length < KEPT_HEADERS ? (this.headers[length] ??= this.makeHeader()) : this.makeHeader();
     return this.header.length + length;
   }
 
@@ -68,7 +69,8 @@ export class ListWriter extends ByteSink {
     open(LIST_TAGS[this.type], listLength);
     if (wrapsValues) open(FIELD_1, valuesLength);
     const words: number[] = [];
-    for (let at = 0; at < bytes.length; at += 4) words.push(bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24));
+    for (let at = 0; at < bytes.length; at += 4)
+      words.push(bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24));
     return { words, length: bytes.length, valuesLength };
   }
 
@@ -178,7 +180,11 @@ export class ExampleWriter {
     for (let index = 0; index < lists.length; index++) {
       const list = lists[index];
       if (list.isAbsent) continue;
-      const { header: { words, length: headerLength }, length, view: values } = list;
+      const {
+        header: { words, length: headerLength },
+        length,
+        view: values,
+      } = list;
       for (let word = 0; word < words.length; word++) view.setInt32(at + word * 4, words[word], true);
       at += headerLength;
       if (length > SHORT_VALUES_BYTES) list.bytes.copy(sink.bytes, at, 0, length);

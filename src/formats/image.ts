@@ -35,11 +35,23 @@ export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
 /** Reads the header only, except where decoding the whole is as quick; then `pixels` is set. */
 export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels?: Pixels }> {
   const format = imageFormatOf(bytes);
-  if (format === undefined) throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP or WebP file');
+  if (format === undefined)
+    throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP or WebP file');
   const pixels = format === 'bmp' ? await decodeBmp(bytes) : decodeSmallPng(bytes);
   if (pixels) {
     const { height, width, channels } = pixels;
-    return { format, height, width, isGrey: channels < 3, hasAlpha: channels % 2 === 0, isCmyk: false, isRotated: false, is16Bit: false, frames: 1, pixels };
+    return {
+      format,
+      height,
+      width,
+      isGrey: channels < 3,
+      hasAlpha: channels % 2 === 0,
+      isCmyk: false,
+      isRotated: false,
+      is16Bit: false,
+      frames: 1,
+      pixels,
+    };
   }
   const found = await (await open(bytes)).metadata().catch(failDecoding);
   const { height, width } = found.autoOrient;
@@ -66,13 +78,21 @@ export interface DecodeOptions {
 /** The pixels of the first frame, upright. Embedded colour profiles are ignored, as TensorFlow ignores them. */
 export async function decodeImage(image: Buffer | Pixels, { channels, size }: DecodeOptions): Promise<Pixels> {
   const source = Buffer.isBuffer(image) ? ((await inspectImage(image)).pixels ?? image) : image;
-  if (!Buffer.isBuffer(source) && source.channels === channels && (!size || (size[0] === source.height && size[1] === source.width))) {
+  if (
+    !Buffer.isBuffer(source) &&
+    source.channels === channels &&
+    (!size || (size[0] === source.height && size[1] === source.width))
+  ) {
     return source;
   }
   let pipeline = (await open(source)).autoOrient();
   if (channels % 2 === 1) pipeline = pipeline.removeAlpha();
   if (size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill' });
-  const { data, info } = await pipeline.toColourspace('srgb').raw().toBuffer({ resolveWithObject: true }).catch(failDecoding);
+  const { data, info } = await pipeline
+    .toColourspace('srgb')
+    .raw()
+    .toBuffer({ resolveWithObject: true })
+    .catch(failDecoding);
   return withChannels({ data, height: info.height, width: info.width, channels: info.channels }, channels);
 }
 
@@ -82,7 +102,8 @@ export function decodeSmallPng(bytes: Buffer): Pixels | undefined {
 }
 
 export function checkPixelCount(height: number, width: number): void {
-  if (height * width > limit('IMAGE_PIXELS')) throw limitError('IMAGE_PIXELS', `the pixel count of a ${height}x${width} image`);
+  if (height * width > limit('IMAGE_PIXELS'))
+    throw limitError('IMAGE_PIXELS', `the pixel count of a ${height}x${width} image`);
 }
 
 /** Converts RGB or RGBA. Grey is the ITU-R 601 luma, as in TensorFlow. */
@@ -91,7 +112,8 @@ function withChannels(pixels: Pixels, channels: number): Pixels {
   const { data: from, channels: step } = pixels;
   const data = new Uint8Array(pixels.height * pixels.width * channels);
   for (let source = 0, target = 0; target < data.length; source += step) {
-    if (channels < 3) data[target++] = Math.round(0.299 * from[source] + 0.587 * from[source + 1] + 0.114 * from[source + 2]);
+    if (channels < 3)
+      data[target++] = Math.round(0.299 * from[source] + 0.587 * from[source + 1] + 0.114 * from[source + 2]);
     else for (let colour = 0; colour < 3; colour++) data[target++] = from[source + colour];
     if (channels % 2 === 0) data[target++] = step === 4 ? from[source + 3] : 255;
   }
@@ -130,5 +152,7 @@ function failDecoding(error: unknown): never {
 }
 
 function corrupt(reason: string): RowError {
-  return new RowError(`the image is corrupt: ${reason}`, { hint: 'Replace or remove it, or set such rows aside with --on_error skip.' });
+  return new RowError(`the image is corrupt: ${reason}`, {
+    hint: 'Replace or remove it, or set such rows aside with --on_error skip.',
+  });
 }

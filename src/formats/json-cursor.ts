@@ -31,7 +31,8 @@ export class JsonValueCursor extends RecordCursor {
       if (character === '\r' && this.position === text.length - 1 && !this.isLast) return false;
       if (' \t\r\n'.includes(character)) this.nextLine += countLineBreaks(text, this.position, this.position + 1);
       else if (character === '[' && this.place === 'beforeArray') this.place = 'firstItem';
-      else if (character === ']' && (this.place === 'firstItem' || this.place === 'afterItem')) this.place = 'afterArray';
+      else if (character === ']' && (this.place === 'firstItem' || this.place === 'afterItem'))
+        this.place = 'afterArray';
       else if (character === ',' && this.place === 'afterItem') this.place = 'afterComma';
       else if (this.place === 'afterArray') throw this.broken('there is more after the array');
       else if (this.place === 'afterItem') throw this.broken('a comma or "]" is missing');
@@ -42,7 +43,8 @@ export class JsonValueCursor extends RecordCursor {
   }
 
   override finish(): void {
-    if (this.place !== 'values' && this.place !== 'afterArray') throw this.broken('the file ends before the array does');
+    if (this.place !== 'values' && this.place !== 'afterArray')
+      throw this.broken('the file ends before the array does');
   }
 
   private takeValue(): boolean {

@@ -40,11 +40,23 @@ export async function readNpyHeader(path: string, label: string): Promise<NpyHea
   if (shape.length === 0) throw refuse('holds a single value, which has no rows');
   if (shape.slice(1).includes(0)) throw refuse(`has the shape (${shape.join(', ')}), so its rows are empty`);
   if (shape.length > limit('NESTING')) throw limitError('NESTING', `${label}: the number of dimensions`);
-  if (product(shape.slice(1)) * itemBytes > limit('RECORD_BYTES')) throw limitError('RECORD_BYTES', `${label}: the size of a row`);
+  if (product(shape.slice(1)) * itemBytes > limit('RECORD_BYTES'))
+    throw limitError('RECORD_BYTES', `${label}: the size of a row`);
   const [expected, size] = [dataStart + product(shape) * itemBytes, await sizeOf(path)];
   if (size < expected) throw refuse(`is cut off: its shape needs ${expected} bytes, and it has ${size}`);
-  if (size > expected) throw refuse(`has ${size - expected} bytes after its array`, 'Save each array in a file of its own, or use np.savez.');
-  return { kind, itemBytes, isLittleEndian: type[1] !== '>', isColumnMajor: order === 'True' && shape.length > 1, shape, dataStart };
+  if (size > expected)
+    throw refuse(
+      `has ${size - expected} bytes after its array`,
+      'Save each array in a file of its own, or use np.savez.',
+    );
+  return {
+    kind,
+    itemBytes,
+    isLittleEndian: type[1] !== '>',
+    isColumnMajor: order === 'True' && shape.length > 1,
+    shape,
+    dataStart,
+  };
 }
 
 /** The bytes of rows `[start, end)`, in row-major order. */
@@ -62,7 +74,8 @@ export async function readNpyRows(path: string, header: NpyHeader, start: number
   for (let column = 0; column < rowItems; column++) {
     const values = await read(column * shape[0] + start, end - start);
     let target = 0;
-    for (let axis = 0, rest = column; axis < rowShape.length; rest = Math.floor(rest / rowShape[axis++])) target = target * rowShape[axis] + (rest % rowShape[axis]);
+    for (let axis = 0, rest = column; axis < rowShape.length; rest = Math.floor(rest / rowShape[axis++]))
+      target = target * rowShape[axis] + (rest % rowShape[axis]);
     for (let from = 0, to = target * itemBytes; from < values.length; to += (rowItems - 1) * itemBytes) {
       for (let byte = 0; byte < itemBytes; byte++) rows[to++] = values[from++];
     }
@@ -71,7 +84,10 @@ export async function readNpyRows(path: string, header: NpyHeader, start: number
 }
 
 /** Returns a reader of the item at an index of these bytes. */
-export function npyItemReader({ kind, itemBytes, isLittleEndian: little }: NpyHeader, bytes: Buffer): (index: number) => unknown {
+export function npyItemReader(
+  { kind, itemBytes, isLittleEndian: little }: NpyHeader,
+  bytes: Buffer,
+): (index: number) => unknown {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   // NumPy pads strings with zeros, and strips them again.
   const unpadded = (index: number, unit: number): Buffer => {
@@ -82,7 +98,8 @@ export function npyItemReader({ kind, itemBytes, isLittleEndian: little }: NpyHe
   if (kind === 'S') return (index) => unpadded(index, 1);
   if (kind === 'U') {
     const character = (at: number): string => String.fromCodePoint(view.getUint32(at, little));
-    return (index) => Array.from({ length: unpadded(index, 4).length / 4 }, (_, at) => character(index * itemBytes + at * 4)).join('');
+    return (index) =>
+      Array.from({ length: unpadded(index, 4).length / 4 }, (_, at) => character(index * itemBytes + at * 4)).join('');
   }
   const readers: Record<string, (index: number) => unknown> = {
     b1: (index) => bytes[index] !== 0,

@@ -84,7 +84,7 @@ function appendLevels(page: ByteSink, levels: Uint8Array, maxLevel: number): voi
     page.putVarint(Math.ceil((end - packedFrom) / 8) * 2 + 1);
     appendBitPacked(page, levels.subarray(packedFrom, end), bitWidth);
   };
-  for (let at = 0; at < levels.length; ) {
+  for (let at = 0; at < levels.length;) {
     let runEnd = at + 1;
     while (runEnd < levels.length && levels[runEnd] === levels[at]) runEnd++;
     if (runEnd - at < MIN_REPEATS) {

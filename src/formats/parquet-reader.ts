@@ -29,7 +29,10 @@ export class ParquetFile {
 
   static async open(path: string, label = displayPath(path)): Promise<ParquetFile> {
     const byteLength = await sizeOf(path);
-    const file: AsyncBuffer = { byteLength, slice: async (start, end = byteLength) => (await readRange(path, start, end)).buffer as ArrayBuffer };
+    const file: AsyncBuffer = {
+      byteLength,
+      slice: async (start, end = byteLength) => (await readRange(path, start, end)).buffer as ArrayBuffer,
+    };
     try {
       return new ParquetFile(file, await parquetMetadataAsync(file, { geoparquet: false }), label);
     } catch (error) {
@@ -50,15 +53,31 @@ export class ParquetFile {
       return { id: ids.get(element)!, element, children: children.map((child) => toNode(child, path)) };
     };
     this.columns = parquetSchema(metadata).children.map((child) => toNode(child, []));
-    this.rowGroups = metadata.row_groups.map((group) => ({ rows: Number(group.num_rows), bytes: Number(group.total_byte_size) }));
-    const codec = metadata.row_groups.flatMap((group) => group.columns).find(({ meta_data }) => !CODECS.includes(meta_data?.codec ?? ''));
-    if (codec) throw new Error(`it is compressed with ${codec.meta_data?.codec}, and the codecs that can be read are ${CODECS.join(', ')}`);
+    this.rowGroups = metadata.row_groups.map((group) => ({
+      rows: Number(group.num_rows),
+      bytes: Number(group.total_byte_size),
+    }));
+    const codec = metadata.row_groups
+      .flatMap((group) => group.columns)
+      .find(({ meta_data }) => !CODECS.includes(meta_data?.codec ?? ''));
+    if (codec)
+      throw new Error(
+        `it is compressed with ${codec.meta_data?.codec}, and the codecs that can be read are ${CODECS.join(', ')}`,
+      );
     this.rawMetadata = {
       ...metadata,
-      schema: metadata.schema.map((element) => ({ ...element, name: ids.get(element)!, converted_type: undefined, logical_type: undefined })),
+      schema: metadata.schema.map((element) => ({
+        ...element,
+        name: ids.get(element)!,
+        converted_type: undefined,
+        logical_type: undefined,
+      })),
       row_groups: metadata.row_groups.map((group) => ({
         ...group,
-        columns: group.columns.map((chunk, index) => ({ ...chunk, meta_data: { ...chunk.meta_data!, path_in_schema: leafPaths[index] } })),
+        columns: group.columns.map((chunk, index) => ({
+          ...chunk,
+          meta_data: { ...chunk.meta_data!, path_in_schema: leafPaths[index] },
+        })),
       })),
     };
   }
@@ -67,7 +86,8 @@ export class ParquetFile {
   nullCount({ id }: ParquetNode): number | undefined {
     let total = 0;
     for (const group of this.rawMetadata.row_groups) {
-      const count = group.columns.find(({ meta_data }) => meta_data?.path_in_schema.join() === id)?.meta_data?.statistics?.null_count;
+      const count = group.columns.find(({ meta_data }) => meta_data?.path_in_schema.join() === id)?.meta_data
+        ?.statistics?.null_count;
       if (count === undefined) return undefined;
       total += Number(count);
     }
@@ -92,7 +112,8 @@ export class ParquetFile {
       return columns.map(({ id, element }) => {
         const pieces = chunks.get(id)!;
         const values = pieces.length === 1 ? pieces[0] : pieces.flatMap((piece) => Array.from(piece));
-        if (values.length !== Number(group.num_rows)) throw new Error(`column ${element.name} has ${values.length} values for ${group.num_rows} rows`);
+        if (values.length !== Number(group.num_rows))
+          throw new Error(`column ${element.name} has ${values.length} values for ${group.num_rows} rows`);
         return values;
       });
     } catch (error) {
@@ -101,7 +122,9 @@ export class ParquetFile {
   }
 
   private async decompressors(): Promise<Compressors | undefined> {
-    const isBuiltIn = this.metadata.row_groups.every((group) => group.columns.every(({ meta_data }) => CODECS.indexOf(meta_data!.codec) < 2));
+    const isBuiltIn = this.metadata.row_groups.every((group) =>
+      group.columns.every(({ meta_data }) => CODECS.indexOf(meta_data!.codec) < 2),
+    );
     return isBuiltIn ? undefined : (await import('hyparquet-compressors')).compressors;
   }
 }

@@ -36,7 +36,13 @@ interface Library {
     Record<'PageType' | 'Encoding' | 'Type' | 'CompressionCodec', Enumeration>;
   serializeThrift: (struct: object) => Buffer;
   deflate: (codec: string, bytes: Buffer) => Uint8Array;
-  ParquetEnvelopeWriter: new (schema: object, write: (bytes: Buffer) => Buffer, close: null, offset: number, options: object) => {
+  ParquetEnvelopeWriter: new (
+    schema: object,
+    write: (bytes: Buffer) => Buffer,
+    close: null,
+    offset: number,
+    options: object,
+  ) => {
     writeFooter(userMetadata: Record<string, string>): Buffer;
   };
 }
@@ -67,7 +73,12 @@ export function takeRowGroup(columns: readonly ColumnBuffer[], rows: number): { 
         type: thrift.PageType.DATA_PAGE,
         uncompressed_page_size: body.length,
         compressed_page_size: compressed.length,
-        data_page_header: new thrift.DataPageHeader({ num_values: count, encoding: PLAIN, definition_level_encoding: RLE, repetition_level_encoding: RLE }),
+        data_page_header: new thrift.DataPageHeader({
+          num_values: count,
+          encoding: PLAIN,
+          definition_level_encoding: RLE,
+          repetition_level_encoding: RLE,
+        }),
       }),
     );
     facts.columns.push([count, header.length + compressed.length, header.length + body.length]);
@@ -77,7 +88,12 @@ export function takeRowGroup(columns: readonly ColumnBuffer[], rows: number): { 
 }
 
 /** The end of a file that began with `PARQUET_MAGIC` and these row groups. */
-export function parquetFooter(fields: readonly ParquetField[], topLevelCount: number, columns: readonly ColumnBuffer[], groups: readonly RowGroupFacts[]): Buffer {
+export function parquetFooter(
+  fields: readonly ParquetField[],
+  topLevelCount: number,
+  columns: readonly ColumnBuffer[],
+  groups: readonly RowGroupFacts[],
+): Buffer {
   const { thrift, ParquetEnvelopeWriter } = library();
   let offset = PARQUET_MAGIC.length;
   const rowGroups = groups.map((group) => {
@@ -96,7 +112,11 @@ export function parquetFooter(fields: readonly ParquetField[], topLevelCount: nu
       });
       return new thrift.ColumnChunk({ file_offset: start, meta_data: metadata });
     });
-    return new thrift.RowGroup({ columns: chunks, num_rows: group.rows, total_byte_size: sum(group.columns.map(([, , plainBytes]) => plainBytes)) });
+    return new thrift.RowGroup({
+      columns: chunks,
+      num_rows: group.rows,
+      total_byte_size: sum(group.columns.map(([, , plainBytes]) => plainBytes)),
+    });
   });
   const fieldList = fields.map(({ name, repetition, annotation, type, childCount }) => ({
     name,

@@ -25,7 +25,10 @@ let crc32: ((bytes: Uint8Array) => number) | undefined;
 
 export function encodePng(pixels: Pixels): Buffer {
   const filtered = filterRows(pixels);
-  const compressed = filtered.length < THUMBNAIL_BYTES ? deflateSmall(filtered) : zlib.deflateSync(filtered, { level: 4, strategy: zlib.constants.Z_FILTERED });
+  const compressed =
+    filtered.length < THUMBNAIL_BYTES
+      ? deflateSmall(filtered)
+      : zlib.deflateSync(filtered, { level: 4, strategy: zlib.constants.Z_FILTERED });
   const png = Buffer.allocUnsafe(PNG_SIGNATURE.length + 3 * CHUNK_OVERHEAD + HEADER_LENGTH + compressed.length);
   png.set(PNG_SIGNATURE);
   const header = Buffer.allocUnsafe(HEADER_LENGTH).fill(0);
@@ -79,13 +82,14 @@ function predict(data: Uint8Array, at: number, row: number, column: number, stri
  */
 export function decodePlainPng(png: Buffer, maxPixels: number): Pixels | undefined {
   crc32 ??= (requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32;
-  if (png.length < 57 || png.toString('latin1', 12, 16) !== 'IHDR' || !PNG_SIGNATURE.equals(png.subarray(0, 8))) return undefined;
+  if (png.length < 57 || png.toString('latin1', 12, 16) !== 'IHDR' || !PNG_SIGNATURE.equals(png.subarray(0, 8)))
+    return undefined;
   const [width, height] = [png.readUInt32BE(16), png.readUInt32BE(20)];
   const channels = COLOUR_TYPES.indexOf(png[25]) + 1;
   const isPlain = png[24] === 8 && channels > 0 && png[26] + png[27] + png[28] === 0;
   if (!isPlain || width * height === 0 || width * height > maxPixels) return undefined;
   const compressed: Buffer[] = [];
-  for (let at = 8, type = ''; type !== 'IEND'; ) {
+  for (let at = 8, type = ''; type !== 'IEND';) {
     const end = at + CHUNK_OVERHEAD > png.length ? Infinity : at + 8 + png.readUInt32BE(at);
     if (end + 4 > png.length || crc32(png.subarray(at + 4, end)) !== png.readUInt32BE(end)) return undefined;
     type = png.toString('latin1', at + 4, at + 8);

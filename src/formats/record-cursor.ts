@@ -52,13 +52,20 @@ export interface TextSpan {
  * Loads the cursor with one window after another, and yields each window's offset for the caller to step
  * through its records. With `latin1`, positions in the text are byte offsets.
  */
-export async function* recordWindows(span: TextSpan, cursor: RecordCursor, encoding: 'utf8' | 'latin1'): AsyncGenerator<number> {
+export async function* recordWindows(
+  span: TextSpan,
+  cursor: RecordCursor,
+  encoding: 'utf8' | 'latin1',
+): AsyncGenerator<number> {
   const maxLength = limit('RECORD_BYTES');
   let leftover: Buffer = Buffer.alloc(0);
   cursor.nextLine = span.firstLine;
-  for (let offset = span.start; offset < span.end; ) {
+  for (let offset = span.start; offset < span.end;) {
     // Doubling keeps the rescanning of a very long record linear.
-    const end = Math.min(span.end, offset + Math.min(Math.max(WINDOW_BYTES, leftover.length), maxLength + 8 - leftover.length));
+    const end = Math.min(
+      span.end,
+      offset + Math.min(Math.max(WINDOW_BYTES, leftover.length), maxLength + 8 - leftover.length),
+    );
     const bytes = Buffer.allocUnsafe(leftover.length + end - offset);
     await readExactly(span.path, bytes.subarray(leftover.copy(bytes)), offset);
     const isLast = end === span.end;
@@ -66,9 +73,12 @@ export async function* recordWindows(span: TextSpan, cursor: RecordCursor, encod
     const whole = isSingleByte || isLast ? bytes.length : lastCharacterStart(bytes);
     cursor.load(bytes.toString(isSingleByte ? 'latin1' : 'utf8', 0, whole), isLast);
     yield offset - leftover.length;
-    leftover = bytes.subarray(isSingleByte ? cursor.position : whole - Buffer.byteLength(cursor.text.slice(cursor.position)));
+    leftover = bytes.subarray(
+      isSingleByte ? cursor.position : whole - Buffer.byteLength(cursor.text.slice(cursor.position)),
+    );
     offset = end;
-    if (leftover.length > maxLength + 6) throw limitError('RECORD_BYTES', `${span.label}:${cursor.nextLine}: the size of the record`);
+    if (leftover.length > maxLength + 6)
+      throw limitError('RECORD_BYTES', `${span.label}:${cursor.nextLine}: the size of the record`);
   }
 }
 

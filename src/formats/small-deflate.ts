@@ -8,7 +8,14 @@ const END_OF_BLOCK = 256;
 
 /** Each entry is `bits << 5 | count`, with the bits in the order in which they are written. */
 function fixedCode(symbol: number): number {
-  const [code, count] = symbol < 144 ? [0x30 + symbol, 8] : symbol < 256 ? [0x100 + symbol, 9] : symbol < 280 ? [symbol - 256, 7] : [symbol - 88, 8];
+  const [code, count] =
+    symbol < 144
+      ? [0x30 + symbol, 8]
+      : symbol < 256
+        ? [0x100 + symbol, 9]
+        : symbol < 280
+          ? [symbol - 256, 7]
+          : [symbol - 88, 8];
   let reversed = 0;
   for (let bit = 0; bit < count; bit++) reversed |= ((code >> bit) & 1) << (count - 1 - bit);
   return (reversed << 5) | count;
@@ -31,7 +38,7 @@ export function deflateSmall(data: Uint8Array): Buffer {
   const output = Buffer.allocUnsafe(data.length + (data.length >> 3) + 10);
   output.writeUInt16BE(0x7801);
   let [written, pending, pendingCount] = [2, 0b011, 3];
-  for (let at = 0; at <= data.length; ) {
+  for (let at = 0; at <= data.length;) {
     let end = at;
     while (end < data.length && at > 0 && end - at < MAX_RUN && data[end] === data[at - 1]) end++;
     const isRun = end - at >= MIN_RUN;

@@ -16,13 +16,15 @@ const MARKS: [encoding: string, mark: number[]][] = [
   ['utf-16be', [0xfe, 0xff]],
 ];
 
-const ENCODING_HINT = 'Name the encoding with --encoding, such as windows-1252, windows-1250, windows-1251, macintosh, cp850, shift_jis or gbk.';
+const ENCODING_HINT =
+  'Name the encoding with --encoding, such as windows-1252, windows-1250, windows-1251, macintosh, cp850, shift_jis or gbk.';
 
 /**
  * What text in another code page looks like when read as Windows-1252: bytes that it leaves undefined, runs
  * of accented characters, signs in the middle of words, and the letters that Mac and DOS vowels turn into.
  */
-const NOT_WESTERN = /\ufffd|[^\0-\x7f\xa0]{4}|[a-z][‚ƒ„†‡ˆ‰‹›˜¡-©«¬¯±³¸¹¼-¿ŠŽŒŸ”][a-z]|[a-z][‚ƒ„ˆ˜ŠŽŒŸ¢¤¹¿]|[A-Z][‚ƒ„ˆ˜][a-z]|(?<![a-z])[A-Z]?[^\0-\xbf]{3}|[À-ÿ]{3}/;
+const NOT_WESTERN =
+  /\ufffd|[^\0-\x7f\xa0]{4}|[a-z][‚ƒ„†‡ˆ‰‹›˜¡-©«¬¯±³¸¹¼-¿ŠŽŒŸ”][a-z]|[a-z][‚ƒ„ˆ˜ŠŽŒŸ¢¤¹¿]|[A-Z][‚ƒ„ˆ˜][a-z]|(?<![a-z])[A-Z]?[^\0-\xbf]{3}|[À-ÿ]{3}/;
 
 function iconv(): typeof Iconv {
   return requireDependency('iconv-lite') as typeof Iconv;
@@ -34,14 +36,16 @@ export function markedEncoding(head: Buffer): { encoding: string; markLength: nu
   if (found) return { encoding: found[0], markLength: found[1].length };
   const sample = head.subarray(0, 4096);
   const [even, odd] = [0, 1].map((parity) => sample.filter((byte, index) => byte === 0 && index % 2 === parity).length);
-  if (sample.length < 4 || Math.max(even, odd) < sample.length / 6 || Math.min(even, odd) > Math.max(even, odd) / 4) return undefined;
+  if (sample.length < 4 || Math.max(even, odd) < sample.length / 6 || Math.min(even, odd) > Math.max(even, odd) / 4)
+    return undefined;
   return { encoding: odd > even ? 'utf-16le' : 'utf-16be', markLength: 0 };
 }
 
 export function checkEncodingName(encoding: string | undefined): string | undefined {
   if (encoding === undefined) return undefined;
   if (/^utf-?8(-sig)?$/i.test(encoding)) return UTF8;
-  if (!iconv().encodingExists(encoding)) throw new UsageError(`there is no encoding ${show(encoding)}`, { hint: ENCODING_HINT });
+  if (!iconv().encodingExists(encoding))
+    throw new UsageError(`there is no encoding ${show(encoding)}`, { hint: ENCODING_HINT });
   return encoding;
 }
 
@@ -56,8 +60,11 @@ export class StrictDecoder {
     private readonly label: string,
     private readonly isGuess: boolean,
   ) {
-    const unicode = /^utf-?(8|16[lb]e)$/i.test(encoding) && new TextDecoder(encoding.replace(/^utf-?/i, 'utf-'), { ignoreBOM: true });
-    this.decoder = unicode ? { write: (bytes) => unicode.decode(bytes, { stream: true }), end: () => unicode.decode() } : iconv().getDecoder(encoding);
+    const unicode =
+      /^utf-?(8|16[lb]e)$/i.test(encoding) && new TextDecoder(encoding.replace(/^utf-?/i, 'utf-'), { ignoreBOM: true });
+    this.decoder = unicode
+      ? { write: (bytes) => unicode.decode(bytes, { stream: true }), end: () => unicode.decode() }
+      : iconv().getDecoder(encoding);
     this.validator = unicode ? new TextDecoder(unicode.encoding, { fatal: true }) : undefined;
   }
 
@@ -71,7 +78,9 @@ export class StrictDecoder {
     if (fault >= 0) {
       const line = this.line + countLineBreaks(text, 0, fault);
       const near = show(text.slice(Math.max(0, fault - 12), fault + 12));
-      const problem = this.isGuess ? `is not UTF-8, and does not look like ${WESTERN} either` : `is not valid ${this.encoding}`;
+      const problem = this.isGuess
+        ? `is not UTF-8, and does not look like ${WESTERN} either`
+        : `is not valid ${this.encoding}`;
       throw new RowError(`${this.label}:${line}: the text near ${near} ${problem}`, { hint: ENCODING_HINT });
     }
     this.line += countLineBreaks(text, 0, text.length);

@@ -72,10 +72,12 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
     const view = viewOf(bytes);
     const batch: RecordBatch = { bytes, starts: [], ends: [], offset };
     let at = 0;
-    for (needed = HEADER_BYTES; take > 0 && at + HEADER_BYTES <= bytes.length; ) {
-      if (view.getInt32(at + 8, true) !== maskedCrc(view, at, at + 8)) throw damaged(offset + at, 'fails the checksum of its length');
+    for (needed = HEADER_BYTES; take > 0 && at + HEADER_BYTES <= bytes.length;) {
+      if (view.getInt32(at + 8, true) !== maskedCrc(view, at, at + 8))
+        throw damaged(offset + at, 'fails the checksum of its length');
       const length = view.getUint32(at, true) + view.getUint32(at + 4, true) * 2 ** 32;
-      if (length > maxLength) throw limitError('RECORD_BYTES', `${label}: the length ${length} of the record at offset ${offset + at}`);
+      if (length > maxLength)
+        throw limitError('RECORD_BYTES', `${label}: the length ${length} of the record at offset ${offset + at}`);
       const dataEnd = at + HEADER_BYTES + length;
       if (dataEnd + FOOTER_BYTES > bytes.length) {
         needed = length + FRAMING_BYTES;
@@ -84,7 +86,8 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
       if (skip > 0) {
         skip--;
       } else {
-        if (view.getInt32(dataEnd, true) !== maskedCrc(view, at + HEADER_BYTES, dataEnd)) throw damaged(offset + at, 'fails the checksum of its data');
+        if (view.getInt32(dataEnd, true) !== maskedCrc(view, at + HEADER_BYTES, dataEnd))
+          throw damaged(offset + at, 'fails the checksum of its data');
         batch.starts.push(at + HEADER_BYTES);
         batch.ends.push(dataEnd);
         take--;

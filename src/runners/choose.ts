@@ -31,7 +31,9 @@ export async function createRunner(options: RunnerOptions, preloads?: readonly s
   checkCount('--num_processes', numProcesses);
   checkChoice('--runner', runner, Object.keys(RUNNERS));
   if (runner === 'local' && (numProcesses ?? 1) > 1) {
-    throw new UsageError('--runner local is one process', { hint: 'Drop --num_processes, or use --runner multiprocess.' });
+    throw new UsageError('--runner local is one process', {
+      hint: 'Drop --num_processes, or use --runner multiprocess.',
+    });
   }
   if (runner !== undefined) return RUNNERS[runner](options, preloads);
   if ((numProcesses ?? availableParallelism()) === 1) return RUNNERS.local(options);
@@ -39,7 +41,11 @@ export async function createRunner(options: RunnerOptions, preloads?: readonly s
 }
 
 /** Runs `work` with a runner, and leaves no worker behind. Workers may load the `preloads` while they wait for a task. */
-export async function withRunner<Result>(options: RunnerOptions, work: (runner: Runner) => Promise<Result>, preloads?: readonly string[]): Promise<Result> {
+export async function withRunner<Result>(
+  options: RunnerOptions,
+  work: (runner: Runner) => Promise<Result>,
+  preloads?: readonly string[],
+): Promise<Result> {
   const runner = await createRunner(options, preloads);
   try {
     return await work(runner);

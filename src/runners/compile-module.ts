@@ -44,7 +44,9 @@ export class ModuleCompiler {
         sourcemap: 'inline',
         sourcesContent: false,
         logLevel: 'silent',
-        banner: { js: `import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(${sourceUrl});` },
+        banner: {
+          js: `import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(${sourceUrl});`,
+        },
         plugins: [keepPackagesOutside, keepOwnLocation(esbuild)],
       })
       .catch((error: unknown) => {
@@ -68,10 +70,12 @@ const keepPackagesOutside: Esbuild.Plugin = {
     build.onResolve({ filter: /^[^./]/ }, async ({ path, kind, resolveDir, importer, pluginData }) => {
       if (pluginData === 'resolving' || isAbsolute(path) || isBuiltin(path)) return undefined;
       const isRequire = kind === 'require-call';
-      if (path === 'tfshard' && isRequire) return { errors: [{ text: `tfshard is an ES module: use import { … } from 'tfshard'` }] };
+      if (path === 'tfshard' && isRequire)
+        return { errors: [{ text: `tfshard is an ES module: use import { … } from 'tfshard'` }] };
       if (path === 'tfshard') return { path: new URL('index.js', CODE_ROOT).href, external: true };
       const found = await build.resolve(path, { kind, resolveDir, importer, pluginData: 'resolving' });
-      if (found.errors.length > 0 || found.external || !/[/\\]node_modules[/\\].*(?<!\.[cm]?ts)$/.test(found.path)) return undefined;
+      if (found.errors.length > 0 || found.external || !/[/\\]node_modules[/\\].*(?<!\.[cm]?ts)$/.test(found.path))
+        return undefined;
       return { path: isRequire ? found.path : pathToFileURL(found.path).href, external: true };
     });
   },
@@ -85,12 +89,20 @@ function keepOwnLocation(esbuild: typeof Esbuild): Esbuild.Plugin {
       build.onLoad({ filter: /\.[cm]?[jt]s$/ }, async ({ path }) => {
         const text = readFileSync(path, 'utf8');
         if (!/import\.meta|__dirname|__filename/.test(text)) return undefined;
-        const [file, folder, url] = [path, dirname(path), pathToFileURL(path).href].map((value) => JSON.stringify(value));
+        const [file, folder, url] = [path, dirname(path), pathToFileURL(path).href].map((value) =>
+          JSON.stringify(value),
+        );
         const { code } = await esbuild.transform(text, {
           loader: extname(path).endsWith('ts') ? 'ts' : 'js',
           sourcefile: path,
           sourcemap: 'inline',
-          define: { 'import.meta.url': url, 'import.meta.filename': file, 'import.meta.dirname': folder, __filename: file, __dirname: folder },
+          define: {
+            'import.meta.url': url,
+            'import.meta.filename': file,
+            'import.meta.dirname': folder,
+            __filename: file,
+            __dirname: folder,
+          },
         });
         return { contents: code, loader: 'js' };
       });
@@ -108,8 +120,12 @@ function compileError(source: string, error: unknown): unknown {
     });
   }
   const isInFile = location !== null && location.file !== '<stdin>';
-  const place = isInFile ? `${displayPath(resolve(location.file))}:${location.line}:${location.column + 1}` : displayPath(source);
+  const place = isInFile
+    ? `${displayPath(resolve(location.file))}:${location.line}:${location.column + 1}`
+    : displayPath(source);
   return new TfshardError(`${place}: ${text}`, {
-    hint: text.startsWith('Could not resolve') ? 'Check the spelling, or install the package beside the module.' : undefined,
+    hint: text.startsWith('Could not resolve')
+      ? 'Check the spelling, or install the package beside the module.'
+      : undefined,
   });
 }

@@ -19,7 +19,8 @@ export async function runProcessGang<Result>(
   let onDeadlock: (error: Error) => void = () => {};
   const deadlock = new Promise<never>((_resolve, reject) => (onDeadlock = reject));
   const review = (): void => {
-    if (waiting.size > 0 && finished > 0) onDeadlock(new TfshardError('a gang member finished while others wait for it'));
+    if (waiting.size > 0 && finished > 0)
+      onDeadlock(new TfshardError('a gang member finished while others wait for it'));
     if (waiting.size < members.length) return;
     const values = members.map((_member, rank) => waiting.get(rank));
     waiting.clear();

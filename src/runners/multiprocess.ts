@@ -37,7 +37,10 @@ export class MultiprocessRunner implements Runner {
     await this.stopWorkers();
   }
 
-  private async dealOut<Result>(tasks: readonly Task[], { onMessage, onResult }: RunOptions<Result>): Promise<Result[]> {
+  private async dealOut<Result>(
+    tasks: readonly Task[],
+    { onMessage, onResult }: RunOptions<Result>,
+  ): Promise<Result[]> {
     this.signal?.throwIfAborted();
     this.start(tasks.length);
     const results = new Array<Result>(tasks.length);

@@ -22,6 +22,7 @@ export const INFINITY = 512;
 export const BOOLEAN = 1024;
 export const TEXT = 2048;
 export const SPACES = 4096;
+export const NUMBERS = INTEGER | WIDE_INTEGER | POINT | COMMA | POINT_OR_GROUP | COMMA_OR_GROUP | BARE_FLOAT;
 
 export const DEFAULT_MARKERS = ['NA', 'N/A', 'n/a', '#N/A', '<NA>', 'NaN', 'nan', 'NULL', 'null', 'None', '\\N'];
 
@@ -42,7 +43,8 @@ export function classifyCell(cell: string, markers: ReadonlySet<string>, markers
   const first = cell.charCodeAt(0);
   if (first > 48 && first <= 57 && !markersMayBeNumbers && !Number.isNaN(parseShortDecimal(cell))) {
     const point = cell.indexOf('.');
-    if (point < cell.length - 1) return point < 0 ? INTEGER : point <= 3 && cell.length === point + 4 ? POINT_OR_GROUP : POINT;
+    if (point < cell.length - 1)
+      return point < 0 ? INTEGER : point <= 3 && cell.length === point + 4 ? POINT_OR_GROUP : POINT;
   }
   const text = cell.trim();
   if (text === '') return SPACES;
@@ -71,7 +73,10 @@ export interface InferenceOptions {
 }
 
 export function inferDtype(seen: number, decimal: '.' | ','): Dtype {
-  const [fractions, foreign] = decimal === '.' ? [POINT | POINT_OR_GROUP, COMMA | COMMA_OR_GROUP] : [COMMA | COMMA_OR_GROUP, POINT | POINT_OR_GROUP];
+  const [fractions, foreign] =
+    decimal === '.'
+      ? [POINT | POINT_OR_GROUP, COMMA | COMMA_OR_GROUP]
+      : [COMMA | COMMA_OR_GROUP, POINT | POINT_OR_GROUP];
   const values = seen & ~(EMPTY | MARKER | SPACES);
   if (values === BOOLEAN) return 'bool';
   if (values & (TEXT | BOOLEAN | foreign) || !(values & ~INFINITY)) return 'text';
@@ -107,6 +112,11 @@ export function cellConverter({ dtype, missing, decimalComma }: ColumnRule, path
     if (cell.includes('.')) throw valueError(path, `is ${show(cell)}, but the decimal mark is a comma`);
     return cell.replace(',', '.');
   };
-  const convert = dtype === 'bool' ? (cell: string) => check(cell) === 1 : decimalComma ? (cell: string) => check(withPoint(cell)) : check;
+  const convert =
+    dtype === 'bool'
+      ? (cell: string) => check(cell) === 1
+      : decimalComma
+        ? (cell: string) => check(withPoint(cell))
+        : check;
   return missing.length === 0 ? convert : (cell) => (missingCells.has(cell.trim()) ? null : convert(cell));
 }

@@ -7,7 +7,14 @@ import { RowError, TfshardError, UsageError } from '../support/errors.js';
 import { limit, limitError } from '../support/limits.js';
 import { KIB } from '../support/numbers.js';
 import { plural, show } from '../support/text.js';
-import { confirmTitles, hasTitleEvidence, isTitleLike, looksLikeHeader, type Sample, type SampleRow } from './csv-header.js';
+import {
+  confirmTitles,
+  hasTitleEvidence,
+  isTitleLike,
+  looksLikeHeader,
+  type Sample,
+  type SampleRow,
+} from './csv-header.js';
 import type { CsvOptions } from './csv.js';
 import { extensionOf } from './listing.js';
 
@@ -34,7 +41,12 @@ export function byteCursor(dialect: Dialect, label: string): CsvCursor {
   return new CsvCursor({ ...dialect, delimiter: Buffer.from(dialect.delimiter).toString('latin1') }, label);
 }
 
-export async function sniffCsv(span: TextSpan, fileName: string, options: CsvOptions, warn: (message: string) => void): Promise<CsvLayout | undefined> {
+export async function sniffCsv(
+  span: TextSpan,
+  fileName: string,
+  options: CsvOptions,
+  warn: (message: string) => void,
+): Promise<CsvLayout | undefined> {
   const { label } = span;
   const reading = await bestReading(span, fileName, options);
   const { dialect, rows, rest } = reading;
@@ -44,22 +56,38 @@ export async function sniffCsv(span: TextSpan, fileName: string, options: CsvOpt
   }
   const mayHaveHeader = options.header ?? options.columns === undefined;
   const titles = mayHaveHeader && options.skipRows === undefined ? confirmTitles(reading, label) : 0;
-  if (titles > 0) warn(`${label}: took ${plural(titles, 'line')} above the header for a title, from ${show(rows[0].cells?.[0])} on; give --skip_rows 0 if that is data`);
+  if (titles > 0)
+    warn(
+      `${label}: took ${plural(titles, 'line')} above the header for a title, from ${show(rows[0].cells?.[0])} on; give --skip_rows 0 if that is data`,
+    );
   const [first, ...below] = rows.slice(titles);
   const cells = first.cells ?? (mayHaveHeader ? undefined : options.columns);
-  if (!cells) throw new TfshardError(`${label}:${first.line}: a cell goes on after its closing quote`, { hint: 'Check --delimiter, --quote and --escape.' });
+  if (!cells)
+    throw new TfshardError(`${label}:${first.line}: a cell goes on after its closing quote`, {
+      hint: 'Check --delimiter, --quote and --escape.',
+    });
   if (cells.length > limit('COLUMNS')) throw limitError('COLUMNS', `${label}: a row of ${cells.length} columns`);
   const hasHeader = mayHaveHeader && (options.header ?? looksLikeHeader(first, below, label, warn));
   const given = options.columns ?? cells.map((cell) => (hasHeader ? cell.trim() : ''));
-  const columns = featureNames(given, hasHeader || options.columns ? (change) => warn(`${label}: ${change}`) : undefined);
+  const columns = featureNames(
+    given,
+    hasHeader || options.columns ? (change) => warn(`${label}: ${change}`) : undefined,
+  );
   const { start, line } = hasHeader ? (below[0] ?? rest) : first;
   return { dialect, columns, body: { ...span, start: span.start + start, firstLine: line } };
 }
 
 async function bestReading(span: TextSpan, fileName: string, options: CsvOptions): Promise<Reading> {
   const { quote = '"' } = options;
-  if (options.delimiter === '' || /[\r\n]/.test(options.delimiter ?? '') || !/^[!-~]?$/.test(quote) || !/^[!-~]$/.test(options.escape ?? '"')) {
-    throw new UsageError('a delimiter is one or more characters other than line breaks; a quote or an escape is one ASCII character');
+  if (
+    options.delimiter === '' ||
+    /[\r\n]/.test(options.delimiter ?? '') ||
+    !/^[!-~]?$/.test(quote) ||
+    !/^[!-~]$/.test(options.escape ?? '"')
+  ) {
+    throw new UsageError(
+      'a delimiter is one or more characters other than line breaks; a quote or an escape is one ASCII character',
+    );
   }
   const preferred = ['.tsv', '.tab'].includes(extensionOf(fileName)) ? '\t' : ',';
   for (let length = 64 * KIB; ; length *= 4) {
@@ -72,7 +100,9 @@ async function bestReading(span: TextSpan, fileName: string, options: CsvOptions
     const window = { text, skipLines: (declaration ? 1 : 0) + (options.skipRows ?? 0), isLast: end === span.end };
     const readings = [...(stated ? [stated] : new Set([preferred, ...DELIMITERS]))].map((delimiter) => {
       const plain = readSample(window, { delimiter, quote, escape }, span.label);
-      return isSpacedOut(plain) && !options.columns ? readSample(window, { delimiter, quote, escape, skipsSpaces: true }, span.label) : plain;
+      return isSpacedOut(plain) && !options.columns
+        ? readSample(window, { delimiter, quote, escape, skipsSpaces: true }, span.label)
+        : plain;
     });
     const best = readings.reduce((winner, reading) => (isBetter(reading, winner) ? reading : winner));
     if (best.rows.length >= 3 || best.error || window.isLast) return best;
@@ -83,7 +113,11 @@ async function bestReading(span: TextSpan, fileName: string, options: CsvOptions
   }
 }
 
-function readSample({ text, skipLines, isLast }: { text: string; skipLines: number; isLast: boolean }, dialect: Dialect, label: string): Reading {
+function readSample(
+  { text, skipLines, isLast }: { text: string; skipLines: number; isLast: boolean },
+  dialect: Dialect,
+  label: string,
+): Reading {
   const cursor = byteCursor(dialect, label);
   cursor.load(text, isLast);
   const lineBreak = /\r\n?|\n|$/g;
@@ -92,18 +126,25 @@ function readSample({ text, skipLines, isLast }: { text: string; skipLines: numb
   let error: RowError | undefined;
   try {
     for (let emptyRows = 0; rows.length < SAMPLE_ROWS && cursor.next(); emptyRows = cursor.emptyRows) {
-      rows.push({ cells: cellsOf(cursor), line: cursor.line, start: cursor.start, followsEmptyRow: cursor.emptyRows > emptyRows });
+      rows.push({
+        cells: cellsOf(cursor),
+        line: cursor.line,
+        start: cursor.start,
+        followsEmptyRow: cursor.emptyRows > emptyRows,
+      });
     }
   } catch (thrown) {
     if (!(thrown instanceof RowError)) throw thrown;
     error = thrown;
   }
   const counts = new Map<number, number>();
-  for (const { cells } of rows) if (cells && cells.length > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
+  for (const { cells } of rows)
+    if (cells && cells.length > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
   const [width = 1] = [...counts].sort((a, b) => b[1] - a[1])[0] ?? [];
   const firstFull = width === 1 ? 0 : rows.findIndex((row, index) => !isTitleLike(row, rows[index + 1], width));
   const titles = firstFull > 0 && firstFull <= MAX_TITLE_ROWS ? firstFull : 0;
-  const regularity = rows.slice(titles).filter(({ cells }) => cells?.length === width).length / (rows.length - titles || 1);
+  const regularity =
+    rows.slice(titles).filter(({ cells }) => cells?.length === width).length / (rows.length - titles || 1);
   return { dialect, rows, rest: { start: cursor.position, line: cursor.nextLine }, width, titles, regularity, error };
 }
 
@@ -117,10 +158,16 @@ function cellsOf(cursor: CsvCursor): string[] | undefined {
   return cells.map((cell) => (/[\x80-\xff]/.test(cell) ? Buffer.from(cell, 'latin1').toString() : cell));
 }
 
-/** `a, b, c`: every cell after the first, in the header too, starts with a space. */
+/** `a, b, c`: a space follows every delimiter in the header, and most of them below it. */
 function isSpacedOut({ rows, width, titles, dialect }: Reading): boolean {
-  const isSpaced = ({ cells }: SampleRow): boolean => cells?.slice(1).every((cell) => cell === '' || cell[0] === ' ') ?? true;
-  return width > 1 && dialect.delimiter !== '\t' && rows.length > titles + 1 && rows[titles].cells?.[1]?.[0] === ' ' && rows.slice(titles).every(isSpaced);
+  if (width === 1 || dialect.delimiter === '\t') return false;
+  const [header, ...body] = rows.slice(titles).map(({ cells = [] }) =>
+    cells
+      .slice(1)
+      .filter(Boolean)
+      .map((cell) => cell[0] === ' '),
+  );
+  return header.length > 0 && !header.includes(false) && body.flat().filter(Boolean).length * 2 > body.flat().length;
 }
 
 /** A delimiter that splits the very first row explains the file better than one that needs that row to be a title. */
@@ -128,8 +175,11 @@ function isBetter(challenger: Reading, holder: Reading): boolean {
   const splits = ({ rows, titles, width }: Reading): boolean => width > 1 && (rows[titles].cells?.length ?? 0) > 1;
   if (!splits(challenger)) return false;
   if (!splits(holder)) return challenger.titles === 0 || (challenger.regularity >= 0.9 && hasTitleEvidence(challenger));
-  if (challenger.titles !== holder.titles && challenger.regularity >= 0.5) return challenger.titles < holder.titles || holder.regularity < 0.9;
+  if (challenger.titles !== holder.titles && challenger.regularity >= 0.5)
+    return challenger.titles < holder.titles || holder.regularity < 0.9;
   if (Math.abs(challenger.regularity - holder.regularity) > 0.05) return challenger.regularity > holder.regularity;
   // Cells often hold commas, as decimal marks too, but seldom a tab or a semicolon in every row.
-  return holder.dialect.delimiter === ',' ? challenger.width >= holder.width : holder.dialect.delimiter !== '\t' && challenger.width > holder.width;
+  return holder.dialect.delimiter === ','
+    ? challenger.width >= holder.width
+    : holder.dialect.delimiter !== '\t' && challenger.width > holder.width;
 }

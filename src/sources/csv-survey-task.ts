@@ -3,7 +3,8 @@ import { recordWindows } from '../formats/record-cursor.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { locate, RowError } from '../support/errors.js';
-import { classifyCell, DEFAULT_MARKERS, TEXT } from './cell-types.js';
+import { show } from '../support/text.js';
+import { classifyCell, DEFAULT_MARKERS, NUMBERS, TEXT } from './cell-types.js';
 import type { CsvSurvey } from './csv-types.js';
 import { splitRow, type CsvPart } from './csv.js';
 
@@ -18,17 +19,31 @@ export async function run(args: Args, context: TaskContext): Promise<CsvSurvey[]
   const surveys: CsvSurvey[] = [];
   for (const part of args.parts) {
     const cursor = new CsvCursor(part.dialect, part.label);
-    const seen = new Array<number>(part.columns.length).fill(0);
+    const filled = <Value>(value: Value): Value[] => part.columns.map(() => value);
+    const survey = {
+      columns: part.columns,
+      delimiter: part.dialect.delimiter,
+      rows: 0,
+      seen: filled(0),
+      numbers: filled(0),
+      firstText: filled<string | null>(null),
+    };
     for await (const _window of recordWindows(part, cursor, 'utf8')) {
-      if (counter.add(surveyWindow(cursor, seen, part.label, args))) await counter.report();
+      if (counter.add(surveyWindow(cursor, survey, part.label, args))) await counter.report();
     }
-    surveys.push({ columns: part.columns, delimiter: part.dialect.delimiter, seen });
+    surveys.push(survey);
   }
   await counter.report();
   return surveys;
 }
 
-function surveyWindow(cursor: CsvCursor, seen: number[], label: string, { nullValues, skipsBadRows }: Args): number {
+function surveyWindow(
+  cursor: CsvCursor,
+  survey: Required<CsvSurvey>,
+  label: string,
+  { nullValues, skipsBadRows }: Args,
+): number {
+  const { seen, numbers, firstText } = survey;
   const markers = new Set(nullValues ?? DEFAULT_MARKERS);
   const isCustom = nullValues !== undefined;
   const cells: string[] = [];
@@ -41,10 +56,15 @@ function surveyWindow(cursor: CsvCursor, seen: number[], label: string, { nullVa
       throw locate(error, `${label}:${cursor.line}`);
     }
     for (let column = 0; column < seen.length; column++) {
-      // Once a column is text, only its gaps are still of interest.
-      const isSettled = seen[column] & TEXT && !isCustom && cells[column] !== '';
-      if (!isSettled) seen[column] |= classifyCell(cells[column], markers, isCustom);
+      const cell = cells[column];
+      // Once a column is text, only its gaps and what may be numbers are still of interest.
+      if (seen[column] & TEXT && !isCustom && cell.charCodeAt(0) > 57) continue;
+      const kind = classifyCell(cell, markers, isCustom);
+      if (kind & NUMBERS) numbers[column]++;
+      else if (kind === TEXT) firstText[column] ??= `${show(cell)} at ${label}:${cursor.line}`;
+      seen[column] |= kind;
     }
   }
+  survey.rows += rows;
   return rows;
 }

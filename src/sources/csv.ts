@@ -34,7 +34,19 @@ export interface CsvOptions extends TextOptions {
   decimal?: '.' | ',';
 }
 
-export const CSV_OPTIONS = ['delimiter', 'columns', 'header', 'skipRows', 'quote', 'escape', 'types', 'inferOthers', 'nullValues', 'decimal', 'encoding'];
+export const CSV_OPTIONS = [
+  'delimiter',
+  'columns',
+  'header',
+  'skipRows',
+  'quote',
+  'escape',
+  'types',
+  'inferOthers',
+  'nullValues',
+  'decimal',
+  'encoding',
+];
 export const CSV_EXTENSIONS = ['.csv', '.tsv', '.tab', '.psv', '.dat', '.data'];
 
 export interface CsvPart extends TextPart {
@@ -64,7 +76,8 @@ export function csvOrigin(inputs: Inputs, options: CsvOptions): Origin {
 
     async survey(parts, context) {
       checkHeadersAgree(parts);
-      if (!needsSurvey(options, context.needsFeatures)) return parts.map(({ spec }) => ({ columns: spec.columns, delimiter: spec.dialect.delimiter }));
+      if (!needsSurvey(options, context.needsFeatures))
+        return parts.map(({ spec }) => ({ columns: spec.columns, delimiter: spec.dialect.delimiter }));
       const args = { nullValues: options.nullValues, skipsBadRows: context.skipsBadRows };
       return (await surveyParts<CsvSurvey[]>('sources/csv-survey-task.js', parts, args, context)).flat();
     },
@@ -84,7 +97,12 @@ async function readCsv(part: CsvPart, rules: [string, ColumnRule][], sink: RowSi
   const { columns } = part;
   const convertRow = converterFor(JSON.stringify([columns, rules]), () => {
     const rulesByName = new Map(rules);
-    return rowConverter(columns, columns.map((name) => cellConverter(rulesByName.get(name)!, name)));
+    // Only an empty last column can be without a rule.
+    const kept = columns.filter((name) => rulesByName.has(name));
+    return rowConverter(
+      kept,
+      kept.map((name) => cellConverter(rulesByName.get(name)!, name)),
+    );
   });
   const cursor = new CsvCursor(part.dialect, part.label);
   const cells: string[] = [];
@@ -111,19 +129,27 @@ async function readCsv(part: CsvPart, rules: [string, ColumnRule][], sink: RowSi
 export function splitRow(cursor: CsvCursor, cells: string[], width: number): void {
   const count = cursor.split(cells);
   if (count === width) return;
-  throw new RowError(`the row has ${plural(count, 'cell')}, but there ${width === 1 ? 'is' : 'are'} ${plural(width, 'column')}`, {
-    hint: 'Mend the row, check --delimiter and --skip_rows, or set such rows aside with --on_error skip.',
-  });
+  throw new RowError(
+    `the row has ${plural(count, 'cell')}, but there ${width === 1 ? 'is' : 'are'} ${plural(width, 'column')}`,
+    {
+      hint: 'Mend the row, check --delimiter and --skip_rows, or set such rows aside with --on_error skip.',
+    },
+  );
 }
 
 /** Files without headers would each lose their first row to one. */
 function checkHeadersAgree(parts: readonly Part<CsvPart>[]): void {
   const first = parts[0]?.spec;
   const known = new Set(first?.columns);
-  const isStranger = ({ columns }: CsvPart): boolean => columns !== first.columns && columns.filter((name) => known.has(name)).length * 2 <= Math.min(known.size, columns.length);
+  const isStranger = ({ columns }: CsvPart): boolean =>
+    columns !== first.columns &&
+    columns.filter((name) => known.has(name)).length * 2 <= Math.min(known.size, columns.length);
   const other = parts.find(({ spec }) => isStranger(spec))?.spec;
   if (!other) return;
-  throw new TfshardError(`${first.label} has the columns ${listOf(first.columns)}, but ${other.label} has ${listOf(other.columns)}`, {
-    hint: 'If the files have no header, give --columns a,b,… or --noheader. If they are different tables, build them one at a time.',
-  });
+  throw new TfshardError(
+    `${first.label} has the columns ${listOf(first.columns)}, but ${other.label} has ${listOf(other.columns)}`,
+    {
+      hint: 'If the files have no header, give --columns a,b,… or --noheader. If they are different tables, build them one at a time.',
+    },
+  );
 }

@@ -16,8 +16,12 @@ interface DatasetPart {
   firstRow: number;
 }
 
-export function datasetOrigin(name: PathLike, options: OpenOptions): Origin<DatasetPart, { features: DictSchema; supervisedKeys?: SupervisedKeys }, null> {
-  const open = (dataDir: string): Promise<Dataset> => openDataset(name, { ...options, dataDir: options.dataDir ?? dataDir });
+export function datasetOrigin(
+  name: PathLike,
+  options: OpenOptions,
+): Origin<DatasetPart, { features: DictSchema; supervisedKeys?: SupervisedKeys }, null> {
+  const open = (dataDir: string): Promise<Dataset> =>
+    openDataset(name, { ...options, dataDir: options.dataDir ?? dataDir });
   return {
     kind: 'dataset',
     identity: () => [name, options],
@@ -39,7 +43,8 @@ export function datasetOrigin(name: PathLike, options: OpenOptions): Origin<Data
 
     async read({ format, slice, firstRow }, _shared, sink) {
       let position = firstRow;
-      for await (const rows of new ShardReader(format).read(slice)) await emitRange(0, rows.length, (index) => sink.emit(position++, rows[index]));
+      for await (const rows of new ShardReader(format).read(slice))
+        await emitRange(0, rows.length, (index) => sink.emit(position++, rows[index]));
     },
   };
 }

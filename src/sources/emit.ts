@@ -7,10 +7,14 @@ import type { Emit, Key } from './origin.js';
 export function emitAll(pairs: unknown, emit: Emit, producer: string): Pending {
   const emitPair = (pair: unknown): Pending => {
     if (Array.isArray(pair) && pair.length === 2) return emit(pair[0] as Key, pair[1]);
-    throw new TfshardError(`${producer} gave ${show(pair)}, not a [key, row] pair`, { hint: 'Write: yield [key, row]' });
+    throw new TfshardError(`${producer} gave ${show(pair)}, not a [key, row] pair`, {
+      hint: 'Write: yield [key, row]',
+    });
   };
   if (typeof pairs !== 'object' || pairs === null || !(Symbol.iterator in pairs || Symbol.asyncIterator in pairs)) {
-    throw new TfshardError(`${producer} gave ${show(pairs)}, not [key, row] pairs`, { hint: 'Use a generator: function* () { yield [key, row] }' });
+    throw new TfshardError(`${producer} gave ${show(pairs)}, not [key, row] pairs`, {
+      hint: 'Use a generator: function* () { yield [key, row] }',
+    });
   }
   if (Symbol.asyncIterator in pairs) return emitAsync(pairs as AsyncIterable<unknown>, emitPair);
   const iterator = (pairs as Iterable<unknown>)[Symbol.iterator]();

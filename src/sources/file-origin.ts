@@ -10,8 +10,24 @@ import { setField } from '../support/objects.js';
 import { isPlainObject } from '../support/text.js';
 import { cellConverter, schemaOfColumn, type ColumnRule } from './cell-types.js';
 import { folderValuesOf, settleFolderColumns, type FolderValue } from './folder-columns.js';
-import { describeInputs, fingerprintFiles, listFiles, reportSkipped, type InputFile, type Inputs, type Listing } from './listing.js';
-import { groupParts, isLargeInput, type Origin, type Part, type PlanContext, type RowSink, type Settlement } from './origin.js';
+import {
+  describeInputs,
+  fingerprintFiles,
+  listFiles,
+  reportSkipped,
+  type InputFile,
+  type Inputs,
+  type Listing,
+} from './listing.js';
+import {
+  groupParts,
+  isLargeInput,
+  type Origin,
+  type Part,
+  type PlanContext,
+  type RowSink,
+  type Settlement,
+} from './origin.js';
 
 /** Reads one format. It emits each row under its row number in the file. */
 export interface FileFormatReader<Spec, Survey, Shared> {
@@ -35,7 +51,11 @@ interface FilePart<Spec> {
 export function fileOrigin<Spec, Survey, Shared>(
   inputs: Inputs,
   reader: FileFormatReader<Spec, Survey, Shared>,
-): Origin<FilePart<Spec>, { inner: Survey; folderValues: FolderValue[][] }, { inner: Shared; folderRules: [string, ColumnRule][] }> {
+): Origin<
+  FilePart<Spec>,
+  { inner: Survey; folderValues: FolderValue[][] },
+  { inner: Shared; folderRules: [string, ColumnRule][] }
+> {
   const list = (): Promise<Listing> => listFiles(inputs, (path) => reader.accepts(path));
   return {
     kind: reader.kind,
@@ -49,18 +69,30 @@ export function fileOrigin<Spec, Survey, Shared>(
       const parts: Part<FilePart<Spec>>[] = [];
       for (const file of files) {
         context.observer.signal?.throwIfAborted();
-        const common = { label: displayPath(file.path), keyPrefix: files.length > 1 ? `${file.name}:` : undefined, folderValues: folderValuesOf(file.name) };
-        for (const { spec, bytes } of await reader.cut(file, totalBytes, context)) parts.push({ spec: { ...common, inner: spec }, bytes });
+        const common = {
+          label: displayPath(file.path),
+          keyPrefix: files.length > 1 ? `${file.name}:` : undefined,
+          folderValues: folderValuesOf(file.name),
+        };
+        for (const { spec, bytes } of await reader.cut(file, totalBytes, context))
+          parts.push({ spec: { ...common, inner: spec }, bytes });
       }
-      const inner = await reader.survey(parts.map(({ spec, bytes }) => ({ spec: spec.inner, bytes })), context);
+      const inner = await reader.survey(
+        parts.map(({ spec, bytes }) => ({ spec: spec.inner, bytes })),
+        context,
+      );
       return { parts, survey: { inner, folderValues: files.map(({ name }) => folderValuesOf(name)) } };
     },
 
     settle(surveys, context) {
-      const { shared, features } = reader.settle(surveys.map(({ inner }) => inner), context);
+      const { shared, features } = reader.settle(
+        surveys.map(({ inner }) => inner),
+        context,
+      );
       const inFiles = new Set(features?.fields.map(([name]) => name));
       const folderRules = settleFolderColumns(surveys.flatMap(({ folderValues }) => folderValues)).filter(([name]) => {
-        if (inFiles.has(name)) context.warn(`the folders named ${name}=… are passed over, since the files have such a column`);
+        if (inFiles.has(name))
+          context.warn(`the folders named ${name}=… are passed over, since the files have such a column`);
         return !inFiles.has(name);
       });
       const added = folderRules.map(([name, rule]): Field => [name, schemaOfColumn(rule)]);
@@ -69,13 +101,16 @@ export function fileOrigin<Spec, Survey, Shared>(
 
     async read({ inner, label, keyPrefix, folderValues }, shared, sink) {
       const texts = new Map(folderValues);
-      const constants = shared.folderRules.map(([name, rule]) => [name, cellConverter(rule, name)(texts.get(name) ?? '')] as const);
+      const constants = shared.folderRules.map(
+        ([name, rule]) => [name, cellConverter(rule, name)(texts.get(name) ?? '')] as const,
+      );
       const { emit } = sink;
       sink.file = label;
       sink.line = undefined;
       if (keyPrefix !== undefined || constants.length > 0) {
         sink.emit = (rowNumber, row) => {
-          for (const [name, value] of constants) if (isPlainObject(row) && !Object.hasOwn(row, name)) setField(row, name, value);
+          for (const [name, value] of constants)
+            if (isPlainObject(row) && !Object.hasOwn(row, name)) setField(row, name, value);
           return emit(keyPrefix === undefined ? rowNumber : keyPrefix + rowNumber, row);
         };
       }
@@ -89,11 +124,20 @@ export function fileOrigin<Spec, Survey, Shared>(
 }
 
 /** Runs a module's survey over every part, in parallel. Each task gets `{ parts, …args }`. */
-export async function surveyParts<Result>(module: string, parts: readonly Part[], args: object, context: PlanContext): Promise<Result[]> {
+export async function surveyParts<Result>(
+  module: string,
+  parts: readonly Part[],
+  args: object,
+  context: PlanContext,
+): Promise<Result[]> {
   const groups = groupParts(parts);
   const weights = groups.map((group) => sum(group.map(({ bytes }) => bytes)));
   const tasks = groups.map((group) => ({ module, args: { ...args, parts: group.map(({ spec }) => spec) } }));
-  return runStage<Result>(context.runner, { title: 'Inferring types', tasks, weights, isLarge: isLargeInput(sum(weights)) }, context.observer);
+  return runStage<Result>(
+    context.runner,
+    { title: 'Inferring types', tasks, weights, isLarge: isLargeInput(sum(weights)) },
+    context.observer,
+  );
 }
 
 /** A gzipped file is unpacked once, so that its parts can be read side by side. */

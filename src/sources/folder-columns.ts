@@ -8,7 +8,11 @@ const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 const NO_MARKERS = new Set<string>();
 
 export function folderValuesOf(fileName: string): FolderValue[] {
-  const matches = fileName.split('/').slice(0, -1).map((folder) => /^([^=]+)=(.*)$/.exec(folder)).filter((match) => match !== null);
+  const matches = fileName
+    .split('/')
+    .slice(0, -1)
+    .map((folder) => /^([^=]+)=(.*)$/.exec(folder))
+    .filter((match) => match !== null);
   const names = featureNames(matches.map((match) => unescapeFolderName(match[1])));
   return matches.map((match, index) => [names[index], match[2] === HIVE_NULL ? '' : unescapeFolderName(match[2])]);
 }
@@ -16,7 +20,10 @@ export function folderValuesOf(fileName: string): FolderValue[] {
 export function settleFolderColumns(files: readonly FolderValue[][]): [string, ColumnRule][] {
   const names = new Set(files.flatMap((values) => values.map(([name]) => name)));
   return [...names].map((name) => {
-    const seen = files.reduce((flags, values) => flags | classifyCell(values.find(([column]) => column === name)?.[1] ?? '', NO_MARKERS), 0);
+    const seen = files.reduce(
+      (flags, values) => flags | classifyCell(values.find(([column]) => column === name)?.[1] ?? '', NO_MARKERS),
+      0,
+    );
     return [name, inferColumn(seen, { decimal: '.', nullValues: [] })];
   });
 }

@@ -55,7 +55,13 @@ const FILE_OVERHEAD_BYTES = 4 * KIB;
 
 export function filesOrigin(inputs: Inputs): Origin<FileEntry, null, null> {
   return {
-    ...listedOrigin('files', inputs, {}, () => true, async () => null),
+    ...listedOrigin(
+      'files',
+      inputs,
+      {},
+      () => true,
+      async () => null,
+    ),
     settle: () => ({ shared: null }),
     async read({ path, name }, _shared, sink) {
       await sink.emit(name, { path, name, label: path.split(/[/\\]/).at(-2) });
@@ -68,12 +74,20 @@ export function imageFolderOrigin(inputs: Inputs, options: ImageFolderOptions): 
     kind: 'imageFolder',
     column: 'image',
     extensions: IMAGE_EXTENSIONS,
-    survey: async (parts, context) => (context.needsFeatures && !(options.size && options.channels) ? surveyParts('sources/image-survey-task.js', parts, {}, context) : []),
+    survey: async (parts, context) =>
+      context.needsFeatures && !(options.size && options.channels)
+        ? surveyParts('sources/image-survey-task.js', parts, {}, context)
+        : [],
     schema(surveys) {
       const only = (values: number[]): number | null => (new Set(values).size === 1 ? values[0] : null);
       const all = surveys.flat();
-      const [height, width] = options.size ?? [only(all.flatMap(({ heights }) => heights)), only(all.flatMap(({ widths }) => widths))];
-      const channels = options.channels ?? (all.every(({ allGrey }) => allGrey) ? 1 : 3) + (all.every(({ allAlpha }) => allAlpha) ? 1 : 0);
+      const [height, width] = options.size ?? [
+        only(all.flatMap(({ heights }) => heights)),
+        only(all.flatMap(({ widths }) => widths)),
+      ];
+      const channels =
+        options.channels ??
+        (all.every(({ allGrey }) => allGrey) ? 1 : 3) + (all.every(({ allAlpha }) => allAlpha) ? 1 : 0);
       return { kind: 'image', shape: [height, width, channels], ...(options.size && { resize: true }) };
     },
     value: async ({ path }) => path,
@@ -90,13 +104,18 @@ export function textFolderOrigin(inputs: Inputs, options: FolderOptions & TextOp
     schema: () => tensorOf('text'),
     async value({ path, size }, sink) {
       if (size > limit('RECORD_BYTES')) throw limitError('RECORD_BYTES', `the size of ${displayPath(path)}`);
-      const onGuess = (): void => sink.note(`a text file is not UTF-8, and is read as ${WESTERN}; give --encoding if it is something else`);
+      const onGuess = (): void =>
+        sink.note(`a text file is not UTF-8, and is read as ${WESTERN}; give --encoding if it is something else`);
       return decodeText(await readAll(path), displayPath(path), encoding, onGuess);
     },
   });
 }
 
-function labelledOrigin<Content>(inputs: Inputs, options: FolderOptions, reader: FolderReader<Content>): Origin<FileEntry, FolderSurvey<Content>, boolean> {
+function labelledOrigin<Content>(
+  inputs: Inputs,
+  options: FolderOptions,
+  reader: FolderReader<Content>,
+): Origin<FileEntry, FolderSurvey<Content>, boolean> {
   const accepts = (path: string): boolean => reader.extensions.includes(extensionOf(path)) && !/\.gz$/i.test(path);
   const survey = async (parts: Part<FileEntry>[], context: PlanContext): Promise<FolderSurvey<Content>> => ({
     labels: [...new Set(parts.map(({ spec }) => labelOf(spec)))],
@@ -110,9 +129,14 @@ function labelledOrigin<Content>(inputs: Inputs, options: FolderOptions, reader:
       const names = [...labels].filter((label) => label !== null).sort(compareText);
       if (!context.needsFeatures) return { shared: names.length > 0 };
       const fields: Field[] = [[reader.column, reader.schema(surveys.map(({ content }) => content))]];
-      if (names.length > 0) fields.push(['label', labels.has(null) ? optionalOf(namedLabel(names)) : namedLabel(names)]);
+      if (names.length > 0)
+        fields.push(['label', labels.has(null) ? optionalOf(namedLabel(names)) : namedLabel(names)]);
       if (options.filenames) fields.push(['filename', tensorOf('text')]);
-      return { shared: names.length > 0, features: dictOf(fields), supervisedKeys: names.length > 0 ? [reader.column, 'label'] : undefined };
+      return {
+        shared: names.length > 0,
+        features: dictOf(fields),
+        supervisedKeys: names.length > 0 ? [reader.column, 'label'] : undefined,
+      };
     },
 
     async read(file, isLabelled, sink) {
@@ -149,7 +173,10 @@ function listedOrigin<Survey>(
     async plan(context) {
       const { files, skipped } = await listFiles(inputs, accepts);
       reportSkipped(skipped, context.warn);
-      const parts = files.map(({ path, name, size }) => ({ spec: { path, name, size }, bytes: size + FILE_OVERHEAD_BYTES }));
+      const parts = files.map(({ path, name, size }) => ({
+        spec: { path, name, size },
+        bytes: size + FILE_OVERHEAD_BYTES,
+      }));
       return { parts, survey: await survey(parts, context) };
     },
   };

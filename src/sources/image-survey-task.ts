@@ -17,7 +17,8 @@ export interface ImageSurvey {
 export async function run({ parts }: { parts: FileEntry[] }, context: TaskContext): Promise<ImageSurvey> {
   const counter = new RowCounter(context);
   const survey: ImageSurvey = { heights: [], widths: [], allGrey: true, allAlpha: true };
-  const remember = (seen: number[], length: number): unknown => seen.length < 2 && !seen.includes(length) && seen.push(length);
+  const remember = (seen: number[], length: number): unknown =>
+    seen.length < 2 && !seen.includes(length) && seen.push(length);
   for (const { path } of parts) {
     try {
       const { height, width, isGrey, hasAlpha } = await inspectImage(await readAll(path));

@@ -4,7 +4,13 @@ import type { PathLike } from '../storage/paths.js';
 import { checkOptionNames } from '../support/options.js';
 import { CSV_OPTIONS, csvOrigin, type CsvOptions } from './csv.js';
 import { datasetOrigin } from './dataset.js';
-import { filesOrigin, imageFolderOrigin, textFolderOrigin, type FolderOptions, type ImageFolderOptions } from './folders.js';
+import {
+  filesOrigin,
+  imageFolderOrigin,
+  textFolderOrigin,
+  type FolderOptions,
+  type ImageFolderOptions,
+} from './folders.js';
 import { jsonOrigin } from './json.js';
 import { linesOrigin } from './lines.js';
 import type { Inputs } from './listing.js';
@@ -38,8 +44,9 @@ export const source = {
   generate: <Row>(generate: () => KeyedRows<Row>): Source<Row> => new Source(generatorOrigin(generate)),
 
   /** Slices along the first axis. Give an array of several dimensions as nested lists or as `{ data, shape }`. */
-  arrays: <Columns extends Record<string, ArrayLike<unknown> | ShapedValues>>(columns: Columns): Source<{ [Name in keyof Columns]: SliceOf<Columns[Name]> }> =>
-    new Source(arraysOrigin(columns)),
+  arrays: <Columns extends Record<string, ArrayLike<unknown> | ShapedValues>>(
+    columns: Columns,
+  ): Source<{ [Name in keyof Columns]: SliceOf<Columns[Name]> }> => new Source(arraysOrigin(columns)),
 
   csv: <Row = FileRow>(inputs: Inputs, options: CsvOptions = {}): Source<NoInfer<Row>> =>
     new Source(csvOrigin(inputs, checkOptionNames('source.csv', options, CSV_OPTIONS))),
@@ -67,10 +74,18 @@ export const source = {
   files: (inputs: Inputs): Source<FileInfo> => new Source(filesOrigin(inputs)),
 
   /** `{ image, label }`, where the image is a path and the label its subfolder. A flat folder has no labels. */
-  imageFolder: <Row = { image: string; label: string }>(folder: Inputs, options: ImageFolderOptions = {}): Source<NoInfer<Row>> =>
-    new Source(imageFolderOrigin(folder, checkOptionNames('source.imageFolder', options, ['filenames', 'size', 'channels']))),
+  imageFolder: <Row = { image: string; label: string }>(
+    folder: Inputs,
+    options: ImageFolderOptions = {},
+  ): Source<NoInfer<Row>> =>
+    new Source(
+      imageFolderOrigin(folder, checkOptionNames('source.imageFolder', options, ['filenames', 'size', 'channels'])),
+    ),
 
-  textFolder: <Row = { text: string; label: string }>(folder: Inputs, options: FolderOptions & TextOptions = {}): Source<NoInfer<Row>> =>
+  textFolder: <Row = { text: string; label: string }>(
+    folder: Inputs,
+    options: FolderOptions & TextOptions = {},
+  ): Source<NoInfer<Row>> =>
     new Source(textFolderOrigin(folder, checkOptionNames('source.textFolder', options, ['filenames', 'encoding']))),
 
   /** A built dataset, ours or TFDS's. A name is looked up in the build's data directory. */

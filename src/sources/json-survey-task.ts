@@ -5,7 +5,10 @@ import { locate, RowError } from '../support/errors.js';
 import { newShape, observe, type JsonShape } from './json-types.js';
 import { jsonCursor, parseRecord, type JsonPart } from './json.js';
 
-export async function run({ parts, skipsBadRows }: { parts: JsonPart[]; skipsBadRows: boolean }, context: TaskContext): Promise<JsonShape> {
+export async function run(
+  { parts, skipsBadRows }: { parts: JsonPart[]; skipsBadRows: boolean },
+  context: TaskContext,
+): Promise<JsonShape> {
   const counter = new RowCounter(context);
   const shape = newShape();
   for (const part of parts) {

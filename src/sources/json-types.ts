@@ -1,7 +1,16 @@
 /** Finds the features that hold every value of some JSON rows. */
 import { featureNames } from '../features/column-names.js';
 import type { Dtype } from '../features/dtypes.js';
-import { childPath, dictOf, optionalOf, sequenceOf, tensorOf, type DictSchema, type Field, type Schema } from '../features/schema.js';
+import {
+  childPath,
+  dictOf,
+  optionalOf,
+  sequenceOf,
+  tensorOf,
+  type DictSchema,
+  type Field,
+  type Schema,
+} from '../features/schema.js';
 import { exactNumber, NumberText } from '../formats/exact-json.js';
 import { limit, limitError } from '../support/limits.js';
 import { ownField, rowMaker, type Row } from '../support/objects.js';
@@ -40,7 +49,8 @@ function fieldOf(shape: JsonShape, key: string, position: number): JsonShape {
   fieldIndexes.set(shape, index);
   let field = index.get(key);
   if (field === undefined) {
-    if (shape.fields.length >= limit('COLUMNS')) throw limitError('COLUMNS', 'the number of distinct keys in an object');
+    if (shape.fields.length >= limit('COLUMNS'))
+      throw limitError('COLUMNS', 'the number of distinct keys in an object');
     index.set(key, (field = newShape()));
     shape.fields.push([key, field]);
   }
@@ -52,7 +62,12 @@ export function observe(shape: JsonShape, value: unknown): void {
   shape.count++;
   if (typeof value === 'number' || value instanceof NumberText) {
     shape.kinds |= NUMBER;
-    shape.numbers |= value instanceof NumberText ? classifyCell(value.text, NO_MARKERS) : Number.isInteger(value) && !Object.is(value, -0) ? INTEGER : BARE_FLOAT;
+    shape.numbers |=
+      value instanceof NumberText
+        ? classifyCell(value.text, NO_MARKERS)
+        : Number.isInteger(value) && !Object.is(value, -0)
+          ? INTEGER
+          : BARE_FLOAT;
   } else if (Array.isArray(value)) {
     shape.kinds |= LIST;
     shape.item ??= newShape();
@@ -92,17 +107,29 @@ function formOf({ kinds, numbers, fields }: JsonShape): Form {
 export function schemaOfRows(root: JsonShape, warn: (message: string) => void): DictSchema {
   const visit = (shape: JsonShape, path: string, mayBeAbsent: boolean): Schema => {
     const form = formOf(shape);
-    if (form === 'json') warn(`${show(path)} holds values of several types, or only empty objects, so each is kept as JSON text`);
-    if (form === 'digits') warn(`${show(path)} holds numbers that no one number type keeps exactly, so they are kept as text`);
+    if (form === 'json')
+      warn(`${show(path)} holds values of several types, or only empty objects, so each is kept as JSON text`);
+    if (form === 'digits')
+      warn(`${show(path)} holds numbers that no one number type keeps exactly, so they are kept as text`);
     const schema =
-      form === 'object' ? visitFields(shape, path)
-      : form === 'list' ? sequenceOf(visit(shape.item!, path, false))
-      : tensorOf(form === 'json' || form === 'digits' ? 'text' : form);
+      form === 'object'
+        ? visitFields(shape, path)
+        : form === 'list'
+          ? sequenceOf(visit(shape.item!, path, false))
+          : tensorOf(form === 'json' || form === 'digits' ? 'text' : form);
     return mayBeAbsent || shape.kinds & NULL ? optionalOf(schema) : schema;
   };
   const visitFields = ({ fields, objects }: JsonShape, path: string): DictSchema => {
-    const names = featureNames(fields.map(([key]) => key), (change) => warn(path === '' ? change : `in ${show(path)}, ${change}`));
-    return dictOf(fields.map(([, field], index): Field => [names[index], visit(field, childPath(path, names[index]), field.count < objects)]));
+    const names = featureNames(
+      fields.map(([key]) => key),
+      (change) => warn(path === '' ? change : `in ${show(path)}, ${change}`),
+    );
+    return dictOf(
+      fields.map(([, field], index): Field => [
+        names[index],
+        visit(field, childPath(path, names[index]), field.count < objects),
+      ]),
+    );
   };
   return visitFields(root, '');
 }
@@ -111,7 +138,9 @@ export function schemaOfRows(root: JsonShape, warn: (message: string) => void): 
 export function hasSpellings(shape: JsonShape): boolean {
   const form = formOf(shape);
   if (form === 'list') return hasSpellings(shape.item!);
-  return form === 'object' ? shape.fields.some(([, field]) => hasSpellings(field)) : form === 'digits' || form === 'json';
+  return form === 'object'
+    ? shape.fields.some(([, field]) => hasSpellings(field))
+    : form === 'digits' || form === 'json';
 }
 
 /** Turns a parsed value into one that its inferred feature takes. */
@@ -143,5 +172,7 @@ function toJsonText(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value);
   if (Array.isArray(value)) return `[${value.map(toJsonText).join(',')}]`;
-  return `{${Object.entries(value).map(([key, item]) => `${JSON.stringify(key)}:${toJsonText(item)}`).join(',')}}`;
+  return `{${Object.entries(value)
+    .map(([key, item]) => `${JSON.stringify(key)}:${toJsonText(item)}`)
+    .join(',')}}`;
 }

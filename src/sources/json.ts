@@ -29,10 +29,16 @@ export function jsonOrigin(inputs: Inputs, options: TextOptions): Origin {
       const span = await openTextFile(file, options, context);
       const place = await sniffPlace(span, extensionOf(file.name) !== '.json');
       const parts = await cutText(span, jsonCursor({ place, label: span.label }), totalBytes);
-      return parts.map(({ spec, bytes }, index) => ({ spec: { ...spec, place: place === 'beforeArray' && index > 0 ? 'afterItem' : place }, bytes }));
+      return parts.map(({ spec, bytes }, index) => ({
+        spec: { ...spec, place: place === 'beforeArray' && index > 0 ? 'afterItem' : place },
+        bytes,
+      }));
     },
 
-    survey: async (parts, context) => (context.needsFeatures ? surveyParts('sources/json-survey-task.js', parts, { skipsBadRows: context.skipsBadRows }, context) : []),
+    survey: async (parts, context) =>
+      context.needsFeatures
+        ? surveyParts('sources/json-survey-task.js', parts, { skipsBadRows: context.skipsBadRows }, context)
+        : [],
 
     settle(surveys, context) {
       if (!context.needsFeatures) return { shared: null };
@@ -49,7 +55,10 @@ export function jsonOrigin(inputs: Inputs, options: TextOptions): Origin {
         for (; cursor.next(); rowNumber++) {
           const row = parseRecord(cursor, spellings, shape !== null);
           sink.line = cursor.line;
-          const pending = row instanceof RowError ? sink.reject(row, cursor.recordText()) : sink.emit(rowNumber, conform ? conform(row) : row);
+          const pending =
+            row instanceof RowError
+              ? sink.reject(row, cursor.recordText())
+              : sink.emit(rowNumber, conform ? conform(row) : row);
           if (pending) await pending;
         }
       }
@@ -66,7 +75,9 @@ export function parseRecord(cursor: RecordCursor, spellings: boolean, mustBeObje
   try {
     const value = parseExactJson(cursor.recordText(), spellings);
     if (!mustBeObject || isPlainObject(value)) return value;
-    return new RowError(`the row is ${show(parseExactJson(cursor.recordText()))}, not an object`, { hint: 'Write a builder that maps source.json(…) to objects.' });
+    return new RowError(`the row is ${show(parseExactJson(cursor.recordText()))}, not an object`, {
+      hint: 'Write a builder that maps source.json(…) to objects.',
+    });
   } catch (error) {
     if (!(error instanceof JsonSyntaxError)) throw error;
     cursor.line += countLineBreaks(cursor.text, cursor.start, Math.min(cursor.end, cursor.start + error.position));
@@ -76,10 +87,15 @@ export function parseRecord(cursor: RecordCursor, spellings: boolean, mustBeObje
 }
 
 async function sniffPlace(span: TextSpan, isNamedAsLines: boolean): Promise<JsonPart['place']> {
-  const head = (await readRange(span.path, span.start, Math.min(span.end, span.start + 256 * KIB))).toString('latin1').trimStart();
+  const head = (await readRange(span.path, span.start, Math.min(span.end, span.start + 256 * KIB)))
+    .toString('latin1')
+    .trimStart();
   const [firstLine, secondLine = ''] = head.split(/[\r\n]+/, 2).map((line) => line.trim());
   const isWholeLine = /^\{.*\}$|^\[.*\]$/.test(firstLine);
-  if (head.startsWith('[')) return isWholeLine && (secondLine.startsWith('[') || (isNamedAsLines && !/^\[\s*\{/.test(head))) ? 'lines' : 'beforeArray';
+  if (head.startsWith('['))
+    return isWholeLine && (secondLine.startsWith('[') || (isNamedAsLines && !/^\[\s*\{/.test(head)))
+      ? 'lines'
+      : 'beforeArray';
   if (/\}\s*\{/.test(firstLine) && secondLine === '') return 'values';
   return isWholeLine || (isNamedAsLines && firstLine !== '{') ? 'lines' : 'values';
 }

@@ -12,7 +12,8 @@ export function linesOrigin(inputs: Inputs, options: TextOptions): Origin {
     kind: 'lines',
     options,
     accepts: () => true,
-    cut: async (file, totalBytes, context) => cutText(await openTextFile(file, options, context), new LineCursor(), totalBytes),
+    cut: async (file, totalBytes, context) =>
+      cutText(await openTextFile(file, options, context), new LineCursor(), totalBytes),
     survey: async () => null,
     settle: () => ({ shared: null, features: dictOf([['text', tensorOf('text')]]) }),
     async read(part, _shared, sink) {

@@ -28,7 +28,8 @@ export interface Listing {
 export type Inputs = PathLike | readonly PathLike[] | Listing;
 
 /** What operating systems, Hadoop and Spark leave in folders. Other names with `_`, such as `_DSC0001.jpg`, are data. */
-const CLUTTER = /^(\.|_(SUCCESS|metadata|common_metadata|temporary|spark_metadata|committed_.*|started_.*)$|__MACOSX$|Thumbs\.db$|desktop\.ini$)/;
+const CLUTTER =
+  /^(\.|_(SUCCESS|metadata|common_metadata|temporary|spark_metadata|committed_.*|started_.*)$|__MACOSX$|Thumbs\.db$|desktop\.ini$)/;
 const HASHED_BYTES = 256 * MIB;
 const HASHED_FILES = 2000;
 
@@ -65,11 +66,15 @@ export async function listFiles(inputs: Inputs, accepts: (path: string) => boole
       found.set(path, { path, size: status.size, stamp: status.stamp });
     }
   }
-  return { files: [...found.values()].map((file) => ({ ...file, name: segments(file.path).slice(root?.length).join('/') })), skipped };
+  return {
+    files: [...found.values()].map((file) => ({ ...file, name: segments(file.path).slice(root?.length).join('/') })),
+    skipped,
+  };
 }
 
 export function reportSkipped(skipped: readonly string[], warn: (message: string) => void): void {
-  if (skipped.length > 0) warn(`skipped ${plural(skipped.length, 'file')}: ${listOf(skipped.map((path) => displayPath(path).slice(-78)))}`);
+  if (skipped.length > 0)
+    warn(`skipped ${plural(skipped.length, 'file')}: ${listOf(skipped.map((path) => displayPath(path).slice(-78)))}`);
 }
 
 /** Small inputs are known by their content, which survives a copy or a checkout; large ones by size and time. */
@@ -80,7 +85,11 @@ export async function fingerprintFiles(files: readonly InputFile[]): Promise<str
   return digestOf(marks);
 }
 
-async function expand(input: string, accepts: (path: string) => boolean, skipped: string[]): Promise<{ base: string; paths: string[] }> {
+async function expand(
+  input: string,
+  accepts: (path: string) => boolean,
+  skipped: string[],
+): Promise<{ base: string; paths: string[] }> {
   const status = await statusOf(input);
   if (status && !status.isFolder) return { base: input.slice(0, -basename(input).length - 1), paths: [input] };
   if (!status) return expandGlob(input, skipped);
@@ -102,19 +111,31 @@ async function expandGlob(input: string, skipped: string[]): Promise<{ base: str
   const isMatch = picomatch(glob, { dot: true });
   const matches = (path: string): boolean => isMatch(segments(path).slice(fixed).join('/'));
   const clutter: string[] = [];
-  const paths = (await statusOf(base))?.isFolder ? (await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, clutter)).filter(matches) : [];
+  const paths = (await statusOf(base))?.isFolder
+    ? (await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, clutter)).filter(matches)
+    : [];
   for (const path of clutter) if (matches(path)) skipped.push(path);
   if (paths.length === 0) throw new TfshardError(`no file matches ${displayPath(input)}`);
   return { base, paths };
 }
 
-async function walk(folder: string, depth: number, skipped: string[], found: string[] = [], ancestors: string[] = []): Promise<string[]> {
+async function walk(
+  folder: string,
+  depth: number,
+  skipped: string[],
+  found: string[] = [],
+  ancestors: string[] = [],
+): Promise<string[]> {
   const real = schemeOf(folder) ? folder : realpathSync(folder);
   if (ancestors.includes(real)) throw new TfshardError(`${displayPath(folder)} is a link to a folder that contains it`);
-  for (const { name, isFolder } of (await storageFor(folder).list(folder)).sort((a, b) => compareText(a.name, b.name))) {
+  for (const { name, isFolder } of (await storageFor(folder).list(folder)).sort((a, b) =>
+    compareText(a.name, b.name),
+  )) {
     const path = joinPath(folder, name);
     if (name === '_delta_log') {
-      throw new TfshardError(`${displayPath(folder)} is a Delta table, whose files also hold deleted rows`, { hint: 'Export it as plain Parquet first.' });
+      throw new TfshardError(`${displayPath(folder)} is a Delta table, whose files also hold deleted rows`, {
+        hint: 'Export it as plain Parquet first.',
+      });
     }
     if (CLUTTER.test(name)) skipped.push(path);
     else if (!isFolder) found.push(path);

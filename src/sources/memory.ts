@@ -18,14 +18,17 @@ const SAMPLED_DEPTH = 4;
 
 export function itemsOrigin(items: Iterable<unknown>): Origin {
   if (typeof items !== 'object' || items === null || !(Symbol.iterator in items)) {
-    throw new TfshardError(`source.from takes a list, not ${show(items)}`, { hint: 'For a generator function or an async stream, use source.generate.' });
+    throw new TfshardError(`source.from takes a list, not ${show(items)}`, {
+      hint: 'For a generator function or an async stream, use source.generate.',
+    });
   }
   const list = isList(items) ? items : Array.from(items);
   return indexedOrigin('from', list.length, (index) => list[index]);
 }
 
 export function generatorOrigin(generate: () => KeyedRows<unknown>): Origin {
-  if (typeof generate !== 'function') throw new TfshardError(`source.generate takes a generator function, not ${show(generate)}`);
+  if (typeof generate !== 'function')
+    throw new TfshardError(`source.generate takes a generator function, not ${show(generate)}`);
   return {
     kind: 'generate',
     identity: () => null,
@@ -37,12 +40,18 @@ export function generatorOrigin(generate: () => KeyedRows<unknown>): Origin {
 }
 
 export function arraysOrigin(arrays: Record<string, ArrayLike<unknown> | ShapedValues>): Origin {
-  const columns = Object.entries(isPlainObject(arrays) ? arrays : {}).map(([name, array]) => ({ name, ...toColumn(name, array) }));
+  const columns = Object.entries(isPlainObject(arrays) ? arrays : {}).map(([name, array]) => ({
+    name,
+    ...toColumn(name, array),
+  }));
   if (columns.length === 0) throw new TfshardError('source.arrays takes an object of arrays, such as { x, y }');
   if (columns.some(({ length }) => length !== columns[0].length)) {
-    throw new TfshardError(`source.arrays needs arrays of one length, but ${columns.map(({ name, length }) => `${show(name)} has ${length}`).join(' and ')}`, {
-      hint: 'Give a flat array of several dimensions as { data, shape }.',
-    });
+    throw new TfshardError(
+      `source.arrays needs arrays of one length, but ${columns.map(({ name, length }) => `${show(name)} has ${length}`).join(' and ')}`,
+      {
+        hint: 'Give a flat array of several dimensions as { data, shape }.',
+      },
+    );
   }
   const newRow = rowMaker(columns.map(({ name }) => name));
   const rowAt = (index: number): unknown => {
@@ -65,21 +74,42 @@ interface Column {
 }
 
 function toColumn(name: string, array: unknown): Column {
-  if (!isShaped(array) && !isList(array)) throw new TfshardError(`source.arrays: ${show(name)} is ${show(array)}, not an array or { data, shape }`);
+  if (!isShaped(array) && !isList(array))
+    throw new TfshardError(`source.arrays: ${show(name)} is ${show(array)}, not an array or { data, shape }`);
   const { data, shape } = isShaped(array) ? array : { data: array, shape: [array.length] };
   const [length, ...rowShape] = shape;
   const size = product(rowShape);
-  if (data.length !== length * size) throw new TfshardError(`source.arrays: ${show(name)} has ${data.length} values, which do not fill its shape [${shape.join()}]`);
-  const slice = (start: number): unknown => (isTypedArray(data) ? data.subarray(start, start + size) : (data as unknown[]).slice(start, start + size));
-  const at = rowShape.length === 0 ? (index: number) => data[index] : (index: number) => ({ data: slice(index * size), shape: rowShape });
-  if (isTypedArray(data)) return { length, at, rowBytes: size * data.BYTES_PER_ELEMENT, schema: tensorOf(dtypeOfArray(data), rowShape) };
+  if (data.length !== length * size)
+    throw new TfshardError(
+      `source.arrays: ${show(name)} has ${data.length} values, which do not fill its shape [${shape.join()}]`,
+    );
+  const slice = (start: number): unknown =>
+    isTypedArray(data) ? data.subarray(start, start + size) : (data as unknown[]).slice(start, start + size);
+  const at =
+    rowShape.length === 0
+      ? (index: number) => data[index]
+      : (index: number) => ({ data: slice(index * size), shape: rowShape });
+  if (isTypedArray(data))
+    return { length, at, rowBytes: size * data.BYTES_PER_ELEMENT, schema: tensorOf(dtypeOfArray(data), rowShape) };
   const list = data as unknown[];
-  const type = (['string', 'number', 'boolean', 'bigint'] as const).find((candidate) => list.every((item) => typeof item === candidate));
-  const dtypes = { string: 'text', number: list.every(Number.isSafeInteger) ? 'int64' : 'float64', boolean: 'bool', bigint: 'int64' } as const;
+  const type = (['string', 'number', 'boolean', 'bigint'] as const).find((candidate) =>
+    list.every((item) => typeof item === candidate),
+  );
+  const dtypes = {
+    string: 'text',
+    number: list.every(Number.isSafeInteger) ? 'int64' : 'float64',
+    boolean: 'bool',
+    bigint: 'int64',
+  } as const;
   return { length, at, rowBytes: size * 8, schema: type && tensorOf(dtypes[type], rowShape) };
 }
 
-function indexedOrigin(kind: string, count: number, rowAt: (index: number) => unknown, rowBytes = 0): Origin<[number, number], null, null> {
+function indexedOrigin(
+  kind: string,
+  count: number,
+  rowAt: (index: number) => unknown,
+  rowBytes = 0,
+): Origin<[number, number], null, null> {
   // Workers that shuffled the items differently would lose some rows and repeat others, so a sample is compared.
   const sample = digestOf([count, spread(count, SAMPLED_ITEMS).map((index) => outline(rowAt(index), SAMPLED_DEPTH))]);
   return {

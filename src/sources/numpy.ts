@@ -42,24 +42,39 @@ export function numpyOrigin(kind: 'npy' | 'npz', inputs: Inputs, options: NumpyO
 
     async cut(file, totalBytes, context) {
       const [path, label] = [await unpackedPath(file, context), displayPath(file.path)];
-      const arrays = kind === 'npz' ? await openNpz(path, label, options, context) : [{ name: options.column ?? 'value', path, header: await readNpyHeader(path, label) }];
+      const arrays =
+        kind === 'npz'
+          ? await openNpz(path, label, options, context)
+          : [{ name: options.column ?? 'value', path, header: await readNpyHeader(path, label) }];
       const [rows] = arrays[0].header.shape;
       const rowBytes = sum(arrays.map(({ header }) => product(header.shape.slice(1)) * header.itemBytes));
       const partRows = Math.ceil(partBytesFor(Math.max(totalBytes, rows * rowBytes)) / rowBytes);
-      return rangesOf(rows, partRows).map(([start, end]) => ({ spec: { arrays, start, end }, bytes: (end - start) * rowBytes }));
+      return rangesOf(rows, partRows).map(([start, end]) => ({
+        spec: { arrays, start, end },
+        bytes: (end - start) * rowBytes,
+      }));
     },
 
-    survey: async (parts) => parts.filter(({ spec }) => spec.start === 0).map(({ spec }) => dictOf(spec.arrays.map(fieldOf))),
+    survey: async (parts) =>
+      parts.filter(({ spec }) => spec.start === 0).map(({ spec }) => dictOf(spec.arrays.map(fieldOf))),
 
     settle(surveys, context) {
       const [features = dictOf([]), ...others] = surveys.flat();
       const different = others.find((other) => describeSchema(other) !== describeSchema(features));
-      if (different && context.needsFeatures) throw new TfshardError(`the arrays are ${describeSchema(features)} in one file but ${describeSchema(different)} in another`);
+      if (different && context.needsFeatures)
+        throw new TfshardError(
+          `the arrays are ${describeSchema(features)} in one file but ${describeSchema(different)} in another`,
+        );
       return { shared: null, features };
     },
 
     async read({ arrays, start, end }, _shared, sink) {
-      const columns = await Promise.all(arrays.map(async ({ name, path, header }) => ({ name, at: rowReader(header, await readNpyRows(path, header, start, end)) })));
+      const columns = await Promise.all(
+        arrays.map(async ({ name, path, header }) => ({
+          name,
+          at: rowReader(header, await readNpyRows(path, header, start, end)),
+        })),
+      );
       const newRow = rowMaker(arrays.map(({ name }) => name));
       await emitRange(start, end, (index) => {
         const row = newRow();
@@ -85,31 +100,48 @@ function rowReader(header: NpyHeader, bytes: Buffer): (index: number) => unknown
   const shape = header.shape.slice(1);
   const size = product(shape);
   if (shape.length === 0) return itemAt;
-  const type = 'iuf'.includes(header.kind) && header.isLittleEndian ? DTYPES[dtypeOf(header) as NumericDtype] : undefined;
-  if (type?.bytes !== header.itemBytes) return (index) => ({ data: Array.from({ length: size }, (_, item) => itemAt(index * size + item)), shape });
-  return (index) => ({ data: new type.array(bytes.buffer as ArrayBuffer, bytes.byteOffset + index * size * type.bytes, size), shape });
+  const type =
+    'iuf'.includes(header.kind) && header.isLittleEndian ? DTYPES[dtypeOf(header) as NumericDtype] : undefined;
+  if (type?.bytes !== header.itemBytes)
+    return (index) => ({ data: Array.from({ length: size }, (_, item) => itemAt(index * size + item)), shape });
+  return (index) => ({
+    data: new type.array(bytes.buffer as ArrayBuffer, bytes.byteOffset + index * size * type.bytes, size),
+    shape,
+  });
 }
 
-async function openNpz(archive: string, label: string, options: NumpyOptions, context: PlanContext): Promise<ArrayFile[]> {
+async function openNpz(
+  archive: string,
+  label: string,
+  options: NumpyOptions,
+  context: PlanContext,
+): Promise<ArrayFile[]> {
   const folder = context.scratchPath();
   await makeFolder(folder);
   await extractArchive(archive, 'zip', folder, label);
-  const stored = (readdirSync(folder, { recursive: true }) as string[]).filter((name) => name.endsWith('.npy')).map((name) => name.slice(0, -4)).sort(compareText);
+  const stored = (readdirSync(folder, { recursive: true }) as string[])
+    .filter((name) => name.endsWith('.npy'))
+    .map((name) => name.slice(0, -4))
+    .sort(compareText);
   const wanted = options.arrays ?? stored;
   const keys = Object.values(wanted);
   const names = featureNames(Array.isArray(wanted) ? keys : Object.keys(wanted), context.warn);
   const missing = keys.find((key) => !stored.includes(key));
   if (keys.length === 0) throw new TfshardError(`${label} holds no arrays`);
-  if (missing !== undefined) throw new TfshardError(`${label} has no array ${show(missing)}`, { hint: `It holds ${listOf(stored)}.` });
+  if (missing !== undefined)
+    throw new TfshardError(`${label} has no array ${show(missing)}`, { hint: `It holds ${listOf(stored)}.` });
   const arrays: ArrayFile[] = [];
   for (const [index, key] of keys.entries()) {
     const path = joinPath(folder, `${key}.npy`);
     arrays.push({ name: names[index], path, header: await readNpyHeader(path, `${show(key)} in ${label}`) });
   }
   if (arrays.some(({ header }) => header.shape[0] !== arrays[0].header.shape[0])) {
-    throw new TfshardError(`the arrays in ${label} differ in length: ${arrays.map(({ name, header }) => `${show(name)} has ${header.shape[0]}`).join(', ')}`, {
-      hint: 'In a builder, choose those that belong together: source.npz(path, { arrays: […] }).',
-    });
+    throw new TfshardError(
+      `the arrays in ${label} differ in length: ${arrays.map(({ name, header }) => `${show(name)} has ${header.shape[0]}`).join(', ')}`,
+      {
+        hint: 'In a builder, choose those that belong together: source.npz(path, { arrays: […] }).',
+      },
+    );
   }
   return arrays;
 }

@@ -71,7 +71,9 @@ const USUAL_PARTS = 16;
 const MAX_PART_BYTES = 16 * MIB;
 
 export function partBytesFor(totalBytes: number): number {
-  return numberFromEnvironment('TFSHARD_PART_BYTES') ?? clamp(Math.ceil(totalBytes / USUAL_PARTS), 64 * KIB, MAX_PART_BYTES);
+  return (
+    numberFromEnvironment('TFSHARD_PART_BYTES') ?? clamp(Math.ceil(totalBytes / USUAL_PARTS), 64 * KIB, MAX_PART_BYTES)
+  );
 }
 
 /** Index ranges over items whose cost may be unknown: each may be a number, or the name of a huge file. */

@@ -7,16 +7,31 @@ import { isSparkVector, type ParquetSurvey, type SparkVector, type VectorFacts }
 import type { ParquetPart } from './parquet.js';
 
 /** Finds where nulls really occur, and what form Spark's vectors take. */
-export async function run({ parts, vectorsOnly }: { parts: ParquetPart[]; vectorsOnly: boolean }, context: TaskContext): Promise<ParquetSurvey[]> {
+export async function run(
+  { parts, vectorsOnly }: { parts: ParquetPart[]; vectorsOnly: boolean },
+  context: TaskContext,
+): Promise<ParquetSurvey[]> {
   const counter = new RowCounter(context);
   const surveys: ParquetSurvey[] = [];
   for (const { path, label, group, rows } of parts) {
     const file = await ParquetFile.open(path, label);
     const columns = parquetColumns(file);
-    const unsettled = columns.filter((column) => (vectorsOnly ? isSparkVector(column.type) : !settleFromFooter(file, column)));
-    const values = unsettled.length > 0 ? await file.readColumns(group, unsettled.map(({ node }) => node)) : [];
+    const unsettled = columns.filter((column) =>
+      vectorsOnly ? isSparkVector(column.type) : !settleFromFooter(file, column),
+    );
+    const values =
+      unsettled.length > 0
+        ? await file.readColumns(
+            group,
+            unsettled.map(({ node }) => node),
+          )
+        : [];
     const vectors = unsettled.flatMap((column, index) => surveyColumn(column, values[index]));
-    surveys.push({ label, vectors, columns: { kind: 'struct', fields: columns.map(({ name, type }) => [name, type]) } });
+    surveys.push({
+      label,
+      vectors,
+      columns: { kind: 'struct', fields: columns.map(({ name, type }) => [name, type]) },
+    });
     counter.add(rows);
     await counter.report();
   }

@@ -35,10 +35,14 @@ export function parquetOrigin(inputs: Inputs): Origin {
       const parquet = await open(path, label);
       parquetColumns(parquet, context.warn);
       let firstRow = 0;
-      return parquet.rowGroups.map(({ rows, bytes }, group) => ({ spec: { path, label, group, rows, firstRow: (firstRow += rows) - rows }, bytes }));
+      return parquet.rowGroups.map(({ rows, bytes }, group) => ({
+        spec: { path, label, group, rows, firstRow: (firstRow += rows) - rows },
+        bytes,
+      }));
     },
 
-    survey: (parts, context) => surveyParts('sources/parquet-survey-task.js', parts, { vectorsOnly: !context.needsFeatures }, context),
+    survey: (parts, context) =>
+      surveyParts('sources/parquet-survey-task.js', parts, { vectorsOnly: !context.needsFeatures }, context),
 
     settle: (surveys) => settleParquet(surveys.flat(2)),
 

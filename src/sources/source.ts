@@ -55,7 +55,9 @@ export class Source<Row = unknown> {
     if (this.isPartitioned) throw new TfshardError('a source can be partitioned only once');
     const { steps } = this.withStep('partition', splitOf, (split, key, row, next, route) => {
       if (typeof split !== 'string' || (names && !names.includes(split))) {
-        throw new TfshardError(`partition gave ${show(split)}, not ${names ? `one of ${names.join(', ')}` : 'the name of a split'}`);
+        throw new TfshardError(
+          `partition gave ${show(split)}, not ${names ? `one of ${names.join(', ')}` : 'the name of a split'}`,
+        );
       }
       route.split = split;
       return next(key, row);
@@ -83,11 +85,13 @@ export class Source<Row = unknown> {
     use: (result: Result, key: Key, row: unknown, next: Emit, route: Route) => Pending,
   ): Source<NewRow> {
     if (typeof callback !== 'function') throw new TfshardError(`${kind} takes a function, not ${show(callback)}`);
-    const connect = (next: Emit, route: Route): Emit => (key, row) => {
-      const result = callback(row as Row, key);
-      if (!isThenable(result)) return use(result, key, row, next, route);
-      return Promise.resolve(result).then((settled) => use(settled as Result, key, row, next, route));
-    };
+    const connect =
+      (next: Emit, route: Route): Emit =>
+      (key, row) => {
+        const result = callback(row as Row, key);
+        if (!isThenable(result)) return use(result, key, row, next, route);
+        return Promise.resolve(result).then((settled) => use(settled, key, row, next, route));
+      };
     return new Source(this.origin, [...this.steps, { kind, connect }], this.splitNames);
   }
 }

@@ -29,15 +29,23 @@ export async function openTextFile(file: InputFile, options: TextOptions, contex
   let path = await unpackedPath(file, context);
   const head = await readUpTo(path, 0, 4 * KIB);
   if (SPREADSHEET_SIGNATURES.includes(head.toString('hex', 0, 4))) {
-    throw new TfshardError(`${label} is a spreadsheet or a zip archive, not text`, { hint: 'Save it as CSV, or unpack it.' });
+    throw new TfshardError(`${label} is a spreadsheet or a zip archive, not text`, {
+      hint: 'Save it as CSV, or unpack it.',
+    });
   }
   const marked = markedEncoding(head);
   const declared = marked?.markLength ? marked.encoding : (checkEncodingName(options.encoding) ?? marked?.encoding);
   let start = marked?.markLength ?? 0;
   if ((declared ?? UTF8) !== UTF8 || !(await isUtf8File(path))) {
-    path = await transcode(path, start, new StrictDecoder(declared ?? WESTERN, label, declared === undefined), context.scratchPath());
+    path = await transcode(
+      path,
+      start,
+      new StrictDecoder(declared ?? WESTERN, label, declared === undefined),
+      context.scratchPath(),
+    );
     start = 0;
-    if (declared === undefined) context.warn(`${label} is not UTF-8, and is read as ${WESTERN}; give --encoding if it is something else`);
+    if (declared === undefined)
+      context.warn(`${label} is not UTF-8, and is read as ${WESTERN}; give --encoding if it is something else`);
   }
   const size = await sizeOf(path);
   const tail = await readUpTo(path, Math.max(0, size - 2), 2);

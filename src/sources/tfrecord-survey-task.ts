@@ -7,7 +7,10 @@ import { locate, RowError } from '../support/errors.js';
 import { limit, limitError } from '../support/limits.js';
 import { mixedTypes, nextValue, type ListFacts, type TfrecordPart, type TfrecordSurvey } from './tfrecord.js';
 
-export async function run({ parts, skipsBadRows }: { parts: TfrecordPart[]; skipsBadRows: boolean }, context: TaskContext): Promise<TfrecordSurvey> {
+export async function run(
+  { parts, skipsBadRows }: { parts: TfrecordPart[]; skipsBadRows: boolean },
+  context: TaskContext,
+): Promise<TfrecordSurvey> {
   const counter = new RowCounter(context);
   const example = new ExampleReader(true);
   const survey: TfrecordSurvey = { records: 0, lists: [] };
@@ -18,10 +21,13 @@ export async function run({ parts, skipsBadRows }: { parts: TfrecordPart[]; skip
         try {
           example.load(bytes, start, ends[index]);
           if (example.lists.length > maxColumns) throw limitError('COLUMNS', 'the number of distinct feature names');
-          example.lists.forEach((list, position) => observe((survey.lists[position] ??= { key: list.name, records: 0, isSingle: true, isText: true }), list));
+          example.lists.forEach((list, position) =>
+            observe((survey.lists[position] ??= { key: list.name, records: 0, isSingle: true, isText: true }), list),
+          );
           survey.records++;
         } catch (error) {
-          if (!(skipsBadRows && error instanceof RowError)) throw locate(error, `${part.label}, record at offset ${offset + start - HEADER_BYTES}`);
+          if (!(skipsBadRows && error instanceof RowError))
+            throw locate(error, `${part.label}, record at offset ${offset + start - HEADER_BYTES}`);
         }
       }
       if (counter.add(starts.length)) await counter.report();

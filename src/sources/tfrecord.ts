@@ -50,8 +50,10 @@ export function tfrecordOrigin(inputs: Inputs): Origin {
     kind: 'tfrecord',
     options: null,
     accepts: (path) => isTfrecordName(path) || extensionOf(path) === '',
-    cut: async (file, totalBytes, context) => cutRecords(await unpackedPath(file, context), displayPath(file.path), partBytesFor(totalBytes)),
-    survey: (parts, context) => surveyParts('sources/tfrecord-survey-task.js', parts, { skipsBadRows: context.skipsBadRows }, context),
+    cut: async (file, totalBytes, context) =>
+      cutRecords(await unpackedPath(file, context), displayPath(file.path), partBytesFor(totalBytes)),
+    survey: (parts, context) =>
+      surveyParts('sources/tfrecord-survey-task.js', parts, { skipsBadRows: context.skipsBadRows }, context),
 
     settle(surveys, context) {
       const columns = mergeLists(surveys.flat(), context.warn);
@@ -66,7 +68,10 @@ export function tfrecordOrigin(inputs: Inputs): Origin {
 
     async read(part, columns, sink) {
       const example = new ExampleReader();
-      const readers = columns.map((column) => ({ name: column.name, read: valueReader(column, example.declareList(column.key, column.type)) }));
+      const readers = columns.map((column) => ({
+        name: column.name,
+        read: valueReader(column, example.declareList(column.key, column.type)),
+      }));
       const newRow = rowMaker(columns.map(({ name }) => name));
       let rowNumber = part.firstRow;
       for await (const { bytes, starts, ends } of readRecords(part.path, part)) {
@@ -77,7 +82,8 @@ export function tfrecordOrigin(inputs: Inputs): Origin {
             example.load(bytes, starts[index], ends[index]);
             for (const { name, read } of readers) row[name] = read();
           } catch (error) {
-            if (error instanceof RowError) return sink.reject(error, bytes.toString('base64', starts[index], ends[index]));
+            if (error instanceof RowError)
+              return sink.reject(error, bytes.toString('base64', starts[index], ends[index]));
             throw error;
           }
           return sink.emit(key, row);
@@ -88,7 +94,13 @@ export function tfrecordOrigin(inputs: Inputs): Origin {
 }
 
 export function nextValue(list: ListReader, isText: boolean): unknown {
-  return list.type === 'int64' ? list.nextInteger() : list.type === 'float' ? list.nextFloat() : isText ? list.nextText() : list.nextBytes();
+  return list.type === 'int64'
+    ? list.nextInteger()
+    : list.type === 'float'
+      ? list.nextFloat()
+      : isText
+        ? list.nextText()
+        : list.nextBytes();
 }
 
 function valueReader({ isSingle, isText }: Column, list: ListReader): () => unknown {
@@ -107,7 +119,8 @@ async function cutRecords(path: string, label: string, partBytes: number): Promi
   for await (const { ends, offset } of readRecords(path, { label })) {
     for (const end of ends) {
       const last = parts.at(-1);
-      if (!last || last.end - last.start >= partBytes) parts.push({ path, label, start: last?.end ?? 0, end: 0, firstRow: rows });
+      if (!last || last.end - last.start >= partBytes)
+        parts.push({ path, label, start: last?.end ?? 0, end: 0, firstRow: rows });
       parts.at(-1)!.end = offset + end + FOOTER_BYTES;
       rows++;
     }
@@ -117,13 +130,28 @@ async function cutRecords(path: string, label: string, partBytes: number): Promi
 
 /** Columns are sorted by name, since their order within a record is up to the protobuf library. */
 function mergeLists(surveys: readonly TfrecordSurvey[], warn: (message: string) => void): Column[] {
-  const groups = [...groupBy(surveys.flatMap(({ lists }) => lists), ({ key }) => key)].sort(([a], [b]) => compareText(a, b));
-  const names = featureNames(groups.map(([key]) => key), warn);
+  const groups = [
+    ...groupBy(
+      surveys.flatMap(({ lists }) => lists),
+      ({ key }) => key,
+    ),
+  ].sort(([a], [b]) => compareText(a, b));
+  const names = featureNames(
+    groups.map(([key]) => key),
+    warn,
+  );
   return groups.map(([key, lists], index) => {
     const types = [...new Set(lists.flatMap(({ type }) => type ?? []))];
     if (types.length > 1) throw mixedTypes(key, types);
     const records = sum(lists.map((list) => list.records));
-    return { key, name: names[index], type: types[0], records, isSingle: lists.every(({ isSingle }) => isSingle), isText: lists.every(({ isText }) => isText) };
+    return {
+      key,
+      name: names[index],
+      type: types[0],
+      records,
+      isSingle: lists.every(({ isSingle }) => isSingle),
+      isText: lists.every(({ isText }) => isText),
+    };
   });
 }
 

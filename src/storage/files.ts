@@ -82,10 +82,18 @@ export async function writeAll(path: string, data: string | Uint8Array, options?
   await writeWith(path, (writer) => writer.write(typeof data === 'string' ? Buffer.from(data) : data), options);
 }
 
-export async function writeChunks(path: string, chunks: AsyncIterable<Uint8Array>, options?: WriteOptions): Promise<void> {
-  await writeWith(path, async (writer) => {
-    for await (const chunk of chunks) await writer.write(chunk);
-  }, options);
+export async function writeChunks(
+  path: string,
+  chunks: AsyncIterable<Uint8Array>,
+  options?: WriteOptions,
+): Promise<void> {
+  await writeWith(
+    path,
+    async (writer) => {
+      for await (const chunk of chunks) await writer.write(chunk);
+    },
+    options,
+  );
 }
 
 export async function writeJson(path: string, value: unknown): Promise<void> {

@@ -51,7 +51,7 @@ export const localStorage: Storage = {
     };
     return {
       async write(bytes) {
-        for (let written = 0; written < bytes.length; ) written += fs.writeSync(descriptor, bytes, written);
+        for (let written = 0; written < bytes.length;) written += fs.writeSync(descriptor, bytes, written);
       },
       async close() {
         if (durable) fs.fsyncSync(descriptor);

@@ -20,7 +20,11 @@ let claimCount = 0;
  * Each contender puts a claim file in the folder and then looks for other live claims; if it sees one, it
  * withdraws and tries again. Nobody ever removes a claim of a living process, so clearing a dead one cannot race.
  */
-export async function withLock<Result>(folder: string, observer: Observer, work: () => Promise<Result>): Promise<Result> {
+export async function withLock<Result>(
+  folder: string,
+  observer: Observer,
+  work: () => Promise<Result>,
+): Promise<Result> {
   const ownName = `${hostId()}-${process.pid}-${startTime(process.pid) ?? ''}-${claimCount++}`;
   const claim = join(folder, ownName);
   for (let attempt = 0; ; attempt++) {

@@ -31,7 +31,10 @@ export function clamp(value: number, least: number, most: number): number {
 
 /** Cuts `[0, count)` into consecutive `[start, end)` ranges of at most `size`. */
 export function rangesOf(count: number, size: number): [start: number, end: number][] {
-  return Array.from({ length: Math.ceil(count / size) }, (_, index) => [index * size, Math.min(count, (index + 1) * size)]);
+  return Array.from({ length: Math.ceil(count / size) }, (_, index) => [
+    index * size,
+    Math.min(count, (index + 1) * size),
+  ]);
 }
 
 export function halfToFloat(bits: number): number {

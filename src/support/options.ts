@@ -4,13 +4,18 @@ import { isPlainObject, show } from './text.js';
 /** Modules are not type-checked when they run, and a misspelt option must not be silently ignored. */
 export function checkOptionNames<Options>(owner: string, options: Options, known: readonly string[]): Options {
   const hint = `Its options are ${known.join(', ')}.`;
-  if (!isPlainObject(options)) throw new TfshardError(`${owner} takes an object of options, not ${show(options)}`, { hint });
+  if (!isPlainObject(options))
+    throw new TfshardError(`${owner} takes an object of options, not ${show(options)}`, { hint });
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) throw new TfshardError(`${owner} has no option ${show(unknown)}`, { hint });
   return options;
 }
 
-export function checkChoice<Choice extends string>(flag: string, value: Choice | undefined, choices: readonly Choice[]): Choice | undefined {
+export function checkChoice<Choice extends string>(
+  flag: string,
+  value: Choice | undefined,
+  choices: readonly Choice[],
+): Choice | undefined {
   if (value === undefined || choices.includes(value)) return value;
   throw new UsageError(`${flag} cannot be ${show(value)}`, { hint: `Choose from ${choices.join(', ')}.` });
 }

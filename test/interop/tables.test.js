@@ -19,7 +19,11 @@ beforeAll(async () => {
 test('pyarrow, DuckDB and Hugging Face read every value of every feature', async () => {
   const { path, rows } = await built(everyFeature, { fileFormat: 'parquet', numShards: 2 });
   const expected = plain(range(40).map((i) => ({ ...everyRow(i), image: rows[i].image })));
-  expect(await python('read_parquet', path, folderWith())).toEqual({ pyarrow: expected, duckdb: expected, datasets: expected });
+  expect(await python('read_parquet', path, folderWith())).toEqual({
+    pyarrow: expected,
+    duckdb: expected,
+    datasets: expected,
+  });
 });
 
 test.each(['tfrecord', 'parquet'])('every Parquet type arrives in %s without loss', async (fileFormat) => {
@@ -34,7 +38,14 @@ test.each(['tfrecord', 'parquet'])('every Parquet type arrives in %s without los
     millis: ['1970-01-01T00:00:00.000', '1970-01-02T00:00:00.001', null],
     date: ['2022-01-08', '0001-01-01', null],
     time: ['01:02:03.000001', '00:00:00.000000', null],
-    map: [[{ key: 2, value: 'b' }, { key: 1, value: null }], [], null],
+    map: [
+      [
+        { key: 2, value: 'b' },
+        { key: 1, value: null },
+      ],
+      [],
+      null,
+    ],
     nothing: [null, null, null],
     lists: [[[1, null], null, []], [], null],
     record: [{ a: null, b: null }, { a: 1, b: ['\ufeffx'] }, null],
@@ -46,7 +57,14 @@ test.each(['tfrecord', 'parquet'])('every Parquet type arrives in %s without los
 test('old timestamps and the types that DuckDB writes are exact', async () => {
   expect((await read('int96.parquet')).rows[0]).toEqual({ nanos: '2023-11-14T22:13:20.123456789' });
   expect((await read('duck.parquet')).rows).toEqual([
-    { small: '1.50', medium: '-7.125', moment: '2024-02-29T01:02:03.000004', id: '00112233-4455-6677-8899-aabbccddeeff', deep: [{ k: [1, null] }, null], pairs: [{ key: 'a', value: 1 }] },
+    {
+      small: '1.50',
+      medium: '-7.125',
+      moment: '2024-02-29T01:02:03.000004',
+      id: '00112233-4455-6677-8899-aabbccddeeff',
+      deep: [{ k: [1, null] }, null],
+      pairs: [{ key: 'a', value: 1 }],
+    },
   ]);
 });
 
@@ -67,17 +85,41 @@ test('Spark vectors become tensors and sparse features', async () => {
 });
 
 test('NumPy files are read in any order and byte order, but never unpickled', async () => {
-  expect((await read('fortran.npy')).rows[1]).toEqual({ value: [[6, 7, 8], [9, 10, 11]] });
-  expect((await read('arrays.npz')).rows[0]).toEqual({ big: 2n ** 63n - 1n, flag: true, name: 'é😀', x: [[0, 0.1, 0.2], [0.3, 0.4, 0.5]] });
+  expect((await read('fortran.npy')).rows[1]).toEqual({
+    value: [
+      [6, 7, 8],
+      [9, 10, 11],
+    ],
+  });
+  expect((await read('arrays.npz')).rows[0]).toEqual({
+    big: 2n ** 63n - 1n,
+    flag: true,
+    name: 'é😀',
+    x: [
+      [0, 0.1, 0.2],
+      [0.3, 0.4, 0.5],
+    ],
+  });
   await expect(read('pickled.npy')).rejects.toThrow('cannot be read');
 });
 
 test('raw tf.Examples get a schema', async () => {
-  expect((await read('raw.tfrecord.gz')).rows).toEqual(range(3).map((n) => ({ floats: Array(n).fill(0.5), id: n ? BigInt(n) - 2n ** 63n : null, image_encoded: Buffer.of(255, n) })));
+  expect((await read('raw.tfrecord.gz')).rows).toEqual(
+    range(3).map((n) => ({
+      floats: Array(n).fill(0.5),
+      id: n ? BigInt(n) - 2n ** 63n : null,
+      image_encoded: Buffer.of(255, n),
+    })),
+  );
 });
 
 test('zip64 is unpacked, and an entry that climbs out is refused', async () => {
-  const unzip = (name) => built({ splits: async ({ download }) => ({ train: source.lines(`${await download.andExtract(join(folder, name))}/dossier/é.txt`) }) });
+  const unzip = (name) =>
+    built({
+      splits: async ({ download }) => ({
+        train: source.lines(`${await download.andExtract(join(folder, name))}/dossier/é.txt`),
+      }),
+    });
   expect((await unzip('wide.zip')).rows).toEqual([{ text: 'from a zip64 archive' }]);
   await expect(unzip('slip.zip')).rejects.toThrow('would lead outside');
 });

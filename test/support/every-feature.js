@@ -36,7 +36,10 @@ export const commonRow = (i) => ({
   single: i / 4,
   double: i + 0.1,
   maybe: i % 3 === 0 ? null : i,
-  matrix: [[i, 1], [2, 3]],
+  matrix: [
+    [i, 1],
+    [2, 3],
+  ],
   rows: list(i % 3, () => [i, i]),
   packed: list(1 + (i % 2), () => [i, i]),
   label: i % 3,

@@ -1,4 +1,13 @@
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -22,7 +31,11 @@ export function folderWith(files = {}) {
 
 /** Runs the command in a folder, with `data` there as the data directory. */
 export function cli(cwd, args, env = {}) {
-  return execa(process.execPath, [join(ROOT, 'bin/tfshard.js'), ...args], { cwd, reject: false, env: { TFDS_DATA_DIR: join(cwd, 'data'), ...env } });
+  return execa(process.execPath, [join(ROOT, 'bin/tfshard.js'), ...args], {
+    cwd,
+    reject: false,
+    env: { TFDS_DATA_DIR: join(cwd, 'data'), ...env },
+  });
 }
 
 /** The text of a builder module named `things`. */
@@ -39,8 +52,16 @@ export async function rowsOf(path, split) {
 /** Builds in this process, and returns the result with its rows and its feature types by name. */
 export async function built(target, options = {}) {
   const isBuilder = typeof target.splits === 'function';
-  const [result] = await build(isBuilder ? { name: 'things', version: '1.0.0', ...target } : target, { dataDir: folderWith(), runner: 'local', ...options });
-  return { ...result, rows: await rowsOf(result.path, 'all'), types: Object.fromEntries(result.features.map(({ name, type }) => [name, type])) };
+  const [result] = await build(isBuilder ? { name: 'things', version: '1.0.0', ...target } : target, {
+    dataDir: folderWith(),
+    runner: 'local',
+    ...options,
+  });
+  return {
+    ...result,
+    rows: await rowsOf(result.path, 'all'),
+    types: Object.fromEntries(result.features.map(({ name, type }) => [name, type])),
+  };
 }
 
 /** Builds one data file, or a folder of them, without code and in order. */

@@ -6,8 +6,9 @@ export async function run({ action, value }, context) {
   if (action === 'throw') throw new TfshardError('it broke', { hint: 'Mend it.', cause: new RangeError('deep down') });
   if (action === 'exit') process.exit(value);
   if (action === 'kill') process.kill(process.pid, 'SIGKILL');
-  if (action === 'gather') return { rank: context.rank, all: await context.allGather(value), pid: process.pid, flavour: process.env.FLAVOUR };
-  if (action === 'spin') for (writeFileSync(value, String(process.pid)); ; );
+  if (action === 'gather')
+    return { rank: context.rank, all: await context.allGather(value), pid: process.pid, flavour: process.env.FLAVOUR };
+  if (action === 'spin') for (writeFileSync(value, String(process.pid)); ;);
   context.report(`saw ${value}`);
   return value * 2;
 }

@@ -2,11 +2,23 @@
 import { defineBuilder, feature, source } from 'tfshard';
 
 const common = { name: 'typed', version: '1.0.0' };
-const features = { id: feature.int64(), note: feature.optional(feature.text()), inner: { tags: feature.sequence(feature.text()) } };
+const features = {
+  id: feature.int64(),
+  note: feature.optional(feature.text()),
+  inner: { tags: feature.sequence(feature.text()) },
+};
 
 defineBuilder({ ...common, features, splits: () => ({ train: source.from([{ id: 1n, inner: { tags: ['a'] } }]) }) });
-defineBuilder({ ...common, features, splits: async ({ download }) => ({ train: source.csv((await download({ a: 'x' })).a) }) });
-defineBuilder({ ...common, configs: [{ name: 'a', size: 1 }], splits: ({ config }) => ({ train: source.arrays({ x: [config.size] }) }) });
+defineBuilder({
+  ...common,
+  features,
+  splits: async ({ download }) => ({ train: source.csv((await download({ a: 'x' })).a) }),
+});
+defineBuilder({
+  ...common,
+  configs: [{ name: 'a', size: 1 }],
+  splits: ({ config }) => ({ train: source.arrays({ x: [config.size] }) }),
+});
 
 // @ts-expect-error A field is misspelt.
 defineBuilder({ ...common, features, splits: () => ({ train: source.from([{ idd: 1, inner: { tags: ['a'] } }]) }) });

@@ -17,46 +17,74 @@ import { built, builtFrom, range } from '../support/harness.js';
 fc.configureGlobal({ seed: 20261221, numRuns: 500 });
 afterEach(() => vi.unstubAllEnvs());
 
-const cell = fc.array(fc.constantFrom('a', 'é', ' ', '"', ',', ':', '\n', '\r', '\r\n'), { maxLength: 5 }).map((pieces) => pieces.join(''));
+const cell = fc
+  .array(fc.constantFrom('a', 'é', ' ', '"', ',', ':', '\n', '\r', '\r\n'), { maxLength: 5 })
+  .map((pieces) => pieces.join(''));
 const spell = (text, isQuoted) => (isQuoted || /^"|[,:\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
 test('the CSV cursor agrees with csv-parse wherever its windows end', () => {
   const table = fc.array(fc.array(fc.tuple(cell, fc.boolean()), { minLength: 1, maxLength: 4 }), { maxLength: 6 });
-  fc.assert(fc.property(table, fc.constantFrom(',', ':', '::'), fc.constantFrom('\n', '\r\n', '\r'), fc.integer({ min: 1, max: 40 }), (rows, delimiter, ending, step) => {
-    const text = rows.map((cells) => ['k', ...cells.map((pair) => spell(...pair))].join(delimiter)).join(ending);
-    const cursor = new CsvCursor({ delimiter, quote: '"', escape: '"' }, 'text');
-    const found = [];
-    for (let at = 0; at < text.length; at += step) {
-      cursor.load(cursor.text.slice(cursor.position) + text.slice(at, at + step), at + step >= text.length);
-      while (cursor.next()) cursor.split(found[found.push([]) - 1]);
-    }
-    expect(found).toEqual(parse(text, { delimiter, record_delimiter: ending, relax_column_count: true, relax_quotes: true }));
-  }));
+  fc.assert(
+    fc.property(
+      table,
+      fc.constantFrom(',', ':', '::'),
+      fc.constantFrom('\n', '\r\n', '\r'),
+      fc.integer({ min: 1, max: 40 }),
+      (rows, delimiter, ending, step) => {
+        const text = rows.map((cells) => ['k', ...cells.map((pair) => spell(...pair))].join(delimiter)).join(ending);
+        const cursor = new CsvCursor({ delimiter, quote: '"', escape: '"' }, 'text');
+        const found = [];
+        for (let at = 0; at < text.length; at += step) {
+          cursor.load(cursor.text.slice(cursor.position) + text.slice(at, at + step), at + step >= text.length);
+          while (cursor.next()) cursor.split(found[found.push([]) - 1]);
+        }
+        expect(found).toEqual(
+          parse(text, { delimiter, record_delimiter: ending, relax_column_count: true, relax_quotes: true }),
+        );
+      },
+    ),
+  );
 });
 
 test.each(['1000', '200000'])('large CSV and JSON files give the same rows in parts of %s bytes', async (partBytes) => {
   vi.stubEnv('TFSHARD_PART_BYTES', partBytes);
   const rows = fc.sample(cell, 15_000).map((text, n) => ({ n, text: `猫${text}😀` }));
-  expect((await builtFrom({ 't.csv': `n,text\r\n${rows.map(({ n, text }) => `${n},${spell(text)}\r\n`).join('')}` })).rows).toEqual(rows);
+  expect(
+    (await builtFrom({ 't.csv': `n,text\r\n${rows.map(({ n, text }) => `${n},${spell(text)}\r\n`).join('')}` })).rows,
+  ).toEqual(rows);
   expect((await builtFrom({ 't.json': JSON.stringify(rows, null, 1) })).rows).toEqual(rows);
 });
 
 test('our MD5, CRC-32C and deflate agree with the libraries', () => {
-  const runs = fc.array(fc.tuple(fc.nat(255), fc.oneof(fc.constant(1), fc.nat(300))), { maxLength: 12 }).map((list) => Buffer.concat(list.map(([byte, count]) => Buffer.alloc(count, byte))));
-  fc.assert(fc.property(fc.oneof(runs, fc.uint8Array({ maxLength: 70, size: 'max' })), (bytes) => {
-    const digest = Buffer.alloc(16);
-    md5Into(bytes, bytes.length, viewOf(digest), 0);
-    expect(digest).toEqual(createHash('md5').update(bytes).digest());
-    expect(crc32c(viewOf(bytes), 0, bytes.length) >>> 0).toBe(nativeCrc(Buffer.from(bytes)));
-    expect(inflateSync(deflateSmall(bytes)).equals(bytes)).toBe(true);
-  }));
+  const runs = fc
+    .array(fc.tuple(fc.nat(255), fc.oneof(fc.constant(1), fc.nat(300))), { maxLength: 12 })
+    .map((list) => Buffer.concat(list.map(([byte, count]) => Buffer.alloc(count, byte))));
+  fc.assert(
+    fc.property(fc.oneof(runs, fc.uint8Array({ maxLength: 70, size: 'max' })), (bytes) => {
+      const digest = Buffer.alloc(16);
+      md5Into(bytes, bytes.length, viewOf(digest), 0);
+      expect(digest).toEqual(createHash('md5').update(bytes).digest());
+      expect(crc32c(viewOf(bytes), 0, bytes.length) >>> 0).toBe(nativeCrc(Buffer.from(bytes)));
+      expect(inflateSync(deflateSmall(bytes)).equals(bytes)).toBe(true);
+    }),
+  );
   for (const length of range(520)) expect(inflateSync(deflateSmall(Buffer.alloc(length, 200))).length).toBe(length);
 });
 
 test('our number and JSON parsers agree with the built-in ones', () => {
-  fc.assert(fc.property(fc.stringMatching(/^-?\d{1,7}(\.\d{1,7})?$/), (text) => void expect(parseShortDecimal(text)).toBe(Number(text))));
+  fc.assert(
+    fc.property(
+      fc.stringMatching(/^-?\d{1,7}(\.\d{1,7})?$/),
+      (text) => void expect(parseShortDecimal(text)).toBe(Number(text)),
+    ),
+  );
   // The NaN keeps the text away from JSON.parse.
-  fc.assert(fc.property(fc.json({ maxDepth: 4 }).filter((text) => !/[^.\d]\d{16}/.test(` ${text}`)), (text) => void expect(parseExactJson(`[${text},NaN]`)).toEqual([JSON.parse(text), NaN])));
+  fc.assert(
+    fc.property(
+      fc.json({ maxDepth: 4 }).filter((text) => !/[^.\d]\d{16}/.test(` ${text}`)),
+      (text) => void expect(parseExactJson(`[${text},NaN]`)).toEqual([JSON.parse(text), NaN]),
+    ),
+  );
 });
 
 const { node: featureWithValues } = fc.letrec((tie) => ({
@@ -72,13 +100,22 @@ const { node: featureWithValues } = fc.letrec((tie) => ({
     tie('leaf'),
     tie('node').map(([inner, values]) => [f.sequence(inner), fc.array(values, { maxLength: 3 })]),
     tie('node').map(([inner, values]) => [f.optional(inner), fc.option(values, { freq: 3 })]),
-    fc.tuple(tie('node'), tie('node')).map(([a, b]) => [{ a: a[0], b: b[0] }, fc.record({ a: a[1], b: b[1] }, { noNullPrototype: true })]),
+    fc
+      .tuple(tie('node'), tie('node'))
+      .map(([a, b]) => [{ a: a[0], b: b[0] }, fc.record({ a: a[1], b: b[1] }, { noNullPrototype: true })]),
   ),
 }));
 
 test.each(['tfrecord', 'parquet'])('rows of random schemas come back from %s', async (fileFormat) => {
   for (const [x, values] of fc.sample(featureWithValues, 60)) {
     const rows = fc.sample(values, 40).map((value) => ({ x: value }));
-    expect((await built({ features: { x }, disableShuffling: true, splits: () => ({ train: source.from(rows) }) }, { fileFormat })).rows).toEqual(rows);
+    expect(
+      (
+        await built(
+          { features: { x }, disableShuffling: true, splits: () => ({ train: source.from(rows) }) },
+          { fileFormat },
+        )
+      ).rows,
+    ).toEqual(rows);
   }
 });

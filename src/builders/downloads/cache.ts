@@ -43,7 +43,9 @@ export class CacheSlot {
     const entry = await readJsonIfPresent<Checksum & { formatVersion: number }>(join(this.folder, 'entry.json'));
     if (entry?.formatVersion !== FORMAT_VERSION || !isPlainFileName(entry.fileName)) return undefined;
     const path = join(this.folder, 'file', entry.fileName);
-    return (await statusOf(path))?.size === entry.size ? { path, size: entry.size, sha256: entry.sha256, fileName: entry.fileName } : undefined;
+    return (await statusOf(path))?.size === entry.size
+      ? { path, size: entry.size, sha256: entry.sha256, fileName: entry.fileName }
+      : undefined;
   }
 
   /** Moves the finished partial file into place. */
@@ -53,12 +55,21 @@ export class CacheSlot {
     await remove(dirname(path));
     await makeFolder(dirname(path));
     renameSync(this.partial, path);
-    await writeJson(join(this.folder, 'entry.json'), { formatVersion: FORMAT_VERSION, url: publicAddress(this.url), ...checksum });
+    await writeJson(join(this.folder, 'entry.json'), {
+      formatVersion: FORMAT_VERSION,
+      url: publicAddress(this.url),
+      ...checksum,
+    });
     return { ...checksum, path };
   }
 }
 
-export async function extractCached(file: { path: string; sha256: string }, label: string, extractDir: string, observer: Observer): Promise<string> {
+export async function extractCached(
+  file: { path: string; sha256: string },
+  label: string,
+  extractDir: string,
+  observer: Observer,
+): Promise<string> {
   const kind = await archiveKindOf(file.path);
   if (kind === undefined) return file.path;
   const plainName = kind === 'gz' ? basename(file.path).replace(/(?<=.)\.gz$/i, '') : '';
@@ -69,7 +80,9 @@ export async function extractCached(file: { path: string; sha256: string }, labe
     await remove(unfinished);
     await makeFolder(unfinished);
     try {
-      await (kind === 'gz' ? gunzipFile(file.path, join(unfinished, plainName), label) : extractArchive(file.path, kind, unfinished, label));
+      await (kind === 'gz'
+        ? gunzipFile(file.path, join(unfinished, plainName), label)
+        : extractArchive(file.path, kind, unfinished, label));
       renameSync(unfinished, folder);
     } finally {
       await remove(unfinished);

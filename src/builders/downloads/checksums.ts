@@ -16,13 +16,18 @@ export async function readChecksums(path: string | undefined): Promise<Map<strin
   for (const [index, line] of lines.map((text) => text.trim()).entries()) {
     if (line === '' || line.startsWith('#')) continue;
     const match = /^(.+?)[\t ]+(\d+)[\t ]+([\da-f]{64})(?:[\t ]+(.*))?$/i.exec(line);
-    if (!match) throw new TfshardError(`${displayPath(path!)}:${index + 1}: expected a URL, a size, a SHA-256 and a file name, separated by tabs`);
+    if (!match)
+      throw new TfshardError(
+        `${displayPath(path!)}:${index + 1}: expected a URL, a size, a SHA-256 and a file name, separated by tabs`,
+      );
     checksums.set(match[1], { size: Number(match[2]), sha256: match[3].toLowerCase(), fileName: match[4] ?? '' });
   }
   return checksums;
 }
 
 export async function writeChecksums(path: string, checksums: Map<string, Checksum>): Promise<void> {
-  const lines = [...checksums].sort(([a], [b]) => compareText(a, b)).map(([url, { size, sha256, fileName }]) => `${url}\t${size}\t${sha256}\t${fileName}\n`);
+  const lines = [...checksums]
+    .sort(([a], [b]) => compareText(a, b))
+    .map(([url, { size, sha256, fileName }]) => `${url}\t${size}\t${sha256}\t${fileName}\n`);
   await writeAll(path, lines.join(''), { durable: true });
 }

@@ -6,7 +6,9 @@ import { isPlainObject, show } from '../../support/text.js';
 /** One address, or lists and objects of them to any depth. */
 export type Addresses = PathLike | readonly Addresses[] | { readonly [name: string]: Addresses };
 
-export type PathsFor<Given> = Given extends PathLike ? string : { -readonly [Name in keyof Given]: PathsFor<Given[Name]> };
+export type PathsFor<Given> = Given extends PathLike
+  ? string
+  : { -readonly [Name in keyof Given]: PathsFor<Given[Name]> };
 
 type Fetch = <const Given extends Addresses>(addresses: Given) => Promise<PathsFor<Given>>;
 
@@ -22,15 +24,19 @@ export type Resolver = (address: string, extracts: boolean) => Promise<string>;
 
 export function createDownload(resolve: Resolver): Download {
   const visit = async (given: unknown, extracts: boolean): Promise<unknown> => {
-    if (typeof given === 'string' || given instanceof URL) return resolve(isWebAddress(String(given)) ? String(given) : absolutePath(given), extracts);
-    if (!Array.isArray(given) && !isPlainObject(given)) throw new TfshardError(`download takes a URL, or a list or object of them, not ${show(given)}`);
+    if (typeof given === 'string' || given instanceof URL)
+      return resolve(isWebAddress(String(given)) ? String(given) : absolutePath(given), extracts);
+    if (!Array.isArray(given) && !isPlainObject(given))
+      throw new TfshardError(`download takes a URL, or a list or object of them, not ${show(given)}`);
     // Every download is allowed to end before a failure is reported, so that a rerun need not fetch it again.
     const outcomes = await Promise.allSettled(Object.values(given).map((inner) => visit(inner, extracts)));
     const paths = outcomes.map((outcome) => {
       if (outcome.status === 'rejected') throw outcome.reason;
       return outcome.value;
     });
-    return Array.isArray(given) ? paths : Object.fromEntries(Object.keys(given).map((name, index) => [name, paths[index]]));
+    return Array.isArray(given)
+      ? paths
+      : Object.fromEntries(Object.keys(given).map((name, index) => [name, paths[index]]));
   };
   const fetcher = (extracts: boolean): Fetch => ((addresses: unknown) => visit(addresses, extracts)) as Fetch;
   return Object.assign(fetcher(false), { andExtract: fetcher(true), extract: fetcher(true) });
@@ -45,7 +51,9 @@ export function plannedDownloads(answers: Record<string, string>): Download {
   return createDownload(async (address, extracts) => {
     const path = answers[requestKey(address, extracts)];
     if (path !== undefined) return path;
-    throw new TfshardError(`${publicAddress(address)} was not downloaded when the build was planned`, { hint: 'Call download in splits() itself, with the same addresses each time.' });
+    throw new TfshardError(`${publicAddress(address)} was not downloaded when the build was planned`, {
+      hint: 'Call download in splits() itself, with the same addresses each time.',
+    });
   });
 }
 
@@ -56,5 +64,7 @@ export function isWebAddress(address: string): boolean {
 /** An address without its user, password and signatures, as messages and files may show it. */
 export function publicAddress(address: string): string {
   if (!isWebAddress(address)) return address;
-  return address.replace(/^(\w+:\/\/)[^/?#]*@/, '$1').replace(/([?&][^=&]*(?:token|key|secret|sig|credential|password|auth)[^=&]*=)[^&]*/gi, '$1REDACTED');
+  return address
+    .replace(/^(\w+:\/\/)[^/?#]*@/, '$1')
+    .replace(/([?&][^=&]*(?:token|key|secret|sig|credential|password|auth)[^=&]*=)[^&]*/gi, '$1REDACTED');
 }

@@ -20,7 +20,16 @@ const MAX_REDIRECTS = 20;
 const SILENCE_MS = 60_000;
 const MAX_WAIT_MS = 60_000;
 const PASSING_STATUSES = [408, 425, 429, 500, 502, 503, 504];
-const PASSING_CODES = ['ECONNRESET', 'ECONNREFUSED', 'ETIMEDOUT', 'EPIPE', 'EAI_AGAIN', 'ENETUNREACH', 'EHOSTUNREACH', 'ERR_STREAM_PREMATURE_CLOSE'];
+const PASSING_CODES = [
+  'ECONNRESET',
+  'ECONNREFUSED',
+  'ETIMEDOUT',
+  'EPIPE',
+  'EAI_AGAIN',
+  'ENETUNREACH',
+  'EHOSTUNREACH',
+  'ERR_STREAM_PREMATURE_CLOSE',
+];
 
 class PassingError extends Error {
   constructor(
@@ -44,12 +53,19 @@ export async function fetchToFile(url: string, partial: string, options: FetchOp
       if (sizeOf(partial) > mostBytes) [mostBytes, failures] = [sizeOf(partial), 1];
       const isPassing = error instanceof PassingError || PASSING_CODES.includes(codeOf(error) ?? '');
       if (!isPassing || failures === MAX_ATTEMPTS) {
-        throw new TfshardError(`${publicAddress(url)} could not be downloaded${isPassing ? ` in ${MAX_ATTEMPTS} tries` : ''}: ${messageOf(error) || codeOf(error)}`, {
-          hint: 'Check the address, the network and HTTPS_PROXY. A file that checksums.tsv lists may also be put in --manual_dir.',
-        });
+        throw new TfshardError(
+          `${publicAddress(url)} could not be downloaded${isPassing ? ` in ${MAX_ATTEMPTS} tries` : ''}: ${messageOf(error) || codeOf(error)}`,
+          {
+            hint: 'Check the address, the network and HTTPS_PROXY. A file that checksums.tsv lists may also be put in --manual_dir.',
+          },
+        );
       }
       const backOff = (numberFromEnvironment('TFSHARD_RETRY_MS') ?? 500) * 2 ** (failures - 1);
-      await sleep(Math.min(MAX_WAIT_MS, Math.max(backOff, error instanceof PassingError ? error.waitMs : 0)), undefined, { signal: options.signal });
+      await sleep(
+        Math.min(MAX_WAIT_MS, Math.max(backOff, error instanceof PassingError ? error.waitMs : 0)),
+        undefined,
+        { signal: options.signal },
+      );
     }
   }
 }
@@ -69,13 +85,20 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
     }
     if (status !== 200 && !resumes) {
       const message = `the server answered ${status} ${response.statusMessage}`;
-      throw PASSING_STATUSES.includes(status) ? new PassingError(message, Number(headers['retry-after']) * 1000 || 0) : new Error(message);
+      throw PASSING_STATUSES.includes(status)
+        ? new PassingError(message, Number(headers['retry-after']) * 1000 || 0)
+        : new Error(message);
     }
     let received = resumes ? offset : 0;
     const total = Number(resumes ? headers['content-range']?.split('/')[1] : headers['content-length']) || undefined;
     const descriptor = fs.openSync(partial, resumes ? 'a' : 'w');
     try {
-      if (!resumes) fs.writeFileSync(validatorFile, (headers.etag?.startsWith('W/') ? undefined : headers.etag) ?? headers['last-modified'] ?? '', 'latin1');
+      if (!resumes)
+        fs.writeFileSync(
+          validatorFile,
+          (headers.etag?.startsWith('W/') ? undefined : headers.etag) ?? headers['last-modified'] ?? '',
+          'latin1',
+        );
       for await (const chunk of response as AsyncIterable<Buffer>) {
         fs.writeFileSync(descriptor, chunk);
         options.onBytes((received += chunk.length), total);
@@ -84,19 +107,37 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
     } finally {
       fs.closeSync(descriptor);
     }
-    if (total !== undefined && received < total) throw new PassingError(`the connection ended after ${received} of ${total} bytes`);
+    if (total !== undefined && received < total)
+      throw new PassingError(`the connection ended after ${received} of ${total} bytes`);
     return /filename="?([^";]+)/i.exec(headers['content-disposition'] ?? '')?.[1];
   } finally {
     response.destroy();
   }
 }
 
-async function get(url: URL, headers: http.OutgoingHttpHeaders, options: FetchOptions, cookies = new Map<string, string[]>(), redirects = 0): Promise<http.IncomingMessage> {
+async function get(
+  url: URL,
+  headers: http.OutgoingHttpHeaders,
+  options: FetchOptions,
+  cookies = new Map<string, string[]>(),
+  redirects = 0,
+): Promise<http.IncomingMessage> {
   const agent = await proxyAgent(url);
   const cookie = cookies.get(url.origin)?.join('; ');
-  const allHeaders = { 'user-agent': `tfshard/${packageVersion()}`, 'accept-encoding': 'identity', ...headers, ...(cookie && { cookie }) };
+  const allHeaders = {
+    'user-agent': `tfshard/${packageVersion()}`,
+    'accept-encoding': 'identity',
+    ...headers,
+    ...(cookie && { cookie }),
+  };
   const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-    const settings = { agent, headers: allHeaders, signal: options.signal, rejectUnauthorized: options.verifySsl, timeout: SILENCE_MS };
+    const settings = {
+      agent,
+      headers: allHeaders,
+      signal: options.signal,
+      rejectUnauthorized: options.verifySsl,
+      timeout: SILENCE_MS,
+    };
     const request = (url.protocol === 'https:' ? https : http).get(url, settings, resolve);
     request.on('error', reject).on('timeout', () => request.destroy(new PassingError('the server fell silent')));
   });
@@ -106,7 +147,10 @@ async function get(url: URL, headers: http.OutgoingHttpHeaders, options: FetchOp
   // Credentials in the URL go on only with a relative redirect, and cookies only to the origin that set them.
   const next = new URL(location, url);
   cookies.set(url.origin, [...(cookies.get(url.origin) ?? []), ...given.map((text) => text.split(';')[0])]);
-  if (redirects === MAX_REDIRECTS || !isWebAddress(next.href)) throw new Error(redirects === MAX_REDIRECTS ? 'it redirects without end' : `it redirects to a ${next.protocol} address`);
+  if (redirects === MAX_REDIRECTS || !isWebAddress(next.href))
+    throw new Error(
+      redirects === MAX_REDIRECTS ? 'it redirects without end' : `it redirects to a ${next.protocol} address`,
+    );
   return get(next, headers, options, cookies, redirects + 1);
 }
 
@@ -114,7 +158,9 @@ async function get(url: URL, headers: http.OutgoingHttpHeaders, options: FetchOp
 async function proxyAgent(url: URL): Promise<http.Agent | false> {
   const proxy = getProxyForUrl(url.href);
   if (!proxy) return false;
-  return url.protocol === 'https:' ? new (await import('https-proxy-agent')).HttpsProxyAgent(proxy) : new (await import('http-proxy-agent')).HttpProxyAgent(proxy);
+  return url.protocol === 'https:'
+    ? new (await import('https-proxy-agent')).HttpsProxyAgent(proxy)
+    : new (await import('http-proxy-agent')).HttpProxyAgent(proxy);
 }
 
 function sizeOf(path: string): number {

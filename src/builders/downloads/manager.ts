@@ -48,14 +48,21 @@ export class DownloadManager {
     if (local !== undefined && !status) throw new TfshardError(`${displayPath(local)} does not exist`);
     let path = local!;
     if (local === undefined || (extracts && !status?.isFolder)) {
-      const file = local === undefined ? await this.fetchOnce(address) : { path: local, sha256: await sha256OfFile(local) };
-      path = extracts ? await extractCached(file, displayPath(publicAddress(address)), extractDir, observer) : file.path;
+      const file =
+        local === undefined ? await this.fetchOnce(address) : { path: local, sha256: await sha256OfFile(local) };
+      path = extracts
+        ? await extractCached(file, displayPath(publicAddress(address)), extractDir, observer)
+        : file.path;
     }
     return (this.answers[requestKey(address, extracts)] = path);
   }
 
   private fetchOnce(url: string): Promise<CachedFile> {
-    if (!this.files.has(url)) this.files.set(url, this.inLane(() => this.obtain(url)));
+    if (!this.files.has(url))
+      this.files.set(
+        url,
+        this.inLane(() => this.obtain(url)),
+      );
     return this.files.get(url)!;
   }
 
@@ -67,15 +74,27 @@ export class DownloadManager {
   }
 
   private async obtain(url: string): Promise<CachedFile> {
-    const { checksumsFile, registerChecksums, forceChecksumsValidation, forceRedownload, manualDir, downloadDir, observer } = this.settings;
+    const {
+      checksumsFile,
+      registerChecksums,
+      forceChecksumsValidation,
+      forceRedownload,
+      manualDir,
+      downloadDir,
+      observer,
+    } = this.settings;
     const checksums = await (this.checksums ??= readChecksums(checksumsFile));
     const listed = checksums.get(url) ?? checksums.get(publicAddress(url));
     if (!listed && forceChecksumsValidation && !registerChecksums) {
-      throw new TfshardError(`${publicAddress(url)} has no checksum in ${displayPath(checksumsFile ?? 'checksums.tsv')}`, { hint: 'Build once with --register_checksums.' });
+      throw new TfshardError(
+        `${publicAddress(url)} has no checksum in ${displayPath(checksumsFile ?? 'checksums.tsv')}`,
+        { hint: 'Build once with --register_checksums.' },
+      );
     }
     const expected = registerChecksums ? undefined : listed;
     const manual = expected && isPlainFileName(expected.fileName) ? join(manualDir, expected.fileName) : undefined;
-    if (manual && (await statusOf(manual))) return { ...(await checked(manual, displayPath(manual), expected)), fileName: expected!.fileName, path: manual };
+    if (manual && (await statusOf(manual)))
+      return { ...(await checked(manual, displayPath(manual), expected)), fileName: expected!.fileName, path: manual };
 
     const slot = new CacheSlot(downloadDir, url);
     const usable = async (): Promise<CachedFile | undefined> => {
@@ -87,19 +106,43 @@ export class DownloadManager {
     return file;
   }
 
-  private async fetchInto(slot: CacheSlot, url: string, expected: Checksum | undefined, usable: () => Promise<CachedFile | undefined>, observer: Observer): Promise<CachedFile> {
-    if (this.settings.standIns) throw new TfshardError(`${publicAddress(url)} would have to be downloaded`, { hint: 'Give testBuilder a sample file for it under downloads.' });
+  private async fetchInto(
+    slot: CacheSlot,
+    url: string,
+    expected: Checksum | undefined,
+    usable: () => Promise<CachedFile | undefined>,
+    observer: Observer,
+  ): Promise<CachedFile> {
+    if (this.settings.standIns)
+      throw new TfshardError(`${publicAddress(url)} would have to be downloaded`, {
+        hint: 'Give testBuilder a sample file for it under downloads.',
+      });
     const { fetchToFile } = await import('./http.js');
     return slot.exclusively(observer, async () => {
       const fetchedMeanwhile = await usable();
       if (fetchedMeanwhile) return fetchedMeanwhile;
-      const onBytes = (received: number, total: number | undefined): void => this.report(url, received, total ?? expected?.size);
-      const suggested = await fetchToFile(url, slot.partial, { verifySsl: this.settings.verifySsl, signal: observer.signal, onBytes });
-      const fileName = [expected?.fileName, suggested, lastSegment(url)].find((name) => name && isPlainFileName(name) && /^[^\p{Cc}]{1,120}$/u.test(name)) ?? 'download';
+      const onBytes = (received: number, total: number | undefined): void =>
+        this.report(url, received, total ?? expected?.size);
+      const suggested = await fetchToFile(url, slot.partial, {
+        verifySsl: this.settings.verifySsl,
+        signal: observer.signal,
+        onBytes,
+      });
+      const fileName =
+        [expected?.fileName, suggested, lastSegment(url)].find(
+          (name) => name && isPlainFileName(name) && /^[^\p{Cc}]{1,120}$/u.test(name),
+        ) ?? 'download';
       try {
         const checksum = await checked(slot.partial, publicAddress(url), expected);
-        if (!expected && /\.(zip|t?gz|tar|csv|tsv|jsonl?|parquet|np[yz])$/i.test(fileName) && (await isWebPage(slot.partial))) {
-          throw new TfshardError(`${publicAddress(url)} gave a web page of ${plural(checksum.size, 'byte')}, not the file`, { hint: WEB_PAGE_HINT });
+        if (
+          !expected &&
+          /\.(zip|t?gz|tar|csv|tsv|jsonl?|parquet|np[yz])$/i.test(fileName) &&
+          (await isWebPage(slot.partial))
+        ) {
+          throw new TfshardError(
+            `${publicAddress(url)} gave a web page of ${plural(checksum.size, 'byte')}, not the file`,
+            { hint: WEB_PAGE_HINT },
+          );
         }
         return await slot.keep({ ...checksum, fileName });
       } finally {
@@ -116,16 +159,25 @@ export class DownloadManager {
   }
 }
 
-const WEB_PAGE_HINT = 'The host may want a login or a confirmation. Open the address in a browser, and put the file in --manual_dir.';
+const WEB_PAGE_HINT =
+  'The host may want a login or a confirmation. Open the address in a browser, and put the file in --manual_dir.';
 
-async function checked(path: string, label: string, expected: Checksum | undefined): Promise<Omit<Checksum, 'fileName'>> {
+async function checked(
+  path: string,
+  label: string,
+  expected: Checksum | undefined,
+): Promise<Omit<Checksum, 'fileName'>> {
   const [size, sha256] = [await sizeOf(path), await sha256OfFile(path)];
   if (!expected || (size === expected.size && sha256 === expected.sha256)) return { size, sha256 };
   const isPage = await isWebPage(path);
   throw new TfshardError(
     `${label} ${isPage ? 'gave a web page, not the file that was expected' : 'is not the file that was expected'}: it has ${size} bytes and SHA-256 ${sha256}, ` +
       `but checksums.tsv lists ${expected.size} bytes and ${expected.sha256}`,
-    { hint: isPage ? WEB_PAGE_HINT : 'If the file has changed for a good reason, give --register_checksums and raise the version.' },
+    {
+      hint: isPage
+        ? WEB_PAGE_HINT
+        : 'If the file has changed for a good reason, give --register_checksums and raise the version.',
+    },
   );
 }
 

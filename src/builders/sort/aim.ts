@@ -11,11 +11,16 @@ export function aimer(runs: readonly Run[], isHashed: boolean): (place: number) 
   if (isHashed) {
     return (place) => {
       const share = Math.max(0, place / total - HASH_MARGIN / Math.sqrt(total));
-      return Math.floor(share * 2 ** 48).toString(16).padStart(12, '0').padEnd(LEAST_KEY.length, '0');
+      return Math.floor(share * 2 ** 48)
+        .toString(16)
+        .padStart(12, '0')
+        .padEnd(LEAST_KEY.length, '0');
     };
   }
   const blocks = runs
-    .flatMap(({ samples, count }) => samples.map(([key, ordinal], index) => ({ key, count: (samples[index + 1]?.[1] ?? count) - ordinal })))
+    .flatMap(({ samples, count }) =>
+      samples.map(([key, ordinal], index) => ({ key, count: (samples[index + 1]?.[1] ?? count) - ordinal })),
+    )
     .sort((a, b) => compareText(a.key, b.key));
   // Only entries of blocks that start earlier can precede a block's first key.
   let before = 0;

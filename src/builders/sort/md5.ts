@@ -13,7 +13,9 @@ const rotate = (value: number, bits: number): number => (value << bits) | (value
  */
 export function md5Into(message: Uint8Array, length: number, target: DataView, at: number): void {
   if (length > ONE_BLOCK_BYTES) {
-    new Uint8Array(target.buffer, target.byteOffset + at, 16).set(createHash('md5').update(message.subarray(0, length)).digest());
+    new Uint8Array(target.buffer, target.byteOffset + at, 16).set(
+      createHash('md5').update(message.subarray(0, length)).digest(),
+    );
     return;
   }
   const words = block;

@@ -6,7 +6,10 @@ import { mergeRuns, type MergeRange } from './merge.js';
 import { RunWriter, type Run } from './runs.js';
 
 /** Merges runs into one. Without a `path` it only looks for duplicate keys. */
-export async function run({ range, path }: { range: MergeRange; path?: string }, context: TaskContext): Promise<Run | null> {
+export async function run(
+  { range, path }: { range: MergeRange; path?: string },
+  context: TaskContext,
+): Promise<Run | null> {
   const counter = new RowCounter(context);
   if (path === undefined) {
     await mergeRuns(range, () => (counter.add() ? counter.report() : undefined));

@@ -4,7 +4,16 @@ import { viewOf } from '../../support/bytes.js';
 import { TfshardError } from '../../support/errors.js';
 import { clamp, KIB } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
-import { compareSortKeys, ENTRY_HEADER_BYTES, entrySize, INDEX_ENTRY_BYTES, LEAST_KEY, SORT_KEY_BYTES, sortBufferBytes, type Run } from './runs.js';
+import {
+  compareSortKeys,
+  ENTRY_HEADER_BYTES,
+  entrySize,
+  INDEX_ENTRY_BYTES,
+  LEAST_KEY,
+  SORT_KEY_BYTES,
+  sortBufferBytes,
+  type Run,
+} from './runs.js';
 
 /** Gets each entry, which stays valid until the call returns or its promise settles. */
 export type EntryConsumer = (view: DataView, at: number, bytes: Buffer) => Pending;
@@ -86,7 +95,8 @@ export async function mergeRuns(range: MergeRange, consume: EntryConsumer): Prom
   const windowBytes = clamp(Math.floor(sortBufferBytes() / runs.length), 8 * KIB, 256 * KIB);
   const cursors = runs.map((run) => new RunCursor(run, windowBytes));
   let place = 0;
-  for (const cursor of cursors) place += await cursor.seek(fromKey === LEAST_KEY ? undefined : viewOf(Buffer.from(fromKey, 'hex')));
+  for (const cursor of cursors)
+    place += await cursor.seek(fromKey === LEAST_KEY ? undefined : viewOf(Buffer.from(fromKey, 'hex')));
   if (place > start) return mergeRuns({ ...range, fromKey: LEAST_KEY }, consume);
 
   const heap = cursors.filter((cursor) => !cursor.isDone).sort(compareCursors);
@@ -94,12 +104,16 @@ export async function mergeRuns(range: MergeRange, consume: EntryConsumer): Prom
   for (const first = place; heap.length > 0; place++) {
     const cursor = heap[0];
     const { view, at } = cursor;
-    if (place > first && compareSortKeys(view, at, previous, 0) === 0) throw duplicateKey(split, await cursor.readWholeEntry());
+    if (place > first && compareSortKeys(view, at, previous, 0) === 0)
+      throw duplicateKey(split, await cursor.readWholeEntry());
     if (place === end) break;
     for (let word = 0; word < SORT_KEY_BYTES; word += 4) previous.setInt32(word, view.getInt32(at + word, true), true);
     const next = at + entrySize(view, at);
     if (place >= start) {
-      const pending = next <= cursor.filled ? consume(view, at, cursor.bytes) : cursor.readWholeEntry().then((entry) => consume(viewOf(entry), 0, entry));
+      const pending =
+        next <= cursor.filled
+          ? consume(view, at, cursor.bytes)
+          : cursor.readWholeEntry().then((entry) => consume(viewOf(entry), 0, entry));
       if (pending) await pending;
     }
     cursor.at = next;
@@ -112,7 +126,10 @@ export async function mergeRuns(range: MergeRange, consume: EntryConsumer): Prom
     }
     if (heap.length > 1) siftDown(heap);
   }
-  if (place < end) throw new TfshardError(`split ${show(split)}: the spilled rows end at ${place} of ${end}`, { hint: 'The work folder was changed during the build.' });
+  if (place < end)
+    throw new TfshardError(`split ${show(split)}: the spilled rows end at ${place} of ${end}`, {
+      hint: 'The work folder was changed during the build.',
+    });
 }
 
 function compareCursors(a: RunCursor, b: RunCursor): number {
@@ -133,5 +150,7 @@ function siftDown(heap: RunCursor[]): void {
 
 function duplicateKey(split: string, entry: Buffer): TfshardError {
   const key = entry.toString('utf8', ENTRY_HEADER_BYTES + entry.readUInt32LE(20));
-  return new TfshardError(`split ${show(split)}: duplicate key ${/^-?\d+$/.test(key) ? key : show(key)}`, { hint: 'Every row of a split needs a key of its own.' });
+  return new TfshardError(`split ${show(split)}: duplicate key ${/^-?\d+$/.test(key) ? key : show(key)}`, {
+    hint: 'Every row of a split needs a key of its own.',
+  });
 }

@@ -82,7 +82,9 @@ function addUntilFull(runs: RunWriter, view: DataView, order: Uint32Array, next:
 }
 
 function sortAny(view: DataView, offsets: Uint32Array): Uint32Array {
-  const isSorted = offsets.every((offset, index) => index === 0 || compareSortKeys(view, offsets[index - 1], view, offset) <= 0);
+  const isSorted = offsets.every(
+    (offset, index) => index === 0 || compareSortKeys(view, offsets[index - 1], view, offset) <= 0,
+  );
   return isSorted ? offsets : offsets.sort((a, b) => compareSortKeys(view, a, view, b));
 }
 
@@ -91,7 +93,8 @@ function sortHashed(view: DataView, offsets: Uint32Array): Uint32Array {
   const shift = 32 - clamp(Math.floor(Math.log2(offsets.length)), 1, 16);
   const ends = new Uint32Array(2 ** (32 - shift));
   const leads = new Uint32Array(offsets.length);
-  for (let index = 0; index < offsets.length; index++) ends[(leads[index] = view.getUint32(offsets[index])) >>> shift]++;
+  for (let index = 0; index < offsets.length; index++)
+    ends[(leads[index] = view.getUint32(offsets[index])) >>> shift]++;
   for (let bucket = 0, start = 0; bucket < ends.length; bucket++) {
     const size = ends[bucket];
     ends[bucket] = start;
@@ -116,7 +119,12 @@ function insertionSort(view: DataView, order: Uint32Array, leads: Uint32Array, s
     const offset = order[next];
     const lead = leads[next];
     let at = next;
-    for (; at > start && (leads[at - 1] > lead || (leads[at - 1] === lead && compareSortKeys(view, order[at - 1], view, offset) > 0)); at--) {
+    for (
+      ;
+      at > start &&
+      (leads[at - 1] > lead || (leads[at - 1] === lead && compareSortKeys(view, order[at - 1], view, offset) > 0));
+      at--
+    ) {
       order[at] = order[at - 1];
       leads[at] = leads[at - 1];
     }

@@ -28,7 +28,9 @@ def load(mode: str, data_dir: str, name: str) -> dict[str, Any]:
         "splits": {str(split): digest(rows) if mode == "digest" else list(rows) for split, rows in splits.items()},
         "shards": {str(split): details.shard_lengths for split, details in info.splits.items()},
         "bytes": {str(split): details.num_bytes for split, details in info.splits.items()},
-        "labels": {key: kind.names for key, kind in info.features.items() if isinstance(kind, tfds.features.ClassLabel)},
+        "labels": {
+            key: kind.names for key, kind in info.features.items() if isinstance(kind, tfds.features.ClassLabel)
+        },
         "about": [info.full_name, info.description, info.homepage, info.citation, info.supervised_keys],
     }
 

@@ -26,7 +26,9 @@ class PeerFashion(tfds.core.GeneratorBasedBuilder):
 
     def _generate_examples(self, folder: Path, prefix: str) -> Iterator[tuple[int, dict[str, Any]]]:
         def values(name: str, offset: int) -> Any:
-            return np.frombuffer(gzip.decompress((folder / f"{prefix}-{name}-ubyte.gz").read_bytes()), np.uint8, offset=offset)
+            return np.frombuffer(
+                gzip.decompress((folder / f"{prefix}-{name}-ubyte.gz").read_bytes()), np.uint8, offset=offset
+            )
 
         images = values("images-idx3", 16).reshape(-1, 28, 28, 1)
         for key, (image, label) in enumerate(zip(images, values("labels-idx1", 8), strict=True)):
