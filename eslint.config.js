@@ -3,7 +3,20 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 /** Imports point down this list and never up. */
-const LAYERS = ['commands', 'builders', 'sources', 'datasets', 'features', 'formats', 'runners', 'storage', 'support'];
+const LAYERS = [
+  'commands',
+  'models',
+  'blocks',
+  'builders',
+  'sources',
+  'datasets',
+  'features',
+  'tensorflow',
+  'formats',
+  'runners',
+  'storage',
+  'support',
+];
 
 const importDirection = LAYERS.map((layer, index) => {
   const above = `^(\\.\\.\\u002f)+(${['index', ...LAYERS.slice(0, index)].join('|')})\\b`;

@@ -10,7 +10,7 @@ import { plural } from '../support/text.js';
 import type { EncodeArgs, EncodeResult } from './encode-task.js';
 import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
-import type { SplitOutput } from './split-writer.js';
+import { joinSplitOutputs, type SplitOutput } from './split-writer.js';
 import type { Workspace } from './workspace.js';
 
 export const REJECTS_FILE = 'rejected_rows.jsonl';
@@ -88,15 +88,7 @@ export async function encodeFeeds(
   const outputs = [...names].map((split): SplitOutput => {
     const pieces = bySplit.get(split);
     if (!pieces) throw emptySplit(split, rejected);
-    const total = (field: 'rows' | 'bytes' | 'textKeys'): number => sum(pieces.map((piece) => piece[field]));
-    return {
-      name: split,
-      rows: total('rows'),
-      bytes: total('bytes'),
-      textKeys: total('textKeys'),
-      runs: pieces.flatMap(({ runs }) => runs),
-      keyRuns: pieces.flatMap(({ keyRuns }) => keyRuns),
-    };
+    return joinSplitOutputs(split, pieces);
   });
   return { outputs, rejected };
 }

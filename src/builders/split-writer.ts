@@ -5,6 +5,7 @@ import type { Key } from '../sources/origin.js';
 import type { Pending } from '../support/async.js';
 import { ByteSink } from '../support/bytes.js';
 import { RowError, TfshardError } from '../support/errors.js';
+import { sum } from '../support/numbers.js';
 import { show } from '../support/text.js';
 import { md5Into } from './sort/md5.js';
 import { ENTRY_HEADER_BYTES, SORT_KEY_BYTES, type Run } from './sort/runs.js';
@@ -21,6 +22,18 @@ export interface SplitOutput {
   runs: Run[];
   /** Hashes of text keys that do not decide the order, and are sorted only to find duplicates. */
   keyRuns: Run[];
+}
+
+export function joinSplitOutputs(name: string, pieces: readonly SplitOutput[]): SplitOutput {
+  const total = (field: 'rows' | 'bytes' | 'textKeys'): number => sum(pieces.map((piece) => piece[field]));
+  return {
+    name,
+    rows: total('rows'),
+    bytes: total('bytes'),
+    textKeys: total('textKeys'),
+    runs: pieces.flatMap(({ runs }) => runs),
+    keyRuns: pieces.flatMap(({ keyRuns }) => keyRuns),
+  };
 }
 
 export interface Ordering {

@@ -1,11 +1,11 @@
-import { InvalidArgumentError, type Command } from 'commander';
+import type { Command } from 'commander';
 import type { BuildOptions } from '../builders/options.js';
+import { withFileFlags } from './file-flags.js';
 import {
   flagsOf,
   parseJsonObject,
   parseList,
   parseNumber,
-  parsePairs,
   withDataDir,
   withExamples,
   withOutputFlags,
@@ -15,7 +15,6 @@ import {
 
 interface Flags extends BuildOptions, OutputFlags {
   datasets?: string[];
-  noheader?: boolean;
 }
 
 export function addBuildCommand(program: Command): void {
@@ -52,14 +51,14 @@ export function addBuildCommand(program: Command): void {
   );
 
   command.action(async (targets: string[]) => {
-    const { datasets = [], noheader, json, quiet, ...options } = flagsOf<Flags>(command);
+    const { datasets = [], json, quiet, ...options } = flagsOf<Flags>(command);
     const [{ build }, { observed, print, printJson }, { describeBuild }] = await Promise.all([
       import('../builders/build.js'),
       import('./terminal.js'),
       import('./summary.js'),
     ]);
     const results = await observed({ quiet }, (observer) =>
-      build([...targets, ...datasets], { ...options, ...(noheader && { header: false }), ...observer }),
+      build([...targets, ...datasets], { ...options, ...observer }),
     );
     if (json) await printJson({ datasets: results });
     else if (!quiet) await print(results.map(describeBuild).join('\n'));
@@ -88,37 +87,9 @@ function addBuilderFlags(command: Command): void {
 }
 
 function addDataFileFlags(command: Command): void {
-  command
-    .optionsGroup('Data files:')
+  withFileFlags(command)
     .option('--name <name>', `the dataset's name (default: from the file or folder)`)
     .option('--dataset_version <x.y.z>', 'its version (default: 1.0.0)')
-    .option(
-      '--input_format <format>',
-      'csv, json, parquet, lines, npy, npz, tfrecord, images or texts (default: from the names)',
-    )
-    .option('--types <col=type,...>', 'types for some columns, such as zip=text,price=float32', parsePairs)
     .option('--label <column>', 'the column to predict; text becomes a class label')
-    .option('--disable_shuffling', 'keep the order of the rows')
-    .option('--encoding <name>', 'the text encoding, where it is not Unicode or windows-1252')
-    .option(
-      '--delimiter <text>',
-      'what separates cells, such as ";", "::" or tab (default: found from the file)',
-      (text) => (text === 'tab' || text === '\\t' ? '\t' : text),
-    )
-    .option('--columns <a,b,...>', 'column names for a file without a header', parseList)
-    .option('--header', 'the first row is the header')
-    .option('--noheader', 'the first row is data')
-    .option('--skip_rows <n>', 'lines to pass over at the top', parseNumber)
-    .option('--quote <character>', `the quote character; '' for none`)
-    .option('--escape <character>', 'what precedes a quote inside a quoted cell')
-    .option('--decimal <mark>', 'the decimal mark: . or ,')
-    .option('--null_values <a,b,...>', 'cells that mean a missing value, in every column', parseList)
-    .option('--image_size <HxW>', 'resize images to this height and width', parseImageSize)
-    .option('--image_channels <n>', '1 for grey, 3 for colour; one more for alpha', parseNumber);
-}
-
-function parseImageSize(text: string): [number, number] {
-  const match = /^(\d+)(?:[x,](\d+))?$/i.exec(text);
-  if (!match) throw new InvalidArgumentError('It must be a height and a width, such as 224x224.');
-  return [Number(match[1]), Number(match[2] ?? match[1])];
+    .option('--disable_shuffling', 'keep the order of the rows');
 }

@@ -9,7 +9,10 @@ export interface OutputFlags {
 /** A command's flags under their names in the programming interface. */
 export function flagsOf<Flags>(command: Command): Flags {
   const camelCase = (name: string): string => name.replace(/_(.)/g, (_match, letter: string) => letter.toUpperCase());
-  return Object.fromEntries(Object.entries(command.opts()).map(([name, value]) => [camelCase(name), value])) as Flags;
+  const entries = Object.entries(command.opts()).map(([name, value]: [string, unknown]) =>
+    name === 'noheader' ? ['header', false] : [camelCase(name), value],
+  );
+  return Object.fromEntries(entries) as Flags;
 }
 
 export function withDataDir(command: Command): Command {
@@ -23,6 +26,14 @@ export function withRunnerFlags(command: Command): Command {
       'local or multiprocess (default: one process for a small job, every core for a large one)',
     )
     .option('--num_processes <n>', 'the number of worker processes', parseNumber);
+}
+
+export function withTensorFlags(command: Command): Command {
+  return command
+    .option('--backend <name>', 'native or wasm (default: native where it loads)')
+    .option('--runner <name>', 'local, for one worker with every core (default), or multiprocess')
+    .option('--num_processes <n>', 'the number of workers', parseNumber)
+    .option('--cores <n>', 'the cores that the workers share (default: all)', parseNumber);
 }
 
 export function withOutputFlags(command: Command, json = 'print the result as one JSON document'): Command {

@@ -3,27 +3,38 @@ import { packageVersion } from '../support/installation.js';
 import { normalizeArguments } from './arguments.js';
 import { addBuildCommand } from './build.js';
 import { addCatCommand } from './cat.js';
+import { addDoctorCommand } from './doctor.js';
+import { addEvaluateCommand } from './evaluate.js';
 import { addInspectCommand } from './inspect.js';
 import { addNewCommand } from './new.js';
+import { addPredictCommand } from './predict.js';
+import { addSetupCommand } from './setup.js';
 import { addTestCommand } from './test.js';
+import { addTrainCommand } from './train.js';
 import { addVerifyCommand } from './verify.js';
+
+const COMMANDS = [
+  addNewCommand,
+  addTestCommand,
+  addBuildCommand,
+  addInspectCommand,
+  addCatCommand,
+  addVerifyCommand,
+  addTrainCommand,
+  addEvaluateCommand,
+  addPredictCommand,
+  addSetupCommand,
+  addDoctorCommand,
+];
 
 /** Commands import their work only when they run, which keeps `--help` instant. */
 export async function main(args: string[]): Promise<void> {
   const program = new Command('tfshard')
-    .description('Build sharded TFRecord and Parquet datasets that Python TFDS loads.')
+    .description('Build sharded TFRecord and Parquet datasets that Python TFDS loads, and train on them.')
     .version(packageVersion())
     .exitOverride()
     .addHelpText('after', '\nExample:\n  tfshard build penguins.csv && tfshard inspect penguins');
-  for (const add of [
-    addNewCommand,
-    addBuildCommand,
-    addInspectCommand,
-    addCatCommand,
-    addVerifyCommand,
-    addTestCommand,
-  ])
-    add(program);
+  for (const add of COMMANDS) add(program);
   for (const stream of [process.stdout, process.stderr]) stream.on('error', onOutputError);
   try {
     await program.parseAsync(normalizeArguments(args, program), { from: 'user' });

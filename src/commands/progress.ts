@@ -1,6 +1,6 @@
 import type { Ora } from 'ora';
 import type { Progress } from '../support/events.js';
-import { escapeControls, formatBytes, formatCount, formatDuration, plural } from '../support/text.js';
+import { escapeControls, formatBytes, formatCount, formatDuration, formatMetrics, plural } from '../support/text.js';
 
 const PLAIN_INTERVAL_MS = 5000;
 
@@ -25,8 +25,9 @@ export class ProgressDisplay {
 
   update(progress: Progress): void {
     const now = performance.now();
-    if (progress.stage !== this.stage) [this.stage, this.stageStarted] = [progress.stage, now];
-    if (this.isQuiet || (!this.spinner && now - this.lastLine < PLAIN_INTERVAL_MS)) return;
+    const isNewStep = progress.unit === 'steps' && progress.stage !== this.stage;
+    if (progress.stage !== this.stage || progress.done === 0) [this.stage, this.stageStarted] = [progress.stage, now];
+    if (this.isQuiet || (!this.spinner && !isNewStep && now - this.lastLine < PLAIN_INTERVAL_MS)) return;
     const text = describeProgress(progress, (now - this.stageStarted) / 1000);
     this.lastLine = now;
     if (this.spinner) this.spinner.text = escapeControls(text);
@@ -43,7 +44,7 @@ export class ProgressDisplay {
   }
 }
 
-export function describeProgress({ stage, unit, done, fraction }: Progress, seconds: number): string {
+export function describeProgress({ stage, detail, unit, done, fraction, metrics }: Progress, seconds: number): string {
   if (done === 0 || seconds === 0) return stage;
   const rate = Math.round(done / seconds);
   const parts =
@@ -52,5 +53,6 @@ export function describeProgress({ stage, unit, done, fraction }: Progress, seco
       : [formatBytes(done), `${formatBytes(rate)}/s`];
   if (fraction)
     parts.push(`${Math.floor(fraction * 100)}%`, `${formatDuration((seconds * (1 - fraction)) / fraction)} left`);
-  return `${stage}: ${parts.join(', ')}`;
+  if (metrics) parts.push(formatMetrics(metrics));
+  return `${stage}${detail ? `, ${detail}` : ''}: ${parts.join(', ')}`;
 }

@@ -1,5 +1,6 @@
 /** Results go to stdout; progress and warnings go to stderr. */
 import { constants } from 'node:os';
+import { Writable } from 'node:stream';
 import { valueToJson } from '../features/json-rows.js';
 import type { Observer } from '../support/events.js';
 import { escapeControls } from '../support/text.js';
@@ -24,6 +25,14 @@ export function write(text: string): Promise<boolean> {
   return new Promise((resolve) => writeToStdout(text, (error) => resolve(!error)));
 }
 
+/** Stdout for results, even while `observed` diverts it. */
+export function resultStream(): Writable {
+  return new Writable({ write: (chunk: Buffer, _encoding, done) => void writeToStdout(chunk, done) }).on(
+    'error',
+    () => {},
+  );
+}
+
 export async function print(text: string): Promise<void> {
   await write(escapeControls(text));
 }
@@ -35,7 +44,7 @@ export async function printJson(value: unknown): Promise<void> {
 /** Runs long work with progress, warnings and interrupts connected. What a user's module prints meanwhile goes to stderr. */
 export async function observed<Result>(
   { quiet }: { quiet?: boolean },
-  work: (observer: Observer) => Promise<Result>,
+  work: (observer: Observer, say: (line: string) => void) => Promise<Result>,
 ): Promise<Result> {
   const display = await ProgressDisplay.open(quiet ?? false);
   const controller = new AbortController();
@@ -48,11 +57,14 @@ export async function observed<Result>(
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   process.stdout.write = process.stderr.write.bind(process.stderr);
   try {
-    return await work({
-      signal: controller.signal,
-      onProgress: (progress) => display.update(progress),
-      onWarning: (message) => display.line(`warning: ${message}`),
-    });
+    return await work(
+      {
+        signal: controller.signal,
+        onProgress: (progress) => display.update(progress),
+        onWarning: (message) => display.line(`warning: ${message}`),
+      },
+      (line) => void (quiet || display.line(line)),
+    );
   } catch (error) {
     controller.signal.throwIfAborted();
     throw error;

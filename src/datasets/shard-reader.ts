@@ -18,6 +18,7 @@ const PARQUET_BATCH_ROWS = 4096;
 
 export class ShardReader {
   private readonly decoder: RowDecoder;
+  private lastGroup: { key: string; rowAt: (index: number) => Row } | undefined;
 
   constructor(private readonly format: ShardFormat) {
     this.decoder = new RowDecoder(layoutOf(format.features, format.layout));
@@ -29,11 +30,12 @@ export class ShardReader {
     return this.format.fileFormat === 'tfrecord' ? this.readTfrecord(path, slice) : this.readParquet(path, slice);
   }
 
-  private async *readTfrecord(path: string, { skip, take, shardRows }: ShardSlice): AsyncGenerator<Row[]> {
+  private async *readTfrecord(path: string, { skip, take, shardRows, span }: ShardSlice): AsyncGenerator<Row[]> {
     let count = 0;
     const readsToEnd = skip + take === shardRows;
     for await (const { bytes, starts, ends, offset } of readRecords(path, {
-      skip,
+      ...span,
+      skip: skip - (span?.firstRow ?? 0),
       take: readsToEnd ? Infinity : take,
     })) {
       if ((count += starts.length) > take) throw wrongLength(path, 'more', shardRows);
@@ -59,7 +61,10 @@ export class ShardReader {
       const [start, end] = [Math.max(skip - first, 0), Math.min(skip + take - first, rows)];
       first += rows;
       if (start >= end) continue;
-      const rowAt = await this.parquetRows(file, group);
+      // Neighbouring slices often lie in one row group, which is then decoded once.
+      if (this.lastGroup?.key !== `${group} ${path}`)
+        this.lastGroup = { key: `${group} ${path}`, rowAt: await this.parquetRows(file, group) };
+      const { rowAt } = this.lastGroup;
       for (let from = start; from < end; from += PARQUET_BATCH_ROWS) {
         let batch: Row[];
         try {
@@ -83,7 +88,7 @@ export class ShardReader {
   }
 }
 
-function wrongLength(path: string, comparison: 'more' | 'fewer', rows: number): TfshardError {
+export function wrongLength(path: string, comparison: 'more' | 'fewer', rows: number): TfshardError {
   return new TfshardError(
     `${displayPath(path)} holds ${comparison} than the ${plural(rows, 'row')} that the metadata gives it`,
     {

@@ -11,6 +11,8 @@ export interface ShardSlice {
   take: number;
   /** The shard's length according to the metadata. */
   shardRows: number;
+  /** In TFRecord, the bytes that are known to hold these rows, and the number of the first row in them. */
+  span?: { start: number; end: number; firstRow: number };
 }
 
 const TERM = /^([\w-]+)(?:\[([^\]]+)\])?$/;

@@ -52,16 +52,17 @@ export async function gunzipFile(source: string, target: string, label: string):
   );
 }
 
-/** `target` must be a new, empty folder. */
+/** `target` must be a folder of our own, with no links in it. `wants` may pick entries of a zip archive. */
 export async function extractArchive(
   source: string,
   kind: 'zip' | 'tar',
   target: string,
   label: string,
+  wants?: (name: string) => boolean,
 ): Promise<void> {
   const tree = new SafeTree(fs.realpathSync(target), label);
   await explained(label, async () => {
-    await (kind === 'zip' ? extractZip(source, tree) : extractTar(source, tree));
+    await (kind === 'zip' ? extractZip(source, tree, wants) : extractTar(source, tree));
     tree.makeLinks();
   });
 }
@@ -164,7 +165,7 @@ class SafeTree {
   }
 }
 
-async function extractZip(source: string, tree: SafeTree): Promise<void> {
+async function extractZip(source: string, tree: SafeTree, wants?: (name: string) => boolean): Promise<void> {
   const yauzl = requireDependency('yauzl') as typeof Yauzl;
   const zip = await yauzl.openPromise(source, { decodeStrings: false });
   for await (const entry of zip.eachEntry()) {
@@ -176,6 +177,7 @@ async function extractZip(source: string, tree: SafeTree): Promise<void> {
       entry.extraFields,
       false,
     );
+    if (wants && !wants(name)) continue;
     if (name.endsWith('/')) {
       tree.addFolder(name);
       continue;

@@ -26,8 +26,7 @@ const RUNNERS = {
 
 export type RunnerName = 'local' | 'multiprocess';
 
-export async function createRunner(options: RunnerOptions, preloads?: readonly string[]): Promise<Runner> {
-  const { runner, numProcesses, signal } = options;
+export function checkRunnerOptions({ runner, numProcesses }: RunnerOptions): void {
   checkCount('--num_processes', numProcesses);
   checkChoice('--runner', runner, Object.keys(RUNNERS));
   if (runner === 'local' && (numProcesses ?? 1) > 1) {
@@ -35,6 +34,11 @@ export async function createRunner(options: RunnerOptions, preloads?: readonly s
       hint: 'Drop --num_processes, or use --runner multiprocess.',
     });
   }
+}
+
+async function createRunner(options: RunnerOptions, preloads?: readonly string[]): Promise<Runner> {
+  const { runner, numProcesses, signal } = options;
+  checkRunnerOptions(options);
   if (runner !== undefined) return RUNNERS[runner](options, preloads);
   if ((numProcesses ?? availableParallelism()) === 1) return RUNNERS.local(options);
   return numProcesses ? RUNNERS.multiprocess(options, preloads) : new AutomaticRunner(availableParallelism(), signal);

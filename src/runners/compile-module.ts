@@ -64,11 +64,20 @@ export class ModuleCompiler {
   }
 }
 
+/** A compiled module as source that any installation can compile again. Other packages must stay where they are. */
+export function portableCode({ compiled }: CompiledModule): string {
+  const withoutBanner = readFileSync(compiled, 'utf8').replace(/^.*\n/, '');
+  return withoutBanner
+    .replaceAll(JSON.stringify(new URL('index.js', CODE_ROOT).href), '"tfshard"')
+    .replace(/\/\/# sourceMappingURL=data:\S*\n$/, '');
+}
+
 const keepPackagesOutside: Esbuild.Plugin = {
   name: 'keep-packages-outside',
   setup(build) {
     build.onResolve({ filter: /^[^./]/ }, async ({ path, kind, resolveDir, importer, pluginData }) => {
       if (pluginData === 'resolving' || isAbsolute(path) || isBuiltin(path)) return undefined;
+      if (/^file:.*\/node_modules\//.test(path)) return { path, external: true };
       const isRequire = kind === 'require-call';
       if (path === 'tfshard' && isRequire)
         return { errors: [{ text: `tfshard is an ES module: use import { … } from 'tfshard'` }] };

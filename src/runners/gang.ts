@@ -7,9 +7,10 @@ export async function runProcessGang<Result>(
   tasks: readonly Task[],
   { environment, onMessage, onResult }: GangOptions,
   signal: AbortSignal | undefined,
+  hiddenLines?: RegExp,
 ): Promise<Result[]> {
   signal?.throwIfAborted();
-  const members = tasks.map(() => new WorkerProcess(environment));
+  const members = tasks.map(() => new WorkerProcess({ environment, hiddenLines }));
   const stopAll = (): Promise<unknown> => Promise.all(members.map((member) => member.stop()));
   const onAbort = (): void => void stopAll();
   signal?.addEventListener('abort', onAbort);

@@ -13,13 +13,15 @@ export class MultiprocessRunner implements Runner {
   constructor(
     readonly parallelism: number,
     private readonly signal?: AbortSignal,
+    private readonly hiddenLines?: RegExp,
   ) {
     signal?.addEventListener('abort', this.onAbort);
   }
 
   /** Starts workers ahead of their first task, so that they boot while the caller plans. */
   start(count: number, preloads?: readonly string[]): void {
-    while (this.workers.length < Math.min(count, this.parallelism)) this.workers.push(new WorkerProcess({}, preloads));
+    while (this.workers.length < Math.min(count, this.parallelism))
+      this.workers.push(new WorkerProcess({ preloads, hiddenLines: this.hiddenLines }));
   }
 
   runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
@@ -28,8 +30,10 @@ export class MultiprocessRunner implements Runner {
     return call;
   }
 
-  runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
-    return runProcessGang(tasks, options, this.signal);
+  async runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
+    // Idle workers would only hold memory that the gang needs.
+    await this.lastCall.then(() => this.stopWorkers());
+    return runProcessGang(tasks, options, this.signal, this.hiddenLines);
   }
 
   async close(): Promise<void> {

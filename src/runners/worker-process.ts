@@ -1,4 +1,5 @@
 import { fork, type ChildProcess } from 'node:child_process';
+import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { reviveError, TfshardError } from '../support/errors.js';
 import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
@@ -10,6 +11,14 @@ const WORKER_FLAGS = ['--min-semi-space-size=16'];
 const STDERR = 2;
 /** How long a worker gets to run its exit handlers before it is killed. */
 const EXIT_GRACE_MS = 1000;
+
+export interface WorkerSettings {
+  environment?: Record<string, string>;
+  /** Task modules to load at once. */
+  preloads?: readonly string[];
+  /** Lines of the worker's stderr that the user should not see. */
+  hiddenLines?: RegExp;
+}
 
 export interface Assignment {
   task: Task;
@@ -30,14 +39,18 @@ export class WorkerProcess {
   private running: Running | undefined;
   private failure: Error | undefined;
 
-  /** `preloads` are task modules to load at once. */
-  constructor(environment: Record<string, string> = {}, preloads: readonly string[] = []) {
+  constructor({ environment, preloads = [], hiddenLines }: WorkerSettings) {
     // What a user's module prints must not mix with the command's results, so it goes to stderr.
     this.child = fork(WORKER_MAIN, [String(process.pid), ...preloads], {
-      stdio: ['ignore', STDERR, STDERR, 'ipc'],
+      stdio: ['ignore', STDERR, hiddenLines ? 'pipe' : STDERR, 'ipc'],
       execArgv: WORKER_FLAGS,
       env: { ...process.env, ...environment },
     });
+    if (hiddenLines)
+      createInterface(this.child.stderr!).on(
+        'line',
+        (line) => hiddenLines.test(line) || process.stderr.write(`${line}\n`),
+      );
     this.child.on('message', (message: FromWorker) => this.receive(message));
     this.ended = new Promise((resolve) => {
       this.child.on('exit', (code, signal) => {

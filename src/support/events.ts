@@ -1,10 +1,15 @@
 export interface Progress {
   /** What is being done, such as `Encoding penguins`. */
   stage: string;
-  unit: 'rows' | 'bytes';
+  /** Where in the stage it is, such as `epoch 2/5`. */
+  detail?: string;
+  /** `steps` is for stages with nothing to count. */
+  unit: 'rows' | 'bytes' | 'steps';
   done: number;
   /** The share of the stage that is finished, where it is known. */
   fraction?: number;
+  /** In training, the running loss and metrics. */
+  metrics?: Record<string, number>;
 }
 
 /** How a caller watches and stops long work. */

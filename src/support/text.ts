@@ -44,6 +44,12 @@ export function formatDuration(seconds: number): string {
     : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
+export function formatMetrics(metrics: Record<string, number>): string {
+  return Object.entries(metrics)
+    .map(([name, value]) => `${name} ${Number(value.toPrecision(4))}`)
+    .join(', ');
+}
+
 /** Makes text safe for a terminal: control and direction characters become visible escapes. Line feeds stay. */
 export function escapeControls(text: string): string {
   // eslint-disable-next-line no-control-regex

@@ -1,0 +1,45 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import { parseList, parseNumber, parsePairs, withDataDir, withTensorFlags } from './flags.js';
+
+/** The rows for a trained model. */
+export function withInputFlags(command: Command): Command {
+  command
+    .option('--dataset <dataset>', `name[/config][:version], or a version's folder`)
+    .option('--input <paths...>', 'data files, folders or globs, in place of a dataset')
+    .option('--split <slice>', 'a split or a slice (default: the only split, or train)')
+    .option('--batch_size <n>', `rows in one worker's batch (default: 256)`, parseNumber);
+  return withFileFlags(withTensorFlags(withDataDir(command)));
+}
+
+/** How data files are read. */
+export function withFileFlags(command: Command): Command {
+  return command
+    .optionsGroup('Data files:')
+    .option(
+      '--input_format <format>',
+      'csv, json, parquet, lines, npy, npz, tfrecord, images or texts (default: from the names)',
+    )
+    .option('--types <col=type,...>', 'types for some columns, such as zip=text,price=float32', parsePairs)
+    .option('--encoding <name>', 'the text encoding, where it is not Unicode or windows-1252')
+    .option(
+      '--delimiter <text>',
+      'what separates cells, such as ";", "::" or tab (default: found from the file)',
+      (text) => (text === 'tab' || text === '\\t' ? '\t' : text),
+    )
+    .option('--columns <a,b,...>', 'column names for a file without a header', parseList)
+    .option('--header', 'the first row is the header')
+    .option('--noheader', 'the first row is data')
+    .option('--skip_rows <n>', 'lines to pass over at the top', parseNumber)
+    .option('--quote <character>', `the quote character; '' for none`)
+    .option('--escape <character>', 'what precedes a quote inside a quoted cell')
+    .option('--decimal <mark>', 'the decimal mark: . or ,')
+    .option('--null_values <a,b,...>', 'cells that mean a missing value, in every column', parseList)
+    .option('--image_size <HxW>', 'resize images to this height and width', parseImageSize)
+    .option('--image_channels <n>', '1 for grey, 3 for colour; one more for alpha', parseNumber);
+}
+
+function parseImageSize(text: string): [number, number] {
+  const match = /^(\d+)(?:[x,](\d+))?$/i.exec(text);
+  if (!match) throw new InvalidArgumentError('It must be a height and a width, such as 224x224.');
+  return [Number(match[1]), Number(match[2] ?? match[1])];
+}

@@ -1,0 +1,147 @@
+/** A model's inputs and labels as a flat list of columns. These types are saved with the model, so they are a file format. */
+import type { DatasetInfo, KeyTree } from '../datasets/info.js';
+import { isFloat, isNumeric } from '../features/dtypes.js';
+import { leavesOf, plainSchema, withoutOptional, type Schema } from '../features/schema.js';
+import { TfshardError } from '../support/errors.js';
+import { ownField, setField, type Row } from '../support/objects.js';
+import { isPlainObject, listOf, show } from '../support/text.js';
+import type { Adapter } from './adapters.js';
+import type { InputInfo, ModelDefinition } from './define.js';
+
+export interface Column extends Adapter {
+  /** The feature's names from the top, joined by `/`. */
+  path: string;
+  isLabel: boolean;
+  /** What the feature is declared to hold. Unknown where `prepare` makes the value. */
+  holds?: 'integers' | 'floats';
+  classes?: { count: number; names?: readonly string[] };
+}
+
+export interface FittedColumn extends Column, InputInfo {}
+
+/** All that turns a dataset's rows into a model's tensors. */
+export interface Encoding<Kind extends Column = FittedColumn> {
+  columns: Kind[];
+  /** The image features that are decoded, with their channels. */
+  images: [path: string, channels: number][];
+  config: Record<string, unknown>;
+}
+
+export function planColumns(
+  definition: ModelDefinition,
+  info: DatasetInfo,
+  config: Record<string, unknown>,
+): Encoding<Column> {
+  const features = new Map(leavesOf(info.features));
+  const fromKeys = (keys: KeyTree | undefined): string[] =>
+    typeof keys === 'string'
+      ? [...features.keys()].filter((path) => path === keys || path.startsWith(`${keys}/`))
+      : Object.values<KeyTree>((keys ?? {}) as Record<string, KeyTree>).flatMap(fromKeys);
+  const bind = (tree: unknown, isLabel: boolean, prefix = ''): Column[] => {
+    const entries = Array.isArray(tree)
+      ? tree.map((name) => [String(name), undefined] as const)
+      : isPlainObject(tree)
+        ? Object.entries(tree)
+        : undefined;
+    if (!entries)
+      throw new TfshardError(
+        `${prefix ? show(prefix.slice(0, -1)) : isLabel ? 'labels' : 'inputs'} is ${show(tree)}, not an adapter such as input.raw(), or a list or object of them`,
+      );
+    return entries.flatMap(([name, inner]) => {
+      if (inner !== undefined && !(isPlainObject(inner) && typeof inner.adapter === 'string'))
+        return bind(inner, isLabel, `${prefix}${name}/`);
+      const path = prefix + name;
+      if (!definition.prepare && !features.has(path)) throw missingFeature(path, info);
+      return describeColumn(
+        path,
+        isLabel,
+        inner as Adapter | undefined,
+        features.get(path),
+        definition.prepare !== undefined,
+      );
+    });
+  };
+  const inputs = bind(definition.inputs ?? fromKeys(info.supervisedKeys?.[0]), false);
+  if (inputs.length === 0)
+    throw new TfshardError(`the model names no inputs, and ${info.name} has no supervised keys`, {
+      hint: 'Give inputs and labels in defineModel, or build the dataset with --label.',
+    });
+  const columns = [...inputs, ...bind(definition.labels ?? fromKeys(info.supervisedKeys?.[1]), true)];
+  const isUsed = (path: string): boolean =>
+    definition.prepare !== undefined || columns.some((column) => column.path === path);
+  return { columns, config, images: imagesOf(info.features).filter(([path]) => isUsed(path)) };
+}
+
+function describeColumn(
+  path: string,
+  isLabel: boolean,
+  given: Adapter | undefined,
+  feature: Schema | undefined,
+  isPrepared: boolean,
+): Column {
+  const dtype = feature && 'dtype' in feature ? feature.dtype : undefined;
+  const classes = feature?.kind === 'classLabel' ? { count: feature.numClasses, names: feature.names } : undefined;
+  const holds =
+    classes || (dtype && isNumeric(dtype) && !isFloat(dtype))
+      ? 'integers'
+      : dtype && isFloat(dtype)
+        ? 'floats'
+        : undefined;
+  const adapter = given ?? { adapter: dtype === 'text' && !isPrepared ? 'lookup' : 'raw' };
+  return {
+    ...adapter,
+    path,
+    isLabel,
+    classes,
+    holds: isPrepared && holds === 'integers' && !classes ? undefined : holds,
+  };
+}
+
+function imagesOf(schema: Schema, prefix = ''): Encoding['images'] {
+  const plain = plainSchema(withoutOptional(schema));
+  if (plain.kind === 'image') return [[prefix.slice(0, -1), plain.shape[2] ?? 3]];
+  return plain.kind === 'dict' ? plain.fields.flatMap(([name, field]) => imagesOf(field, `${prefix}${name}/`)) : [];
+}
+
+function missingFeature(path: string, info: DatasetInfo): TfshardError {
+  return new TfshardError(`the model needs the feature ${show(path)}, which the data lacks`, {
+    hint: `Its features are ${listOf(leavesOf(info.features).map(([name]) => name))}.`,
+  });
+}
+
+/** Checks that other data than the training split can feed these columns, and means the same by its labels. */
+export function checkColumnsFit(columns: readonly Column[], info: DatasetInfo, isPrepared: boolean): void {
+  const features = new Map(leavesOf(info.features));
+  for (const { path, classes } of columns) {
+    const feature = features.get(path);
+    if (!feature && !isPrepared) throw missingFeature(path, info);
+    const names = feature?.kind === 'classLabel' ? feature.names : undefined;
+    if (names && classes?.names && names.some((name, index) => name !== classes.names?.[index])) {
+      throw new TfshardError(
+        `the classes of ${show(path)} are ${listOf(names)} here, but were ${listOf(classes.names)} in training`,
+      );
+    }
+  }
+}
+
+export function valueAt(row: unknown, names: readonly string[]): unknown {
+  let value = row;
+  for (const name of names)
+    value = typeof value === 'object' && value !== null ? ownField(value as Row, name) : undefined;
+  return value;
+}
+
+/** Values nested as their columns' paths say. */
+export function nestByPath<Value>(columns: readonly Column[], values: readonly Value[]): Record<string, Value> {
+  const root: Row = {};
+  columns.forEach(({ path }, index) => {
+    const names = path.split('/');
+    let parent = root;
+    for (const name of names.slice(0, -1)) {
+      if (!Object.hasOwn(parent, name)) setField(parent, name, {});
+      parent = parent[name] as Row;
+    }
+    setField(parent, names.at(-1)!, values[index]);
+  });
+  return root as Record<string, Value>;
+}

@@ -1,0 +1,24 @@
+import { groupBlocks } from '../datasets/blocks.js';
+import { runStage } from '../runners/stage.js';
+import type { PathLike } from '../storage/paths.js';
+import { asNumbers } from './metrics.js';
+import { addScores, type Score } from './scoring.js';
+import { withTrainedModel, type InferenceOptions } from './trained.js';
+
+export interface EvaluateResult {
+  examples: number;
+  metrics: Record<string, number>;
+}
+
+/** The loss and metrics over every row, each row counting once. */
+export function evaluate(modelDir: PathLike, options: InferenceOptions): Promise<EvaluateResult> {
+  return withTrainedModel(modelDir, options, true, async ({ model, dataset, blocks, runner }) => {
+    const module = 'models/evaluate-task.js';
+    const tasks = groupBlocks(blocks).map((group) => ({ module, args: { model, blocks: group.blocks } }));
+    const total = addScores(
+      await runStage<Score>(runner, { title: 'Evaluating', tasks, totalRows: dataset.count() }, options),
+    );
+    const [metrics] = await runner.runTasks<Record<string, string>>([{ module, args: { model, total } }]);
+    return { examples: total.rows, metrics: asNumbers(metrics) };
+  });
+}

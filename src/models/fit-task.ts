@@ -1,0 +1,75 @@
+import type { ShardFormat } from '../datasets/shard-reader.js';
+import type { ShardSlice } from '../datasets/slices.js';
+import { valueError } from '../features/scalars.js';
+import type { TaskContext } from '../runners/runner.js';
+import { RowCounter } from '../runners/stage.js';
+import type { CompiledModule } from '../runners/user-module.js';
+import { seededRandom } from '../support/random.js';
+import type { Column, Encoding } from './columns.js';
+import { loadModelModule } from './define.js';
+import { ExampleSource } from './examples.js';
+import { flatten, isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
+
+export interface FitArgs {
+  module: CompiledModule;
+  format: ShardFormat;
+  encoding: Encoding<Column>;
+  blocks: ShardSlice[];
+}
+
+/** Welford's running sums, which stay accurate for large values such as timestamps. */
+export interface Moments {
+  count: number;
+  mean: number;
+  squares: number;
+}
+
+export interface ColumnStatistics {
+  /** That of the first value that was there. */
+  shape?: readonly number[];
+  missing: number;
+  terms: [term: string, count: number][];
+  moments: Moments[];
+}
+
+export async function run(
+  { module, format, encoding, blocks }: FitArgs,
+  context: TaskContext,
+): Promise<ColumnStatistics[]> {
+  const { prepare } = await loadModelModule(module);
+  const counter = new RowCounter(context);
+  const found = encoding.columns.map((column) => ({
+    column,
+    statistics: { missing: 0, terms: [], moments: [] } as ColumnStatistics,
+    counts: new Map<string, number>(),
+  }));
+  Math.random = seededRandom('fit', blocks[0].file, blocks[0].skip);
+  await new ExampleSource(format, encoding, prepare, false).read(blocks, (values) => {
+    for (const [index, { column, statistics, counts }] of found.entries())
+      observe(values[index], column, statistics, counts);
+    return counter.add() ? counter.report() : undefined;
+  });
+  await counter.report();
+  return found.map(({ statistics, counts }) => ({ ...statistics, terms: [...counts] }));
+}
+
+function observe(value: unknown, column: Column, statistics: ColumnStatistics, counts: Map<string, number>): void {
+  if (isMissing(value)) return void statistics.missing++;
+  statistics.shape ??= Buffer.isBuffer(value) && needsVocabulary(column) ? [1] : flatten(value, column.path).shape;
+  if (needsVocabulary(column))
+    for (const term of termsOf(value, column)) if (term !== undefined) counts.set(term, (counts.get(term) ?? 0) + 1);
+  if (column.adapter !== 'normalize') return;
+  const { data, shape } = flatten(value, column.path);
+  for (let index = 0; index < data.length; index++) {
+    const number = toNumber(data[index], column);
+    if (Math.abs(number) === Infinity) throw valueError(column.path, 'is infinite, so it has no mean');
+    if (Number.isNaN(number)) {
+      statistics.missing++;
+      continue;
+    }
+    const moments = (statistics.moments[index % shape.at(-1)!] ??= { count: 0, mean: 0, squares: 0 });
+    const distance = number - moments.mean;
+    moments.mean += distance / ++moments.count;
+    moments.squares += distance * (number - moments.mean);
+  }
+}

@@ -1,0 +1,125 @@
+/**
+ * Which rows form each batch. Every pass shuffles the blocks, and deals them out to a fixed number of lanes; a lane
+ * decodes a window of rows ahead and shuffles that too. A batch takes rows from the lanes in turn. Seed and step thus
+ * decide a batch, while a worker, which owns some of the lanes, decodes only its share.
+ */
+import { countRows, subslices, type ShardSlice } from '../datasets/slices.js';
+import { numberFromEnvironment } from '../support/limits.js';
+import { MIB, product, sum } from '../support/numbers.js';
+import { permutation, seededRandom } from '../support/random.js';
+import { Batch } from './batch.js';
+import type { FittedColumn } from './columns.js';
+import type { ExampleSource } from './examples.js';
+
+export const LANES = 24;
+/** Coprime to the number of lanes. It spreads even a small batch over the workers, which own neighbouring lanes. */
+const STRIDE = 7;
+
+export interface Schedule {
+  blocks: ShardSlice[];
+  batchSize: number;
+  dropRemainder: boolean;
+  seed: number;
+  shuffles: boolean;
+}
+
+interface Lane {
+  /** Its rows are `[first, first + length)` of the pass's order. */
+  first: number;
+  length: number;
+  window?: { key: string; rows: Batch; order: Uint32Array };
+}
+
+export function stepsPerPass({ blocks, batchSize, dropRemainder }: Schedule): number {
+  return (dropRemainder ? Math.floor : Math.ceil)(countRows(blocks) / batchSize);
+}
+
+export class TrainingRows {
+  private readonly total: number;
+  private readonly steps: number;
+  private readonly windowRows: number;
+  /** By a row's place in the pass, modulo the number of lanes. Other workers' lanes are left out. */
+  private readonly lanes = new Array<Lane | undefined>(LANES);
+  private order = { pass: -1, blocks: [] as ShardSlice[] };
+
+  constructor(
+    private readonly schedule: Schedule,
+    private readonly columns: readonly FittedColumn[],
+    private readonly source: ExampleSource,
+    private readonly place: { rank: number; size: number },
+  ) {
+    this.total = countRows(schedule.blocks);
+    this.steps = stepsPerPass(schedule);
+    const budget = (numberFromEnvironment('TFSHARD_SHUFFLE_MB') ?? 256) * MIB;
+    this.windowRows = Math.ceil(budget / LANES / (4 * sum(columns.map(({ shape }) => product(shape)))));
+    for (let index = 0, first = 0; index < LANES; index++) {
+      const turn = (index * STRIDE) % LANES;
+      const length = Math.max(0, Math.ceil((this.total - turn) / LANES));
+      if (Math.floor((index * place.size) / LANES) === place.rank) this.lanes[turn] = { first, length };
+      first += length;
+    }
+  }
+
+  /** This worker's share of a step's batch, which may be empty, and the size of the whole batch. */
+  async batchAt(step: number): Promise<{ batch: Batch; globalRows: number }> {
+    const { batchSize, blocks, shuffles } = this.schedule;
+    const pass = Math.floor(step / this.steps);
+    const start = (step % this.steps) * batchSize;
+    const end = Math.min(this.total, start + batchSize);
+    const batch = new Batch(
+      this.columns,
+      Math.min(end - start, Math.ceil((end - start) / LANES) * Math.ceil(LANES / this.place.size)),
+    );
+    if (!shuffles)
+      return {
+        batch: await this.decode(subslices(blocks, ...shareOf(start, end, this.place)), `${step} ${this.place.rank}`),
+        globalRows: end - start,
+      };
+    for (let position = start; position < end; position++) {
+      const lane = this.lanes[position % LANES];
+      if (!lane) continue;
+      const index = Math.floor(position / LANES);
+      const offset = index % this.windowRows;
+      const key = `${pass} ${lane.first + index - offset}`;
+      if (lane.window?.key !== key) await this.refill(pass, index - offset);
+      batch.addFrom(lane.window!.rows, lane.window!.order[offset]);
+    }
+    return { batch, globalRows: end - start };
+  }
+
+  /** All lanes move to their next window together, in the order of the data, so that they share Parquet row groups. */
+  private async refill(pass: number, from: number): Promise<void> {
+    const { blocks, seed } = this.schedule;
+    if (this.order.pass !== pass)
+      this.order = {
+        pass,
+        blocks: Array.from(permutation(blocks.length, seededRandom('blocks', seed, pass)), (index) => blocks[index]),
+      };
+    for (const lane of this.lanes.filter((own) => own !== undefined).sort((a, b) => a.first - b.first)) {
+      const key = `${pass} ${lane.first + from}`;
+      lane.window = undefined;
+      const rows = await this.decode(
+        subslices(this.order.blocks, lane.first + from, lane.first + Math.min(lane.length, from + this.windowRows)),
+        key,
+      );
+      lane.window = { key, rows, order: permutation(rows.rows, seededRandom('window', seed, key)) };
+    }
+  }
+
+  private async decode(slices: ShardSlice[], key: string): Promise<Batch> {
+    const rows = new Batch(this.columns, countRows(slices));
+    // Random augmentation in `prepare` repeats with the seed.
+    Math.random = seededRandom('prepare', this.schedule.seed, key);
+    await this.source.read(slices, (values) => rows.add(values));
+    return rows;
+  }
+}
+
+export function shareOf(
+  start: number,
+  end: number,
+  { rank, size }: { rank: number; size: number },
+): [start: number, end: number] {
+  const boundary = (index: number): number => start + Math.ceil(((end - start) * index) / size);
+  return [boundary(rank), boundary(rank + 1)];
+}

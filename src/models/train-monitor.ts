@@ -1,0 +1,63 @@
+import { join } from 'node:path';
+import { EventWriter } from '../formats/tensorboard.js';
+import { formatCount } from '../support/text.js';
+import { fallbackNotice } from '../tensorflow/workers.js';
+import { asNumbers } from './metrics.js';
+import { MODEL_FILES } from './model-folder.js';
+import type { TrainOptions } from './train-options.js';
+import type { TrainArgs, TrainMessage } from './train-task.js';
+
+/** Turns a gang's messages into progress, warnings and TensorBoard events. */
+export class TrainMonitor {
+  resumedFrom: number | undefined;
+  private firstStep = 0;
+  private readonly logs: Record<'train' | 'validation', EventWriter>;
+
+  constructor(
+    private readonly args: TrainArgs,
+    private readonly options: TrainOptions,
+  ) {
+    const writer = (name: string): EventWriter => new EventWriter(join(args.folder, MODEL_FILES.logs, name));
+    this.logs = { train: writer('train'), validation: writer('validation') };
+  }
+
+  receive(message: TrainMessage): void {
+    const { options, logs } = this;
+    const { totalSteps, stepsPerEpoch } = this.args;
+    const { step } = message;
+    if (message.type === 'started') {
+      if (this.resumedFrom === undefined) {
+        if (message.nativeProblem) options.onWarning?.(fallbackNotice(message.nativeProblem));
+        if (message.warning) options.onWarning?.(message.warning);
+        if (step > 0) options.onWarning?.(`going on from the checkpoint at step ${formatCount(step)}`);
+      }
+      this.resumedFrom ??= step;
+      this.firstStep = step;
+      options.onProgress?.({ stage: 'Training', unit: 'rows', done: 0 });
+      return;
+    }
+    const metrics = asNumbers(message.metrics);
+    const tagged = (from: string, to: string): Record<string, number> =>
+      Object.fromEntries(
+        Object.entries(metrics).flatMap(([name, value]) =>
+          name.startsWith('val_') === (from !== '') ? [[to + name.slice(from.length), value]] : [],
+        ),
+      );
+    if (message.type === 'progress') {
+      const detail = `epoch ${Math.ceil(step / stepsPerEpoch)}/${Math.ceil(totalSteps / stepsPerEpoch)}`;
+      options.onProgress?.({
+        stage: 'Training',
+        detail,
+        unit: 'rows',
+        done: message.rows,
+        fraction: (step - this.firstStep) / (totalSteps - this.firstStep),
+        metrics,
+      });
+      logs.train.addScalars(step, tagged('', 'running_'));
+      return;
+    }
+    logs.train.addScalars(message.epoch, tagged('', 'epoch_'));
+    if (this.args.validation) logs.validation.addScalars(message.epoch, tagged('val_', 'epoch_'));
+    options.onEpoch?.({ epoch: message.epoch, step, metrics });
+  }
+}
