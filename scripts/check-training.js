@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { fashionMnistFolder, movielensFolder } from './real-data.js';
+import { measureGrowth } from '../test/support/growth.js';
 
 const fashion = ['fashion_mnist', 'train', 'test'];
 const CHECKS = {
@@ -27,8 +28,17 @@ async function tfshard(...args) {
   return JSON.parse(stdout);
 }
 
+function report(isOk, text) {
+  console.log(`${isOk ? 'ok    ' : 'FAILED'} ${text}`);
+  if (!isOk) process.exitCode = 1;
+}
+
 try {
   await tfshard('setup', 'native');
+  for (const backend of ['native', 'wasm']) {
+    const growth = await measureGrowth(mkdtempSync(join(work, 'growth-')), backend, 500, 5000);
+    report(Object.values(growth).every(({ tensors, megabytes }) => tensors === 0 && megabytes < 50), `${backend}, growth from step 500 to 5,000: ${JSON.stringify(growth)}`);
+  }
   await tfshard('build', 'examples/fashion_mnist', '--manual_dir', fashionMnistFolder());
   await tfshard('build', 'examples/movielens_ratings', '--manual_dir', movielensFolder());
   for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS)) {
@@ -54,10 +64,7 @@ try {
       batch,
     );
     const { metrics } = await tfshard('evaluate', run, ...common, '--split', heldOut);
-    console.log(
-      `${passes(metrics) ? 'ok    ' : 'FAILED'} ${name}: ${JSON.stringify(metrics)} after ${Math.round(seconds)} s`,
-    );
-    if (!passes(metrics)) process.exitCode = 1;
+    report(passes(metrics), `${name}: ${JSON.stringify(metrics)} after ${Math.round(seconds)} s`);
   }
 } finally {
   rmSync(work, { recursive: true, force: true });

@@ -127,7 +127,7 @@ export class Network {
     const step = { ...named, tf, outputs, prediction: results[0], training, truths, results } as Evaluation;
     const losses = definition.loss
       ? [definition.loss(step)]
-      : layers!.lossFunctions.map((loss, index) => loss(truths[index], results[index]));
+      : lossesOf(layers)!.map((loss, index) => loss(truths[index], results[index]));
     const meanOf = (values: Tensor, what: string): Tensor => {
       if (values instanceof tf.Tensor) return tf.mean(tf.cast(values, 'float32'));
       throw new TfshardError(`${what} must return a tensor, not ${show(values)}`);
@@ -145,7 +145,7 @@ export class Network {
 
   private checkShapes(): void {
     const { layers, inputs, labels, definition } = this;
-    if (!definition.loss && !layers?.lossFunctions)
+    if (!definition.loss && !lossesOf(layers))
       throw new TfshardError('the model has no loss', { hint: 'Compile it, or give defineModel a loss function.' });
     if (!layers) return;
     const paths = (columns: FittedColumn[]): string => listOf(columns.map(({ path }) => path)) || 'none';
@@ -195,4 +195,9 @@ export class Network {
       );
     });
   }
+}
+
+/** A sequential model keeps its compiled losses in an inner model. */
+function lossesOf(layers: LayersModel | undefined): LayersModel['lossFunctions'] | undefined {
+  return ((layers as { model?: LayersModel } | undefined)?.model ?? layers)?.lossFunctions;
 }

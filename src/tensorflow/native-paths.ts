@@ -33,6 +33,7 @@ export function nativeBuilds(): NativeBuild[] {
 }
 
 function installedPackage(): string | undefined {
+  if (process.env.TFSHARD_IGNORE_TFJS_NODE) return undefined;
   try {
     return dirname(requireDependency.resolve('@tensorflow/tfjs-node/package.json'));
   } catch {

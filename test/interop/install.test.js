@@ -5,6 +5,9 @@ import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { builderModule, folderWith, ROOT } from '../support/harness.js';
 
+// The install script of tfjs-node would fetch a library from outside the registry. A closed port makes it fail, as it does offline.
+process.env.TFJS_NODE_CDN_STORAGE = 'http://127.0.0.1:1/';
+
 /** A repository of the working tree as git would see it, with nothing installed or compiled. */
 async function bareClone() {
   const clone = folderWith();

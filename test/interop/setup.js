@@ -1,7 +1,10 @@
 import { peerProgram } from '../../scripts/python.js';
 import { fashionMnistFolder, movielensFolder } from '../../scripts/real-data.js';
 
-export function setup() {
+import { setupNative } from '../../dist/tensorflow/setup-native.js';
+
+export async function setup() {
+  await setupNative({});
   peerProgram();
   fashionMnistFolder();
   movielensFolder();

@@ -1,0 +1,53 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { expect, test } from 'vitest';
+import { Ring } from '../../dist/models/ring.js';
+import { range } from '../support/harness.js';
+
+/** A ring within this process. `meddle` runs once everyone listens and before anyone calls. */
+function ringOf(size, { meddle = () => {}, secretOf = () => 'secret' } = {}) {
+  const addresses = [];
+  let release;
+  const gathered = new Promise((resolve) => (release = resolve)).then(() => meddle(addresses)).then(() => addresses);
+  const member = (rank) => ({
+    rank,
+    size,
+    allGather(address) {
+      addresses[rank] = address;
+      if (addresses.filter(Boolean).length === size) release();
+      return gathered;
+    },
+  });
+  return range(size).map((rank) => Ring.join(member(rank), secretOf(rank)));
+}
+
+async function sums(joining, lengthOf) {
+  const rings = await Promise.all(joining);
+  const arrays = rings.map((_, rank) => Float32Array.from(range(lengthOf(rank)), (n) => n + rank));
+  await Promise.all(rings.map((ring, rank) => ring.sum(arrays[rank]))).finally(() => rings.forEach((ring) => ring.close()));
+  return arrays;
+}
+
+test.each([[2, 1], [5, 3], [3, 1_000_003]])('%i members all get the sums of %i values', async (size, length) => {
+  for (const values of await sums(ringOf(size), () => length)) expect(values.findIndex((value, n) => value !== size * n + (size * (size - 1)) / 2)).toBe(-1);
+});
+
+test('it listens on loopback, where a stranger is cut off, learns no proof, and does no harm', async () => {
+  const meddle = async ([address]) => {
+    expect(address.host).toBe('127.0.0.1');
+    connect(address).on('error', () => {}).resume();
+    let received = 0;
+    const stranger = connect(address).on('data', (bytes) => (received += bytes.length));
+    stranger.write(Buffer.alloc(64, 7));
+    await once(stranger, 'close');
+    expect(received).toBe(32);
+  };
+  expect(await sums(ringOf(2, { meddle }), () => 2)).toEqual([Float32Array.of(1, 3), Float32Array.of(1, 3)]);
+});
+
+test('members with different secrets make no ring', async () => {
+  const outcomes = await Promise.allSettled(ringOf(2, { secretOf: String }));
+  expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected']);
+});
+
+test('a message of another length than is due is refused', () => expect(sums(ringOf(2), (rank) => 4 + 4 * rank)).rejects.toThrow(/values where \d were due/));
