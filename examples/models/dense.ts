@@ -1,6 +1,9 @@
 // For mnist or fashion_mnist: tfshard train dense.ts --dataset fashion_mnist --model_dir runs/dense --epochs 5 --batch_size 320
 import { defineModel, input } from 'tfshard';
 
+// Keras's default, which tfjs does not share.
+const kernelInitializer = 'glorotUniform';
+
 export default defineModel({
   inputs: { image: input.rescale(1 / 255) },
   labels: ['label'],
@@ -9,9 +12,9 @@ export default defineModel({
     const model = tf.sequential({
       layers: [
         tf.layers.flatten({ inputShape: inputs.image.shape }),
-        tf.layers.dense({ units: 64, activation: 'relu' }),
-        tf.layers.dense({ units: 64, activation: 'relu', name: 'features' }),
-        tf.layers.dense({ units: labels.label.size, activation: 'softmax' }),
+        tf.layers.dense({ units: 64, activation: 'relu', kernelInitializer }),
+        tf.layers.dense({ units: 64, activation: 'relu', name: 'features', kernelInitializer }),
+        tf.layers.dense({ units: labels.label.size, activation: 'softmax', kernelInitializer }),
       ],
     });
     model.compile({

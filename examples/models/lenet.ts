@@ -2,6 +2,9 @@
 // The model gives logits and is not compiled: the loss, the optimizer and the metrics are hooks.
 import { defineModel, input } from 'tfshard';
 
+// Keras's default, which tfjs does not share.
+const kernelInitializer = 'glorotUniform';
+
 export default defineModel({
   inputs: { image: input.rescale(1 / 255) },
   labels: { label: input.oneHot() },
@@ -15,7 +18,7 @@ export default defineModel({
           kernelSize: 5,
           padding: 'same',
           activation: 'relu',
-          kernelInitializer: 'glorotUniform',
+          kernelInitializer,
         }),
         tf.layers.maxPooling2d({ poolSize: 2 }),
         tf.layers.conv2d({
@@ -23,13 +26,13 @@ export default defineModel({
           kernelSize: 5,
           padding: 'same',
           activation: 'relu',
-          kernelInitializer: 'glorotUniform',
+          kernelInitializer,
         }),
         tf.layers.maxPooling2d({ poolSize: 2 }),
         tf.layers.flatten(),
-        tf.layers.dense({ units: 1024, activation: 'relu', kernelInitializer: 'glorotUniform' }),
+        tf.layers.dense({ units: 1024, activation: 'relu', kernelInitializer }),
         tf.layers.dropout({ rate: 0.5 }),
-        tf.layers.dense({ units: labels.label.size }),
+        tf.layers.dense({ units: labels.label.size, kernelInitializer }),
       ],
     }),
   loss: ({ tf, labels, prediction }) => tf.losses.softmaxCrossEntropy(labels.label, prediction),

@@ -2,6 +2,9 @@
 import type { SymbolicTensor } from '@tensorflow/tfjs';
 import { defineModel, input } from 'tfshard';
 
+// Keras's default, which tfjs does not share.
+const kernelInitializer = 'glorotUniform';
+
 export default defineModel({
   inputs: { user_id: input.lookup(), movie_id: input.lookup(), timestamp: input.normalize() },
   labels: ['rating'],
@@ -16,10 +19,10 @@ export default defineModel({
     let hidden = tf.layers
       .concatenate()
       .apply([embed(user, inputs.user_id.size), embed(movie, inputs.movie_id.size), time]);
-    for (const units of [256, 64]) hidden = tf.layers.dense({ units, activation: 'relu' }).apply(hidden);
+    for (const units of [256, 64]) hidden = tf.layers.dense({ units, activation: 'relu', kernelInitializer }).apply(hidden);
     const model = tf.model({
       inputs: [user, movie, time],
-      outputs: tf.layers.dense({ units: 1 }).apply(hidden) as SymbolicTensor,
+      outputs: tf.layers.dense({ units: 1, kernelInitializer }).apply(hidden) as SymbolicTensor,
     });
     model.compile({ optimizer: tf.train.adagrad(config.lr), loss: 'meanSquaredError' });
     return model;

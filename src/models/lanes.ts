@@ -62,10 +62,12 @@ export class TrainingRows {
 
   /** This worker's share of a step's batch, which may be empty, and the size of the whole batch. */
   async batchAt(step: number): Promise<{ batch: Batch; globalRows: number }> {
-    const { batchSize, blocks, shuffles } = this.schedule;
+    const { batchSize, blocks, shuffles, dropRemainder } = this.schedule;
     const pass = Math.floor(step / this.steps);
-    const start = (step % this.steps) * batchSize;
-    const end = Math.min(this.total, start + batchSize);
+    // A short batch takes a noisier step, so a shuffled pass has it first, where the rest of the pass makes up for it.
+    const shortfall = shuffles && !dropRemainder ? this.steps * batchSize - this.total : 0;
+    const end = Math.min(this.total, ((step % this.steps) + 1) * batchSize - shortfall);
+    const start = Math.max(0, (step % this.steps) * batchSize - shortfall);
     const batch = new Batch(
       this.columns,
       Math.min(end - start, Math.ceil((end - start) / LANES) * Math.ceil(LANES / this.place.size)),

@@ -1,16 +1,16 @@
 import { TfshardError } from '../support/errors.js';
 import type { GangOptions, Task } from './runner.js';
-import { WorkerProcess } from './worker-process.js';
+import { WorkerProcess, type WorkerSettings } from './worker-process.js';
 
 /** Runs a gang on this computer, in new processes that end with it. */
 export async function runProcessGang<Result>(
   tasks: readonly Task[],
   { environment, onMessage, onResult }: GangOptions,
   signal: AbortSignal | undefined,
-  hiddenLines?: RegExp,
+  settings: WorkerSettings = {},
 ): Promise<Result[]> {
   signal?.throwIfAborted();
-  const members = tasks.map(() => new WorkerProcess({ environment, hiddenLines }));
+  const members = tasks.map(() => new WorkerProcess({ ...settings, environment }));
   const stopAll = (): Promise<unknown> => Promise.all(members.map((member) => member.stop()));
   const onAbort = (): void => void stopAll();
   signal?.addEventListener('abort', onAbort);

@@ -1,6 +1,6 @@
 import { runProcessGang } from './gang.js';
 import type { GangOptions, Runner, RunOptions, Task } from './runner.js';
-import { WorkerProcess } from './worker-process.js';
+import { WorkerProcess, type WorkerSettings } from './worker-process.js';
 
 /** Runs tasks on a pool of Node processes on this computer. */
 export class MultiprocessRunner implements Runner {
@@ -13,7 +13,7 @@ export class MultiprocessRunner implements Runner {
   constructor(
     readonly parallelism: number,
     private readonly signal?: AbortSignal,
-    private readonly hiddenLines?: RegExp,
+    private readonly settings: WorkerSettings = {},
   ) {
     signal?.addEventListener('abort', this.onAbort);
   }
@@ -21,7 +21,7 @@ export class MultiprocessRunner implements Runner {
   /** Starts workers ahead of their first task, so that they boot while the caller plans. */
   start(count: number, preloads?: readonly string[]): void {
     while (this.workers.length < Math.min(count, this.parallelism))
-      this.workers.push(new WorkerProcess({ preloads, hiddenLines: this.hiddenLines }));
+      this.workers.push(new WorkerProcess({ ...this.settings, preloads }));
   }
 
   runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
@@ -33,7 +33,7 @@ export class MultiprocessRunner implements Runner {
   async runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
     // Idle workers would only hold memory that the gang needs.
     await this.lastCall.then(() => this.stopWorkers());
-    return runProcessGang(tasks, options, this.signal, this.hiddenLines);
+    return runProcessGang(tasks, options, this.signal, this.settings);
   }
 
   async close(): Promise<void> {

@@ -7,7 +7,7 @@ import type { Task } from './runner.js';
 
 const WORKER_MAIN = fileURLToPath(new URL('./worker-main.js', import.meta.url));
 /** Rows are short-lived garbage, and a young generation that starts large collects them far less often. */
-const WORKER_FLAGS = ['--min-semi-space-size=16'];
+export const WORKER_FLAGS = ['--min-semi-space-size=16'];
 const STDERR = 2;
 /** How long a worker gets to run its exit handlers before it is killed. */
 const EXIT_GRACE_MS = 1000;
@@ -18,6 +18,7 @@ export interface WorkerSettings {
   preloads?: readonly string[];
   /** Lines of the worker's stderr that the user should not see. */
   hiddenLines?: RegExp;
+  nodeFlags?: readonly string[];
 }
 
 export interface Assignment {
@@ -39,11 +40,11 @@ export class WorkerProcess {
   private running: Running | undefined;
   private failure: Error | undefined;
 
-  constructor({ environment, preloads = [], hiddenLines }: WorkerSettings) {
+  constructor({ environment, preloads = [], hiddenLines, nodeFlags = WORKER_FLAGS }: WorkerSettings) {
     // What a user's module prints must not mix with the command's results, so it goes to stderr.
     this.child = fork(WORKER_MAIN, [String(process.pid), ...preloads], {
       stdio: ['ignore', STDERR, hiddenLines ? 'pipe' : STDERR, 'ipc'],
-      execArgv: WORKER_FLAGS,
+      execArgv: [...nodeFlags],
       env: { ...process.env, ...environment },
     });
     if (hiddenLines)

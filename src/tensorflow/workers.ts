@@ -4,6 +4,10 @@ import { MultiprocessRunner } from '../runners/multiprocess.js';
 import type { Runner } from '../runners/runner.js';
 import { checkChoice, checkCount } from '../support/options.js';
 import { NATIVE_CHATTER, type BackendChoice, type BackendName } from './backend.js';
+import { WORKER_FLAGS } from '../runners/worker-process.js';
+
+/** Dead tensors outlive minor collections, and by default V8 lets 100 MB of them gather before a major one. */
+const NODE_FLAGS = [...WORKER_FLAGS, '--initial-old-space-size=32', '--heap-growing-percent=50'];
 
 export interface TensorOptions extends RunnerOptions {
   backend?: BackendName;
@@ -23,7 +27,7 @@ export async function withTensorWorkers<Result>(
   const backend = checkChoice('--backend', options.backend, ['native', 'wasm']);
   const cores = checkCount('--cores', options.cores) ?? availableParallelism();
   const count = options.numProcesses ?? (options.runner === 'multiprocess' ? cores : 1);
-  const runner = new MultiprocessRunner(count, options.signal, NATIVE_CHATTER);
+  const runner = new MultiprocessRunner(count, options.signal, { hiddenLines: NATIVE_CHATTER, nodeFlags: NODE_FLAGS });
   try {
     return await work(runner, { backend, threads: Math.max(1, Math.floor(cores / count)) });
   } finally {

@@ -22,7 +22,8 @@ describe('batches', () => {
     // A window of a few rows, so that the data is larger than what a worker holds.
     vi.stubEnv('TFSHARD_SHUFFLE_MB', '0.001');
     const steps = Math.ceil(rows / batchSize);
-    const module = counter(rows, `learningRate: ({ step }) => Math.min(${batchSize}, ${rows} - (step % ${steps}) * ${batchSize})`);
+    const short = options.disableShuffling ? steps - 1 : 0;
+ const module = counter(rows, `learningRate: ({ step }) => (step % ${steps} === ${short} ? ${rows % batchSize} : ${batchSize})`);
     const dataset = await datasetOf(range(rows).map((id) => ({ id })), { id: feature.int64() }, { numShards: 2 });
     const { weights } = await trained(module, { dataset, batchSize, numProcesses, epochs: 2, ...options }).finally(vi.unstubAllEnvs);
     expect(distance(weights, new Array(rows).fill(-2))).toBeLessThan(1e-5);
