@@ -1,4 +1,7 @@
 #!/usr/bin/env node
-import { main } from '../dist/commands/main.js';
-
-await main(process.argv.slice(2));
+const args = process.argv.slice(2);
+const isHelp = /^([a-z]+ )?--help$/.test(args.join(' '));
+const { main } = await (isHelp
+  ? import('../dist/bundle/help.js')
+  : import('../dist/bundle/tfshard.js').then((bundle) => bundle.loadCommandLine()));
+await main(args);

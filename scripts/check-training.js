@@ -37,7 +37,10 @@ try {
   await tfshard('setup', 'native');
   for (const backend of ['native', 'wasm']) {
     const growth = await measureGrowth(mkdtempSync(join(work, 'growth-')), backend, 500, 5500);
-    report(Object.values(growth).every(({ tensors, megabytes }) => tensors === 0 && megabytes < 50), `${backend}, growth from step 500 to 5,500: ${JSON.stringify(growth)}`);
+    report(
+      Object.values(growth).every(({ tensors, megabytes }) => tensors === 0 && megabytes < 50),
+      `${backend}, growth from step 500 to 5,500: ${JSON.stringify(growth)}`,
+    );
   }
   await tfshard('build', 'examples/fashion_mnist', '--manual_dir', fashionMnistFolder());
   await tfshard('build', 'examples/movielens_ratings', '--manual_dir', movielensFolder());

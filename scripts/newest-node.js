@@ -6,7 +6,9 @@ import { CACHE } from './python.js';
 
 export function newestNode() {
   const name = `node-${process.platform}-${process.arch}`;
-  const versions = JSON.parse(execaSync('npm', ['view', name, 'versions', '--json']).stdout).filter((version) => !version.includes('-'));
+  const versions = JSON.parse(execaSync('npm', ['view', name, 'versions', '--json']).stdout).filter(
+    (version) => !version.includes('-'),
+  );
   const newest = versions.sort((a, b) => a.localeCompare(b, 'en', { numeric: true })).at(-1);
   const prefix = join(CACHE, `node-${newest}`);
   const program = join(prefix, 'node_modules', name, 'bin/node');

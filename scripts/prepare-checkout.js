@@ -23,5 +23,6 @@ const sources = readdirSync(join(root, 'src'), { recursive: true }).map((name) =
 if ([...sources, join(root, 'src'), join(root, 'tsconfig.json')].some((path) => changedAt(path) > changedAt(stamp))) {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   node(compiler);
+  node('scripts/bundle.js');
   writeFileSync(stamp, '');
 }

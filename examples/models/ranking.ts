@@ -19,7 +19,8 @@ export default defineModel({
     let hidden = tf.layers
       .concatenate()
       .apply([embed(user, inputs.user_id.size), embed(movie, inputs.movie_id.size), time]);
-    for (const units of [256, 64]) hidden = tf.layers.dense({ units, activation: 'relu', kernelInitializer }).apply(hidden);
+    for (const units of [256, 64])
+      hidden = tf.layers.dense({ units, activation: 'relu', kernelInitializer }).apply(hidden);
     const model = tf.model({
       inputs: [user, movie, time],
       outputs: tf.layers.dense({ units: 1, kernelInitializer }).apply(hidden) as SymbolicTensor,

@@ -53,7 +53,7 @@ function spillWriter({ path, format, features, firstRow, split }: OutputPart): R
   const writer = new SplitWriter(split, buffer, {
     isShuffled: false,
     checksTextKeys: false,
-    framesRecords: format === 'tfrecord',
+    recordForm: format === 'tfrecord' ? 'framed' : 'lists',
     taskIndex: 0,
   });
   return {

@@ -69,7 +69,7 @@ export async function build(
         }
         return results;
       },
-      ['builders/encode-task.js', 'builders/write-task.js', 'index.js'],
+      ['builders/encode-task.js', 'builders/write-task.js'],
     );
   } finally {
     compiler.dispose();

@@ -15,10 +15,7 @@ import type { Workspace } from './workspace.js';
 
 export const REJECTS_FILE = 'rejected_rows.jsonl';
 
-export interface EncodeSettings extends Pick<
-  EncodeArgs,
-  'layout' | 'isShuffled' | 'framesRecords' | 'maxRowsPerSplit'
-> {
+export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'recordForm' | 'maxRowsPerSplit'> {
   name: string;
   skipsBadRows: boolean;
   runner: Runner;
@@ -32,8 +29,7 @@ export async function encodeFeeds(
   plan: Plan,
   settings: EncodeSettings,
 ): Promise<{ outputs: SplitOutput[]; rejected: number }> {
-  const { name, layout, isShuffled, framesRecords, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } =
-    settings;
+  const { name, layout, isShuffled, recordForm, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } = settings;
   // A sample is the first rows in source order, which only a single task can know.
   const groups = plan.feeds.flatMap(({ parts, shared }, feed) =>
     (maxRowsPerSplit === undefined ? groupParts(parts) : [parts]).map((group) => ({ feed, shared, group })),
@@ -49,7 +45,7 @@ export async function encodeFeeds(
     taskIndex,
     layout,
     isShuffled,
-    framesRecords,
+    recordForm,
     checksTextKeys,
     maxRowsPerSplit,
     features: plan.features,

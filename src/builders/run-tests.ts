@@ -1,6 +1,6 @@
-import { execa } from 'execa';
 import { ModuleCompiler } from '../runners/compile-module.js';
 import { listFiles } from '../sources/listing.js';
+import { runProgram } from '../support/programs.js';
 
 /** Compiles test files as builders are compiled, runs them with `node --test`, and says whether all passed. */
 export async function runBuilderTests(paths: readonly string[]): Promise<boolean> {
@@ -11,10 +11,10 @@ export async function runBuilderTests(paths: readonly string[]): Promise<boolean
     for (const { path, name } of files)
       if (!name.split('/').includes('node_modules')) scripts.push((await compiler.compile(path, 'script')).compiled);
     if (scripts.length === 0) return false;
-    const { failed } = await execa(
+    const { failed } = await runProgram(
       process.execPath,
       ['--enable-source-maps', '--test', '--test-reporter=spec', ...scripts],
-      { stdio: 'inherit', reject: false },
+      { stdio: 'inherit' },
     );
     return !failed;
   } finally {

@@ -2,7 +2,6 @@
 import type { DatasetInfo } from '../datasets/info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { RowGroupFacts } from '../formats/parquet-writer.js';
-import { FOOTER_BYTES, HEADER_BYTES } from '../formats/tfrecord.js';
 import type { Pending } from '../support/async.js';
 import { ByteSink } from '../support/bytes.js';
 import { clamp, MIB } from '../support/numbers.js';
@@ -16,7 +15,7 @@ export interface OutputFormat extends Pick<DatasetInfo, 'fileFormat' | 'parquetL
 
 export interface ShardSink {
   readonly header: Uint8Array;
-  /** Takes a framed record. */
+  /** Takes a record in the form that `recordFormFor` gives. */
   add(view: DataView, start: number, end: number, bytes: Buffer): Pending;
   /** Writes what is left, and returns what the footer must know. */
   finish(): Promise<RowGroupFacts[]>;
@@ -58,6 +57,7 @@ function tfrecordSink(write: Write): ShardSink {
 
 async function parquetSink({ features, parquetLayout, groupRows }: OutputFormat, write: Write): Promise<ShardSink> {
   const { ParquetEncoder } = await import('../features/parquet-encoder.js');
+  const compress = (await import('hysnappy')).snappyCompressor();
   const { PARQUET_MAGIC, parquetFooter, takeRowGroup } = await import('../formats/parquet-writer.js');
   const isTyped = parquetLayout === 'typed';
   const encoder = new ParquetEncoder(
@@ -70,7 +70,7 @@ async function parquetSink({ features, parquetLayout, groupRows }: OutputFormat,
   let [total, heldRows, heldBytes] = [0, 0, 0];
   const flush = async (): Promise<void> => {
     if (heldRows === 0) return;
-    const { bytes, facts } = takeRowGroup(encoder.columns, heldRows);
+    const { bytes, facts } = takeRowGroup(encoder.columns, heldRows, compress);
     groups.push(facts);
     heldRows = heldBytes = 0;
     await write(bytes);
@@ -79,10 +79,10 @@ async function parquetSink({ features, parquetLayout, groupRows }: OutputFormat,
     header: PARQUET_MAGIC,
     add(view, start, end, bytes) {
       if (isTyped) {
-        encoder.addExample(bytes, start + HEADER_BYTES, end - FOOTER_BYTES);
+        encoder.addLists(bytes, view, start, end);
       } else {
         firstColumn.begin(0, 0);
-        firstColumn.addByteRange(view, start + HEADER_BYTES, end - FOOTER_BYTES);
+        firstColumn.addByteRange(view, start, end);
       }
       heldRows++;
       heldBytes += end - start;

@@ -10,6 +10,7 @@ import { show } from '../support/text.js';
 import { md5Into } from './sort/md5.js';
 import { ENTRY_HEADER_BYTES, SORT_KEY_BYTES, type Run } from './sort/runs.js';
 import type { Channel, SpillBuffer } from './sort/spill-buffer.js';
+import type { DatasetInfo } from '../datasets/info.js';
 
 /** What one or more encode tasks made of a split. */
 export interface SplitOutput {
@@ -36,11 +37,17 @@ export function joinSplitOutputs(name: string, pieces: readonly SplitOutput[]): 
   };
 }
 
+/** What is spilled of a row: a framed tf.Example, a bare one, or only its lists. */
+export type RecordForm = 'framed' | 'example' | 'lists';
+
+export function recordFormFor(parquetLayout: DatasetInfo['parquetLayout']): RecordForm {
+  return parquetLayout === undefined ? 'framed' : parquetLayout === 'typed' ? 'lists' : 'example';
+}
+
 export interface Ordering {
   isShuffled: boolean;
   checksTextKeys: boolean;
-  /** Only TFRecord needs the checksums; for other formats their place is left unfilled. */
-  framesRecords: boolean;
+  recordForm: RecordForm;
   /** The task's place in source order. */
   taskIndex: number;
 }
@@ -76,17 +83,25 @@ export class SplitWriter {
   /** Takes the example that was just measured at `size` bytes. */
   add(key: Key, example: ExampleWriter, size: number): Pending {
     this.spellKey(key);
-    const entryBytes = ENTRY_HEADER_BYTES + FRAMING_BYTES + size + this.salted.length - this.saltLength;
+    const { isShuffled, checksTextKeys, recordForm } = this.ordering;
+    const recordLength =
+      recordForm === 'framed' ? FRAMING_BYTES + size : recordForm === 'lists' ? example.measureLists() : size;
+    const entryBytes = ENTRY_HEADER_BYTES + recordLength + this.salted.length - this.saltLength;
     if (!this.buffer.hasRoomFor(entryBytes)) return this.buffer.spill().then(() => this.add(key, example, size));
     const { entries } = this.buffer;
-    const { isShuffled, checksTextKeys } = this.ordering;
-    const start = this.beginEntry(this.channel, FRAMING_BYTES + size);
+    const start = this.beginEntry(this.channel, recordLength);
     if (isShuffled) md5Into(this.salted.bytes, this.salted.length, entries.view, start);
     else this.putUnshuffledKey(key, entries.view, start);
-    entries.length += HEADER_BYTES;
-    example.writeTo(entries);
-    if (this.ordering.framesRecords) frameRecord(entries.view, start + ENTRY_HEADER_BYTES, size);
-    entries.length += FOOTER_BYTES;
+    if (recordForm === 'framed') {
+      entries.length += HEADER_BYTES;
+      example.writeTo(entries);
+      frameRecord(entries.view, start + ENTRY_HEADER_BYTES, size);
+      entries.length += FOOTER_BYTES;
+    } else if (recordForm === 'lists') {
+      example.writeListsTo(entries);
+    } else {
+      example.writeTo(entries);
+    }
     entries.putRange(this.salted.view, this.saltLength, this.salted.length);
     this.output.rows++;
     this.output.bytes += size;

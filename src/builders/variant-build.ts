@@ -17,6 +17,7 @@ import { declaredFeatures, planFeeds } from './plan.js';
 import type { Variant } from './targets.js';
 import type { Workspace } from './workspace.js';
 import { writeSplits } from './write-stage.js';
+import { recordFormFor } from './split-writer.js';
 
 const PARALLEL_DOWNLOADS = 8;
 
@@ -123,7 +124,7 @@ export class VariantBuild {
       const { outputs, rejected } = await encodeFeeds(job, feeds, plan, {
         ...common,
         layout,
-        framesRecords: fileFormat === 'tfrecord',
+        recordForm: recordFormFor(parquetLayout),
         maxRowsPerSplit: maxExamplesPerSplit,
       });
       const { numShards, minShardBytes, maxShardBytes } = settings;

@@ -1,4 +1,5 @@
-import { InvalidArgumentError, type Command } from 'commander';
+import type { Command } from 'commander';
+import { commander } from './commander.js';
 import { parseList, parseNumber, parsePairs, withDataDir, withTensorFlags } from './flags.js';
 
 /** The rows for a trained model. */
@@ -40,6 +41,6 @@ export function withFileFlags(command: Command): Command {
 
 function parseImageSize(text: string): [number, number] {
   const match = /^(\d+)(?:[x,](\d+))?$/i.exec(text);
-  if (!match) throw new InvalidArgumentError('It must be a height and a width, such as 224x224.');
+  if (!match) throw new commander.InvalidArgumentError('It must be a height and a width, such as 224x224.');
   return [Number(match[1]), Number(match[2] ?? match[1])];
 }

@@ -1,5 +1,6 @@
 /** Flags that several commands share, and the parsers of flag values. */
-import { InvalidArgumentError, type Command } from 'commander';
+import type { Command } from 'commander';
+import { commander } from './commander.js';
 
 export interface OutputFlags {
   json?: boolean;
@@ -52,12 +53,13 @@ export function withExamples(command: Command, ...examples: string[]): Command {
 }
 
 export function parseNumber(text: string): number {
-  if (!/^-?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) throw new InvalidArgumentError('It must be a number.');
+  if (!/^-?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text))
+    throw new commander.InvalidArgumentError('It must be a number.');
   return Number(text.replaceAll('_', ''));
 }
 
 export function parseCount(text: string): number {
-  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number.');
+  if (!/^\d+$/.test(text)) throw new commander.InvalidArgumentError('It must be a whole number.');
   return Number(text);
 }
 
@@ -69,7 +71,7 @@ export function parseList(text: string, earlier: string[] = []): string[] {
 export function parsePairs(text: string, earlier: Record<string, string> = {}): Record<string, string> {
   const pairs = parseList(text).map((item): [string, string] => {
     const at = item.lastIndexOf('=');
-    if (at < 1) throw new InvalidArgumentError('It must be name=value pairs, separated by commas.');
+    if (at < 1) throw new commander.InvalidArgumentError('It must be name=value pairs, separated by commas.');
     return [item.slice(0, at).trim(), item.slice(at + 1).trim()];
   });
   return { ...earlier, ...Object.fromEntries(pairs) };
@@ -82,5 +84,5 @@ export function parseJsonObject(text: string): Record<string, unknown> {
   } catch {
     // Reported below.
   }
-  throw new InvalidArgumentError('It must be a JSON object.');
+  throw new commander.InvalidArgumentError('It must be a JSON object.');
 }

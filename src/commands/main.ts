@@ -1,4 +1,3 @@
-import { Command, CommanderError } from 'commander';
 import { packageVersion } from '../support/installation.js';
 import { normalizeArguments } from './arguments.js';
 import { addBuildCommand } from './build.js';
@@ -12,6 +11,7 @@ import { addSetupCommand } from './setup.js';
 import { addTestCommand } from './test.js';
 import { addTrainCommand } from './train.js';
 import { addVerifyCommand } from './verify.js';
+import { commander } from './commander.js';
 
 const COMMANDS = [
   addNewCommand,
@@ -29,7 +29,7 @@ const COMMANDS = [
 
 /** Commands import their work only when they run, which keeps `--help` instant. */
 export async function main(args: string[]): Promise<void> {
-  const program = new Command('tfshard')
+  const program = new commander.Command('tfshard')
     .description('Build sharded TFRecord and Parquet datasets that Python TFDS loads, and train on them.')
     .version(packageVersion())
     .exitOverride()
@@ -39,7 +39,7 @@ export async function main(args: string[]): Promise<void> {
   try {
     await program.parseAsync(normalizeArguments(args, program), { from: 'user' });
   } catch (error) {
-    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+    if (error instanceof commander.CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
     else (await import('./failure.js')).reportFailure(error, args.includes('--verbose'));
   }
   // A user's module may have left a timer or a connection open.

@@ -1,4 +1,5 @@
-import { Argument, type Command } from 'commander';
+import type { Command } from 'commander';
+import { commander } from './commander.js';
 import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
 
 export function addSetupCommand(program: Command): void {
@@ -6,9 +7,10 @@ export function addSetupCommand(program: Command): void {
     .command('setup')
     .description('install an optional part into your cache')
     .addArgument(
-      new Argument('<part>', 'native: TensorFlow itself, which trains several times faster than wasm').choices([
-        'native',
-      ]),
+      new commander.Argument(
+        '<part>',
+        'native: TensorFlow itself, which trains several times faster than wasm',
+      ).choices(['native']),
     )
     .option('--force', 'install it again');
   withExamples(withOutputFlags(command), 'tfshard setup native');

@@ -53,10 +53,10 @@ export class ParquetEncoder {
     });
   }
 
-  /** Adds a row that was encoded in the `exact` layout. */
-  addExample(bytes: Buffer, start: number, end: number): void {
+  /** Adds a row from its lists in the `exact` layout. */
+  addLists(bytes: Buffer, view: DataView, start: number, end: number): void {
     const { copiers } = this;
-    this.decoder.example.load(bytes, start, end);
+    this.decoder.example.loadLists(bytes, view, start, end);
     for (let index = 0; index < copiers.length; index++) copiers[index]();
   }
 

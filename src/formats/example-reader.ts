@@ -188,6 +188,27 @@ export class ExampleReader extends WireCursor {
     }
   }
 
+  /** Like `load`, for what `ExampleWriter.writeListsTo` wrote. */
+  loadLists(bytes: Buffer, view: DataView, start: number, end: number): void {
+    const { lists } = this;
+    if (bytes !== this.bytes) {
+      this.bytes = bytes;
+      this.view = view;
+      for (let index = 0; index < lists.length; index++) {
+        lists[index].bytes = bytes;
+        lists[index].view = view;
+      }
+    }
+    this.at = start;
+    for (let index = 0; index < lists.length; index++) {
+      const list = lists[index];
+      const mark = this.smallVarint(end);
+      list.isPresent = mark > 0;
+      list.at = this.at;
+      list.end = this.at += mark > 0 ? mark - 1 : 0;
+    }
+  }
+
   private readEntry(end: number, previous: ListReader): ListReader {
     let nameStart = 0;
     let nameEnd = 0;

@@ -193,6 +193,25 @@ export class ExampleWriter {
     }
     sink.length = at;
   }
+
+  /** The size of the lists alone, as `writeListsTo` gives them. */
+  measureLists(): number {
+    const { lists } = this;
+    let total = 0;
+    for (let index = 0; index < lists.length; index++)
+      total += varintSize(lists[index].length + 1) + lists[index].length;
+    return total;
+  }
+
+  /** For a reader that declares the same lists: each one's length plus one, or 0 if it is absent, and its values. */
+  writeListsTo(sink: ByteSink): void {
+    const { lists } = this;
+    for (let index = 0; index < lists.length; index++) {
+      const { isAbsent, length, view } = lists[index];
+      sink.putVarint(isAbsent ? 0 : length + 1);
+      sink.putRange(view, 0, length);
+    }
+  }
 }
 
 function fieldSize(contentLength: number): number {

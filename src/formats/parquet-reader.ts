@@ -1,4 +1,3 @@
-import { parquetMetadataAsync, parquetRead, parquetSchema } from 'hyparquet';
 import type { AsyncBuffer, Compressors, FileMetaData, SchemaTree } from 'hyparquet';
 import { readRange, sizeOf } from '../storage/files.js';
 import { displayPath } from '../storage/paths.js';
@@ -34,7 +33,9 @@ export class ParquetFile {
       slice: async (start, end = byteLength) => (await readRange(path, start, end)).buffer as ArrayBuffer,
     };
     try {
-      return new ParquetFile(file, await parquetMetadataAsync(file, { geoparquet: false }), label);
+      const { parquetMetadataAsync, parquetSchema } = await import('hyparquet');
+      const metadata = await parquetMetadataAsync(file, { geoparquet: false });
+      return new ParquetFile(file, metadata, parquetSchema(metadata), label);
     } catch (error) {
       throw unreadable(label, error);
     }
@@ -43,6 +44,7 @@ export class ParquetFile {
   private constructor(
     private readonly file: AsyncBuffer,
     private readonly metadata: FileMetaData,
+    schema: SchemaTree,
     private readonly label: string,
   ) {
     const ids = new Map(metadata.schema.map((element, index) => [element, `c${index}`]));
@@ -52,7 +54,7 @@ export class ParquetFile {
       if (children.length === 0) leafPaths.push(path);
       return { id: ids.get(element)!, element, children: children.map((child) => toNode(child, path)) };
     };
-    this.columns = parquetSchema(metadata).children.map((child) => toNode(child, []));
+    this.columns = schema.children.map((child) => toNode(child, []));
     this.rowGroups = metadata.row_groups.map((group) => ({
       rows: Number(group.num_rows),
       bytes: Number(group.total_byte_size),
@@ -100,6 +102,7 @@ export class ParquetFile {
     if (group.num_rows === 0n) return columns.map(() => []);
     const chunks = new Map(columns.map(({ id }) => [id, [] as ArrayLike<unknown>[]]));
     try {
+      const { parquetRead } = await import('hyparquet');
       await parquetRead({
         file: this.file,
         metadata: { ...this.rawMetadata, row_groups: [group], num_rows: group.num_rows },

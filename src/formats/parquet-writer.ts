@@ -1,5 +1,5 @@
 /**
- * Parquet files through parquetjs-lite, which compresses the pages and writes their headers and the footer.
+ * Parquet files through parquetjs-lite, which writes the pages' headers and the footer.
  *
  * Its row interface rounds 64-bit integers and refuses NaN, and its level and row-group encoders take quadratic
  * time, so the page bodies are ours. That needs its internal modules: its version is pinned, and only this
@@ -35,7 +35,6 @@ interface Library {
   thrift: Record<'PageHeader' | 'DataPageHeader' | 'RowGroup' | 'ColumnChunk' | 'ColumnMetaData', Struct> &
     Record<'PageType' | 'Encoding' | 'Type' | 'CompressionCodec', Enumeration>;
   serializeThrift: (struct: object) => Buffer;
-  deflate: (codec: string, bytes: Buffer) => Uint8Array;
   ParquetEnvelopeWriter: new (
     schema: object,
     write: (bytes: Buffer) => Buffer,
@@ -54,20 +53,23 @@ function library(): Library {
   return (loaded ??= {
     thrift: load('gen-nodejs/parquet_types.js'),
     ...load('lib/util.js'),
-    ...load('lib/compression.js'),
     ...load('lib/writer.js'),
   } as Library);
 }
 
-/** Empties the columns into one row group of a page each. */
-export function takeRowGroup(columns: readonly ColumnBuffer[], rows: number): { bytes: Buffer; facts: RowGroupFacts } {
-  const { thrift, serializeThrift, deflate } = library();
+/** Empties the columns into one row group of a page each. `compress` must be Snappy. */
+export function takeRowGroup(
+  columns: readonly ColumnBuffer[],
+  rows: number,
+  compress: (bytes: Uint8Array) => Uint8Array,
+): { bytes: Buffer; facts: RowGroupFacts } {
+  const { thrift, serializeThrift } = library();
   const { PLAIN, RLE } = thrift.Encoding;
   const facts: RowGroupFacts = { rows, columns: [] };
   const sections = columns.flatMap((column) => {
     const { count } = column;
     const body = column.takePage();
-    const compressed = deflate(CODEC, body);
+    const compressed = compress(body);
     const header = serializeThrift(
       new thrift.PageHeader({
         type: thrift.PageType.DATA_PAGE,

@@ -7,7 +7,7 @@ import type * as Esbuild from 'esbuild';
 import { displayPath } from '../storage/paths.js';
 import { digestOf, sha256 } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
-import { CODE_ROOT, requireDependency } from '../support/installation.js';
+import { INDEX_URL, requireDependency } from '../support/installation.js';
 import type { CompiledModule } from './user-module.js';
 
 export const MODULE_EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs'];
@@ -68,7 +68,7 @@ export class ModuleCompiler {
 export function portableCode({ compiled }: CompiledModule): string {
   const withoutBanner = readFileSync(compiled, 'utf8').replace(/^.*\n/, '');
   return withoutBanner
-    .replaceAll(JSON.stringify(new URL('index.js', CODE_ROOT).href), '"tfshard"')
+    .replaceAll(JSON.stringify(INDEX_URL.href), '"tfshard"')
     .replace(/\/\/# sourceMappingURL=data:\S*\n$/, '');
 }
 
@@ -81,7 +81,7 @@ const keepPackagesOutside: Esbuild.Plugin = {
       const isRequire = kind === 'require-call';
       if (path === 'tfshard' && isRequire)
         return { errors: [{ text: `tfshard is an ES module: use import { … } from 'tfshard'` }] };
-      if (path === 'tfshard') return { path: new URL('index.js', CODE_ROOT).href, external: true };
+      if (path === 'tfshard') return { path: INDEX_URL.href, external: true };
       const found = await build.resolve(path, { kind, resolveDir, importer, pluginData: 'resolving' });
       if (found.errors.length > 0 || found.external || !/[/\\]node_modules[/\\].*(?<!\.[cm]?ts)$/.test(found.path))
         return undefined;

@@ -1,6 +1,6 @@
 /** A unit of work as plain JSON: a module whose `run(args, context)` export does it. */
 export interface Task<Args = unknown> {
-  /** A path under tfshard's own code, or a file URL. */
+  /** A path under tfshard's own code that ends in `-task.js`, or a file URL. */
   module: string;
   args: Args;
 }

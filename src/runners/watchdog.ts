@@ -9,7 +9,10 @@ const isGone = () => {
 setInterval(() => { if (isGone()) process.kill(process.pid, 'SIGKILL'); }, 200);
 `;
 
+let watcher: Worker | undefined;
+
 /** Kills this process once its parent has gone. It watches from a thread, as the main one may never yield. */
 export function endWithParent(parent: number): void {
-  new Worker(WATCH, { eval: true, workerData: parent, execArgv: [] }).unref();
+  watcher ??= new Worker(WATCH, { eval: true, workerData: parent, execArgv: [] });
+  watcher.unref();
 }

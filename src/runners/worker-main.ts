@@ -1,6 +1,5 @@
 import { serializeError } from '../support/errors.js';
-import { CODE_ROOT } from '../support/installation.js';
-import { executeTask } from './execute.js';
+import { executeTask, loadTaskModule } from './execute.js';
 import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
 import type { GangContext, Task, TaskContext } from './runner.js';
 import { endWithParent } from './watchdog.js';
@@ -18,6 +17,7 @@ function sendError(error: unknown): void {
 }
 
 async function serve(task: Task, gang: GangPlace | undefined): Promise<void> {
+  endWithParent(Number(process.argv[2]));
   const report = (message: unknown): void => send({ type: 'message', message });
   const allGather = <Value>(value: Value): Promise<Value[]> =>
     new Promise((resolve) => {
@@ -36,5 +36,4 @@ process.on('uncaughtException', sendError);
 process.on('disconnect', () => process.exit());
 // A terminal sends Ctrl-C to the whole group; the parent decides what happens next.
 process.on('SIGINT', () => {});
-endWithParent(Number(process.argv[2]));
-for (const module of process.argv.slice(3)) import(new URL(module, CODE_ROOT).href).catch(sendError);
+for (const module of process.argv.slice(3)) loadTaskModule(module).catch(sendError);

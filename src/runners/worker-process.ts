@@ -4,8 +4,9 @@ import { fileURLToPath } from 'node:url';
 import { reviveError, TfshardError } from '../support/errors.js';
 import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
 import type { Task } from './runner.js';
+import { WORKER_URL } from '../support/installation.js';
 
-const WORKER_MAIN = fileURLToPath(new URL('./worker-main.js', import.meta.url));
+const WORKER_MAIN = fileURLToPath(WORKER_URL);
 /** Rows are short-lived garbage, and a young generation that starts large collects them far less often. */
 export const WORKER_FLAGS = ['--min-semi-space-size=16'];
 const STDERR = 2;

@@ -7,6 +7,7 @@ import { show } from '../support/text.js';
 import { classifyCell, DEFAULT_MARKERS, NUMBERS, TEXT } from './cell-types.js';
 import type { CsvSurvey } from './csv-types.js';
 import { splitRow, type CsvPart } from './csv.js';
+import { KNOWN_ROWS, knownRowsPattern } from './csv-known-rows.js';
 
 interface Args {
   parts: CsvPart[];
@@ -29,7 +30,7 @@ export async function run(args: Args, context: TaskContext): Promise<CsvSurvey[]
       firstText: filled<string | null>(null),
     };
     for await (const _window of recordWindows(part, cursor, 'utf8')) {
-      if (counter.add(surveyWindow(cursor, survey, part.label, args))) await counter.report();
+      if (counter.add(surveyWindow(cursor, survey, part, args))) await counter.report();
     }
     surveys.push(survey);
   }
@@ -40,7 +41,7 @@ export async function run(args: Args, context: TaskContext): Promise<CsvSurvey[]
 function surveyWindow(
   cursor: CsvCursor,
   survey: Required<CsvSurvey>,
-  label: string,
+  { label, dialect }: CsvPart,
   { nullValues, skipsBadRows }: Args,
 ): number {
   const { seen, numbers, firstText } = survey;
@@ -48,7 +49,17 @@ function surveyWindow(
   const isCustom = nullValues !== undefined;
   const cells: string[] = [];
   let rows = 0;
-  for (; cursor.next(); rows++) {
+  let known: RegExp | undefined;
+  const skipKnownRows = (): void => {
+    if (rows === KNOWN_ROWS && !isCustom) known = knownRowsPattern(seen, dialect);
+    if (!known || rows % KNOWN_ROWS !== 0) return;
+    for (known.lastIndex = cursor.position; known.test(cursor.text); rows += KNOWN_ROWS) {
+      cursor.position = known.lastIndex;
+      cursor.nextLine += KNOWN_ROWS;
+      for (let column = 0; column < seen.length; column++) if (!(seen[column] & TEXT)) numbers[column] += KNOWN_ROWS;
+    }
+  };
+  for (; cursor.next(); rows++, skipKnownRows()) {
     try {
       splitRow(cursor, cells, seen.length);
     } catch (error) {

@@ -1,8 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
-/** The folder of compiled modules, against which tasks name theirs. */
+/** The folder of compiled code. */
 export const CODE_ROOT = new URL('../', import.meta.url);
+
+const IS_BUNDLED = import.meta.url.endsWith('/bundle/tfshard.js');
+
+/** Users run the bundle, and tests of inner parts run the modules that it is made of. Workers must run the same. */
+export const INDEX_URL = new URL(IS_BUNDLED ? 'bundle/index.js' : 'index.js', CODE_ROOT);
+export const WORKER_URL = new URL(IS_BUNDLED ? 'bundle/worker-main.js' : 'runners/worker-main.js', CODE_ROOT);
 
 /** Loads a CommonJS dependency at the moment of need, without making the caller async. */
 export const requireDependency = createRequire(import.meta.url);

@@ -4,7 +4,6 @@
  */
 import { mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { execa } from 'execa';
 import { extractArchive } from '../formats/archives.js';
 import { exists, makeFolder, remove } from '../storage/files.js';
 import { withLock } from '../storage/lock.js';
@@ -12,6 +11,7 @@ import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { requireDependency } from '../support/installation.js';
 import { nativeCacheFolder, TENSORFLOW_VERSION, TFJS_VERSION } from './native-paths.js';
+import { runProgram } from '../support/programs.js';
 
 /** The one dependency that tfjs-node's kernels need, apart from tfjs. */
 const PROTOBUF_VERSION = '3.21.4';
@@ -30,7 +30,7 @@ export async function missingForNative(): Promise<string[]> {
     ['Python with pip, to fetch TensorFlow (install python3-pip, or set PYTHON)', python(), '-m', 'pip', '--version'],
     ['npm on the PATH', 'npm', '--version'],
   ];
-  const results = await Promise.all(tools.map(([, program, ...args]) => execa(program, args, { reject: false })));
+  const results = await Promise.all(tools.map(([, program, ...args]) => runProgram(program, args)));
   return tools.filter((_, index) => results[index].failed).map(([need]) => need);
 }
 
@@ -61,12 +61,7 @@ export async function setupNative(observer: Observer, force = false): Promise<st
 async function buildIn(work: string, observer: Observer): Promise<void> {
   const step = async (stage: string, program: string, args: string[]): Promise<void> => {
     observer.onProgress?.({ stage, unit: 'steps', done: 0 });
-    const { failed, all, shortMessage } = await execa(program, args, {
-      cwd: work,
-      all: true,
-      reject: false,
-      cancelSignal: observer.signal,
-    });
+    const { failed, all, shortMessage } = await runProgram(program, args, { cwd: work, cancelSignal: observer.signal });
     if (failed)
       throw new TfshardError(`${stage} failed:\n${(all || shortMessage || '').split('\n').slice(-8).join('\n')}`);
   };

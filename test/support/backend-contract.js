@@ -10,7 +10,13 @@ import { datasetOf, distance, modelModule, points, regression, sequential, train
 export function backendContract(backend) {
   test.each([
     ['SGD, 24 rows in batches of 8', 'sgd(0.05)', 24, 8, { numShards: 1 }],
-    ['Adagrad, uneven Parquet shards and a short last batch', 'adagrad(0.1)', 53, 10, { numShards: 2, fileFormat: 'parquet' }],
+    [
+      'Adagrad, uneven Parquet shards and a short last batch',
+      'adagrad(0.1)',
+      53,
+      10,
+      { numShards: 2, fileFormat: 'parquet' },
+    ],
     ['SGD, more workers than rows', 'sgd(0.05)', 2, 4, { numShards: 1 }],
   ])('1, 2 and 3 workers agree after 20 steps: %s', async (_name, optimizer, rows, batchSize, layout) => {
     const [module, dataset] = [regression({ optimizer }), await points(rows, layout)];
@@ -27,7 +33,11 @@ export function backendContract(backend) {
       word: `w${n % 8}`,
       label: n % 2,
     }));
-    const dataset = await datasetOf(rows, { image: feature.image({ shape: [8, 8, 1] }), word: feature.text(), label: feature.classLabel({ numClasses: 2 }) });
+    const dataset = await datasetOf(rows, {
+      image: feature.image({ shape: [8, 8, 1] }),
+      word: feature.text(),
+      label: feature.classLabel({ numClasses: 2 }),
+    });
     const compiled = { optimizer: 'adam(0.05)', loss: 'sparseCategoricalCrossentropy', metrics: ['accuracy'] };
     const bodies = {
       'image: input.rescale(1 / 255)': `l.conv2d({ filters: 4, kernelSize: 3, activation: 'relu' }), l.maxPooling2d({ poolSize: 2 })`,
@@ -35,7 +45,12 @@ export function backendContract(backend) {
     };
     for (const [inputs, layers] of Object.entries(bodies)) {
       const create = sequential(`${layers}, l.flatten(), l.dense({ units: 2, activation: 'softmax' })`, compiled);
-      const { metrics } = await trained(modelModule(`inputs: { ${inputs} }, labels: ['label'], ${create}`), { dataset, backend, epochs: 8, batchSize: 16 });
+      const { metrics } = await trained(modelModule(`inputs: { ${inputs} }, labels: ['label'], ${create}`), {
+        dataset,
+        backend,
+        epochs: 8,
+        batchSize: 16,
+      });
       expect(metrics.accuracy).toBe(1);
     }
   });
@@ -63,8 +78,19 @@ export function backendContract(backend) {
       }
       return 0.02;
     }`;
-    const module = regression({ layers: `l.dropout({ rate: 0.2 }), ${TWO_LAYERS}`, optimizer: 'adam()', hooks: dieOnce });
-    const options = { dataset: await points(60), backend, batchSize: 8, epochs: 3, checkpointSteps: 5, numProcesses: 2 };
+    const module = regression({
+      layers: `l.dropout({ rate: 0.2 }), ${TWO_LAYERS}`,
+      optimizer: 'adam()',
+      hooks: dieOnce,
+    });
+    const options = {
+      dataset: await points(60),
+      backend,
+      batchSize: 8,
+      epochs: 3,
+      checkpointSteps: 5,
+      numProcesses: 2,
+    };
     const [disturbed, calm] = [await trained(module, options), await trained(module, options)];
     expect([disturbed.restarts, calm.restarts]).toEqual([1, 0]);
     expect(disturbed.weights).toEqual(calm.weights);

@@ -32,12 +32,17 @@ export default defineModel({
 export async function measureGrowth(folder, backend, early, late) {
   const rows = Array.from({ length: late + 1 }, (_, n) => ({ x: Math.sin(n), y: Math.cos(n) }));
   const features = { x: feature.float32(), y: feature.float32() };
-  const [{ path: dataset }] = await build({ name: 'waves', version: '1.0.0', features, splits: () => ({ train: source.from(rows) }) }, { dataDir: folder });
+  const [{ path: dataset }] = await build(
+    { name: 'waves', version: '1.0.0', features, splits: () => ({ train: source.from(rows) }) },
+    { dataDir: folder },
+  );
   const [module, modelDir, log] = ['model.js', 'run', 'log-'].map((name) => join(folder, name));
   writeFileSync(module, model(log));
   await train(module, { dataset, modelDir, backend, batchSize: 4, maxSteps: late + 1 });
   process.env.SAMPLE_ROWS = '1';
-  await predict(modelDir, { dataset, backend, batchSize: 1, output: join(folder, 'out.jsonl') }).finally(() => delete process.env.SAMPLE_ROWS);
+  await predict(modelDir, { dataset, backend, batchSize: 1, output: join(folder, 'out.jsonl') }).finally(
+    () => delete process.env.SAMPLE_ROWS,
+  );
   const growth = (command) => {
     const samples = readFileSync(log + command, 'utf8').split('\n');
     const [before, after] = [early, late].map((step) => JSON.parse(samples[step]));

@@ -24,7 +24,13 @@ const POINT_FEATURES = {
 
 /** Builds the rows, in order, and returns the dataset's folder. */
 export async function datasetOf(rows, features, options = {}) {
-  const builder = { name: 'rows', version: '1.0.0', features, disableShuffling: true, splits: () => ({ train: source.from(rows) }) };
+  const builder = {
+    name: 'rows',
+    version: '1.0.0',
+    features,
+    disableShuffling: true,
+    splits: () => ({ train: source.from(rows) }),
+  };
   const [{ path }] = await build(builder, { dataDir: folderWith(), runner: 'local', ...options });
   return path;
 }

@@ -24,18 +24,27 @@ function ringOf(size, { meddle = () => {}, secretOf = () => 'secret' } = {}) {
 async function sums(joining, lengthOf) {
   const rings = await Promise.all(joining);
   const arrays = rings.map((_, rank) => Float32Array.from(range(lengthOf(rank)), (n) => n + rank));
-  await Promise.all(rings.map((ring, rank) => ring.sum(arrays[rank]))).finally(() => rings.forEach((ring) => ring.close()));
+  await Promise.all(rings.map((ring, rank) => ring.sum(arrays[rank]))).finally(() =>
+    rings.forEach((ring) => ring.close()),
+  );
   return arrays;
 }
 
-test.each([[2, 1], [5, 3], [3, 1_000_003]])('%i members all get the sums of %i values', async (size, length) => {
-  for (const values of await sums(ringOf(size), () => length)) expect(values.findIndex((value, n) => value !== size * n + (size * (size - 1)) / 2)).toBe(-1);
+test.each([
+  [2, 1],
+  [5, 3],
+  [3, 1_000_003],
+])('%i members all get the sums of %i values', async (size, length) => {
+  for (const values of await sums(ringOf(size), () => length))
+    expect(values.findIndex((value, n) => value !== size * n + (size * (size - 1)) / 2)).toBe(-1);
 });
 
 test('it listens on loopback, where a stranger is cut off, learns no proof, and does no harm', async () => {
   const meddle = async ([address]) => {
     expect(address.host).toBe('127.0.0.1');
-    connect(address).on('error', () => {}).resume();
+    connect(address)
+      .on('error', () => {})
+      .resume();
     let received = 0;
     const stranger = connect(address).on('data', (bytes) => (received += bytes.length));
     stranger.write(Buffer.alloc(64, 7));
@@ -50,4 +59,5 @@ test('members with different secrets make no ring', async () => {
   expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'rejected']);
 });
 
-test('a message of another length than is due is refused', () => expect(sums(ringOf(2), (rank) => 4 + 4 * rank)).rejects.toThrow(/values where \d were due/));
+test('a message of another length than is due is refused', () =>
+  expect(sums(ringOf(2), (rank) => 4 + 4 * rank)).rejects.toThrow(/values where \d were due/));

@@ -234,3 +234,25 @@ test('in a builder, cells are text and keys are row numbers, with the file where
     ['b.dat:0', '3', 'y'],
   ]);
 });
+
+test.each([
+  ['007', 'text'],
+  ['1.5', 'float64'],
+  ['-0', 'float64'],
+  ['', 'optional(int64)'],
+  ['99999999999999999999', 'text'],
+])('one cell of %j deep among plain integers makes the column %s', async (cell, type) => {
+  const lines = Array.from({ length: 500 }, (_, n) => `${n === 333 ? cell : n},word,${n}.25\n`);
+  const { types, rows } = await builtFrom({ 'a.csv': `n,w,f\n${lines.join('')}` });
+  expect([types, rows.length]).toEqual([{ n: type, w: 'text', f: 'float64' }, 500]);
+  lines[444] = '1,2\n';
+  await expect(builtFrom({ 'a.csv': `n,w,f\n${lines.join('')}` })).rejects.toThrow('a.csv:446');
+});
+
+test('a Parquet codec that cannot be read is named', async () => {
+  const { path } = await builtFrom({ 'a.csv': 'n\n1\n' }, { fileFormat: 'parquet' });
+  const bytes = readFileSync(join(path, 'a-train.parquet-00000-of-00001'));
+  // In the footer, the column's path is followed by its codec: Snappy is 1 and LZO is 3, both zigzag-encoded.
+  bytes[bytes.lastIndexOf('\x01n\x15\x02', undefined, 'latin1') + 3] = 6;
+  await expect(builtFrom({ 'b.parquet': bytes })).rejects.toThrow(/b.parquet.*LZO/);
+});

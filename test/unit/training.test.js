@@ -3,7 +3,17 @@ import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { evaluate, feature, train } from '../../dist/index.js';
 import { cli, folderWith, range } from '../support/harness.js';
-import { datasetOf, distance, modelModule, pointAt, points, regression, sequential, trained as trainedOn, weightsIn } from '../support/models.js';
+import {
+  datasetOf,
+  distance,
+  modelModule,
+  pointAt,
+  points,
+  regression,
+  sequential,
+  trained as trainedOn,
+  weightsIn,
+} from '../support/models.js';
 
 const backend = 'wasm';
 const trained = (module, options) => trainedOn(module, { backend, ...options });
@@ -18,20 +28,37 @@ describe('batches', () => {
     [13, 4, 2, {}],
     [13, 4, 3, { disableShuffling: true }],
     [1000, 64, 2, {}],
-  ])('each of %i rows is used once an epoch, in batches of %i on %i workers, with %j', async (rows, batchSize, numProcesses, options) => {
-    // A window of a few rows, so that the data is larger than what a worker holds.
-    vi.stubEnv('TFSHARD_SHUFFLE_MB', '0.001');
-    const steps = Math.ceil(rows / batchSize);
-    const short = options.disableShuffling ? steps - 1 : 0;
- const module = counter(rows, `learningRate: ({ step }) => (step % ${steps} === ${short} ? ${rows % batchSize} : ${batchSize})`);
-    const dataset = await datasetOf(range(rows).map((id) => ({ id })), { id: feature.int64() }, { numShards: 2 });
-    const { weights } = await trained(module, { dataset, batchSize, numProcesses, epochs: 2, ...options }).finally(vi.unstubAllEnvs);
-    expect(distance(weights, new Array(rows).fill(-2))).toBeLessThan(1e-5);
-  });
+  ])(
+    'each of %i rows is used once an epoch, in batches of %i on %i workers, with %j',
+    async (rows, batchSize, numProcesses, options) => {
+      // A window of a few rows, so that the data is larger than what a worker holds.
+      vi.stubEnv('TFSHARD_SHUFFLE_MB', '0.001');
+      const steps = Math.ceil(rows / batchSize);
+      const short = options.disableShuffling ? steps - 1 : 0;
+      const module = counter(
+        rows,
+        `learningRate: ({ step }) => (step % ${steps} === ${short} ? ${rows % batchSize} : ${batchSize})`,
+      );
+      const dataset = await datasetOf(
+        range(rows).map((id) => ({ id })),
+        { id: feature.int64() },
+        { numShards: 2 },
+      );
+      const { weights } = await trained(module, { dataset, batchSize, numProcesses, epochs: 2, ...options }).finally(
+        vi.unstubAllEnvs,
+      );
+      expect(distance(weights, new Array(rows).fill(-2))).toBeLessThan(1e-5);
+    },
+  );
 
   test('each epoch has its own order, and --drop_remainder leaves out the short batch', async () => {
     const module = counter(50, 'learningRate: ({ epoch }) => 20 * 10 ** epoch');
-    const { weights, steps } = await trained(module, { dataset: await points(50), batchSize: 20, epochs: 2, dropRemainder: true });
+    const { weights, steps } = await trained(module, {
+      dataset: await points(50),
+      batchSize: 20,
+      epochs: 2,
+      dropRemainder: true,
+    });
     const uses = weights.map((weight) => Math.round(-weight));
     expect(steps).toBe(4);
     expect([uses.filter((sum) => sum % 10 === 1).length, uses.filter((sum) => sum >= 10).length]).toEqual([40, 40]);
@@ -40,7 +67,9 @@ describe('batches', () => {
 
   test('adding workers does not multiply the decoding', async () => {
     const log = join(folderWith(), 'log');
-    const module = regression({ hooks: `prepare(row, { training }) { if (training) fs.appendFileSync(${JSON.stringify(log)}, '.'); return row; }` });
+    const module = regression({
+      hooks: `prepare(row, { training }) { if (training) fs.appendFileSync(${JSON.stringify(log)}, '.'); return row; }`,
+    });
     await trained(module, { dataset: await points(300), numProcesses: 3 });
     // Each worker also reads two rows for its trial step.
     expect(readFileSync(log)).toHaveLength(306);
@@ -58,7 +87,19 @@ describe('checkpoints', () => {
     const hooks = `learningRate({ step }) { if (step === 11 && process.env.KILL) { process.kill(process.ppid, 'SIGKILL'); for (;;); } return 0.01; }`;
     const [module, dataset] = [regression({ optimizer: 'rmsprop(0.01)', hooks }), await points(60)];
     const command = (run, env) =>
-      cli(folder, ['train', module, '--dataset', dataset, '--model_dir', run, ...'--epochs 3 --batch_size 8 --checkpoint_steps 5 --backend wasm --json'.split(' ')], env);
+      cli(
+        folder,
+        [
+          'train',
+          module,
+          '--dataset',
+          dataset,
+          '--model_dir',
+          run,
+          ...'--epochs 3 --batch_size 8 --checkpoint_steps 5 --backend wasm --json'.split(' '),
+        ],
+        env,
+      );
     expect((await command('a', { KILL: '1' })).signal).toBe('SIGKILL');
     expect(JSON.parse((await command('a')).stdout)).toMatchObject({ resumedFrom: 10, steps: 24 });
     await command('b');
@@ -67,7 +108,9 @@ describe('checkpoints', () => {
 
   test('restarts are bounded', async () => {
     const module = regression({ hooks: `learningRate: () => process.kill(process.pid, 'SIGKILL')` });
-    await expect(trained(module, { dataset: await points(4), maxRestarts: 1 })).rejects.toThrow(/gave up after 1 restart.*SIGKILL/);
+    await expect(trained(module, { dataset: await points(4), maxRestarts: 1 })).rejects.toThrow(
+      /gave up after 1 restart.*SIGKILL/,
+    );
   });
 
   test('another model, dataset or batch size in the same folder is refused, and so is a damaged checkpoint', async () => {
@@ -83,23 +126,48 @@ describe('checkpoints', () => {
   });
 
   test('a loss that turns NaN stops the run and keeps the last good checkpoint', async () => {
-    const [module, modelDir] = [regression({ hooks: 'learningRate: ({ step }) => (step < 6 ? 0.01 : 1e30)' }), folderWith()];
+    const [module, modelDir] = [
+      regression({ hooks: 'learningRate: ({ step }) => (step < 6 ? 0.01 : 1e30)' }),
+      folderWith(),
+    ];
     const options = { dataset: await points(40), batchSize: 8, checkpointSteps: 5 };
     await expect(trained(module, { ...options, modelDir, epochs: 9 })).rejects.toThrow(/NaN or infinite at step 8/);
-    expect(await weightsIn(modelDir, 'checkpoint.bin')).toEqual((await trained(module, { ...options, maxSteps: 5 })).weights);
+    expect(await weightsIn(modelDir, 'checkpoint.bin')).toEqual(
+      (await trained(module, { ...options, maxSteps: 5 })).weights,
+    );
     expect(existsSync(join(modelDir, 'model.json'))).toBe(false);
   });
 
   test('early stopping keeps the best weights, evaluate repeats their metrics, and --init_from starts from them', async () => {
     const hooks = `metrics: ['rmse'], learningRate: ({ epoch }) => (epoch < 2 ? 0.1 : 4)`;
     const [module, dataset] = [regression({ layers: 'l.dense({ units: 1 })', hooks }), await points(50)];
-    const best = await trained(module, { dataset, split: 'train[:40]', validationSplit: 'train[40:]', batchSize: 20, epochs: 50, patience: 2, numProcesses: 2 });
+    const best = await trained(module, {
+      dataset,
+      split: 'train[:40]',
+      validationSplit: 'train[40:]',
+      batchSize: 20,
+      epochs: 50,
+      patience: 2,
+      numProcesses: 2,
+    });
     expect(best).toMatchObject({ stoppedEarly: true, bestEpoch: 2, epochs: 4 });
     const [a, b, bias] = best.weights;
-    const squares = range(10).map((n) => pointAt(40 + n)).map(({ x, y }) => (a * x[0] + b * x[1] + bias - y) ** 2);
+    const squares = range(10)
+      .map((n) => pointAt(40 + n))
+      .map(({ x, y }) => (a * x[0] + b * x[1] + bias - y) ** 2);
     const rmse = Math.sqrt(squares.reduce((total, square) => total + square) / 10);
-    const { examples, metrics } = await evaluate(best.modelDir, { dataset, backend, split: 'train[40:]', batchSize: 3, numProcesses: 2 });
-    expect([examples, metrics.rmse, best.metrics.val_rmse]).toEqual([10, expect.closeTo(rmse, 5), expect.closeTo(rmse, 5)]);
+    const { examples, metrics } = await evaluate(best.modelDir, {
+      dataset,
+      backend,
+      split: 'train[40:]',
+      batchSize: 3,
+      numProcesses: 2,
+    });
+    expect([examples, metrics.rmse, best.metrics.val_rmse]).toEqual([
+      10,
+      expect.closeTo(rmse, 5),
+      expect.closeTo(rmse, 5),
+    ]);
     const frozen = regression({ layers: 'l.dense({ units: 1 })', optimizer: 'sgd(0)' });
     expect((await trained(frozen, { dataset, initFrom: best.modelDir })).weights).toEqual(best.weights);
   });
@@ -108,7 +176,13 @@ describe('checkpoints', () => {
 describe('inputs', () => {
   test('every adapter feeds what it promises, fitted on the training split alone', async () => {
     const seen = join(folderWith(), 'seen');
-    const row = (time, word, text) => ({ time, user: { word, tags: [word, 'b'] }, text, sparse: { indices: [1], values: [5], size: 3 }, image: new Uint8Array(16).fill(51) });
+    const row = (time, word, text) => ({
+      time,
+      user: { word, tags: [word, 'b'] },
+      text,
+      sparse: { indices: [1], values: [5], size: 3 },
+      image: new Uint8Array(16).fill(51),
+    });
     const features = {
       time: feature.int64(),
       user: { word: feature.text(), tags: feature.sequence(feature.text()) },
@@ -116,8 +190,12 @@ describe('inputs', () => {
       sparse: feature.sparse({ dtype: 'float32' }),
       image: feature.image({ shape: [4, 4, 1] }),
     };
-    const dataset = await datasetOf([row(2 ** 50 - 1, 'a', 'Hi, hi you'), row(2 ** 50 + 1, 'a', 'hi'), row(2 ** 50 + 7, 'new', 'you there')], features);
-    const module = modelModule(`labels: [], optimizer: ({ tf }) => tf.train.sgd(1), loss: ({ prediction }) => prediction,
+    const dataset = await datasetOf(
+      [row(2 ** 50 - 1, 'a', 'Hi, hi you'), row(2 ** 50 + 1, 'a', 'hi'), row(2 ** 50 + 7, 'new', 'you there')],
+      features,
+    );
+    const module =
+      modelModule(`labels: [], optimizer: ({ tf }) => tf.train.sgd(1), loss: ({ prediction }) => prediction,
       inputs: { time: input.normalize(), user: { word: input.lookup(), tags: input.oneHot() }, text: input.tokens({ length: 3 }),
         sparse: input.rescale(2), image: input.image({ size: 1, factor: 1 / 51 }) },
       create: ({ tf }, w = tf.variable(tf.ones([1]))) => ({ predict(inputs) {
@@ -125,7 +203,13 @@ describe('inputs', () => {
         return tf.mul(inputs.time, w);
       } })`);
     await trained(module, { dataset, split: 'train[:2]', validationSplit: 'train[2:]' });
-    expect(JSON.parse(readFileSync(seen, 'utf8'))).toEqual({ time: [7], user: { word: [0], tags: [1, 0, 1] }, text: [3, 1, 0], sparse: [0, 10, 0], image: [[[1]]] });
+    expect(JSON.parse(readFileSync(seen, 'utf8'))).toEqual({
+      time: [7],
+      user: { word: [0], tags: [1, 0, 1] },
+      text: [3, 1, 0],
+      sparse: [0, 10, 0],
+      image: [[[1]]],
+    });
   });
 
   test.each([

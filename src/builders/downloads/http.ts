@@ -1,9 +1,7 @@
 /** Fetches one URL into a file, across redirects, failures and restarts. */
 import * as fs from 'node:fs';
-import * as http from 'node:http';
-import * as https from 'node:https';
+import type * as http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { getProxyForUrl } from 'proxy-from-env';
 import { codeOf, messageOf, TfshardError } from '../../support/errors.js';
 import { packageVersion } from '../../support/installation.js';
 import { numberFromEnvironment } from '../../support/limits.js';
@@ -130,6 +128,7 @@ async function get(
     ...headers,
     ...(cookie && { cookie }),
   };
+  const protocol = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
   const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
     const settings = {
       agent,
@@ -138,7 +137,7 @@ async function get(
       rejectUnauthorized: options.verifySsl,
       timeout: SILENCE_MS,
     };
-    const request = (url.protocol === 'https:' ? https : http).get(url, settings, resolve);
+    const request = protocol.get(url, settings, resolve);
     request.on('error', reject).on('timeout', () => request.destroy(new PassingError('the server fell silent')));
   });
   const { location, 'set-cookie': given = [] } = response.headers;
@@ -156,7 +155,7 @@ async function get(
 
 /** `false` is a connection of its own, which keeps no socket open afterwards. */
 async function proxyAgent(url: URL): Promise<http.Agent | false> {
-  const proxy = getProxyForUrl(url.href);
+  const proxy = (await import('proxy-from-env')).getProxyForUrl(url.href);
   if (!proxy) return false;
   return url.protocol === 'https:'
     ? new (await import('https-proxy-agent')).HttpsProxyAgent(proxy)

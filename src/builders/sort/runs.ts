@@ -4,7 +4,7 @@
  *     entry:  sort key, 16 bytes big-endian | key length: uint32 | record length: uint32 | record | key as UTF-8
  *     index:  for the first entry of each block: sort key | offset in the run: float64 | ordinal: float64
  *
- * The record is a framed TFRecord. The key is there to be named if it proves to be a duplicate.
+ * The record is in the form that the shard's format needs. The key is there to be named if it proves to be a duplicate.
  */
 import type { FileWriter } from '../../storage/storage.js';
 import { ByteSink } from '../../support/bytes.js';

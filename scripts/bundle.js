@@ -1,0 +1,35 @@
+// Joins the compiled modules into one file. Node takes a millisecond to load each module, in every worker.
+import { writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+import * as publicInterface from '../dist/index.js';
+
+const inBundle = (name) => new URL(`../dist/bundle/${name}`, import.meta.url);
+
+const common = { bundle: true, packages: 'external', platform: 'node', format: 'esm' };
+
+// Commands import their work only when they run, so help needs none of it.
+const withoutWork = {
+  name: 'without-work',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /./ }, ({ kind }) => (kind === 'dynamic-import' ? { external: true } : undefined)),
+};
+await build({
+  ...common,
+  entryPoints: ['dist/commands/main.js'],
+  outfile: 'dist/bundle/help.js',
+  plugins: [withoutWork],
+});
+
+const { metafile } = await build({
+  ...common,
+  entryPoints: ['dist/entries.js'],
+  outfile: 'dist/bundle/tfshard.js',
+  metafile: true,
+});
+const { imports } = metafile.outputs['dist/bundle/tfshard.js'];
+const eager = imports.find(({ path, kind }) => kind === 'import-statement' && !/^node:(?!https?$)/.test(path));
+if (eager)
+  throw new Error(`Every process would load ${eager.path}. Use import() or requireDependency where it is needed.`);
+
+writeFileSync(inBundle('index.js'), `export { ${Object.keys(publicInterface).join(', ')} } from './tfshard.js';\n`);
+writeFileSync(inBundle('worker-main.js'), `import { startWorker } from './tfshard.js';\nawait startWorker();\n`);

@@ -1,0 +1,5 @@
+/** What the bundle holds: the public interface, and the two programs. */
+export * from './index.js';
+
+export const loadCommandLine = () => import('./commands/main.js');
+export const startWorker = () => import('./runners/worker-main.js');
