@@ -14,3 +14,13 @@ export function writeRatings(path, rows, { delimiter, header }) {
   }
   return path;
 }
+
+export function writeDistinctTexts(path, rows) {
+  writeFileSync(path, 'id,text\n');
+  for (let done = 0; done < rows; done += 100_000)
+    appendFileSync(
+      path,
+      Array.from({ length: 100_000 }, (_, n) => `${done + n},the text of row ${done + n}\n`).join(''),
+    );
+  return path;
+}

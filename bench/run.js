@@ -5,8 +5,9 @@ import { dirname, join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { peerProgram } from '../scripts/python.js';
 import { fashionMnistFolder } from '../scripts/real-data.js';
-import { writeRatings } from './inputs.js';
+import { writeDistinctTexts, writeRatings } from './inputs.js';
 import { compare } from './measure.js';
+import { execa } from 'execa';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -71,6 +72,56 @@ const CASES = {
       },
       rounds,
     ),
+  async tensors() {
+    const [dataDir, csv] = [join(work, 'tensors'), ratingsCsv(1e6)];
+    await execa(process.execPath, [
+      'bin/tfshard.js',
+      'build',
+      csv,
+      '--name',
+      'ratings',
+      '--file_format',
+      'parquet',
+      '--num_shards',
+      '2',
+      '--data_dir',
+      dataDir,
+    ]);
+    const ours = (...args) => ({
+      command: [process.execPath, 'bin/tfshard.js', ...args, '--data_dir', dataDir],
+      output,
+    });
+    const spark = (job) => ({
+      command: [peerProgram(), 'bench/spark_jobs.py', job, join(dataDir, 'ratings/1.0.0'), output],
+      output,
+    });
+    const jobs = {
+      map: ours('map', 'bench/scale_rating.ts', '--dataset', 'ratings', '--output', join(output, 'out.parquet')),
+      reduce: ours('reduce', 'bench/rating_totals.ts', '--dataset', 'ratings'),
+      analyze: ours('analyze', 'ratings'),
+    };
+    const groups = [];
+    for (const [job, contender] of Object.entries(jobs))
+      groups.push(await compare({ [`PySpark, ${job}`]: spark(job), [`tfshard ${job}`]: contender }, rounds));
+    return groups;
+  },
+  async distinct() {
+    const contenders = {};
+    for (const rows of [1e6, 1e7]) {
+      const [name, dataDir] = [`distinct_${rows}`, join(work, 'distinct')];
+      await execa(process.execPath, [
+        'bin/tfshard.js',
+        'build',
+        writeDistinctTexts(join(work, `${name}.csv`), rows),
+        '--data_dir',
+        dataDir,
+      ]);
+      contenders[`analyze, ${rows / 1e6}M distinct texts`] = {
+        command: [process.execPath, 'bin/tfshard.js', 'analyze', name, '--data_dir', dataDir],
+      };
+    }
+    return compare(contenders, rounds);
+  },
   parquet(csv = ratingsCsv(1e6)) {
     const peer = (name) => ({ command: [peerProgram(), 'bench/csv_to_parquet.py', name, csv, output], output });
     return compare(
@@ -93,14 +144,14 @@ try {
   for (const name of positionals.length > 0 ? positionals : Object.keys(CASES)) {
     if (!Object.hasOwn(CASES, name))
       throw new Error(`There is no case ${name}. Choose from ${Object.keys(CASES).join(', ')}.`);
-    const results = Object.entries(await CASES[name]());
-    for (const [contender, { seconds, megabytes }] of results) {
-      const ratio = seconds / results[0][1].seconds;
-      const against = ratio < 1 ? `${(1 / ratio).toFixed(1)}x faster` : `${ratio.toFixed(1)}x`;
-      console.log(
-        `| ${name} | ${contender} | ${seconds.toFixed(2)} | ${against} | ${seconds > 1 ? Math.round(megabytes) : ''} |`,
-      );
-    }
+    for (const results of [await CASES[name]()].flat().map(Object.entries))
+      for (const [contender, { seconds, megabytes }] of results) {
+        const ratio = seconds / results[0][1].seconds;
+        const against = ratio < 1 ? `${(1 / ratio).toFixed(1)}x faster` : `${ratio.toFixed(1)}x`;
+        console.log(
+          `| ${name} | ${contender} | ${seconds.toFixed(2)} | ${against} | ${seconds > 1 ? Math.round(megabytes) : ''} |`,
+        );
+      }
   }
 } finally {
   rmSync(work, { recursive: true, force: true });

@@ -12,6 +12,7 @@ export const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'
 export const PYTHON_ENVIRONMENT = {
   NO_GCE_CHECK: 'true',
   TF_CPP_MIN_LOG_LEVEL: '3',
+  SPARK_LOCAL_IP: '127.0.0.1',
   HF_HUB_OFFLINE: '1',
   HF_DATASETS_OFFLINE: '1',
   HF_DATASETS_DISABLE_PROGRESS_BARS: '1',

@@ -5,7 +5,11 @@ import type * as Verify from './datasets/verify.js';
 import type * as Evaluate from './models/evaluate.js';
 import type * as Predict from './models/predict.js';
 import type * as Train from './models/train.js';
+import type * as Analyze from './blocks/analyze.js';
+import type * as Mapping from './blocks/map.js';
+import type * as Reduce from './blocks/reduce.js';
 
+export { defineMap, defineReduce } from './blocks/define.js';
 export { defineBuilder } from './builders/define.js';
 export { openDataset } from './datasets/dataset.js';
 export { feature } from './features/feature.js';
@@ -22,8 +26,22 @@ export const evaluate: typeof Evaluate.evaluate = async (...args) =>
   (await import('./models/evaluate.js')).evaluate(...args);
 export const predict: typeof Predict.predict = async (...args) =>
   (await import('./models/predict.js')).predict(...args);
+export const analyze: typeof Analyze.analyze = async (...args) =>
+  (await import('./blocks/analyze.js')).analyze(...args);
+export const map: typeof Mapping.map = async (...args) => (await import('./blocks/map.js')).map(...args);
+export const reduce = (async (...args: Parameters<typeof Reduce.reduce>) =>
+  (await import('./blocks/reduce.js')).reduce(...args)) as typeof Reduce.reduce;
 export const verify: typeof Verify.verify = async (...args) => (await import('./datasets/verify.js')).verify(...args);
 
+export type { Analysis, AnalyzeOptions } from './blocks/analyze.js';
+export type { BlockOptions as EvaluateOptions } from './blocks/block-job.js';
+export type { Block } from './blocks/block.js';
+export type { MapDefinition, Reduction } from './blocks/define.js';
+export type { LoadedModel, ModelSource } from './blocks/foreign/model.js';
+export type { MapOptions } from './blocks/map.js';
+export type { OutputResult } from './blocks/output.js';
+export type { ReduceOptions } from './blocks/reduce.js';
+export type { FeatureStatistics } from './blocks/statistics/describe.js';
 export type { BuildResult } from './builders/build.js';
 export type { Builder, BuilderConfig, Splits, SplitsContext } from './builders/define.js';
 export type { Download } from './builders/downloads/download.js';
@@ -38,10 +56,9 @@ export type { Dtype, Shape } from './features/dtypes.js';
 export type { Feature, Features, RowOf, ShapedValues } from './features/types.js';
 export type { CustomModel, InputInfo, ModelDefinition, Step } from './models/define.js';
 export type { EvaluateResult } from './models/evaluate.js';
-export type { PredictOptions, PredictResult } from './models/predict.js';
+export type { PredictOptions } from './models/predict.js';
 export type { EpochResult, TrainOptions } from './models/train-options.js';
 export type { TrainResult } from './models/train.js';
-export type { InferenceOptions as EvaluateOptions } from './models/trained.js';
 export type { CsvOptions } from './sources/csv.js';
 export type { Key } from './sources/origin.js';
 export type { Source } from './sources/source.js';

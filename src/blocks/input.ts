@@ -8,6 +8,7 @@ import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { MODULE_EXTENSIONS } from '../runners/compile-module.js';
 import { extensionOf } from '../sources/listing.js';
+import { withTemporaryFolder } from '../storage/folders.js';
 
 /** Where a command's rows come from: a built dataset, or data files as `build` reads them. */
 export interface InputOptions extends Omit<FileOptions, 'name' | 'datasetVersion' | 'label' | 'disableShuffling'> {
@@ -17,8 +18,16 @@ export interface InputOptions extends Omit<FileOptions, 'name' | 'datasetVersion
   split?: string;
 }
 
+/** Runs `work` on the input, with an empty folder that every worker can reach. */
+export function withInput<Result>(
+  options: InputOptions & RunnerOptions & Observer,
+  work: (dataset: Dataset, scratch: string) => Promise<Result>,
+): Promise<Result> {
+  return withTemporaryFolder(async (scratch) => work(await openInput(options, scratch), scratch));
+}
+
 /** Data files are first built, in order and without loss, into `scratch`. `dataset` may name a data file too. */
-export async function openInput(options: InputOptions & RunnerOptions & Observer, scratch: string): Promise<Dataset> {
+async function openInput(options: InputOptions & RunnerOptions & Observer, scratch: string): Promise<Dataset> {
   const { dataset, input = [], split, runner, numProcesses, onProgress, onWarning, signal } = options;
   const given = [input].flat();
   if ((dataset === undefined) === (given.length === 0)) throw new UsageError('give either --dataset or --input');

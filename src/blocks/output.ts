@@ -1,5 +1,5 @@
 /** The driver's side of a command's output: JSON Lines, CSV, a Parquet file or a new dataset, in input order. */
-import { dirname, extname, join } from 'node:path';
+import { extname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { BUILDER_NAME_PATTERN } from '../builders/define.js';
 import { joinSplitOutputs } from '../builders/split-writer.js';
@@ -17,7 +17,7 @@ import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
 import { exists, makeFolder, readChunks, remove, writeChunks, writeWith } from '../storage/files.js';
-import { absolutePath, displayPath, type PathLike } from '../storage/paths.js';
+import { absolutePath, displayPath, joinPath, parentPath, type PathLike } from '../storage/paths.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
@@ -44,13 +44,20 @@ export type Destination = { format: OutputPart['format'] } & (
 
 export interface OutputJob {
   features: DictSchema;
+  /** The input's split or slice, after which a new dataset's split is named. */
   split: string;
-  /** The position of each task's first row. */
-  firstRows: number[];
+  partCount: number;
   scratch: string;
   runner: Runner;
   /** Runs a task for each part, and tells of each as it finishes. */
   produce(parts: OutputPart[], onPart: (index: number) => void): Promise<PartResult[]>;
+}
+
+export interface OutputResult {
+  examples: number;
+  columns: string[];
+  /** The file, or the new dataset's folder. */
+  output?: string;
 }
 
 const FILE_FORMATS = new Map<string, OutputPart['format']>([
@@ -71,7 +78,7 @@ export async function resolveDestination({
     return { kind: 'stream', format: 'jsonl', stream: output };
   const format = FILE_FORMATS.get(extname(String(output)).toLowerCase());
   if (format) {
-    await makeFolder(dirname(absolutePath(output)));
+    await makeFolder(parentPath(absolutePath(output)));
     return { kind: 'file', format, path: absolutePath(output) };
   }
   const { name = '', config, version = '1.0.0' } = parseDatasetName(String(output)) ?? {};
@@ -98,15 +105,32 @@ export async function writeOutput(
   destination: Destination,
   job: OutputJob,
   options: OutputOptions & Observer,
-): Promise<void> {
+): Promise<OutputResult> {
+  let examples = 0;
+  const produce: OutputJob['produce'] = async (parts, onPart) => {
+    const results = await job.produce(parts, onPart);
+    for (const note of new Set(results.flatMap(({ notes }) => notes))) options.onWarning?.(note);
+    examples = sum(results.map(({ rows }) => rows));
+    return results;
+  };
+  const split = /^[\w-]+/.exec(job.split.trim())![0].replace(/^all$/, 'train');
+  await deliver(destination, { ...job, split, produce }, options);
+  return {
+    examples,
+    columns: job.features.fields.map(([name]) => name),
+    output: destination.kind === 'stream' ? undefined : destination.path,
+  };
+}
+
+async function deliver(destination: Destination, job: OutputJob, options: OutputOptions & Observer): Promise<void> {
   const { format } = destination;
   const { features, split } = job;
   const partsIn = (workspace: Workspace): OutputPart[] =>
-    job.firstRows.map((firstRow) => ({
+    Array.from({ length: job.partCount }, (_, index) => ({
       path: workspace.scratchPath(),
       format,
       features,
-      firstRow,
+      index,
       split,
       rawCsv: options.rawCsv,
     }));
@@ -114,7 +138,7 @@ export async function writeOutput(
   const fileFormat = format as FileFormat;
   const writeShards = async (workspace: Workspace, name: string, numShards?: number): Promise<SplitInfo[]> => {
     const results = await job.produce(partsIn(workspace), () => {});
-    for (const note of new Set(results.flatMap(({ notes }) => notes))) options.onWarning?.(note);
+    if (results.every(({ rows }) => rows === 0)) throw new TfshardError('there are no rows to write');
     const output = joinSplitOutputs(
       split,
       results.map(({ spilled }) => spilled!),
@@ -149,7 +173,7 @@ export async function writeOutput(
       workspace.commit();
     });
   }
-  const workspace = new Workspace(join(job.scratch, 'unused'), join(job.scratch, 'output'));
+  const workspace = new Workspace(joinPath(job.scratch, 'unused'), joinPath(job.scratch, 'output'));
   await workspace.open();
   if (destination.kind === 'stream') {
     const { stream } = destination;
@@ -167,7 +191,7 @@ export async function writeOutput(
       { durable: true },
     );
   const [{ shards }] = await writeShards(workspace, 'output', 1);
-  await writeChunks(destination.path, readChunks(join(workspace.staged, shards[0].file)), { durable: true });
+  await writeChunks(destination.path, readChunks(joinPath(workspace.staged, shards[0].file)), { durable: true });
 }
 
 /** Passes each text part on as soon as all before it are done. */

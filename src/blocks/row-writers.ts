@@ -6,66 +6,90 @@ import { imageLoader } from '../features/images.js';
 import { jsonFormatter, valueToJson } from '../features/json-rows.js';
 import { layoutOf } from '../features/layout.js';
 import type { DictSchema } from '../features/schema.js';
-import { storageFor } from '../storage/files.js';
+import { writeWith } from '../storage/files.js';
 import { ownField, type Row } from '../support/objects.js';
+import { locate } from '../support/errors.js';
 
 export interface OutputPart {
   path: string;
   format: 'jsonl' | 'csv' | 'tfrecord' | 'parquet';
   features: DictSchema;
-  /** The position of the part's first row in the whole output. */
-  firstRow: number;
+  /** Its place among the parts. */
+  index: number;
   split: string;
   rawCsv?: boolean;
 }
 
 export interface PartResult {
+  rows: number;
   guardedCells: number;
   notes: string[];
   spilled?: SplitOutput;
 }
 
-export interface RowWriter {
-  write(rows: readonly Row[]): Promise<void>;
-  close(): Promise<PartResult>;
+type Fill = (write: (rows: readonly Row[]) => Promise<void>) => Promise<void>;
+
+/** A part's rows sort before those of the next. */
+const MAX_PART_ROWS = 2 ** 32;
+
+/** `notes` is what the user should be told once, and may grow while `fill` runs. */
+export async function withRowWriter(part: OutputPart, notes: Set<string>, fill: Fill): Promise<PartResult> {
+  const result = await (part.format === 'tfrecord' || part.format === 'parquet'
+    ? writeSpill(part, notes, fill)
+    : writeText(part, fill));
+  return { ...result, notes: [...notes] };
 }
 
-export async function openRowWriter(part: OutputPart): Promise<RowWriter> {
-  if (part.format === 'tfrecord' || part.format === 'parquet') return spillWriter(part);
-  const file = await storageFor(part.path).create(part.path);
-  const csv = new CsvFormatter(part.rawCsv);
-  const format =
-    part.format === 'jsonl'
-      ? jsonFormatter(part.features)
-      : (row: Row) => csv.line(part.features.fields.map(([name]) => ownField(row, name)));
-  return {
-    write: (rows) => file.write(Buffer.from(rows.map((row) => `${format(row)}\n`).join(''))),
-    close: () => file.close().then(() => ({ guardedCells: csv.guardedCells, notes: [] })),
-  };
+function writeText({ path, format, features, rawCsv }: OutputPart, fill: Fill): Promise<Omit<PartResult, 'notes'>> {
+  const csv = new CsvFormatter(rawCsv);
+  const toLine =
+    format === 'jsonl'
+      ? jsonFormatter(features)
+      : (row: Row) => csv.line(features.fields.map(([name]) => ownField(row, name)));
+  return writeWith(path, async (file) => {
+    let count = 0;
+    await fill((rows) => {
+      count += rows.length;
+      return file.write(Buffer.from(rows.map((row) => `${toLine(row)}\n`).join('')));
+    });
+    return { rows: count, guardedCells: csv.guardedCells };
+  });
 }
 
-function spillWriter({ path, format, features, firstRow, split }: OutputPart): RowWriter {
-  const notes = new Set<string>();
+async function writeSpill(
+  { path, format, features, index, split }: OutputPart,
+  notes: Set<string>,
+  fill: Fill,
+): Promise<Omit<PartResult, 'notes'>> {
   const encoder = new RowEncoder(layoutOf(features, format === 'parquet' ? 'exact' : 'tfds'));
   encoder.note = (text) => notes.add(text);
   const loadImages = imageLoader(features, encoder.note);
   const buffer = new SpillBuffer(path);
-  const writer = new SplitWriter(split, buffer, {
-    isShuffled: false,
-    checksTextKeys: false,
-    recordForm: format === 'tfrecord' ? 'framed' : 'lists',
-    taskIndex: 0,
-  });
-  return {
-    async write(rows) {
+  const recordForm = format === 'tfrecord' ? 'framed' : 'lists';
+  const writer = new SplitWriter(split, buffer, { isShuffled: false, checksTextKeys: false, recordForm, taskIndex: 0 });
+  const encode = (row: unknown): number => {
+    try {
+      return encoder.encode(row);
+    } catch (error) {
+      const located = locate(error, 'in the output');
+      located.hint = `An output's type is taken from the first block. In a map, declare it: defineMap(…, { features: { … } }).`;
+      throw located;
+    }
+  };
+  try {
+    await fill(async (rows) => {
       for (const row of rows) {
-        const size = encoder.encode(loadImages ? await loadImages(row) : row);
-        const pending = writer.add(firstRow + writer.output.rows, encoder.example, size);
+        const size = encode(loadImages ? await loadImages(row) : row);
+        const pending = writer.add(index * MAX_PART_ROWS + writer.output.rows, encoder.example, size);
         if (pending) await pending;
       }
-    },
-    close: () => buffer.close().then(() => ({ guardedCells: 0, notes: [...notes], spilled: writer.output })),
-  };
+    });
+    await buffer.close();
+  } catch (error) {
+    await buffer.abandon();
+    throw error;
+  }
+  return { rows: writer.output.rows, guardedCells: 0, spilled: writer.output };
 }
 
 export class CsvFormatter {

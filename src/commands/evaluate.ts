@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { InferenceOptions } from '../models/trained.js';
+import type { BlockOptions } from '../blocks/block-job.js';
 import { formatMetrics, plural } from '../support/text.js';
 import { withInputFlags } from './file-flags.js';
 import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
@@ -15,7 +15,7 @@ export function addEvaluateCommand(program: Command): void {
   );
 
   command.action(async (model: string) => {
-    const flags = flagsOf<InferenceOptions & OutputFlags>(command);
+    const flags = flagsOf<BlockOptions & OutputFlags>(command);
     const [{ evaluate }, { observed, print, printJson }] = await Promise.all([
       import('../models/evaluate.js'),
       import('./terminal.js'),

@@ -2,13 +2,13 @@ import type { Command } from 'commander';
 import { commander } from './commander.js';
 import { parseList, parseNumber, parsePairs, withDataDir, withTensorFlags } from './flags.js';
 
-/** The rows for a trained model. */
+/** The rows for tensor code or a trained model. */
 export function withInputFlags(command: Command): Command {
   command
     .option('--dataset <dataset>', `name[/config][:version], or a version's folder`)
     .option('--input <paths...>', 'data files, folders or globs, in place of a dataset')
     .option('--split <slice>', 'a split or a slice (default: the only split, or train)')
-    .option('--batch_size <n>', `rows in one worker's batch (default: 256)`, parseNumber);
+    .option('--batch_size <n>', `rows in one worker's batch (default: up to 4096, by their size)`, parseNumber);
   return withFileFlags(withTensorFlags(withDataDir(command)));
 }
 

@@ -32,7 +32,7 @@ export function withRunnerFlags(command: Command): Command {
 export function withTensorFlags(command: Command): Command {
   return command
     .option('--backend <name>', 'native or wasm (default: native where it loads)')
-    .option('--runner <name>', 'local, for one worker with every core (default), or multiprocess')
+    .option('--runner <name>', 'local, for one worker with every core, or multiprocess')
     .option('--num_processes <n>', 'the number of workers', parseNumber)
     .option('--cores <n>', 'the cores that the workers share (default: all)', parseNumber);
 }

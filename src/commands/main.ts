@@ -12,6 +12,9 @@ import { addTestCommand } from './test.js';
 import { addTrainCommand } from './train.js';
 import { addVerifyCommand } from './verify.js';
 import { commander } from './commander.js';
+import { addAnalyzeCommand } from './analyze.js';
+import { addMapCommand } from './map.js';
+import { addReduceCommand } from './reduce.js';
 
 const COMMANDS = [
   addNewCommand,
@@ -20,6 +23,9 @@ const COMMANDS = [
   addInspectCommand,
   addCatCommand,
   addVerifyCommand,
+  addAnalyzeCommand,
+  addMapCommand,
+  addReduceCommand,
   addTrainCommand,
   addEvaluateCommand,
   addPredictCommand,

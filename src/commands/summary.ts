@@ -6,6 +6,7 @@ import { plainSchema, withoutOptional, type Schema } from '../features/schema.js
 import { displayPath, joinPath } from '../storage/paths.js';
 import { ownField, type Row } from '../support/objects.js';
 import { formatBytes, formatCount, formatDuration, listOf, plural, shorten } from '../support/text.js';
+import { table } from './table.js';
 
 const MAX_FEATURE_LINES = 60;
 const MAX_CELL_CHARACTERS = 32;
@@ -108,13 +109,5 @@ function previewCell(schema: Schema, value: unknown): string {
   return shorten(
     name ?? valueToJson(Array.isArray(value) ? value.slice(0, MAX_CELL_CHARACTERS) : value),
     MAX_CELL_CHARACTERS,
-  );
-}
-
-function table(rows: readonly string[][]): string[] {
-  const cells = rows.map((row) => row.map((cell) => cell.replaceAll('\n', '\\n')));
-  const width = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));
-  return cells.map(
-    (row) => `  ${row.map((cell, column) => (column < row.length - 1 ? cell.padEnd(width(column)) : cell)).join('  ')}`,
   );
 }

@@ -4,7 +4,7 @@ import { runStage } from '../runners/stage.js';
 import type { Observer } from '../support/events.js';
 import { clamp, KIB, MIB, rangesOf, sum } from '../support/numbers.js';
 import type { Dataset } from './dataset.js';
-import { countRows, type ShardSlice } from './slices.js';
+import type { ShardSlice } from './slices.js';
 import type { BlocksArgs } from './blocks-task.js';
 
 const USUAL_BLOCKS = 2000;
@@ -33,13 +33,24 @@ export async function blocksOf(
   ).flat();
 }
 
-/** Consecutive blocks for one task, with the position of their first row. */
-export function groupBlocks(blocks: readonly ShardSlice[]): { blocks: ShardSlice[]; firstRow: number }[] {
-  let rows = 0;
-  return rangesOf(blocks.length, clamp(Math.ceil(blocks.length / USUAL_TASKS), 1, MAX_TASK_BLOCKS)).map(
-    ([start, end]) => {
-      const group = blocks.slice(start, end);
-      return { blocks: group, firstRow: (rows += countRows(group)) - countRows(group) };
-    },
+/** Consecutive blocks for each task. Neighbours in a shard are joined, so that they are read at once. */
+export function groupBlocks(blocks: readonly ShardSlice[]): ShardSlice[][] {
+  return rangesOf(blocks.length, clamp(Math.ceil(blocks.length / USUAL_TASKS), 1, MAX_TASK_BLOCKS)).map((range) =>
+    joinNeighbours(blocks.slice(...range)),
   );
+}
+
+export function joinNeighbours(blocks: readonly ShardSlice[]): ShardSlice[] {
+  const joined: ShardSlice[] = [];
+  for (const block of blocks) {
+    const last = joined.at(-1);
+    if (last?.file !== block.file || last.skip + last.take !== block.skip) joined.push(block);
+    else
+      joined[joined.length - 1] = {
+        ...last,
+        take: last.take + block.take,
+        span: last.span && { ...last.span, end: block.span!.end },
+      };
+  }
+  return joined;
 }

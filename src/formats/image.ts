@@ -101,6 +101,12 @@ export function decodeSmallPng(bytes: Buffer): Pixels | undefined {
   return decodePlainPng(bytes, Math.min(OWN_DECODER_MAX_PIXELS, limit('IMAGE_PIXELS')));
 }
 
+/** A PNG's size from its header, where no EXIF chunk could turn it. */
+export function plainPngSize(bytes: Buffer): { height: number; width: number } | undefined {
+  const isPlain = imageFormatOf(bytes) === 'png' && bytes.length > 41 && bytes.toString('latin1', 37, 41) === 'IDAT';
+  return isPlain ? { height: bytes.readUInt32BE(20), width: bytes.readUInt32BE(16) } : undefined;
+}
+
 export function checkPixelCount(height: number, width: number): void {
   if (height * width > limit('IMAGE_PIXELS'))
     throw limitError('IMAGE_PIXELS', `the pixel count of a ${height}x${width} image`);

@@ -4,7 +4,8 @@ import { valueError } from '../features/scalars.js';
 import { product } from '../support/numbers.js';
 import { show } from '../support/text.js';
 import type { FittedColumn } from './columns.js';
-import { flatten, isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
+import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
+import { flatten } from '../blocks/values.js';
 
 type Values = Float32Array | Int32Array;
 

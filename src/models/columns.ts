@@ -3,7 +3,7 @@ import type { DatasetInfo, KeyTree } from '../datasets/info.js';
 import { isFloat, isNumeric } from '../features/dtypes.js';
 import { leavesOf, plainSchema, withoutOptional, type Schema } from '../features/schema.js';
 import { TfshardError } from '../support/errors.js';
-import { ownField, setField, type Row } from '../support/objects.js';
+import { setField, type Row } from '../support/objects.js';
 import { isPlainObject, listOf, show } from '../support/text.js';
 import type { Adapter } from './adapters.js';
 import type { InputInfo, ModelDefinition } from './define.js';
@@ -122,13 +122,6 @@ export function checkColumnsFit(columns: readonly Column[], info: DatasetInfo, i
       );
     }
   }
-}
-
-export function valueAt(row: unknown, names: readonly string[]): unknown {
-  let value = row;
-  for (const name of names)
-    value = typeof value === 'object' && value !== null ? ownField(value as Row, name) : undefined;
-  return value;
 }
 
 /** Values nested as their columns' paths say. */

@@ -1,8 +1,9 @@
 import type { LayersModel, Optimizer, Tensor } from '@tensorflow/tfjs';
-import { importCompiled, type CompiledModule } from '../runners/user-module.js';
+import { loadDefinition } from '../blocks/define.js';
+import type { LoadedModel, ModelSource } from '../blocks/foreign/model.js';
+import type { CompiledModule } from '../runners/user-module.js';
 import type { FileRow } from '../sources/index.js';
-import { displayPath } from '../storage/paths.js';
-import { locate, TfshardError } from '../support/errors.js';
+import { TfshardError } from '../support/errors.js';
 import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/backend.js';
@@ -69,6 +70,8 @@ export interface ModelDefinition<
   labels?: Labels;
   /** Defaults, which `--config` overrides. */
   config?: Config;
+  /** Models from elsewhere to build on. `create` gets them loaded. */
+  models?: Record<string, ModelSource>;
   /** Maps each row before the adapters see it. An image is `{ data, shape }`. In `predict` the labels may be absent. */
   prepare?: (row: FileRow, context: { config: Config; training: boolean }) => object | Promise<object>;
   create: (context: {
@@ -76,6 +79,7 @@ export interface ModelDefinition<
     inputs: Bound<Inputs, InputInfo>;
     labels: Bound<Labels, InputInfo>;
     config: Config;
+    models: Record<string, LoadedModel>;
   }) => Model | Promise<Model>;
   /** The mean loss of the rows, or a loss for each. It replaces that of a compiled model. */
   loss?: (step: StepOf<Inputs, Labels, Config, Model>) => Tensor;
@@ -96,6 +100,7 @@ const FIELDS = [
   'inputs',
   'labels',
   'config',
+  'models',
   'prepare',
   'create',
   'loss',
@@ -133,11 +138,4 @@ function checkModel(value: unknown): ModelDefinition {
   return checkOptionNames('defineModel', value, FIELDS) as unknown as ModelDefinition;
 }
 
-export async function loadModelModule(module: CompiledModule): Promise<ModelDefinition> {
-  const exports = await importCompiled(module);
-  try {
-    return checkModel(exports.default);
-  } catch (error) {
-    throw locate(error, displayPath(module.source));
-  }
-}
+export const loadModelModule = (module: CompiledModule): Promise<ModelDefinition> => loadDefinition(module, checkModel);

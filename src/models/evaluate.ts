@@ -3,7 +3,8 @@ import { runStage } from '../runners/stage.js';
 import type { PathLike } from '../storage/paths.js';
 import { asNumbers } from './metrics.js';
 import { addScores, type Score } from './scoring.js';
-import { withTrainedModel, type InferenceOptions } from './trained.js';
+import { withTrainedModel } from './trained.js';
+import type { BlockOptions } from '../blocks/block-job.js';
 
 export interface EvaluateResult {
   examples: number;
@@ -11,14 +12,14 @@ export interface EvaluateResult {
 }
 
 /** The loss and metrics over every row, each row counting once. */
-export function evaluate(modelDir: PathLike, options: InferenceOptions): Promise<EvaluateResult> {
-  return withTrainedModel(modelDir, options, true, async ({ model, dataset, blocks, runner }) => {
+export function evaluate(modelDir: PathLike, options: BlockOptions): Promise<EvaluateResult> {
+  return withTrainedModel(modelDir, options, true, async ({ args, dataset, blocks, runner }, model) => {
     const module = 'models/evaluate-task.js';
-    const tasks = groupBlocks(blocks).map((group) => ({ module, args: { model, blocks: group.blocks } }));
+    const tasks = groupBlocks(blocks).map((group) => ({ module, args: { ...args, model, blocks: group } }));
     const total = addScores(
       await runStage<Score>(runner, { title: 'Evaluating', tasks, totalRows: dataset.count() }, options),
     );
-    const [metrics] = await runner.runTasks<Record<string, string>>([{ module, args: { model, total } }]);
+    const [metrics] = await runner.runTasks<Record<string, string>>([{ module, args: { ...args, model, total } }]);
     return { examples: total.rows, metrics: asNumbers(metrics) };
   });
 }

@@ -8,8 +8,11 @@ import type { Pixels } from '../formats/png.js';
 import type { Pending } from '../support/async.js';
 import { locate } from '../support/errors.js';
 import { setField, type Row } from '../support/objects.js';
-import { valueAt, type Column, type Encoding } from './columns.js';
+import { type Column, type Encoding } from './columns.js';
 import type { ModelDefinition } from './define.js';
+import { copyOf, valueAt } from '../blocks/values.js';
+import type { RowBlock } from '../blocks/block.js';
+import type { Batch } from './batch.js';
 
 export type ExampleConsumer = (values: unknown[], row: Row) => Pending | void;
 
@@ -54,6 +57,17 @@ export class ExampleSource {
     }
   }
 
+  /** The same for rows that have been read already. */
+  async fill(batch: Batch, block: RowBlock): Promise<void> {
+    const isPlain = !this.prepare && this.encoding.images.length === 0;
+    try {
+      for (const row of block.rows)
+        batch.add(isPlain ? this.paths.map((names) => valueAt(row, names)) : await this.valuesOf(row));
+    } catch (error) {
+      throw locate(error, block.placeOf(batch.rows));
+    }
+  }
+
   private async valuesOf(stored: Row): Promise<unknown[]> {
     const { images, columns, config } = this.encoding;
     // What `prepare` changes must not reach the columns that `predict` passes through.
@@ -84,10 +98,4 @@ export class ExampleSource {
     }
     return values;
   }
-}
-
-function copyOf(value: unknown, copiesLists: boolean): unknown {
-  if (Array.isArray(value)) return copiesLists ? value.map((item) => copyOf(item, true)) : value;
-  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
-  return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, copyOf(item, copiesLists)]));
 }

@@ -8,20 +8,16 @@ import { seededRandom } from '../support/random.js';
 import type { Column, Encoding } from './columns.js';
 import { loadModelModule } from './define.js';
 import { ExampleSource } from './examples.js';
-import { flatten, isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
+import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
+import { flatten } from '../blocks/values.js';
+import { addToMoments, noMoments, type Moments } from '../blocks/statistics/moments.js';
+import { ValueCounts } from '../blocks/statistics/value-counts.js';
 
 export interface FitArgs {
   module: CompiledModule;
   format: ShardFormat;
   encoding: Encoding<Column>;
   blocks: ShardSlice[];
-}
-
-/** Welford's running sums, which stay accurate for large values such as timestamps. */
-export interface Moments {
-  count: number;
-  mean: number;
-  squares: number;
 }
 
 export interface ColumnStatistics {
@@ -41,7 +37,7 @@ export async function run(
   const found = encoding.columns.map((column) => ({
     column,
     statistics: { missing: 0, terms: [], moments: [] } as ColumnStatistics,
-    counts: new Map<string, number>(),
+    counts: new ValueCounts(),
   }));
   Math.random = seededRandom('fit', blocks[0].file, blocks[0].skip);
   await new ExampleSource(format, encoding, prepare, false).read(blocks, (values) => {
@@ -50,14 +46,16 @@ export async function run(
     return counter.add() ? counter.report() : undefined;
   });
   await counter.report();
-  return found.map(({ statistics, counts }) => ({ ...statistics, terms: [...counts] }));
+  return found.map(({ statistics, counts }) => ({
+    ...statistics,
+    terms: [...counts.state.counts] as [string, number][],
+  }));
 }
 
-function observe(value: unknown, column: Column, statistics: ColumnStatistics, counts: Map<string, number>): void {
+function observe(value: unknown, column: Column, statistics: ColumnStatistics, counts: ValueCounts): void {
   if (isMissing(value)) return void statistics.missing++;
   statistics.shape ??= Buffer.isBuffer(value) && needsVocabulary(column) ? [1] : flatten(value, column.path).shape;
-  if (needsVocabulary(column))
-    for (const term of termsOf(value, column)) if (term !== undefined) counts.set(term, (counts.get(term) ?? 0) + 1);
+  if (needsVocabulary(column)) for (const term of termsOf(value, column)) if (term !== undefined) counts.add(term);
   if (column.adapter !== 'normalize') return;
   const { data, shape } = flatten(value, column.path);
   for (let index = 0; index < data.length; index++) {
@@ -67,9 +65,6 @@ function observe(value: unknown, column: Column, statistics: ColumnStatistics, c
       statistics.missing++;
       continue;
     }
-    const moments = (statistics.moments[index % shape.at(-1)!] ??= { count: 0, mean: 0, squares: 0 });
-    const distance = number - moments.mean;
-    moments.mean += distance / ++moments.count;
-    moments.squares += distance * (number - moments.mean);
+    addToMoments((statistics.moments[index % shape.at(-1)!] ??= noMoments()), number);
   }
 }

@@ -6,10 +6,12 @@ import { runStage } from '../runners/stage.js';
 import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { product, sum } from '../support/numbers.js';
-import { compareText, plural, show } from '../support/text.js';
+import { plural, show } from '../support/text.js';
 import type { Column, Encoding, FittedColumn } from './columns.js';
-import type { ColumnStatistics, FitArgs, Moments } from './fit-task.js';
+import type { ColumnStatistics, FitArgs } from './fit-task.js';
 import { needsVocabulary } from './values.js';
+import { mergeMoments, noMoments } from '../blocks/statistics/moments.js';
+import { ValueCounts } from '../blocks/statistics/value-counts.js';
 
 /** Where no adapter needs statistics, this many rows are enough to learn the shapes. */
 const SHAPE_SAMPLE_ROWS = 100;
@@ -22,7 +24,7 @@ export async function fitEncoding(args: FitArgs, runner: Runner, observer: Obser
   const blocks = needsPass ? args.blocks : subslices(args.blocks, 0, SHAPE_SAMPLE_ROWS);
   const tasks = groupBlocks(blocks).map((group) => ({
     module: 'models/fit-task.js',
-    args: { ...args, blocks: group.blocks },
+    args: { ...args, blocks: group },
   }));
   const results = await runStage<ColumnStatistics[]>(
     runner,
@@ -50,12 +52,12 @@ function fitColumn(column: Column, parts: readonly ColumnStatistics[], observer:
     });
   const shape = length === undefined ? [...seenShape] : [length];
   if (needsVocabulary(column)) {
-    const counts = new Map<string, number>();
-    for (const { terms } of parts) for (const [term, count] of terms) counts.set(term, (counts.get(term) ?? 0) + count);
-    const vocabulary = [...counts]
-      .sort((a, b) => b[1] - a[1] || compareText(a[0], b[0]))
+    const counts = new ValueCounts();
+    for (const { terms } of parts) for (const [term, count] of terms) counts.add(term, count);
+    const vocabulary = counts
+      .sorted()
       .slice(0, column.maxSize)
-      .map(([term]) => term);
+      .map(([term]) => term as string);
     const size = vocabulary.length + (adapter === 'tokens' ? 2 : 1);
     return {
       ...column,
@@ -75,7 +77,7 @@ function fitColumn(column: Column, parts: readonly ColumnStatistics[], observer:
   if (missing > 0)
     observer.onWarning?.(`${show(path)} has ${plural(missing, 'missing value')} in training; the mean stands in`);
   const moments = Array.from({ length: shape.at(-1)! }, (_, place) =>
-    parts.flatMap((part) => part.moments[place] ?? []).reduce(mergeMoments, { count: 0, mean: 0, squares: 0 }),
+    parts.flatMap((part) => part.moments[place] ?? []).reduce(mergeMoments, noMoments()),
   );
   return {
     ...column,
@@ -84,15 +86,5 @@ function fitColumn(column: Column, parts: readonly ColumnStatistics[], observer:
     dtype: 'float32',
     mean: moments.map(({ mean }) => mean),
     deviation: moments.map(({ count, squares }) => Math.sqrt(squares / count) || 1),
-  };
-}
-
-function mergeMoments(a: Moments, b: Moments): Moments {
-  const count = a.count + b.count;
-  const distance = b.mean - a.mean;
-  return {
-    count,
-    mean: a.mean + (distance * b.count) / count,
-    squares: a.squares + b.squares + (distance * distance * a.count * b.count) / count,
   };
 }

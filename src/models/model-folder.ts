@@ -6,6 +6,7 @@
  *     checkpoint.bin           weights, optimizer state and position
  *     final.bin                the weights that training ended with
  *     model.json, weights.bin  the same, for tf.loadLayersModel
+ *     frozen/                  copies of the models from elsewhere that it builds on
  *     logs/                    TensorBoard events
  */
 import { join } from 'node:path';
@@ -24,6 +25,7 @@ export const MODEL_FILES = {
   topology: 'model.json',
   weights: 'weights.bin',
   logs: 'logs',
+  frozen: 'frozen',
 };
 
 export interface ModelManifest {

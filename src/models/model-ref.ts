@@ -1,4 +1,3 @@
-import type { ShardFormat } from '../datasets/shard-reader.js';
 import type { CompiledModule } from '../runners/user-module.js';
 import { rememberLast } from '../support/unrolled.js';
 import { loadBackend, type BackendChoice } from '../tensorflow/backend.js';
@@ -8,27 +7,26 @@ import { readManifest } from './model-folder.js';
 import { Network } from './network.js';
 import { restoreWeights } from './variables.js';
 
-/** How a task finds a trained model and the rows for it. */
-export interface ModelRef extends BackendChoice {
+/** How a task finds a trained model. */
+export interface ModelRef {
   module: CompiledModule;
   folder: string;
   weightsPath: string;
-  batchSize: number;
-  format: ShardFormat;
 }
 
 const networkFor = rememberLast<Promise<Network>>();
 
 /** A worker makes the model once, for all its tasks. */
-export function loadTrained(ref: ModelRef): Promise<Network> {
-  return networkFor(ref.module.compiled, async () => {
-    const { tf } = await loadBackend(ref);
+export function loadTrained({ module, folder, weightsPath }: ModelRef, choice: BackendChoice): Promise<Network> {
+  return networkFor(weightsPath, async () => {
+    const { tf } = await loadBackend(choice);
     const network = await Network.create(
       tf,
-      await loadModelModule(ref.module),
-      (await readManifest(ref.folder))!.encoding,
+      await loadModelModule(module),
+      (await readManifest(folder))!.encoding,
+      folder,
     );
-    const { tensors } = await readCheckpoint(ref.weightsPath);
+    const { tensors } = await readCheckpoint(weightsPath);
     restoreWeights(
       network,
       tensors.filter(({ group }) => group === 'weights'),

@@ -8,6 +8,8 @@ import type { Batch } from './batch.js';
 import { nestByPath, type Encoding, type FittedColumn } from './columns.js';
 import type { CustomModel, ModelDefinition } from './define.js';
 import { metricsOf, type Evaluation, type Metric } from './metrics.js';
+import { loadModels } from '../blocks/foreign/model.js';
+import { copiedSources } from './frozen-models.js';
 
 const DEFAULT_OUTPUT = 'prediction';
 
@@ -20,7 +22,8 @@ export class Network {
   readonly inputs: FittedColumn[];
   readonly labels: FittedColumn[];
 
-  static async create(tf: Tf, definition: ModelDefinition, encoding: Encoding): Promise<Network> {
+  static async create(tf: Tf, definition: ModelDefinition, encoding: Encoding, modelDir: string): Promise<Network> {
+    const models = await loadModels(tf, copiedSources(definition.models, modelDir), modelDir);
     const registered = (): Variable[] => Object.values(tf.engine().registeredVariables);
     const earlier = new Set(registered());
     const { columns, config } = encoding;
@@ -28,7 +31,7 @@ export class Network {
       .map((isLabel) => columns.filter((column) => column.isLabel === isLabel))
       .map((own) => nestByPath(own, own));
     try {
-      const model = await definition.create({ tf, inputs, labels, config });
+      const model = await definition.create({ tf, inputs, labels, config, models });
       if (typeof model?.predict !== 'function')
         throw new TfshardError(`${show(model)} was returned, not a layers model or an object with predict`);
       const optimizer = definition.optimizer?.({ tf, config }) ?? model.optimizer;

@@ -1,84 +1,44 @@
-import type { LayersModel, SymbolicTensor, Tensor } from '@tensorflow/tfjs';
-import { openRowWriter, type OutputPart, type PartResult } from '../blocks/row-writers.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import type { SymbolicTensor } from '@tensorflow/tfjs';
+import { fromTensor, type NdArray } from '../blocks/arrays.js';
+import type { PartResult } from '../blocks/row-writers.js';
+import { arrayColumn, transformBlocks, type OutputColumn, type TransformArgs } from '../blocks/transform.js';
 import { tensorOf, type Field } from '../features/schema.js';
-import { nestValues } from '../features/tensors.js';
 import type { TaskContext } from '../runners/runner.js';
-import { RowCounter } from '../runners/stage.js';
-import { TfshardError, UsageError } from '../support/errors.js';
-import { product } from '../support/numbers.js';
-import { ownField, rowMaker } from '../support/objects.js';
+import { UsageError } from '../support/errors.js';
 import { listOf, show } from '../support/text.js';
-import type { Batch } from './batch.js';
+import { Batch } from './batch.js';
 import type { FittedColumn } from './columns.js';
 import { ExampleSource } from './examples.js';
 import { loadTrained, type ModelRef } from './model-ref.js';
 import type { Network } from './network.js';
-import { forEachBatch } from './scoring.js';
 
 export interface PredictArgs {
   model: ModelRef;
-  blocks: ShardSlice[];
   outputs?: readonly string[];
-  /** Without it, the task only returns the columns that the model adds. */
-  part?: OutputPart;
 }
 
-interface OutputColumn {
-  field: Field;
-  at: (row: number) => unknown;
-}
-
-export async function run(
-  { model, blocks, outputs, part }: PredictArgs,
-  context: TaskContext,
-): Promise<PartResult | Field[]> {
-  const network = await loadTrained(model);
+export async function run(args: TransformArgs & PredictArgs, context: TaskContext): Promise<PartResult | Field[]> {
+  const network = await loadTrained(args.model, args);
   const source = new ExampleSource(
-    model.format,
+    args.format,
     { ...network.encoding, columns: network.inputs },
     network.definition.prepare,
     false,
   );
-  const compute = outputComputer(network, outputs);
-  const writer = part && (await openRowWriter(part));
-  const names = part?.features.fields.map(([name]) => name) ?? [];
-  const newRow = rowMaker(names);
-  const counter = new RowCounter(context);
-  let fields: Field[] = [];
-  await forEachBatch(source, blocks, network.inputs, model.batchSize, async (batch, stored) => {
-    const columns = compute(batch);
-    fields = columns.map(({ field }) => field);
-    const kept = names.slice(0, -columns.length);
-    await writer?.write(
-      stored.map((input, index) => {
-        const row = newRow();
-        for (const name of kept) row[name] = ownField(input, name);
-        for (const {
-          field: [name],
-          at,
-        } of columns)
-          row[name] = at(index);
-        return row;
-      }),
-    );
-    if (counter.add(batch.rows)) await counter.report();
+  const compute = outputComputer(network, args.outputs);
+  return transformBlocks(network.tf, args, context, async (block) => {
+    const batch = new Batch(network.inputs, block.size);
+    await source.fill(batch, block);
+    return { rows: block.size, columns: compute(batch) };
   });
-  await counter.report();
-  return writer ? writer.close() : fields;
 }
 
 function outputComputer(network: Network, wanted: readonly string[] | undefined): (batch: Batch) => OutputColumn[] {
   const { tf, layers, labels } = network;
   const layerNames = layers?.layers.map(({ name }) => name) ?? [];
   const inner = [...new Set(wanted)].filter((name) => layerNames.includes(name));
-  const probe: LayersModel | undefined =
-    inner.length > 0
-      ? tf.model({
-          inputs: layers!.inputs,
-          outputs: inner.map((name) => [layers!.getLayer(name).getOutputAt(0)].flat()[0] as SymbolicTensor),
-        })
-      : undefined;
+  const innerOutputs = inner.map((name) => [layers!.getLayer(name).getOutputAt(0)].flat()[0] as SymbolicTensor);
+  const probe = inner.length > 0 ? tf.model({ inputs: layers!.inputs, outputs: innerOutputs }) : undefined;
   return (batch) => {
     let columns: OutputColumn[] = [];
     tf.tidy(() => {
@@ -91,40 +51,30 @@ function outputComputer(network: Network, wanted: readonly string[] | undefined)
           throw new UsageError(`the model has no output or layer ${show(name)}`, {
             hint: `It has ${listOf([...Object.keys(own), ...layerNames])}.`,
           });
-        if (tensor.shape[0] !== batch.rows)
-          throw new TfshardError(
-            `the output ${show(name)} has the shape [${tensor.shape.join()}], not a row for each of ${batch.rows}`,
-          );
-        return columnsOf(name, tensor, labels[Object.keys(own).indexOf(name)]);
+        const array = fromTensor(tensor, name);
+        const output = arrayColumn(name, array, batch.rows, true);
+        return [output, ...classColumns(output.name, array, labels[Object.keys(own).indexOf(name)])];
       });
     });
     return columns;
   };
 }
 
-/** The output's values and, where its label has classes, the likeliest one. A single value for two classes is the chance of the second. */
-function columnsOf(name: string, tensor: Tensor, label: FittedColumn | undefined): OutputColumn[] {
-  const values = tensor.dataSync();
-  const width = product(tensor.shape.slice(1));
-  const shape = width === 1 ? [] : tensor.shape.slice(1);
-  const valuesAt = (row: number): ArrayLike<number> => values.subarray(row * width, (row + 1) * width);
-  const dtype = tensor.dtype === 'float32' ? 'float32' : 'int32';
-  const output: OutputColumn = {
-    field: [name.replaceAll('/', '_'), tensorOf(dtype, shape)],
-    at: (row) => nestValues(valuesAt(row), shape),
-  };
+/** Where an output's label has classes, the likeliest one. A single value for two classes is the chance of the second. */
+function classColumns(name: string, { dtype, shape, data }: NdArray, label: FittedColumn | undefined): OutputColumn[] {
+  const [scores, width] = [data as Float32Array, shape[1] ?? 1];
   const classNames = label?.vocabulary ? ['', ...label.vocabulary] : label?.classes?.names;
   const count = classNames?.length ?? label?.classes?.count;
-  if (dtype !== 'float32' || shape.length > 1 || !(count === width || (count === 2 && width === 1))) return [output];
+  if (dtype !== 'float32' || shape.length > 2 || !(count === width || (count === 2 && width === 1))) return [];
   const classAt = (row: number): number => {
-    const scores = valuesAt(row);
     let best = 0;
-    for (let index = 1; index < width; index++) if (scores[index] > scores[best]) best = index;
-    return width === 1 && count === 2 ? Number(scores[0] > 0.5) : best;
+    for (let index = 1; index < width; index++)
+      if (scores[row * width + index] > scores[row * width + best]) best = index;
+    return width === 1 && count === 2 ? Number(scores[row] > 0.5) : best;
   };
-  const prefix = name === 'prediction' ? '' : `${output.field[0]}_`;
+  const prefix = name === 'prediction' ? '' : `${name}_`;
   const named: OutputColumn[] = classNames
-    ? [{ field: [`${prefix}class_name`, tensorOf('text')], at: (row) => classNames[classAt(row)] }]
+    ? [{ name: `${prefix}class_name`, schema: () => tensorOf('text'), at: (row) => classNames[classAt(row)] }]
     : [];
-  return [output, { field: [`${prefix}class_id`, tensorOf('int64')], at: classAt }, ...named];
+  return [{ name: `${prefix}class_id`, schema: () => tensorOf('int64'), at: classAt }, ...named];
 }

@@ -1,7 +1,5 @@
-import type { ShardSlice } from '../datasets/slices.js';
-import type { Row } from '../support/objects.js';
+import { countRows, type ShardSlice } from '../datasets/slices.js';
 import { Batch } from './batch.js';
-import type { FittedColumn } from './columns.js';
 import type { ExampleSource } from './examples.js';
 import type { Network } from './network.js';
 
@@ -21,30 +19,6 @@ export function scoreOf(means: readonly number[], rows: number): Score {
   return { rows, sums: means.map((mean) => String(mean * rows)) };
 }
 
-/** Calls `use` with the rows in order, a batch at a time. */
-export async function forEachBatch(
-  source: ExampleSource,
-  slices: readonly ShardSlice[],
-  columns: readonly FittedColumn[],
-  batchSize: number,
-  use: (batch: Batch, rows: Row[]) => Promise<void>,
-): Promise<void> {
-  const capacity = Math.min(
-    batchSize,
-    slices.reduce((total, { take }) => total + take, 0),
-  );
-  let [batch, rows] = [new Batch(columns, capacity), [] as Row[]];
-  const flush = async (): Promise<void> => {
-    await use(batch, rows);
-    [batch, rows] = [new Batch(columns, capacity), []];
-  };
-  await source.read(slices, (values, row) => {
-    batch.add(values);
-    return rows.push(row) === capacity ? flush() : undefined;
-  });
-  if (rows.length > 0) await use(batch, rows);
-}
-
 export async function scoreSlices(
   network: Network,
   source: ExampleSource,
@@ -53,10 +27,19 @@ export async function scoreSlices(
   onRows?: (rows: number) => Promise<void>,
 ): Promise<Score> {
   let score = addScores([]);
-  await forEachBatch(source, slices, network.encoding.columns, batchSize, async (batch) => {
-    const means = network.tf.tidy(() => network.evaluate(network.tensorsOf(batch), false).measure());
-    score = addScores([score, scoreOf(means, batch.rows)]);
-    await onRows?.(batch.rows);
+  const capacity = Math.min(batchSize, countRows(slices));
+  let batch = new Batch(network.encoding.columns, capacity);
+  const flush = async (): Promise<void> => {
+    const full = batch;
+    batch = new Batch(full.columns, capacity);
+    const means = network.tf.tidy(() => network.evaluate(network.tensorsOf(full), false).measure());
+    score = addScores([score, scoreOf(means, full.rows)]);
+    await onRows?.(full.rows);
+  };
+  await source.read(slices, (values) => {
+    batch.add(values);
+    return batch.rows === capacity ? flush() : undefined;
   });
+  if (batch.rows > 0) await flush();
   return score;
 }

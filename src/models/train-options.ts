@@ -2,7 +2,6 @@ import type { PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { checkChoice, checkCount } from '../support/options.js';
-import { listOf, show } from '../support/text.js';
 import type { TensorOptions } from '../tensorflow/workers.js';
 import type { TrainArgs } from './train-task.js';
 
@@ -77,16 +76,4 @@ export function stoppingRule(
         monitor: watched,
         mode: monitorMode ?? (/acc|precision|recall|auc/i.test(watched) ? 'max' : 'min'),
       };
-}
-
-export function mergeConfig(
-  defaults: Record<string, unknown> | undefined,
-  given: Record<string, unknown> = {},
-): Record<string, unknown> {
-  const unknown = defaults && Object.keys(given).find((name) => !Object.hasOwn(defaults, name));
-  if (unknown !== undefined)
-    throw new UsageError(`--config sets ${show(unknown)}, which the model's config lacks`, {
-      hint: `It has ${listOf(Object.keys(defaults!))}.`,
-    });
-  return { ...defaults, ...given };
 }

@@ -78,7 +78,7 @@ export async function run(args: TrainArgs, gang: GangContext): Promise<TrainOutc
   const definition = await loadModelModule(args.module);
   // tfjs seeds initializers and dropout from Math.random.
   Math.random = seededRandom('create', args.schedule.seed);
-  const network = await Network.create(tf, definition, args.encoding);
+  const network = await Network.create(tf, definition, args.encoding, args.folder);
   const source = new ExampleSource(args.format, args.encoding, definition.prepare, true);
   const trial = new Batch(args.encoding.columns, TRIAL_ROWS);
   await source.read(subslices(args.schedule.blocks, 0, TRIAL_ROWS), (values) => trial.add(values));
@@ -181,7 +181,8 @@ class Training {
     const best = args.stopping && state.best;
     if (best) restoreWeights(network, this.bestWeights);
     if (gang.rank === 0) {
-      await saveLayersModel(network, args.folder);
+      // Plain tfjs could not open a model that has a foreign one inside.
+      if (!network.definition.models) await saveLayersModel(network, args.folder);
       await writeCheckpoint(join(args.folder, MODEL_FILES.final), {
         state: { step: state.step },
         tensors: snapshotWeights(network),

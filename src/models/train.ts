@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { blocksOf } from '../datasets/blocks.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { countRows } from '../datasets/slices.js';
-import { ModuleCompiler, portableCode } from '../runners/compile-module.js';
+import { portableCode, withCompiledModule } from '../runners/compile-module.js';
 import type { Runner } from '../runners/runner.js';
 import type { CompiledModule } from '../runners/user-module.js';
 import { WorkerDeathError } from '../runners/worker-process.js';
-import { exists, remove, storageFor, writeAll, writeJson } from '../storage/files.js';
+import { remove, storageFor, writeAll, writeJson } from '../storage/files.js';
 import { withLock } from '../storage/lock.js';
 import { absolutePath, displayPath, type PathLike } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
@@ -25,8 +25,10 @@ import { asNumbers } from './metrics.js';
 import { findTrainedModel, MODEL_FILES, readManifest, type ModelManifest } from './model-folder.js';
 import { RING_BROKEN } from './ring.js';
 import { TrainMonitor } from './train-monitor.js';
-import { checkTrainOptions, mergeConfig, stoppingRule, type EpochResult, type TrainOptions } from './train-options.js';
+import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './train-options.js';
 import type { TrainArgs, TrainMessage, TrainOutcome } from './train-task.js';
+import { mergeConfig } from '../support/options.js';
+import { findFrozenModels, type FrozenModels } from './frozen-models.js';
 
 export interface TrainResult {
   modelDir: string;
@@ -53,14 +55,10 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
   checkTrainOptions(options);
   const folder = absolutePath(options.modelDir);
   storageFor(folder);
-  if (!(await exists(absolutePath(modulePath))))
-    throw new TfshardError(`${displayPath(absolutePath(modulePath))} does not exist`);
   const started = performance.now();
-  const compiler = new ModuleCompiler();
-  try {
-    const module = await compiler.compile(absolutePath(modulePath));
+  return withCompiledModule(modulePath, async (module) => {
     const dataset = await openDataset(options.dataset, options);
-    return await withTensorWorkers(options, (runner, choice) =>
+    return withTensorWorkers(options, (runner, choice) =>
       withLock(join(folder, LOCK_FOLDER), options, async () => {
         const args = await planTraining({ module, folder, ...choice }, dataset, options, runner);
         const monitor = new TrainMonitor(args, options);
@@ -85,9 +83,7 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
         };
       }),
     );
-  } finally {
-    compiler.dispose();
-  }
+  });
 }
 
 async function planTraining(
@@ -115,8 +111,10 @@ async function planTraining(
     throw new UsageError(`--drop_remainder leaves no batch of ${batchSize} in ${plural(countRows(blocks), 'row')}`);
   const stepsPerEpoch = options.stepsPerEpoch ?? stepsPerPass(schedule);
   const stopping = stoppingRule(options, validation !== undefined);
+  const frozen = await findFrozenModels(definition.models, module.source);
   const identity = {
     model: module.codeDigest,
+    'frozen model': frozen.digest,
     config: digestOf(Object.entries(planned.config).sort()),
     'dataset or split': digestOf([dataset.info.splits, dataset.slices()]),
     'batch size, seed or order of rows': digestOf([{ ...schedule, blocks: null }, stepsPerEpoch]),
@@ -130,7 +128,7 @@ async function planTraining(
     stepsPerEpoch,
     stopping,
     initialWeights,
-    encoding: await claimFolder(folder, module, identity, fit, options.overwrite ?? false),
+    encoding: await claimFolder(folder, module, frozen, identity, fit, options.overwrite ?? false),
     format: dataset.shardFormat,
     validation: validation && {
       format: validation.shardFormat,
@@ -156,6 +154,7 @@ async function openValidation(
 async function claimFolder(
   folder: string,
   module: CompiledModule,
+  frozen: FrozenModels,
   identity: ModelManifest['identity'],
   fit: () => Promise<Encoding>,
   overwrite: boolean,
@@ -180,6 +179,7 @@ async function claimFolder(
     encoding,
   } satisfies ModelManifest);
   await writeAll(join(folder, MODEL_FILES.module), portableCode(module), { durable: true });
+  await frozen.copyInto(folder);
   return encoding;
 }
 

@@ -1,27 +1,11 @@
-/** A column's value, whatever its form, as flat items with a shape. */
+/** A column's value, as numbers or as terms of a vocabulary. */
 import { valueError } from '../features/scalars.js';
-import { flattenTensor, isList, isShaped, type FlatTensor } from '../features/tensors.js';
-import { isPlainObject, show } from '../support/text.js';
+import { flatten } from '../blocks/values.js';
+import { show } from '../support/text.js';
 import type { Column } from './columns.js';
 
 export function isMissing(value: unknown): value is null | undefined {
   return value === null || value === undefined;
-}
-
-/** A scalar has the shape `[1]`, and a sparse vector is made dense. */
-export function flatten(value: unknown, path: string): FlatTensor {
-  if (typeof value !== 'object' || value === null) return { data: [value], shape: [1] };
-  if (isShaped(value)) return value;
-  if (isPlainObject(value) && isList(value.indices) && isList(value.values)) {
-    const { indices, values } = value;
-    const data = new Array<unknown>(Number(value.size)).fill(0);
-    for (let index = 0; index < indices.length; index++) data[Number(indices[index])] = values[index];
-    return { data, shape: [data.length] };
-  }
-  if (Buffer.isBuffer(value) || !isList(value)) throw notNumeric(path, value);
-  let rank = 0;
-  for (let inner: unknown = value; isList(inner); inner = inner[0]) rank++;
-  return flattenTensor(value, new Array<null>(rank).fill(null), path);
 }
 
 /** An item as a double; NaN where it is missing. A class's name stands for its index. */

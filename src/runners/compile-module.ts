@@ -1,10 +1,12 @@
 import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { tmpdir } from 'node:os';
-import { dirname, extname, isAbsolute, join, resolve } from 'node:path';
+import { basename, dirname, extname, isAbsolute, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type * as Esbuild from 'esbuild';
-import { displayPath } from '../storage/paths.js';
+import { exists } from '../storage/files.js';
+import { copyFiles, withTemporaryFolder } from '../storage/folders.js';
+import { absolutePath, displayPath, parentPath, schemeOf, type PathLike } from '../storage/paths.js';
 import { digestOf, sha256 } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
 import { INDEX_URL, requireDependency } from '../support/installation.js';
@@ -61,6 +63,27 @@ export class ModuleCompiler {
     process.off('exit', this.onExit);
     if (this.folder !== undefined) rmSync(this.folder, { recursive: true, force: true });
     this.folder = undefined;
+  }
+}
+
+/** Compiles one module for as long as `work` runs. One in an object store can import no sibling. */
+export async function withCompiledModule<Result>(
+  modulePath: PathLike,
+  work: (module: CompiledModule) => Promise<Result>,
+): Promise<Result> {
+  const path = absolutePath(modulePath);
+  if (!(await exists(path))) throw new TfshardError(`${displayPath(path)} does not exist`);
+  if (schemeOf(path)) {
+    return withTemporaryFolder(async (folder) => {
+      await copyFiles(parentPath(path), folder, [basename(path)]);
+      return withCompiledModule(join(folder, basename(path)), work);
+    });
+  }
+  const compiler = new ModuleCompiler();
+  try {
+    return await work(await compiler.compile(path));
+  } finally {
+    compiler.dispose();
   }
 }
 

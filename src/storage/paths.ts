@@ -1,5 +1,5 @@
 import { homedir } from 'node:os';
-import { isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export type PathLike = string | URL;
@@ -34,4 +34,8 @@ export function isInside(folder: string, path: string): boolean {
 /** Whether a name can only ever mean an entry directly inside a folder. */
 export function isPlainFileName(name: string): boolean {
   return name !== '' && name !== '.' && name !== '..' && !/[/\\\0]/.test(name);
+}
+
+export function parentPath(path: string): string {
+  return schemeOf(path) ? path.slice(0, path.lastIndexOf('/')) : dirname(path);
 }

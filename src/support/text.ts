@@ -26,6 +26,12 @@ export function formatCount(count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
+/** Whole numbers in full, and others to six digits. */
+export function formatNumber(value: number | bigint): string {
+  if (typeof value === 'bigint' || Number.isInteger(value) || !Number.isFinite(value)) return String(value);
+  return String(Math.abs(value) >= 1e5 ? Math.round(value) : Number(value.toPrecision(6)));
+}
+
 export function plural(count: number, noun: string, nouns = `${noun}s`): string {
   return `${formatCount(count)} ${count === 1 ? noun : nouns}`;
 }

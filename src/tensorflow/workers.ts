@@ -20,13 +20,15 @@ export interface TensorOptions extends RunnerOptions {
  * the native library takes its settings once, cannot be unloaded, and writes notices that only a parent can filter.
  */
 export async function withTensorWorkers<Result>(
-  options: TensorOptions,
+  options: TensorOptions & { isLarge?: boolean },
   work: (runner: Runner, choice: BackendChoice) => Promise<Result>,
 ): Promise<Result> {
   checkRunnerOptions(options);
   const backend = checkChoice('--backend', options.backend, ['native', 'wasm']);
   const cores = checkCount('--cores', options.cores) ?? availableParallelism();
-  const count = options.numProcesses ?? (options.runner === 'multiprocess' ? cores : 1);
+  const count =
+    options.numProcesses ??
+    (options.runner === 'multiprocess' || (options.runner === undefined && options.isLarge) ? cores : 1);
   const runner = new MultiprocessRunner(count, options.signal, { hiddenLines: NATIVE_CHATTER, nodeFlags: NODE_FLAGS });
   try {
     return await work(runner, { backend, threads: Math.max(1, Math.floor(cores / count)) });

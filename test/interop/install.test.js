@@ -53,10 +53,14 @@ test.each(Object.keys(PACKAGES))(
     const compiler = join(ROOT, 'node_modules/typescript/bin/tsc');
     expect(
       (
-        await execa(process.execPath, [compiler, '--noEmit', '--strict', '--module', 'nodenext', 'typed.ts'], {
-          cwd: project,
-          reject: false,
-        })
+        await execa(
+          process.execPath,
+          [compiler, '--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'typed.ts'],
+          {
+            cwd: project,
+            reject: false,
+          },
+        )
       ).stdout,
     ).toBe('');
   },

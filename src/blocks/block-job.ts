@@ -1,0 +1,69 @@
+/** What every command that runs tensor code over a dataset does first. */
+import { blocksOf } from '../datasets/blocks.js';
+import type { Dataset } from '../datasets/dataset.js';
+import type { ShardFormat } from '../datasets/shard-reader.js';
+import type { ShardSlice } from '../datasets/slices.js';
+import { leavesOf } from '../features/schema.js';
+import type { Runner } from '../runners/runner.js';
+import { UsageError } from '../support/errors.js';
+import type { Observer } from '../support/events.js';
+import { clamp, MIB, sum } from '../support/numbers.js';
+import { checkCount } from '../support/options.js';
+import { show } from '../support/text.js';
+import type { BackendChoice } from '../tensorflow/backend.js';
+import type { Probe } from '../tensorflow/probe-task.js';
+import { fallbackNotice, withTensorWorkers, type TensorOptions } from '../tensorflow/workers.js';
+import { withInput, type InputOptions } from './input.js';
+
+export interface BlockOptions extends InputOptions, TensorOptions, Observer {
+  /** Rows in one worker's block. */
+  batchSize?: number;
+}
+
+/** What a task needs to read blocks and compute on them. */
+export interface BlockArgs extends BackendChoice {
+  format: ShardFormat;
+  batchSize: number;
+}
+
+export interface BlockJob {
+  dataset: Dataset;
+  blocks: ShardSlice[];
+  args: BlockArgs;
+  runner: Runner;
+  scratch: string;
+}
+
+/** Below this, a second process does not repay loading TensorFlow again. */
+const LARGE_BYTES = 8 * MIB;
+
+/** `check` may refuse the data before any worker starts. */
+export function withBlocks<Result>(
+  options: BlockOptions,
+  check: (dataset: Dataset) => void,
+  work: (job: BlockJob) => Promise<Result>,
+): Promise<Result> {
+  const given = checkCount('--batch_size', options.batchSize);
+  return withInput(options, (dataset, scratch) => {
+    if (dataset.count() === 0) throw new UsageError(`${show(dataset.defaultSplit)} has no rows`);
+    check(dataset);
+    const { splits, features } = dataset.info;
+    const rowBytes = sum(splits.map(({ bytes }) => bytes)) / sum(splits.map(({ rows }) => rows));
+    // Pixels take many times the room of their files.
+    const budget = leavesOf(features).some(([, { kind }]) => kind === 'image') ? MIB / 8 : 4 * MIB;
+    const batchSize = given ?? clamp(Math.floor(budget / rowBytes), 8, 4096);
+    return withTensorWorkers(
+      { ...options, isLarge: rowBytes * dataset.count() > LARGE_BYTES },
+      async (runner, choice) => {
+        const probes = Array.from({ length: Math.min(runner.parallelism, 64) }, () => ({
+          module: 'tensorflow/probe-task.js',
+          args: choice,
+        }));
+        const [{ nativeProblem }] = await runner.runTasks<Probe>(probes);
+        if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
+        const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
+        return work({ dataset, blocks, runner, scratch, args: { ...choice, format: dataset.shardFormat, batchSize } });
+      },
+    );
+  });
+}

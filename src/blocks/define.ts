@@ -1,0 +1,100 @@
+import type { Tensor } from '@tensorflow/tfjs';
+import type { Features } from '../features/types.js';
+import { importCompiled, type CompiledModule } from '../runners/user-module.js';
+import type { FileRow } from '../sources/index.js';
+import { displayPath } from '../storage/paths.js';
+import { locate, TfshardError } from '../support/errors.js';
+import { checkOptionNames } from '../support/options.js';
+import { isPlainObject, show } from '../support/text.js';
+import type { Tf } from '../tensorflow/backend.js';
+import type { Block } from './block.js';
+import type { LoadedModel, ModelSource } from './foreign/model.js';
+
+export interface MapSettings<Config, Model extends string> {
+  /** Defaults, which `--config` overrides. */
+  config?: Config;
+  /** Models from elsewhere, which each worker loads once. */
+  models?: Record<Model, ModelSource>;
+  /** The types of outputs whose first values do not show them. */
+  features?: Features;
+}
+
+export interface MapContext<Config, Model extends string> {
+  tf: Tf;
+  config: Config;
+  models: Record<Model, LoadedModel>;
+}
+
+export interface MapDefinition extends MapSettings<Record<string, unknown>, string> {
+  form: 'blocks' | 'rows' | 'flat';
+  compute: (context: never) => unknown;
+}
+
+type Eventually<Value> = Value | Promise<Value>;
+type Columns = Eventually<Record<string, Tensor | ArrayLike<unknown>>>;
+type Definer<Input, Output> = <Config extends object = Record<string, unknown>, Model extends string = never>(
+  compute: (context: MapContext<Config, Model> & Input) => Output,
+  settings?: MapSettings<Config, Model>,
+) => MapDefinition;
+
+function definer(form: MapDefinition['form']) {
+  return (compute: unknown, settings: object = {}): MapDefinition =>
+    checkMap({ ...checkOptionNames('defineMap', settings, ['config', 'models', 'features']), form, compute });
+}
+
+export const defineMap: Definer<{ block: Block }, Columns> & {
+  /** Runs on one row at a time, so shapes may differ. `tensor` gives a column without the axis of rows. */
+  rows: Definer<{ row: FileRow; tensor: Block['tensor'] }, Eventually<Record<string, unknown>>>;
+  /** May return any number of rows, which replace those of the block. */
+  flat: Definer<{ block: Block }, Columns>;
+} = Object.assign(definer('blocks'), { rows: definer('rows'), flat: definer('flat') });
+
+export interface Reduction {
+  column: string;
+  /** Removes the first axis. It runs on each block's rows, and again on the stacked results. */
+  reduce: (tf: Tf, rows: Tensor) => Tensor;
+  /** Runs on the stacked results in place of `reduce`, as a count or a sum of squares needs. */
+  combine?: (tf: Tf, results: Tensor) => Tensor;
+  dtype?: 'float32' | 'int32';
+}
+
+export function defineReduce<Reductions extends Record<string, Reduction>>(
+  reductions: Reductions & Record<string, Reduction>,
+): Reductions {
+  checkReduce(reductions);
+  return reductions;
+}
+
+function checkMap(value: unknown): MapDefinition {
+  if (isPlainObject(value) && typeof value.compute === 'function') return value as unknown as MapDefinition;
+  throw new TfshardError('this is not a map', { hint: 'Write: export default defineMap(({ tf, block }) => ({ … }))' });
+}
+
+function checkReduce(value: unknown): Record<string, Reduction> {
+  const hint = 'Write: export default defineReduce({ total: { column, reduce: (tf, rows) => tf.sum(rows, 0) } })';
+  if (!isPlainObject(value) || Object.keys(value).length === 0)
+    throw new TfshardError('there are no reductions', { hint });
+  for (const [name, reduction] of Object.entries(value)) {
+    if (!isPlainObject(reduction) || typeof reduction.column !== 'string' || typeof reduction.reduce !== 'function') {
+      throw new TfshardError(`${show(name)} needs a column and a reduce function`, { hint });
+    }
+    checkOptionNames(`the reduction ${show(name)}`, reduction, ['column', 'reduce', 'combine', 'dtype']);
+  }
+  return value as Record<string, Reduction>;
+}
+
+export const loadMapModule = (module: CompiledModule): Promise<MapDefinition> => loadDefinition(module, checkMap);
+export const loadReduceModule = (module: CompiledModule): Promise<Record<string, Reduction>> =>
+  loadDefinition(module, checkReduce);
+
+export async function loadDefinition<Definition>(
+  module: CompiledModule,
+  check: (value: unknown) => Definition,
+): Promise<Definition> {
+  const exports = await importCompiled(module);
+  try {
+    return check(exports.default);
+  } catch (error) {
+    throw locate(error, displayPath(module.source));
+  }
+}

@@ -1,0 +1,48 @@
+import { leavesOf, type Field } from '../../features/schema.js';
+import type { TaskContext } from '../../runners/runner.js';
+import { UsageError } from '../../support/errors.js';
+import { listOf, show } from '../../support/text.js';
+import { loadBackend } from '../../tensorflow/backend.js';
+import type { PartResult } from '../row-writers.js';
+import { arrayColumn, transformBlocks, type TransformArgs } from '../transform.js';
+import { describePorts, ForeignModel, type ResolvedSource } from './model.js';
+
+export interface ApplyArgs {
+  source: ResolvedSource;
+  feed: Readonly<Record<string, string>>;
+}
+
+export async function run(args: TransformArgs & ApplyArgs, context: TaskContext): Promise<PartResult | Field[]> {
+  const { tf } = await loadBackend(args);
+  const model = await ForeignModel.open(tf, args.source);
+  const columns = bindColumns(
+    model,
+    args.feed,
+    leavesOf(args.format.features).map(([path]) => path),
+  );
+  // A lone output that the user did not choose is named as that of our own models is.
+  const names = model.outputs.length === 1 && !args.source.outputs ? ['prediction'] : model.outputs;
+  return transformBlocks(tf, args, context, async (block) => {
+    const results = await block.compute(() =>
+      model.run(model.inputs.map(({ dtype }, index) => block.array(columns[index], dtype))),
+    );
+    return {
+      rows: block.size,
+      columns: results.map((array, index) => arrayColumn(names[index], array, block.size, true)),
+    };
+  });
+}
+
+function bindColumns({ inputs }: ForeignModel, feed: ApplyArgs['feed'], known: readonly string[]): string[] {
+  const fed = new Map(Object.entries(feed).map(([input, column]) => [input.replace(/:0$/, ''), column]));
+  const columns = inputs.map(({ name }) => fed.get(name) ?? name);
+  const stray = [...fed.keys()].find((input) => !inputs.some(({ name }) => name === input));
+  const unbound = columns.find((column) => !known.includes(column));
+  if (stray === undefined && unbound === undefined) return columns;
+  throw new UsageError(
+    `there is no ${stray === undefined ? `column ${show(unbound)}` : `input ${show(stray)}`}: the inputs are ${describePorts(inputs)}, and the columns are ${listOf(known)}`,
+    {
+      hint: 'Bind them with --feed input=column.',
+    },
+  );
+}

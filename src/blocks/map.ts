@@ -1,0 +1,43 @@
+import { MODULE_EXTENSIONS, withCompiledModule } from '../runners/compile-module.js';
+import { extensionOf } from '../sources/listing.js';
+import type { PathLike } from '../storage/paths.js';
+import { UsageError } from '../support/errors.js';
+import { mergeConfig } from '../support/options.js';
+import { withBlocks, type BlockOptions } from './block-job.js';
+import { loadMapModule } from './define.js';
+import { applyModel, refuseModelOptions, type ModelOptions } from './foreign/apply.js';
+import type { MapArgs } from './map-task.js';
+import { runMapping } from './mapping.js';
+import { resolveDestination, type OutputOptions, type OutputResult } from './output.js';
+
+export interface MapOptions extends BlockOptions, OutputOptions, ModelOptions {
+  /** The columns of the input to copy. The default is all. */
+  keep?: readonly string[];
+  config?: Record<string, unknown>;
+}
+
+/** Adds the outputs of a `defineMap` module, or of a model from elsewhere, to each row. */
+export async function map(modulePath: PathLike, options: MapOptions): Promise<OutputResult> {
+  if (!MODULE_EXTENSIONS.includes(extensionOf(String(modulePath))))
+    return applyModel(modulePath, { ...options, keep: options.keep ?? ['*'] });
+  refuseModelOptions(options, ['outputs']);
+  const destination = await resolveDestination(options);
+  return withCompiledModule(modulePath, async (module) => {
+    const { form, config } = await loadMapModule(module);
+    if (form === 'flat' && options.keep)
+      throw new UsageError('--keep needs a row for each input row, which defineMap.flat does not give');
+    const args: MapArgs = { module, config: mergeConfig(config, options.config) };
+    const mapping = {
+      title: 'Mapping',
+      module: 'blocks/map-task.js',
+      args,
+      keep: form === 'flat' ? [] : (options.keep ?? ['*']),
+      replaces: true,
+    };
+    return withBlocks(
+      options,
+      () => {},
+      (job) => runMapping(job, mapping, destination, options),
+    );
+  });
+}

@@ -1,0 +1,68 @@
+/** The driver of `map` and `predict`: a task for each group of blocks, whose rows reach the output in input order. */
+import { groupBlocks, joinNeighbours } from '../datasets/blocks.js';
+import { toDictSchema } from '../features/feature.js';
+import { dictOf, type Field } from '../features/schema.js';
+import { runStage } from '../runners/stage.js';
+import { UsageError } from '../support/errors.js';
+import type { Observer } from '../support/events.js';
+import { listOf, show } from '../support/text.js';
+import type { BlockJob } from './block-job.js';
+import { writeOutput, type Destination, type OutputOptions, type OutputResult } from './output.js';
+import type { PartResult } from './row-writers.js';
+import type { TransformArgs } from './transform.js';
+
+export interface Mapping {
+  title: string;
+  /** A task that calls `transformBlocks`, and what it needs besides. */
+  module: string;
+  args: object;
+  /** Columns of the input to copy; `*` is all. */
+  keep: readonly string[];
+  /** Whether an output takes the place of a kept column with its name. */
+  replaces: boolean;
+}
+
+export async function runMapping(
+  job: BlockJob,
+  mapping: Mapping,
+  destination: Destination,
+  options: OutputOptions & Observer,
+): Promise<OutputResult> {
+  const { dataset, blocks, runner, scratch } = job;
+  const kept = keptFields(toDictSchema(dataset.info.features).fields, mapping.keep);
+  const task = (args: Pick<TransformArgs, 'blocks' | 'part'>) => ({
+    module: mapping.module,
+    args: { ...job.args, ...mapping.args, ...args },
+  });
+  const groups = groupBlocks(blocks);
+  const [added] = await runner.runTasks<Field[]>([task({ blocks: joinNeighbours(blocks) })]);
+  const outputs = new Map(added);
+  const clash = kept.find(([name]) => outputs.has(name));
+  if (clash && !mapping.replaces) throw new UsageError(`--keep ${show(clash[0])} has the name of an output`);
+  const features = dictOf([...new Map([...kept, ...outputs])]);
+  const produce = (parts: TransformArgs['part'][], onPart: (index: number) => void): Promise<PartResult[]> => {
+    const tasks = parts.map((part, index) => task({ blocks: groups[index], part }));
+    return runStage(
+      runner,
+      { title: mapping.title, tasks, totalRows: dataset.count(), onResult: (_result, index) => onPart(index) },
+      options,
+    );
+  };
+  return writeOutput(
+    destination,
+    { features, runner, scratch, produce, split: dataset.defaultSplit, partCount: groups.length },
+    options,
+  );
+}
+
+function keptFields(fields: readonly Field[], keep: readonly string[]): readonly Field[] {
+  if (keep.includes('*')) return fields;
+  return [...new Set(keep)].filter(Boolean).map((name) => {
+    const field = fields.find(([known]) => known === name);
+    if (!field)
+      throw new UsageError(`--keep ${show(name)} is not a column`, {
+        hint: `The columns are ${listOf(fields.map(([known]) => known))}.`,
+      });
+    return field;
+  });
+}

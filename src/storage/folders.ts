@@ -1,0 +1,50 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { compareText } from '../support/text.js';
+import { makeFolder, readChunks, storageFor, writeChunks } from './files.js';
+import { isPlainFileName, joinPath, parentPath, schemeOf } from './paths.js';
+
+/** The files at any depth in a folder, by their paths from it, with `/`. */
+export async function filesUnder(folder: string): Promise<string[]> {
+  const files: string[] = [];
+  for (const { name, isFolder } of (await storageFor(folder).list(folder)).filter((entry) =>
+    isPlainFileName(entry.name),
+  )) {
+    if (isFolder) for (const inner of await filesUnder(joinPath(folder, name))) files.push(`${name}/${inner}`);
+    else files.push(name);
+  }
+  return files.sort(compareText);
+}
+
+export async function copyFiles(from: string, to: string, files: readonly string[]): Promise<void> {
+  for (const file of files) {
+    await makeFolder(parentPath(joinPath(to, file)));
+    await writeChunks(joinPath(to, file), readChunks(joinPath(from, file)), { durable: true });
+  }
+}
+
+/** A new folder on this computer, which is removed afterwards. */
+export async function withTemporaryFolder<Result>(work: (folder: string) => Result | Promise<Result>): Promise<Result> {
+  const folder = mkdtempSync(join(tmpdir(), 'tfshard-'));
+  const clean = (): void => rmSync(folder, { recursive: true, force: true });
+  process.once('exit', clean);
+  try {
+    return await work(folder);
+  } finally {
+    process.off('exit', clean);
+    clean();
+  }
+}
+
+/** Gives `work` the folder itself or, if that is in an object store, a copy on this computer. */
+export async function withLocalFolder<Result>(
+  folder: string,
+  work: (local: string) => Result | Promise<Result>,
+): Promise<Result> {
+  if (!schemeOf(folder)) return work(folder);
+  return withTemporaryFolder(async (copy) => {
+    await copyFiles(folder, copy, await filesUnder(folder));
+    return work(copy);
+  });
+}
