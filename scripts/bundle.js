@@ -1,5 +1,5 @@
 // Joins the compiled modules into one file. Node takes a millisecond to load each module, in every worker.
-import { writeFileSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import * as publicInterface from '../dist/index.js';
 
@@ -33,3 +33,5 @@ if (eager)
 
 writeFileSync(inBundle('index.js'), `export { ${Object.keys(publicInterface).join(', ')} } from './tfshard.js';\n`);
 writeFileSync(inBundle('worker-main.js'), `import { startWorker } from './tfshard.js';\nawait startWorker();\n`);
+writeFileSync(inBundle('engine-worker.js'), `import { startEngineWorker } from './tfshard.js';\nawait startEngineWorker();\n`);
+cpSync('src/runners/python', 'dist/python', { recursive: true });

@@ -11,8 +11,7 @@ import { clamp, MIB, sum } from '../support/numbers.js';
 import { checkCount } from '../support/options.js';
 import { show } from '../support/text.js';
 import type { BackendChoice } from '../tensorflow/backend.js';
-import type { Probe } from '../tensorflow/probe-task.js';
-import { fallbackNotice, withTensorWorkers, type TensorOptions } from '../tensorflow/workers.js';
+import { fallbackNotice, probeWorkers, withTensorWorkers, type TensorOptions } from '../tensorflow/workers.js';
 import { withInput, type InputOptions } from './input.js';
 
 export interface BlockOptions extends InputOptions, TensorOptions, Observer {
@@ -55,12 +54,9 @@ export function withBlocks<Result>(
     return withTensorWorkers(
       { ...options, isLarge: rowBytes * dataset.count() > LARGE_BYTES },
       async (runner, choice) => {
-        const probes = Array.from({ length: Math.min(runner.parallelism, 64) }, () => ({
-          module: 'tensorflow/probe-task.js',
-          args: choice,
-        }));
-        const [{ nativeProblem }] = await runner.runTasks<Probe>(probes);
-        if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
+        await runner.require?.([dataset.path]);
+      const nativeProblem = await probeWorkers(runner, choice);
+      if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
         const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
         return work({ dataset, blocks, runner, scratch, args: { ...choice, format: dataset.shardFormat, batchSize } });
       },

@@ -1,14 +1,14 @@
 import { build } from '../builders/build.js';
 import { FILE_OPTIONS, type FileOptions } from '../builders/files-builder.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
-import type { RunnerOptions } from '../runners/choose.js';
+import { RUNNER_OPTIONS, type RunnerOptions } from '../runners/choose.js';
 import { statusOf } from '../storage/files.js';
 import { absolutePath, type PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { MODULE_EXTENSIONS } from '../runners/compile-module.js';
 import { extensionOf } from '../sources/listing.js';
-import { withTemporaryFolder } from '../storage/folders.js';
+import { withScratch } from '../runners/scratch.js';
 
 /** Where a command's rows come from: a built dataset, or data files as `build` reads them. */
 export interface InputOptions extends Omit<FileOptions, 'name' | 'datasetVersion' | 'label' | 'disableShuffling'> {
@@ -23,12 +23,12 @@ export function withInput<Result>(
   options: InputOptions & RunnerOptions & Observer,
   work: (dataset: Dataset, scratch: string) => Promise<Result>,
 ): Promise<Result> {
-  return withTemporaryFolder(async (scratch) => work(await openInput(options, scratch), scratch));
+  return withScratch(options, async (scratch) => work(await openInput(options, scratch), scratch));
 }
 
 /** Data files are first built, in order and without loss, into `scratch`. `dataset` may name a data file too. */
 async function openInput(options: InputOptions & RunnerOptions & Observer, scratch: string): Promise<Dataset> {
-  const { dataset, input = [], split, runner, numProcesses, onProgress, onWarning, signal } = options;
+  const { dataset, input = [], split } = options;
   const given = [input].flat();
   if ((dataset === undefined) === (given.length === 0)) throw new UsageError('give either --dataset or --input');
   if (dataset !== undefined && (await statusOf(absolutePath(dataset)))?.isFolder !== false)
@@ -36,8 +36,7 @@ async function openInput(options: InputOptions & RunnerOptions & Observer, scrat
   const files = dataset === undefined ? given : [dataset];
   if (files.some((file) => MODULE_EXTENSIONS.includes(extensionOf(String(file)))))
     throw new UsageError('--input takes data files; build a builder first, and give --dataset');
-  const fileOptions = Object.fromEntries(FILE_OPTIONS.map((name) => [name, (options as FileOptions)[name]]));
-  const settings = { ...fileOptions, runner, numProcesses, onProgress, onWarning, signal };
+  const settings = Object.fromEntries([...FILE_OPTIONS, ...RUNNER_OPTIONS].map((name) => [name, (options as FileOptions & RunnerOptions)[name]]));
   const [{ path }] = await build(files, {
     ...settings,
     name: 'input',

@@ -9,21 +9,21 @@ import { layoutStyleFor, type FileFormat, type SplitInfo } from '../datasets/inf
 import {
   formatDatasetName,
   parseDatasetName,
-  resolveDataDir,
   VERSION_PATTERN,
   versionFolder,
 } from '../datasets/names.js';
 import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
-import { exists, makeFolder, readChunks, remove, writeChunks, writeWith } from '../storage/files.js';
-import { absolutePath, displayPath, joinPath, parentPath, type PathLike } from '../storage/paths.js';
+import { exists, makeFolder, readChunks, remove, statusOf, writeAll, writeChunks, writeWith } from '../storage/files.js';
+import { resolveDataDir, absolutePath, displayPath, joinPath, parentPath, type PathLike } from '../storage/paths.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
 import { checkChoice } from '../support/options.js';
 import { plural, show } from '../support/text.js';
 import { CsvFormatter, type OutputPart, type PartResult } from './row-writers.js';
+import { PARTIAL_SUFFIX } from '../storage/local.js';
 
 export interface OutputOptions {
   /** A `.jsonl`, `.csv` or `.parquet` file, a new dataset's `name[:version]`, or a stream for JSON Lines. The default is stdout. */
@@ -79,6 +79,7 @@ export async function resolveDestination({
   const format = FILE_FORMATS.get(extname(String(output)).toLowerCase());
   if (format) {
     await makeFolder(parentPath(absolutePath(output)));
+ await checkWritable(absolutePath(output));
     return { kind: 'file', format, path: absolutePath(output) };
   }
   const { name = '', config, version = '1.0.0' } = parseDatasetName(String(output)) ?? {};
@@ -159,7 +160,9 @@ async function deliver(destination: Destination, job: OutputJob, options: Output
   if (destination.kind === 'dataset') {
     const { path, name, version } = destination;
     return withWorkspace(path, options, async (workspace) => {
-      const splits = await writeShards(workspace, name);
+      await workspace.begin();
+ await job.runner.require?.([workspace.lock]);
+ const splits = await writeShards(workspace, name);
       await writeInfo(workspace.staged, {
         name,
         version,
@@ -170,11 +173,11 @@ async function deliver(destination: Destination, job: OutputJob, options: Output
         layout: layoutStyleFor(parquetLayout),
         disableShuffling: true,
       });
-      workspace.commit();
+      await workspace.commit();
     });
   }
   const workspace = new Workspace(joinPath(job.scratch, 'unused'), joinPath(job.scratch, 'output'));
-  await workspace.open();
+  await workspace.begin();
   if (destination.kind === 'stream') {
     const { stream } = destination;
     return copyParts(
@@ -226,4 +229,11 @@ async function copyParts(
     options.onWarning?.(
       `put an apostrophe before ${plural(guarded, 'cell')} that a spreadsheet would take for a formula; --raw_csv leaves them as they are`,
     );
+}
+
+async function checkWritable(path: string): Promise<void> {
+  if ((await statusOf(path))?.isFolder) throw new UsageError(`--output ${displayPath(path)} is a folder`);
+  const probe = `${path}.${process.pid}${PARTIAL_SUFFIX}`;
+  await writeAll(probe, 'can this be written?');
+  await remove(probe);
 }

@@ -17,6 +17,7 @@ import { publish } from './publish.js';
 import { resolveTargets, type BuildTarget } from './targets.js';
 import { VariantBuild } from './variant-build.js';
 import { withWorkspace, type Workspace } from './workspace.js';
+import { engineOf } from '../runners/engines/settings.js';
 
 /** The summary's other fields are there unless the status is `downloaded` or `skipped`. */
 export interface BuildResult extends Partial<DatasetSummary> {
@@ -49,7 +50,7 @@ export async function build(
   };
   const settings = settleOptions({ ...options, onWarning });
   const hasObjects = list.some((target) => typeof target !== 'string' && !(target instanceof URL));
-  if (hasObjects && ((settings.runner ?? 'local') !== 'local' || (settings.numProcesses ?? 1) > 1)) {
+  if (hasObjects && ((engineOf(settings) ?? settings.runner ?? 'local') !== 'local' || (settings.numProcesses ?? 1) > 1)) {
     throw new UsageError('a builder that is passed as an object can run only in this process', {
       hint: `Pass its module's path, so that workers can import it.`,
     });
@@ -69,7 +70,7 @@ export async function build(
         }
         return results;
       },
-      ['builders/encode-task.js', 'builders/write-task.js'],
+      { preloads: ['builders/encode-task.js', 'builders/write-task.js'] },
     );
   } finally {
     compiler.dispose();
@@ -140,7 +141,7 @@ async function makeVersion(build: VariantBuild, runner: Runner, workspace: Works
   } else {
     outcome = { status: 'built', ...(await build.stage(runner, workspace)) };
     signal?.throwIfAborted();
-    workspace.commit();
+    await workspace.commit();
   }
   await recordDefaultConfig(build, dataDir);
   return outcome;

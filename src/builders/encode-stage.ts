@@ -1,7 +1,7 @@
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
 import { groupParts, isLargeInput } from '../sources/origin.js';
-import { readChunks, writeWith } from '../storage/files.js';
+import { exists, readChunks, writeWith } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
@@ -12,12 +12,14 @@ import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
 import { joinSplitOutputs, type SplitOutput } from './split-writer.js';
 import type { Workspace } from './workspace.js';
+import { digestOf } from '../support/digest.js';
 
 export const REJECTS_FILE = 'rejected_rows.jsonl';
 
 export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'recordForm' | 'maxRowsPerSplit'> {
   name: string;
   skipsBadRows: boolean;
+  watchesReads: boolean;
   runner: Runner;
   workspace: Workspace;
   observer: Observer;
@@ -51,14 +53,22 @@ export async function encodeFeeds(
     features: plan.features,
     parts: group.map(({ spec }) => spec),
     spillPath: workspace.scratchPath(),
+ readsPath: settings.watchesReads ? joinPath(workspace.reads, String(taskIndex)) : undefined,
     rejectsPath: skipsBadRows ? workspace.scratchPath() : undefined,
   }));
   const bytes = groups.map(({ group }) => sum(group.map((part) => part.bytes)));
   const tasks = all.map((args) => ({ module: 'builders/encode-task.js', args }));
   const weights = tasks.length === 1 ? undefined : bytes.includes(0) ? bytes.map(() => 1) : bytes;
   const isLarge = maxRowsPerSplit === undefined && isLargeInput(sum(bytes));
-  const results = await runStage<EncodeResult>(
-    runner,
+  const journaled = workspace.journal.around<EncodeResult>(runner, {
+    nameOf: (_task, index) => digestOf({ ...all[index], job: null, features: null, shared: null }),
+    async holds({ splits, rejected }, index) {
+      const spills = splits.flatMap(({ runs, keyRuns }) => [...runs, ...keyRuns]).map(({ path }) => path);
+      for (const path of new Set([...spills, ...(rejected > 0 ? [all[index].rejectsPath!] : [])])) if (!(await exists(path))) return false;
+      return true;
+    },
+  });
+  const results = await runStage<EncodeResult>(journaled,
     { title: `Encoding ${name}`, tasks, weights, isLarge },
     observer,
   );

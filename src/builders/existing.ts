@@ -8,6 +8,7 @@ import { TfshardError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { checkFeatures } from './plan.js';
 import type { VariantBuild } from './variant-build.js';
+import { fingerprintReads } from './watched-reads.js';
 
 /** Throws unless the version on disk is what this build would make. */
 export async function checkReusable(build: VariantBuild, info: DatasetInfo, path: string): Promise<void> {
@@ -45,7 +46,12 @@ async function staleness(
     .then(({ feeds }) => build.fingerprint(feeds))
     .catch(() => undefined);
   if (inputs === undefined) return void cannotCheck('its inputs are no longer here');
-  return inputs === info.recipe.inputs ? undefined : 'its input has changed since';
+  if (inputs !== info.recipe.inputs) return 'its input has changed since';
+  const { opened, openedFiles } = info.recipe;
+  if (opened === undefined) return undefined;
+  const now = await fingerprintReads(JSON.parse(openedFiles) as string[], build.moduleFolder);
+  if (now === undefined) return void cannotCheck('a file that its builder read is no longer here');
+  return now === opened ? undefined : 'a file that its builder reads has changed since';
 }
 
 export async function updateMetadata(build: VariantBuild, info: DatasetInfo, path: string): Promise<DatasetInfo> {

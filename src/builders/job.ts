@@ -25,6 +25,7 @@ export interface Job {
   /** What `download` answered while planning. */
   downloads: Record<string, string>;
   sourcesDigest: string;
+  sourcesOutline: string;
 }
 
 /** A source, and the split that it feeds unless it is partitioned. */
@@ -82,15 +83,12 @@ function toFeeds(value: unknown): Feed[] {
   });
 }
 
+export function outlineFeeds(feeds: readonly Feed[]): string {
+  return digestOf(feeds.map(({ split, source }) => [split, source.origin.kind, source.steps.map(({ kind }) => kind)]));
+}
+
 export function digestFeeds(feeds: readonly Feed[]): string {
-  return digestOf(
-    feeds.map(({ split, source }) => [
-      split,
-      source.origin.kind,
-      source.origin.identity(),
-      source.steps.map(({ kind }) => kind),
-    ]),
-  );
+  return digestOf([outlineFeeds(feeds), feeds.map(({ source }) => source.origin.identity())]);
 }
 
 /** Lets tasks in the planner's own process use its sources for as long as `work` runs. */
@@ -112,12 +110,14 @@ export function feedsOf(job: Job): Promise<Feed[]> {
   return feedsByJob.get(job.id)!;
 }
 
-async function recreateFeeds({ builder: ref, config, manualDir, downloads, sourcesDigest }: Job): Promise<Feed[]> {
+async function recreateFeeds({ builder: ref, config, manualDir, downloads, sourcesDigest, sourcesOutline }: Job): Promise<Feed[]> {
   if (ref.kind === 'object')
     throw new TfshardError('a builder that is passed as an object cannot run in another process');
   const builder = ref.kind === 'module' ? await loadBuilderModule(ref.module) : filesBuilder(ref.spec);
-  const feeds = await callSplits(builder, config, manualDir, plannedDownloads(downloads));
-  if (digestFeeds(feeds) === sourcesDigest) return feeds;
+  const copies = new Map<string, string>();
+ const feeds = await callSplits(builder, config, manualDir, plannedDownloads(downloads, copies));
+  // Sources that name this worker's own copies of the downloads can be compared only by their kinds.
+ if (copies.size > 0 ? outlineFeeds(feeds) === sourcesOutline : digestFeeds(feeds) === sourcesDigest) return feeds;
   throw new TfshardError(`splits() of ${builder.name} gave a worker other splits than were planned`, {
     hint: 'Every worker calls splits() again, so it must not depend on chance, the time or the process. Or use --runner local.',
   });

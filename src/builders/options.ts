@@ -1,8 +1,7 @@
 import type { FileFormat, ParquetLayout } from '../datasets/info.js';
-import { resolveDataDir } from '../datasets/names.js';
 import type { RunnerOptions } from '../runners/choose.js';
 import { storageFor } from '../storage/files.js';
-import { absolutePath, joinPath, type PathLike } from '../storage/paths.js';
+import { resolveDataDir, absolutePath, joinPath, schemeOf, type PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { MIB } from '../support/numbers.js';
@@ -11,6 +10,7 @@ import { checkChoice, checkCount } from '../support/options.js';
 import { show } from '../support/text.js';
 import type { BuilderConfig } from './define.js';
 import type { FileOptions } from './files-builder.js';
+import { cacheFolder } from '../support/installation.js';
 
 /** The flags of `tfshard build`, in camel case. */
 export interface BuildOptions extends RunnerOptions, Observer, FileOptions {
@@ -95,15 +95,18 @@ export function settleOptions(given: BuildOptions): BuildSettings {
     throw new UsageError('--skip_if_published needs --publish_dir');
 
   const dataDir = resolveDataDir(options.dataDir);
-  const downloadDir = absolutePath(options.downloadDir ?? joinPath(dataDir, 'downloads'));
+  const named = absolutePath(options.downloadDir ?? joinPath(dataDir, 'downloads'));
+  // A builder may open what it downloads as a plain file, so the cache is always on this computer.
+  const downloadDir = schemeOf(named) && options.downloadDir === undefined ? joinPath(cacheFolder(), 'downloads') : named;
   const folders = {
     dataDir,
     downloadDir,
     extractDir: absolutePath(options.extractDir ?? joinPath(downloadDir, 'extracted')),
-    manualDir: absolutePath(options.manualDir ?? joinPath(downloadDir, 'manual')),
+    manualDir: absolutePath(options.manualDir ?? joinPath(named, 'manual')),
     publishDir: options.publishDir === undefined ? undefined : absolutePath(options.publishDir),
   };
   for (const folder of Object.values(folders)) if (folder !== undefined) storageFor(folder);
+  if (schemeOf(downloadDir) || schemeOf(folders.extractDir)) throw new UsageError('--download_dir and --extract_dir must be local or mounted folders', { hint: 'Workers that lack the files get a copy.' });
   const fileFormat = options.fileFormat ?? (options.parquetLayout && 'parquet');
   return {
     ...options,

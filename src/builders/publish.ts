@@ -1,5 +1,5 @@
 import { INFO_FILE, MANIFEST_FILE } from '../datasets/info.js';
-import { exists, readAll, readChunks, storageFor, writeChunks } from '../storage/files.js';
+import { copyFile, exists, readAll, storageFor } from '../storage/files.js';
 import { displayPath, joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import type { Workspace } from './workspace.js';
@@ -18,9 +18,10 @@ export async function publish(source: string, workspace: Workspace, overwrite: b
     }
     if ((await readAll(joinPath(source, INFO_FILE))).equals(await readAll(joinPath(target, INFO_FILE)))) return;
   }
+  await workspace.begin();
   for (const { name, isFolder } of await storageFor(source).list(source)) {
     if (!isFolder)
-      await writeChunks(joinPath(workspace.staged, name), readChunks(joinPath(source, name)), { durable: true });
+      await copyFile(joinPath(source, name), joinPath(workspace.staged, name));
   }
-  workspace.commit();
+  await workspace.commit();
 }

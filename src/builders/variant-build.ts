@@ -5,19 +5,26 @@ import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
 import type { PlanContext } from '../sources/origin.js';
-import { absolutePath, joinPath } from '../storage/paths.js';
+import { absolutePath, displayPath, isInside, joinPath, parentPath } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import type { BuilderConfig } from './define.js';
 import { DownloadManager, type DownloadSettings } from './downloads/manager.js';
-import { encodeFeeds } from './encode-stage.js';
+import { encodeFeeds, REJECTS_FILE } from './encode-stage.js';
 import { applyFileOptions } from './file-features.js';
-import { callSplits, digestFeeds, resolveConfig, withFeeds, type Feed, type Job } from './job.js';
+import { callSplits, digestFeeds, outlineFeeds, resolveConfig, withFeeds, type Feed, type Job } from './job.js';
 import type { BuildSettings } from './options.js';
 import { declaredFeatures, planFeeds } from './plan.js';
 import type { Variant } from './targets.js';
 import type { Workspace } from './workspace.js';
 import { writeSplits } from './write-stage.js';
 import { recordFormFor } from './split-writer.js';
+import { packageVersion } from '../support/installation.js';
+import { isRemote } from '../runners/engines/settings.js';
+import type { InputFile } from '../sources/listing.js';
+import { TfshardError } from '../support/errors.js';
+import { describeReads, reviewReads, watchingReads, type Reads } from './watched-reads.js';
+
+type Input = Omit<InputFile, 'name'>;
 
 const PARALLEL_DOWNLOADS = 8;
 
@@ -27,6 +34,7 @@ export class VariantBuild {
   readonly declared: DictSchema | undefined;
   private readonly config: BuilderConfig | undefined;
   private readonly manualDir: string;
+  private readonly readBySplits: Reads = new Map();
 
   constructor(
     readonly variant: Variant,
@@ -74,7 +82,7 @@ export class VariantBuild {
       observer: settings,
       ...overrides,
     });
-    const feeds = await callSplits(variant.builder, variant.config, manualDir, manager.download);
+        const feeds = await watchingReads(this.readBySplits, () => callSplits(variant.builder, variant.config, manualDir, manager.download));
     await manager.saveChecksums();
     return { feeds, downloads: manager.answers };
   }
@@ -85,19 +93,49 @@ export class VariantBuild {
     return digestOf(marks);
   }
 
+  /** What the files that the builder's code opens are named from. */
+  get moduleFolder(): string {
+    const { ref } = this.variant;
+    return ref.kind === 'module' ? parentPath(ref.module.source) : process.cwd();
+  }
+
+  private async listInputs(feeds: readonly Feed[]): Promise<Input[]> {
+    return (await Promise.all(feeds.map(async ({ source }) => source.origin.inputs?.(this.settings.dataDir) ?? []))).flat();
+  }
+
+  /** The opened files that neither a source nor a download accounts for. */
+  private ownReads(byTasks: Iterable<string>, inputs: readonly Input[]): string[] {
+    const { downloadDir, extractDir } = this.settings;
+    const known = new Set([...inputs.map(({ path }) => path), this.variant.checksumsFile]);
+    const isOurs = (path: string): boolean => [joinPath(downloadDir, 'tfshard'), extractDir].some((folder) => isInside(folder, path)) || known.has(parentPath(path));
+    const all = this.variant.ref.kind === 'module' ? new Set([...this.readBySplits.keys(), ...byTasks]) : [];
+    return [...all].filter((path) => !known.has(path) && !isOurs(path));
+  }
+
+  /** A changed input also explains whatever error it may have caused. */
+  private async checkInputsUnchanged(feeds: readonly Feed[], before: readonly Input[], workspace: Workspace): Promise<void> {
+    const marksOf = (inputs: readonly Input[]): Map<string, string> => new Map(inputs.map(({ path, size, stamp }) => [path, `${size} ${stamp}`]));
+    const [then, now] = [marksOf(before), marksOf(await this.listInputs(feeds))];
+    const changed = [...then.keys(), ...now.keys()].find((path) => then.get(path) !== now.get(path)) ?? (await reviewReads(workspace.reads)).changed;
+    if (changed === undefined) return;
+    await workspace.journal.discard();
+    throw new TfshardError(`${displayPath(changed)} changed while it was being read`, { hint: 'Build again once it is complete.' });
+  }
+
   /** Fills the workspace's staging folder with the whole version. */
   async stage(runner: Runner, workspace: Workspace): Promise<{ info: DatasetInfo; rejected: number }> {
     const { settings, id, manualDir, declared } = this;
     const { builder, ref, config } = this.variant;
     const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit, dataDir } = settings;
     const { feeds, downloads } = await this.openSources();
+ const inputs = await this.listInputs(feeds);
     const job: Job = {
       id: randomUUID(),
       builder: ref,
       config,
       manualDir,
       downloads,
-      sourcesDigest: digestFeeds(feeds),
+      sourcesDigest: digestFeeds(feeds), sourcesOutline: outlineFeeds(feeds),
     };
     const common = {
       name: id.name,
@@ -109,7 +147,7 @@ export class VariantBuild {
     };
     const context: PlanContext = {
       ...common,
-      dataDir,
+      dataDir, journal: workspace.journal,
       needsFeatures: !declared,
       scratchPath: () => workspace.scratchPath(),
       warn: (message) => settings.onWarning?.(message),
@@ -118,6 +156,14 @@ export class VariantBuild {
 
     return withFeeds(job, feeds, async () => {
       const recipe = { ...this.recipe, inputs: await this.fingerprint(feeds) };
+ const bySplits = await describeReads(this.ownReads([], inputs), this.moduleFolder);
+ if ((await reviewReads(workspace.reads)).changed) await workspace.clear();
+      const { numShards, minShardBytes, maxShardBytes, onError } = settings;
+      const choices = [fileFormat, parquetLayout, maxExamplesPerSplit, numShards, minShardBytes, maxShardBytes, onError];
+      // A builder that is an object has closures, whose changes nothing would show.
+      await workspace.begin(ref.kind === 'object' ? undefined : digestOf([packageVersion(), recipe, bySplits, job.sourcesDigest, choices]));
+      await runner.require?.([workspace.lock]);
+      await runner.share?.([...Object.values(downloads), ...inputs.map(({ path }) => path)]);
       const inferred = await planFeeds(builder, declared, feeds, context);
       const plan = ref.kind === 'files' ? await applyFileOptions(inferred, ref.spec.options, job, context) : inferred;
       const { features, supervisedKeys } = plan;
@@ -126,9 +172,10 @@ export class VariantBuild {
         layout,
         recordForm: recordFormFor(parquetLayout),
         maxRowsPerSplit: maxExamplesPerSplit,
-      });
-      const { numShards, minShardBytes, maxShardBytes } = settings;
-      const splits = await writeSplits(outputs, {
+        watchesReads: ref.kind === 'module' && !isRemote(settings),
+      }).finally(() => this.checkInputsUnchanged(feeds, inputs, workspace));
+      const opened = this.ownReads((await reviewReads(workspace.reads)).paths, inputs);
+            const splits = await writeSplits(outputs, {
         ...common,
         fileFormat,
         parquetLayout,
@@ -149,8 +196,9 @@ export class VariantBuild {
         splits,
         disableShuffling,
         maxExamplesPerSplit,
-        recipe,
+        recipe: { ...recipe, ...(await describeReads(opened, this.moduleFolder)) },
       };
+ await workspace.keepStaged([...splits.flatMap(({ shards }) => shards.map(({ file }) => file)), ...(rejected > 0 ? [REJECTS_FILE] : [])]);
       await writeInfo(workspace.staged, info);
       return { info, rejected };
     });

@@ -1,92 +1,109 @@
-import { existsSync, mkdirSync, renameSync, rmdirSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { mkdirSync, rmdirSync } from 'node:fs';
 import { INCOMPLETE_SUFFIX } from '../datasets/locate.js';
+import { Journal } from '../runners/journal.js';
 import { makeFolder, remove, storageFor } from '../storage/files.js';
-import { syncFolder } from '../storage/local.js';
 import { withLock } from '../storage/lock.js';
-import { displayPath, isInside, joinPath } from '../storage/paths.js';
+import { displayPath, isInside, joinPath, parentPath, schemeOf } from '../storage/paths.js';
 import { messageOf, TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
+import { commitVersion, settleCommit, type CommitPaths } from './commit.js';
 
 /**
  * The folder beside a version in which it is made:
  *
- *     1.0.0.incomplete/lock/       who is building
- *     1.0.0.incomplete/scratch/    spill files and converted inputs
- *     1.0.0.incomplete/staged/     the new version, until it is renamed into place
- *     1.0.0.incomplete/previous/   the old version, for the moment between the two renames
+ *     1.0.0.incomplete/lock/      who is building
+ *     1.0.0.incomplete/journal/   what the work is, and the tasks that have finished
+ *     1.0.0.incomplete/reads/     the files that those tasks opened
+ *     1.0.0.incomplete/scratch/   spill files and converted inputs
+ *     1.0.0.incomplete/staged/    the new version, until it takes its place
+ *     1.0.0.incomplete/pending    there while that happens
  */
-export class Workspace {
+export class Workspace implements CommitPaths {
   readonly staged: string;
+  readonly pending: string;
+  readonly reads: string;
+  readonly lock: string;
+  readonly journal: Journal;
   private readonly scratch: string;
-  private readonly previous: string;
   private scratchCount = 0;
+  private hasBegun = false;
 
   constructor(
     readonly target: string,
     root: string,
   ) {
-    [this.staged, this.scratch, this.previous] = ['staged', 'scratch', 'previous'].map((name) => joinPath(root, name));
+    [this.staged, this.scratch, this.pending, this.reads, this.lock] = ['staged', 'scratch', 'pending', 'reads', 'lock'].map((name) => joinPath(root, name));
+    this.journal = new Journal(joinPath(root, 'journal'));
   }
 
-  async open(): Promise<void> {
-    await this.clear();
-    await makeFolder(this.staged);
-    await makeFolder(this.scratch);
+  /** What an earlier run finished is kept only if its `identity` was the same. Without one, nothing is. */
+  async begin(identity?: string): Promise<void> {
+    this.hasBegun = true;
+    if (identity === undefined || !(await this.journal.resume(identity))) {
+      await this.clear();
+      if (identity !== undefined) await this.journal.start(identity);
+    }
+    for (const folder of [this.staged, this.scratch, this.reads]) await makeFolder(folder);
   }
 
+  /** The same calls give the same paths in every run. */
   scratchPath(): string {
     return joinPath(this.scratch, String(this.scratchCount++));
   }
 
-  commit(): void {
-    syncFolder(this.staged);
-    if (existsSync(this.target)) renameSync(this.target, this.previous);
-    renameSync(this.staged, this.target);
-    syncFolder(dirname(this.target));
+  /** Removes from the staging folder whatever else an earlier run left there. */
+  async keepStaged(names: readonly string[]): Promise<void> {
+    const kept = new Set(names);
+    for (const { name } of await storageFor(this.staged).list(this.staged)) if (!kept.has(name)) await remove(joinPath(this.staged, name));
   }
 
-  /** Removes all work, after undoing a commit that stopped between its renames. */
+  async commit(): Promise<void> {
+    await this.journal.discard();
+    await commitVersion(this);
+  }
+
+  /** After a failure, keeps whatever the next run can use. */
+  async abandon(): Promise<void> {
+    await settleCommit(this);
+    if (!(this.hasBegun ? this.journal.hasEntries : await this.journal.exists())) await this.clear();
+  }
+
   async clear(): Promise<void> {
-    if (existsSync(this.previous) && !existsSync(this.target)) renameSync(this.previous, this.target);
-    for (const folder of [this.scratch, this.staged, this.previous]) await remove(folder);
+    await this.journal.discard();
+    for (const folder of [this.scratch, this.staged, this.reads]) await remove(folder);
   }
 }
 
-/** Runs `work` as the only writer of a version's folder, and leaves nothing behind but what it commits. */
-export async function withWorkspace<Result>(
-  target: string,
-  observer: Observer,
-  work: (workspace: Workspace) => Promise<Result>,
-): Promise<Result> {
+/** Runs `work` as the only writer of a version's folder. When it succeeds, nothing is left but what it commits. */
+export async function withWorkspace<Result>(target: string, observer: Observer, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
   const root = target + INCOMPLETE_SUFFIX;
   const firstNewFolder = makeWritable(root);
   try {
     return await withLock(joinPath(root, 'lock'), observer, async () => {
       const workspace = new Workspace(target, root);
-      try {
-        await workspace.open();
-        return await work(workspace);
-      } finally {
-        await workspace.clear();
-      }
+      await settleCommit(workspace);
+      const result = await work(workspace).catch(async (error: unknown) => {
+        await workspace.abandon().catch(() => {});
+        throw error;
+      });
+      await workspace.clear();
+      return result;
     });
   } finally {
     try {
-      for (let folder = root; isInside(firstNewFolder ?? root, folder); folder = dirname(folder)) rmdirSync(folder);
+      for (let folder = root; !schemeOf(root) && isInside(firstNewFolder ?? root, folder); folder = parentPath(folder)) rmdirSync(folder);
     } catch {
-      // The folder holds a dataset, or another build is waiting in it.
+      // The folder holds a dataset or unfinished work, or another build is waiting in it.
     }
   }
 }
 
+/** In a store, the lock's claim is what shows that it can be written. */
 function makeWritable(folder: string): string | undefined {
   storageFor(folder);
   try {
-    return mkdirSync(folder, { recursive: true });
+    return schemeOf(folder) ? undefined : mkdirSync(folder, { recursive: true });
   } catch (error) {
-    throw new TfshardError(`cannot write to ${displayPath(dirname(folder))}: ${messageOf(error)}`, {
-      hint: 'Choose a folder that you can write to.',
-    });
+    throw new TfshardError(`cannot write to ${displayPath(parentPath(folder))}: ${messageOf(error)}`, { hint: 'Choose a folder that you can write to.' });
   }
 }

@@ -4,7 +4,7 @@ import { shardFileName } from '../datasets/names.js';
 import { FRAMING_BYTES } from '../formats/tfrecord.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
-import { remove } from '../storage/files.js';
+import { remove, statusOf } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
@@ -19,6 +19,7 @@ import { LEAST_KEY, type Run } from './sort/runs.js';
 import type { SplitOutput } from './split-writer.js';
 import type { Workspace } from './workspace.js';
 import type { WriteArgs, WriteResult } from './write-task.js';
+import { digestOf } from '../support/digest.js';
 
 export interface WriteSettings extends ShardSizing, Omit<OutputFormat, 'groupRows'> {
   name: string;
@@ -109,8 +110,11 @@ async function writeShards(
   const runWrites = async (all: WriteArgs[], title: string, totalRows?: number): Promise<void> => {
     if (all.length === 0) return;
     const tasks = all.map((args) => ({ module: 'builders/write-task.js', args }));
-    await runStage<WriteResult>(
-      runner,
+    const journaled = workspace.journal.around<WriteResult>(runner, {
+      nameOf: ({ args }) => digestOf(args),
+      holds: async ({ stamp }, index) => (await statusOf(all[index].path))?.stamp === stamp,
+    });
+    await runStage<WriteResult>(journaled,
       { title, tasks, totalRows, onResult: (result, index) => results.set(all[index].path, result) },
       observer,
     );

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { RowGroupFacts } from '../formats/parquet-writer.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
-import { readChunks, writeWith } from '../storage/files.js';
+import { readChunks, statusOf, writeWith } from '../storage/files.js';
 import { openShardSink, type OutputFormat, type ShardSink, type Write } from './shard-sinks.js';
 import { mergeRuns, type MergeRange } from './sort/merge.js';
 import { ENTRY_HEADER_BYTES } from './sort/runs.js';
@@ -14,6 +14,7 @@ export type WriteArgs = { path: string; format: OutputFormat } & (
 
 export interface WriteResult {
   fileBytes: number;
+  stamp?: string;
   sha256?: string;
   groups: RowGroupFacts[];
 }
@@ -40,7 +41,7 @@ export async function run(args: WriteArgs, context: TaskContext): Promise<WriteR
     },
     { durable: isWhole },
   );
-  return { fileBytes, sha256: hash?.digest('hex'), groups: isWhole ? [] : groups };
+  return { fileBytes, stamp: (await statusOf(args.path))?.stamp, sha256: hash?.digest('hex'), groups: isWhole ? [] : groups };
 }
 
 async function fill(sink: ShardSink, range: MergeRange, counter: RowCounter): Promise<RowGroupFacts[]> {

@@ -6,12 +6,11 @@ const FALSE = /^(false|f|no|n|0)$/i;
 
 const ALIASES = new Map([
   ['builder_config_id', 'config_idx'],
-  ['module_import', 'imports'],
+  ['module_import', 'imports'], ['master', 'spark_master'],
 ]);
 
 /** Flags of `tfds build` that we lack, with what to do instead. */
 const REFUSED = new Map([
-  ['beam_pipeline_options', 'Builds run on this computer; use --num_processes.'],
   ['experimental_latest_version', 'A builder has one version; set it in the module.'],
   ['pdb', 'To debug a builder, run it with --runner local under node --inspect-brk.'],
 ]);

@@ -20,20 +20,20 @@ export function withDataDir(command: Command): Command {
   return command.option('--data_dir <dir>', 'where datasets live (default: $TFDS_DATA_DIR, or ~/tensorflow_datasets)');
 }
 
-export function withRunnerFlags(command: Command): Command {
+export function withRunnerFlags(command: Command, usual = 'one process for a small job, every core for a large one'): Command {
   return command
-    .option(
-      '--runner <name>',
-      'local or multiprocess (default: one process for a small job, every core for a large one)',
-    )
-    .option('--num_processes <n>', 'the number of worker processes', parseNumber);
+    .option('--runner <name>', `local, multiprocess, spark, beam or ray (default: ${usual})`)
+    .option('--num_processes <n>', 'the number of workers', parseNumber)
+    .option('--spark_master <url>', 'a Spark master (default: this computer)')
+    .option('--spark_submit_args <text>', `arguments for spark-submit, such as '--conf spark.cores.max=8'`)
+    .option('--ray_address <address>', 'a Ray cluster (default: $RAY_ADDRESS, or a new local instance)')
+    .option('--beam_pipeline_options <name=value,...>', 'run on Beam, as tfds build does')
+    .option('--scratch_dir <dir>', 'for working files (default: the temporary folder; on a cluster, --data_dir)');
 }
 
-export function withTensorFlags(command: Command): Command {
-  return command
+export function withTensorFlags(command: Command, usual?: string): Command {
+  return withRunnerFlags(command, usual)
     .option('--backend <name>', 'native or wasm (default: native where it loads)')
-    .option('--runner <name>', 'local, for one worker with every core, or multiprocess')
-    .option('--num_processes <n>', 'the number of workers', parseNumber)
     .option('--cores <n>', 'the cores that the workers share (default: all)', parseNumber);
 }
 

@@ -48,7 +48,7 @@ async function firstRows(dataset: Dataset, split: string, count: number): Promis
 
 async function list(flags: Flags): Promise<void> {
   const [{ summarizeAll }, { resolveDataDir }, { observed, print, printJson }, { describeListing }] = await Promise.all(
-    [import('../datasets/summary.js'), import('../datasets/names.js'), import('./terminal.js'), import('./summary.js')],
+    [import('../datasets/summary.js'), import('../storage/paths.js'), import('./terminal.js'), import('./summary.js')],
   );
   const dataDir = resolveDataDir(flags.dataDir);
   const datasets = await observed(flags, (observer) => summarizeAll(dataDir, observer));

@@ -39,7 +39,7 @@ export function addTrainCommand(program: Command): void {
     .option('--max_restarts <n>', 'how often to restart after a worker dies (default: 3)', parseNumber)
     .option('--overwrite', 'discard the run in --model_dir, and start afresh');
   withExamples(
-    withOutputFlags(withTensorFlags(withDataDir(command))),
+    withOutputFlags(withTensorFlags(withDataDir(command), 'one worker with every core')),
     `tfshard train ranking.ts --dataset ratings --split 'train[:80%]' --model_dir runs/ranking --epochs 3`,
   );
 

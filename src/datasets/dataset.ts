@@ -1,10 +1,9 @@
-import type { PathLike } from '../storage/paths.js';
+import { resolveDataDir, type PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import type { Row } from '../support/objects.js';
 import { listOf } from '../support/text.js';
 import type { DatasetInfo } from './info.js';
 import { locateDataset } from './locate.js';
-import { resolveDataDir } from './names.js';
 import { readInfo } from './read-info.js';
 import { ShardReader, type ShardFormat } from './shard-reader.js';
 import { countRows, resolveSlices, type ShardSlice } from './slices.js';

@@ -1,5 +1,4 @@
-import { homedir } from 'node:os';
-import { absolutePath, joinPath, type PathLike } from '../storage/paths.js';
+import { joinPath } from '../storage/paths.js';
 
 export const NAME_PATTERN = /^[a-zA-Z]\w*$/;
 export const CONFIG_PATTERN = /^\w[\w.-]*$/;
@@ -10,10 +9,6 @@ export interface DatasetName {
   name: string;
   config?: string;
   version?: string;
-}
-
-export function resolveDataDir(dataDir?: PathLike): string {
-  return absolutePath(dataDir ?? (process.env.TFDS_DATA_DIR || joinPath(homedir(), 'tensorflow_datasets')));
 }
 
 /** Reads `name[/config][:version]`. A version may hold `*`. */

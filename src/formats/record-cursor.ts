@@ -1,5 +1,5 @@
 import { isAscii } from 'node:buffer';
-import { readExactly } from '../storage/files.js';
+import { readExactly, readSizeFor } from '../storage/files.js';
 import { lastCharacterStart } from '../support/bytes.js';
 import { limit, limitError } from '../support/limits.js';
 import { KIB } from '../support/numbers.js';
@@ -58,13 +58,14 @@ export async function* recordWindows(
   encoding: 'utf8' | 'latin1',
 ): AsyncGenerator<number> {
   const maxLength = limit('RECORD_BYTES');
+  const windowBytes = readSizeFor(span.path, WINDOW_BYTES);
   let leftover: Buffer = Buffer.alloc(0);
   cursor.nextLine = span.firstLine;
   for (let offset = span.start; offset < span.end;) {
     // Doubling keeps the rescanning of a very long record linear.
     const end = Math.min(
       span.end,
-      offset + Math.min(Math.max(WINDOW_BYTES, leftover.length), maxLength + 8 - leftover.length),
+      offset + Math.min(Math.max(windowBytes, leftover.length), maxLength + 8 - leftover.length),
     );
     const bytes = Buffer.allocUnsafe(leftover.length + end - offset);
     await readExactly(span.path, bytes.subarray(leftover.copy(bytes)), offset);

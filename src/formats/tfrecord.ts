@@ -3,7 +3,7 @@
  *
  *     length: uint64 | masked CRC-32C of the length: uint32 | data | masked CRC-32C of the data: uint32
  */
-import { readUpTo, sizeOf } from '../storage/files.js';
+import { readSizeFor, readUpTo, sizeOf } from '../storage/files.js';
 import { displayPath } from '../storage/paths.js';
 import { viewOf } from '../support/bytes.js';
 import { TfshardError } from '../support/errors.js';
@@ -67,7 +67,7 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
   let needed = HEADER_BYTES;
   while (offset < end && take > 0) {
     if (offset + needed > end) throw damaged(offset, 'is cut off');
-    const bytes = await readUpTo(path, offset, Math.min(end - offset, Math.max(needed, CHUNK_BYTES)));
+    const bytes = await readUpTo(path, offset, Math.min(end - offset, Math.max(needed, readSizeFor(path, CHUNK_BYTES))));
     if (bytes.length < needed) throw damaged(offset, 'is cut off');
     const view = viewOf(bytes);
     const batch: RecordBatch = { bytes, starts: [], ends: [], offset };

@@ -9,9 +9,8 @@
  *     frozen/                  copies of the models from elsewhere that it builds on
  *     logs/                    TensorBoard events
  */
-import { join } from 'node:path';
 import { exists, readJsonIfPresent } from '../storage/files.js';
-import { displayPath } from '../storage/paths.js';
+import { displayPath, joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { checkFormatVersion } from './checkpoint.js';
@@ -36,7 +35,7 @@ export interface ModelManifest {
 }
 
 export async function readManifest(folder: string): Promise<ModelManifest | undefined> {
-  const path = join(folder, MODEL_FILES.manifest);
+  const path = joinPath(folder, MODEL_FILES.manifest);
   const manifest = await readJsonIfPresent<ModelManifest>(path);
   if (manifest) checkFormatVersion(manifest.formatVersion, path);
   return manifest;
@@ -48,7 +47,7 @@ export async function findTrainedModel(
   observer: Observer,
 ): Promise<{ manifest: ModelManifest; weightsPath: string }> {
   const manifest = await readManifest(folder);
-  const [final, checkpoint] = [MODEL_FILES.final, MODEL_FILES.checkpoint].map((name) => join(folder, name));
+  const [final, checkpoint] = [MODEL_FILES.final, MODEL_FILES.checkpoint].map((name) => joinPath(folder, name));
   if (manifest && (await exists(final))) return { manifest, weightsPath: final };
   if (!manifest || !(await exists(checkpoint)))
     throw new TfshardError(`${displayPath(folder)} holds no trained model`, {

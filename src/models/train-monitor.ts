@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import { EventWriter } from '../formats/tensorboard.js';
 import { formatCount } from '../support/text.js';
 import { fallbackNotice } from '../tensorflow/workers.js';
@@ -6,6 +5,7 @@ import { asNumbers } from './metrics.js';
 import { MODEL_FILES } from './model-folder.js';
 import type { TrainOptions } from './train-options.js';
 import type { TrainArgs, TrainMessage } from './train-task.js';
+import { joinPath } from '../storage/paths.js';
 
 /** Turns a gang's messages into progress, warnings and TensorBoard events. */
 export class TrainMonitor {
@@ -17,9 +17,13 @@ export class TrainMonitor {
     private readonly args: TrainArgs,
     private readonly options: TrainOptions,
   ) {
-    const writer = (name: string): EventWriter => new EventWriter(join(args.folder, MODEL_FILES.logs, name));
+    const writer = (name: string): EventWriter => new EventWriter(joinPath(args.folder, MODEL_FILES.logs, name));
     this.logs = { train: writer('train'), validation: writer('validation') };
   }
+
+  async close(): Promise<void> {
+ for (const log of Object.values(this.logs)) await log.close();
+}
 
   receive(message: TrainMessage): void {
     const { options, logs } = this;

@@ -1,5 +1,4 @@
 /** One member of a training gang. All members reach the same decisions from the same sums; rank 0 reports and saves. */
-import { join } from 'node:path';
 import type { ShardFormat } from '../datasets/shard-reader.js';
 import { countRows, subslices, type ShardSlice } from '../datasets/slices.js';
 import type { GangContext } from '../runners/runner.js';
@@ -18,7 +17,8 @@ import { shareOf, TrainingRows, type Schedule } from './lanes.js';
 import { asText, finishMetrics } from './metrics.js';
 import { MODEL_FILES } from './model-folder.js';
 import { Network } from './network.js';
-import { Ring, RING_BROKEN } from './ring.js';
+import { Ring } from './ring.js';
+import { LINK_BROKEN } from '../runners/link.js';
 import { addScores, scoreOf, scoreSlices, type Score } from './scoring.js';
 import { Stepper } from './stepper.js';
 import {
@@ -29,6 +29,7 @@ import {
   snapshotOptimizer,
   snapshotWeights,
 } from './variables.js';
+import { joinPath } from '../storage/paths.js';
 
 export interface TrainArgs extends BackendChoice {
   module: CompiledModule;
@@ -120,7 +121,7 @@ class Training {
     private readonly ring: Ring,
     private readonly rows: TrainingRows,
   ) {
-    this.checkpointPath = join(args.folder, MODEL_FILES.checkpoint);
+    this.checkpointPath = joinPath(args.folder, MODEL_FILES.checkpoint);
   }
 
   report(message: TrainMessage): void {
@@ -161,7 +162,7 @@ class Training {
     const isDue = (): boolean => state.step < args.totalSteps && !this.hasStalled;
     if (isDue() && gang.rank === 0)
       for (const name of [MODEL_FILES.final, MODEL_FILES.topology, MODEL_FILES.weights])
-        await remove(join(args.folder, name));
+        await remove(joinPath(args.folder, name));
     let [rows, lastReport] = [0, 0];
     while (isDue()) {
       rows += await this.takeStep();
@@ -183,7 +184,7 @@ class Training {
     if (gang.rank === 0) {
       // Plain tfjs could not open a model that has a foreign one inside.
       if (!network.definition.models) await saveLayersModel(network, args.folder);
-      await writeCheckpoint(join(args.folder, MODEL_FILES.final), {
+      await writeCheckpoint(joinPath(args.folder, MODEL_FILES.final), {
         state: { step: state.step },
         tensors: snapshotWeights(network),
       });
@@ -209,7 +210,7 @@ class Training {
       config: args.encoding.config,
     });
     const means = await this.stepper.step(batch, globalRows, this.ring, rate).catch((error: unknown) => {
-      throw codeOf(error) === RING_BROKEN ? error : locate(error, `at step ${step + 1}`);
+      throw codeOf(error) === LINK_BROKEN ? error : locate(error, `at step ${step + 1}`);
     });
     if (!means) throw this.diverged(step + 1);
     state.running = addScores([state.running, scoreOf(means, globalRows)]);

@@ -1,6 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { blocksOf } from '../datasets/blocks.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { countRows } from '../datasets/slices.js';
@@ -10,7 +8,7 @@ import type { CompiledModule } from '../runners/user-module.js';
 import { WorkerDeathError } from '../runners/worker-process.js';
 import { remove, storageFor, writeAll, writeJson } from '../storage/files.js';
 import { withLock } from '../storage/lock.js';
-import { absolutePath, displayPath, type PathLike } from '../storage/paths.js';
+import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import { codeOf, locate, messageOf, TfshardError, UsageError } from '../support/errors.js';
 import { plural, show } from '../support/text.js';
@@ -23,12 +21,13 @@ import { fitEncoding } from './fit.js';
 import { stepsPerPass, type Schedule } from './lanes.js';
 import { asNumbers } from './metrics.js';
 import { findTrainedModel, MODEL_FILES, readManifest, type ModelManifest } from './model-folder.js';
-import { RING_BROKEN } from './ring.js';
+import { LINK_BROKEN } from '../runners/link.js';
 import { TrainMonitor } from './train-monitor.js';
 import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './train-options.js';
 import type { TrainArgs, TrainMessage, TrainOutcome } from './train-task.js';
 import { mergeConfig } from '../support/options.js';
 import { findFrozenModels, type FrozenModels } from './frozen-models.js';
+import { engineOf } from '../runners/engines/settings.js';
 
 export interface TrainResult {
   modelDir: string;
@@ -55,14 +54,16 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
   checkTrainOptions(options);
   const folder = absolutePath(options.modelDir);
   storageFor(folder);
+  if (engineOf(options) === 'beam') throw (await import('../runners/engines/engine-runner.js')).noGangsOnBeam();
   const started = performance.now();
   return withCompiledModule(modulePath, async (module) => {
     const dataset = await openDataset(options.dataset, options);
     return withTensorWorkers(options, (runner, choice) =>
-      withLock(join(folder, LOCK_FOLDER), options, async () => {
-        const args = await planTraining({ module, folder, ...choice }, dataset, options, runner);
+      withLock(joinPath(folder, LOCK_FOLDER), options, async () => {
+        await runner.require?.([dataset.path, joinPath(folder, LOCK_FOLDER)]);
+ const args = await planTraining({ module, folder, ...choice }, dataset, options, runner);
         const monitor = new TrainMonitor(args, options);
-        const { outcome, restarts } = await runGang(args, monitor, options, runner);
+        const { outcome, restarts } = await runGang(args, monitor, options, runner).finally(() => monitor.close());
         const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
         const { backend, step: steps, stoppedEarly, best } = outcome;
         const { metrics } = history.at(best ? best.epoch - 1 : -1)!;
@@ -161,7 +162,7 @@ async function claimFolder(
 ): Promise<Encoding> {
   const earlier = await readManifest(folder);
   const ownFiles = Object.values(MODEL_FILES);
-  const names = readdirSync(folder);
+  const names = (await storageFor(folder).list(folder)).map(({ name }) => name);
   const hint = 'Use another --model_dir, or give --overwrite to start afresh.';
   if (!overwrite && earlier && [MODEL_FILES.checkpoint, MODEL_FILES.final].some((name) => names.includes(name))) {
     const changed = Object.keys(identity).find((aspect) => identity[aspect] !== earlier.identity[aspect]);
@@ -172,13 +173,13 @@ async function claimFolder(
   if (foreign && !overwrite)
     throw new TfshardError(`${displayPath(folder)} holds ${foreign}, which is not from tfshard`, { hint });
   const encoding = await fit();
-  for (const name of ownFiles.toReversed()) await remove(join(folder, name));
-  await writeJson(join(folder, MODEL_FILES.manifest), {
+  for (const name of ownFiles.toReversed()) await remove(joinPath(folder, name));
+  await writeJson(joinPath(folder, MODEL_FILES.manifest), {
     formatVersion: MODEL_FORMAT_VERSION,
     identity,
     encoding,
   } satisfies ModelManifest);
-  await writeAll(join(folder, MODEL_FILES.module), portableCode(module), { durable: true });
+  await writeAll(joinPath(folder, MODEL_FILES.module), portableCode(module), { durable: true });
   await frozen.copyInto(folder);
   return encoding;
 }
@@ -199,7 +200,7 @@ async function runGang(
       });
       return { outcome, restarts };
     } catch (error) {
-      if (!(error instanceof WorkerDeathError) && codeOf(error) !== RING_BROKEN) throw error;
+      if (!(error instanceof WorkerDeathError) && codeOf(error) !== LINK_BROKEN) throw error;
       if (restarts === (options.maxRestarts ?? 3)) throw locate(error, `gave up after ${plural(restarts, 'restart')}`);
       options.onWarning?.(`${messageOf(error)}; restarting from the last checkpoint`);
     }

@@ -20,6 +20,9 @@ export async function withTrainedModel<Result>(
     const isPrepared = (await loadModelModule(module)).prepare !== undefined;
     const columns = manifest.encoding.columns.filter(({ isLabel }) => needsLabels || !isLabel);
     const check = (dataset: Dataset): void => checkColumnsFit(columns, dataset.info, isPrepared);
-    return withBlocks(options, check, (job) => work(job, { module, folder, weightsPath }));
+    return withBlocks(options, check, async (job) => {
+ await job.runner.share?.([weightsPath, joinPath(folder, MODEL_FILES.manifest)]);
+ return work(job, { module, folder, weightsPath });
+});
   });
 }

@@ -1,11 +1,11 @@
 /** Variables to and from a checkpoint's tensors. */
-import { join } from 'node:path';
 import type { Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
 import { writeAll, writeJson } from '../storage/files.js';
 import { TfshardError } from '../support/errors.js';
 import type { Tf } from '../tensorflow/backend.js';
 import type { SavedTensor } from './checkpoint.js';
 import type { Network } from './network.js';
+import { joinPath } from '../storage/paths.js';
 
 function snapshot(group: SavedTensor['group'], name: string, tensor: Tensor): SavedTensor {
   const { shape, dtype } = tensor;
@@ -90,10 +90,10 @@ export function restoreOptimizer(tf: Tf, optimizer: Optimizer, saved: readonly S
 export async function saveLayersModel({ tf, layers }: Network, folder: string): Promise<void> {
   const handler = tf.io.withSaveHandler(async (artifacts) => {
     const { modelTopology, format, generatedBy, convertedBy, weightSpecs: weights, weightData } = artifacts;
-    await writeAll(join(folder, 'weights.bin'), new Uint8Array(tf.io.CompositeArrayBuffer.join(weightData)), {
+    await writeAll(joinPath(folder, 'weights.bin'), new Uint8Array(tf.io.CompositeArrayBuffer.join(weightData)), {
       durable: true,
     });
-    await writeJson(join(folder, 'model.json'), {
+    await writeJson(joinPath(folder, 'model.json'), {
       modelTopology,
       format,
       generatedBy,

@@ -1,12 +1,12 @@
 import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { tmpdir } from 'node:os';
-import { basename, dirname, extname, isAbsolute, join, resolve } from 'node:path';
+import { dirname, extname, isAbsolute, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type * as Esbuild from 'esbuild';
 import { exists } from '../storage/files.js';
-import { copyFiles, withTemporaryFolder } from '../storage/folders.js';
-import { absolutePath, displayPath, parentPath, schemeOf, type PathLike } from '../storage/paths.js';
+import { withLocalFile } from '../storage/folders.js';
+import { absolutePath, displayPath, schemeOf, type PathLike } from '../storage/paths.js';
 import { digestOf, sha256 } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
 import { INDEX_URL, requireDependency } from '../support/installation.js';
@@ -73,12 +73,7 @@ export async function withCompiledModule<Result>(
 ): Promise<Result> {
   const path = absolutePath(modulePath);
   if (!(await exists(path))) throw new TfshardError(`${displayPath(path)} does not exist`);
-  if (schemeOf(path)) {
-    return withTemporaryFolder(async (folder) => {
-      await copyFiles(parentPath(path), folder, [basename(path)]);
-      return withCompiledModule(join(folder, basename(path)), work);
-    });
-  }
+  if (schemeOf(path)) return withLocalFile(path, (copy) => withCompiledModule(copy, work));
   const compiler = new ModuleCompiler();
   try {
     return await work(await compiler.compile(path));

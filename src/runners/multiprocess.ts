@@ -18,10 +18,9 @@ export class MultiprocessRunner implements Runner {
     signal?.addEventListener('abort', this.onAbort);
   }
 
-  /** Starts workers ahead of their first task, so that they boot while the caller plans. */
-  start(count: number, preloads?: readonly string[]): void {
-    while (this.workers.length < Math.min(count, this.parallelism))
-      this.workers.push(new WorkerProcess({ ...this.settings, preloads }));
+  /** With modules to preload, workers start at once, and boot while the caller plans. */
+  async start(): Promise<void> {
+    if (this.settings.preloads) this.hire(this.parallelism);
   }
 
   runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
@@ -41,12 +40,16 @@ export class MultiprocessRunner implements Runner {
     await this.stopWorkers();
   }
 
+  private hire(count: number): void {
+ while (this.workers.length < Math.min(count, this.parallelism)) this.workers.push(new WorkerProcess(this.settings));
+}
+
   private async dealOut<Result>(
     tasks: readonly Task[],
     { onMessage, onResult }: RunOptions<Result>,
   ): Promise<Result[]> {
     this.signal?.throwIfAborted();
-    this.start(tasks.length);
+    this.hire(tasks.length);
     const results = new Array<Result>(tasks.length);
     let next = 0;
     const serve = async (worker: WorkerProcess): Promise<void> => {

@@ -15,6 +15,8 @@ export interface TaskContext {
 export interface GangContext extends TaskContext {
   rank: number;
   size: number;
+  /** Where the other members can reach this one. The default is loopback. */
+  host?: string;
   /** Waits until every member has called it, and returns their values in rank order. */
   allGather<Value>(value: Value): Promise<Value[]>;
 }
@@ -37,6 +39,11 @@ export interface Runner {
   readonly name: string;
   /** How many tasks run at once. */
   readonly parallelism: number;
+  start?(): Promise<void>;
+  /** Where workers may be on other computers: throws unless they see these paths. */
+  require?(paths: readonly string[]): Promise<void>;
+  /** Where workers may be on other computers: lets them read these files or folders, by copying those that they lack. */
+  share?(paths: readonly string[]): Promise<void>;
   /** Runs independent tasks, any of which may be repeated, and returns their results in order. */
   runTasks<Result>(tasks: readonly Task[], options?: RunOptions<Result>): Promise<Result[]>;
   /** Starts all the tasks together, a process each. If one fails, the rest are ended. */

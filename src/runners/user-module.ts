@@ -1,6 +1,12 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { copyFile } from '../storage/files.js';
+import { readablePath } from '../storage/mirror.js';
 import { displayPath } from '../storage/paths.js';
 import { locate } from '../support/errors.js';
+import { INDEX_URL } from '../support/installation.js';
+import { folderUntilExit } from '../storage/folders.js';
 
 /** A user's module, compiled so that any worker can import it without a compiler. */
 export interface CompiledModule {
@@ -11,11 +17,34 @@ export interface CompiledModule {
   codeDigest: string;
 }
 
+/** In a shipped module these stand for the worker's tfshard, and for the folder that it is unpacked in. */
+export const SHIPPED_INDEX = 'tfshard:index';
+export const SHIPPED_ROOT = '/tfshard:module';
+
+const unpacked = new Map<string, Promise<string>>();
+
 export async function importCompiled({ source, compiled }: CompiledModule): Promise<Record<string, unknown>> {
   process.setSourceMapsEnabled(true);
   try {
-    return (await import(pathToFileURL(compiled).href)) as Record<string, unknown>;
+    if (readablePath(compiled) !== compiled && !unpacked.has(compiled)) unpacked.set(compiled, unpackModule(compiled));
+    return (await import(pathToFileURL((await unpacked.get(compiled)) ?? compiled).href)) as Record<string, unknown>;
   } catch (error) {
     throw locate(error, `while loading ${displayPath(source)}`);
   }
+}
+
+/** In the mirror, a compiled module is an archive with the packages that it imports. */
+async function unpackModule(compiled: string): Promise<string> {
+  const folder = folderUntilExit();
+  const [archive, module] = [join(folder, 'module.tgz'), join(folder, 'module.mjs')];
+  await copyFile(readablePath(compiled), archive);
+  (await import('tar')).extract({ file: archive, cwd: folder, sync: true });
+  writeFileSync(module, readFileSync(module, 'utf8').replaceAll(SHIPPED_INDEX, INDEX_URL.href).replaceAll(SHIPPED_ROOT, folder));
+  return module;
+}
+
+/** The modules that a task's arguments name. */
+export function findModules(value: unknown): CompiledModule[] {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return [];
+  return 'compiled' in value && 'codeDigest' in value ? [value as CompiledModule] : Object.values(value).flatMap(findModules);
 }

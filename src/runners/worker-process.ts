@@ -109,7 +109,7 @@ export class WorkerProcess {
 /** A worker ended without an error of its own, so trying again may help. */
 export class WorkerDeathError extends TfshardError {}
 
-function deathError(pid: number | undefined, code: number | null, signal: string | null): Error {
+export function deathError(pid: number | undefined, code: number | null, signal: string | null): Error {
   const how = signal ? `was killed by ${signal}` : `exited with code ${code}`;
   return new WorkerDeathError(`worker process ${pid} ${how} before its task was done`, {
     hint: signal

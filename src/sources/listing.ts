@@ -9,6 +9,7 @@ import { TfshardError } from '../support/errors.js';
 import { requireDependency } from '../support/installation.js';
 import { MIB, sum } from '../support/numbers.js';
 import { compareText, listOf, plural, show } from '../support/text.js';
+import type { FileStatus } from '../storage/storage.js';
 
 export interface InputFile {
   path: string;
@@ -55,13 +56,14 @@ export async function listFiles(inputs: Inputs, accepts: (path: string) => boole
     throw new TfshardError(`a source takes a path, a glob or a list of them, not ${show(inputs)}`);
   }
   const skipped: string[] = [];
+ const listed = new Map<string, FileStatus>();
   const found = new Map<string, Omit<InputFile, 'name'>>();
   let root: string[] | undefined;
   for (const input of given.map(absolutePath)) {
-    const { base, paths } = await expand(input, accepts, skipped);
+    const { base, paths } = await expand(input, accepts, { skipped, listed });
     root = sharedStart(root ?? segments(base), segments(base));
     for (const path of paths) {
-      const status = await statusOf(path);
+      const status = listed.get(path) ?? (await statusOf(path));
       if (!status) throw new TfshardError(`${displayPath(path)} is a broken link, or has just been removed`);
       found.set(path, { path, size: status.size, stamp: status.stamp });
     }
@@ -79,27 +81,32 @@ export function reportSkipped(skipped: readonly string[], warn: (message: string
 
 /** Small inputs are known by their content, which survives a copy or a checkout; large ones by size and time. */
 export async function fingerprintFiles(files: readonly InputFile[]): Promise<string> {
-  const isSmall = files.length <= HASHED_FILES && sum(files.map(({ size }) => size)) <= HASHED_BYTES;
+  const isSmall = !files.some(({ path }) => schemeOf(path)) && files.length <= HASHED_FILES && sum(files.map(({ size }) => size)) <= HASHED_BYTES;
   const marks: unknown[] = [];
   for (const { path, name, size, stamp } of files) marks.push([name, size, isSmall ? await sha256OfFile(path) : stamp]);
   return digestOf(marks);
 }
 
+interface Findings {
+ skipped: string[];
+ /** What a store's listing says of its files, which saves a request for each. */
+ listed: Map<string, FileStatus>;
+}
+
 async function expand(
   input: string,
-  accepts: (path: string) => boolean,
-  skipped: string[],
+  accepts: (path: string) => boolean, findings: Findings,
 ): Promise<{ base: string; paths: string[] }> {
   const status = await statusOf(input);
   if (status && !status.isFolder) return { base: input.slice(0, -basename(input).length - 1), paths: [input] };
-  if (!status) return expandGlob(input, skipped);
+  if (!status) return expandGlob(input, findings);
   const paths: string[] = [];
-  for (const path of await walk(input, Infinity, skipped)) (accepts(path) ? paths : skipped).push(path);
+  for (const path of await walk(input, Infinity, findings)) (accepts(path) ? paths : findings.skipped).push(path);
   if (paths.length === 0) throw new TfshardError(`${displayPath(input)} holds no files of the kind that is wanted`);
   return { base: input, paths };
 }
 
-async function expandGlob(input: string, skipped: string[]): Promise<{ base: string; paths: string[] }> {
+async function expandGlob(input: string, { skipped, listed }: Findings): Promise<{ base: string; paths: string[] }> {
   const picomatch = requireDependency('picomatch') as typeof Picomatch;
   const parts = segments(input);
   // Folders that exist are taken as they are spelt, even if they look like patterns, as "data (old)" does.
@@ -112,7 +119,7 @@ async function expandGlob(input: string, skipped: string[]): Promise<{ base: str
   const matches = (path: string): boolean => isMatch(segments(path).slice(fixed).join('/'));
   const clutter: string[] = [];
   const paths = (await statusOf(base))?.isFolder
-    ? (await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, clutter)).filter(matches)
+    ? (await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, { skipped: clutter, listed })).filter(matches)
     : [];
   for (const path of clutter) if (matches(path)) skipped.push(path);
   if (paths.length === 0) throw new TfshardError(`no file matches ${displayPath(input)}`);
@@ -121,14 +128,13 @@ async function expandGlob(input: string, skipped: string[]): Promise<{ base: str
 
 async function walk(
   folder: string,
-  depth: number,
-  skipped: string[],
+  depth: number, findings: Findings,
   found: string[] = [],
   ancestors: string[] = [],
 ): Promise<string[]> {
   const real = schemeOf(folder) ? folder : realpathSync(folder);
   if (ancestors.includes(real)) throw new TfshardError(`${displayPath(folder)} is a link to a folder that contains it`);
-  for (const { name, isFolder } of (await storageFor(folder).list(folder)).sort((a, b) =>
+  for (const { name, isFolder, status } of (await storageFor(folder).list(folder)).sort((a, b) =>
     compareText(a.name, b.name),
   )) {
     const path = joinPath(folder, name);
@@ -137,9 +143,10 @@ async function walk(
         hint: 'Export it as plain Parquet first.',
       });
     }
-    if (CLUTTER.test(name)) skipped.push(path);
+    if (status) findings.listed.set(path, status);
+ if (CLUTTER.test(name)) findings.skipped.push(path);
     else if (!isFolder) found.push(path);
-    else if (depth > 1) await walk(path, depth - 1, skipped, found, [...ancestors, real]);
+    else if (depth > 1) await walk(path, depth - 1, findings, found, [...ancestors, real]);
   }
   return found;
 }

@@ -1,11 +1,10 @@
-import { readdirSync } from 'node:fs';
 import { featureNames } from '../features/column-names.js';
 import { DTYPES, type Dtype, type NumericDtype } from '../features/dtypes.js';
 import { describeSchema, dictOf, tensorOf, type DictSchema, type Field } from '../features/schema.js';
 import { extractArchive } from '../formats/archives.js';
 import { npyItemReader, readNpyHeader, readNpyRows, type NpyHeader } from '../formats/npy.js';
-import { makeFolder } from '../storage/files.js';
-import { displayPath, joinPath } from '../storage/paths.js';
+import { makeFolder, remove } from '../storage/files.js';
+import { displayPath, joinPath, schemeOf } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import { product, rangesOf, sum } from '../support/numbers.js';
 import { rowMaker } from '../support/objects.js';
@@ -14,6 +13,7 @@ import { emitRange } from './emit.js';
 import { fileOrigin, unpackedPath } from './file-origin.js';
 import { extensionOf, type Inputs } from './listing.js';
 import { partBytesFor, type Origin, type PlanContext } from './origin.js';
+import { copyFiles, filesUnder, withLocalFile, withTemporaryFolder } from '../storage/folders.js';
 
 export interface NumpyOptions {
   /** For `.npy`, the name of the one column. The default is `value`. */
@@ -117,9 +117,12 @@ async function openNpz(
   context: PlanContext,
 ): Promise<ArrayFile[]> {
   const folder = context.scratchPath();
+  await remove(folder);
   await makeFolder(folder);
-  await extractArchive(archive, 'zip', folder, label);
-  const stored = (readdirSync(folder, { recursive: true }) as string[])
+  const unpack = (target: string): Promise<void> => withLocalFile(archive, (local) => extractArchive(local, 'zip', target, label));
+  if (!schemeOf(folder)) await unpack(folder);
+  else await withTemporaryFolder((local) => unpack(local).then(async () => copyFiles(local, folder, await filesUnder(local))));
+  const stored = (await filesUnder(folder))
     .filter((name) => name.endsWith('.npy'))
     .map((name) => name.slice(0, -4))
     .sort(compareText);

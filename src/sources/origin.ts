@@ -6,6 +6,7 @@ import type { RowError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { clamp, KIB, MIB, rangesOf } from '../support/numbers.js';
+import type { Journal } from '../runners/journal.js';
 
 /** Decides a row's place in the shuffled order, and must be unique in its split. */
 export type Key = string | number | bigint;
@@ -29,6 +30,7 @@ export interface RowSink {
 
 export interface PlanContext {
   runner: Runner;
+  journal: Journal;
   observer: Observer;
   dataDir: string;
   /** The builder declares no features, so the source has to find them out. */
@@ -60,6 +62,8 @@ export interface Origin<Spec = unknown, Survey = unknown, Shared = unknown> {
   identity(): unknown;
   /** Changes when the input's content does, as far as that can be seen. */
   fingerprint(dataDir: string): Promise<string>;
+  /** The files or folders that its parts are read from. */
+  inputs?(dataDir: string): Promise<{ path: string; size: number; stamp: string }[]>;
   plan(context: PlanContext): Promise<{ parts: Part<Spec>[]; survey: Survey }>;
   /** Turns findings into types. It gets the surveys of all splits that must agree on their features. */
   settle(surveys: Survey[], context: PlanContext): Settlement<Shared>;
@@ -84,7 +88,7 @@ export function indexParts(count: number, bytesPerItem = 0): Part<[start: number
 
 /** Joins neighbouring parts until each group is worth a task. */
 export function groupParts<Spec>(parts: readonly Part<Spec>[]): Part<Spec>[][] {
-  const target = Math.min(parts.reduce((total, { bytes }) => total + bytes, 0) / USUAL_PARTS, MAX_PART_BYTES);
+  const target = numberFromEnvironment('TFSHARD_PART_BYTES') ?? Math.min(parts.reduce((total, { bytes }) => total + bytes, 0) / USUAL_PARTS, MAX_PART_BYTES);
   const groups: Part<Spec>[][] = [];
   let filled = Infinity;
   for (const part of parts) {

@@ -3,19 +3,35 @@ import { MIB } from '../support/numbers.js';
 import { localStorage } from './local.js';
 import { displayPath, schemeOf } from './paths.js';
 import type { FileStatus, FileWriter, Storage, WriteOptions } from './storage.js';
+import { readablePath } from './mirror.js';
+import { ObjectStorage } from './object-store.js';
+
+const STORES = new Map([
+  ['s3', new ObjectStorage(async () => (await import('./s3.js')).openS3())],
+  ['gs', new ObjectStorage(async () => (await import('./gcs.js')).openGcs())],
+]);
 
 export function storageFor(path: string): Storage {
   const scheme = schemeOf(path);
-  if (scheme === undefined) return localStorage;
+  const storage = scheme === undefined ? localStorage : STORES.get(scheme);
+  if (storage) return storage;
   throw new UsageError(`there is no storage for ${scheme}:// paths`, {
-    hint: scheme.startsWith('http')
-      ? 'Fetch the file first, or call download(url) in a builder.'
-      : 'Use a local or mounted folder.',
+    hint: scheme!.startsWith('http') ? 'Fetch the file first, or call download(url) in a builder.' : 'Use a local or mounted folder, s3:// or gs://.',
   });
 }
 
+/** A request to a store costs as much as megabytes of its content, so reads there are larger than suits a disk. */
+export function readSizeFor(path: string, onDisk: number): number {
+  return schemeOf(readablePath(path)) ? Math.max(onDisk, 4 * MIB) : onDisk;
+}
+
+function reading<Result>(given: string, read: (storage: Storage, path: string) => Promise<Result>): Promise<Result> {
+  const path = readablePath(given);
+  return read(storageFor(path), path);
+}
+
 export async function statusOf(path: string): Promise<FileStatus | undefined> {
-  return storageFor(path).status(path);
+  return reading(path, (storage, found) => storage.status(found));
 }
 
 export async function exists(path: string): Promise<boolean> {
@@ -29,17 +45,17 @@ export async function sizeOf(path: string): Promise<number> {
 }
 
 export async function readAll(path: string): Promise<Buffer> {
-  return storageFor(path).readAll(path);
+  return reading(path, (storage, found) => storage.readAll(found));
 }
 
 /** Up to `length` bytes from `start`; fewer only at the end of the file. */
 export async function readUpTo(path: string, start: number, length: number): Promise<Buffer> {
   const bytes = Buffer.allocUnsafeSlow(length);
-  return bytes.subarray(0, await storageFor(path).readInto(path, bytes, start));
+  return bytes.subarray(0, await reading(path, (storage, found) => storage.readInto(found, bytes, start)));
 }
 
 export async function readExactly(path: string, target: Uint8Array, start: number): Promise<void> {
-  const count = await storageFor(path).readInto(path, target, start);
+  const count = await reading(path, (storage, found) => storage.readInto(found, target, start));
   if (count < target.length) {
     throw new TfshardError(`${displayPath(path)} ends before offset ${start + target.length}`, {
       hint: 'The file is cut off, or it changed while it was being read.',
@@ -53,7 +69,7 @@ export async function readRange(path: string, start: number, end: number): Promi
   return bytes;
 }
 
-export async function* readChunks(path: string, chunkBytes = MIB): AsyncGenerator<Buffer> {
+export async function* readChunks(path: string, chunkBytes = readSizeFor(path, MIB)): AsyncGenerator<Buffer> {
   for (let position = 0; ; position += chunkBytes) {
     const chunk = await readUpTo(path, position, chunkBytes);
     if (chunk.length > 0) yield chunk;
@@ -94,6 +110,11 @@ export async function writeChunks(
     },
     options,
   );
+}
+
+export async function copyFile(from: string, to: string): Promise<void> {
+  const storage = storageFor(to);
+  await (storage.copy && storage === storageFor(from) ? storage.copy(from, to) : writeChunks(to, readChunks(from), { durable: true }));
 }
 
 export async function writeJson(path: string, value: unknown): Promise<void> {

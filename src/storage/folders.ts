@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { compareText } from '../support/text.js';
-import { makeFolder, readChunks, storageFor, writeChunks } from './files.js';
+import { copyFile, makeFolder, storageFor } from './files.js';
 import { isPlainFileName, joinPath, parentPath, schemeOf } from './paths.js';
 
 /** The files at any depth in a folder, by their paths from it, with `/`. */
@@ -20,7 +20,7 @@ export async function filesUnder(folder: string): Promise<string[]> {
 export async function copyFiles(from: string, to: string, files: readonly string[]): Promise<void> {
   for (const file of files) {
     await makeFolder(parentPath(joinPath(to, file)));
-    await writeChunks(joinPath(to, file), readChunks(joinPath(from, file)), { durable: true });
+    await copyFile(joinPath(from, file), joinPath(to, file));
   }
 }
 
@@ -47,4 +47,22 @@ export async function withLocalFolder<Result>(
     await copyFiles(folder, copy, await filesUnder(folder));
     return work(copy);
   });
+}
+
+/** The same for one file. */
+export async function withLocalFile<Result>(path: string, work: (local: string) => Promise<Result>): Promise<Result> {
+  if (!schemeOf(path)) return work(path);
+  return withTemporaryFolder(async (folder) => {
+    await copyFile(path, join(folder, basename(path)));
+    return work(join(folder, basename(path)));
+  });
+}
+
+const untilExit: string[] = [];
+
+/** A new folder on this computer that lasts as long as the process. */
+export function folderUntilExit(): string {
+  if (untilExit.length === 0) process.once('exit', () => untilExit.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
+  untilExit.push(mkdtempSync(join(tmpdir(), 'tfshard-')));
+  return untilExit.at(-1)!;
 }

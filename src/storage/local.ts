@@ -4,6 +4,9 @@ import { join } from 'node:path';
 import { codeOf } from '../support/errors.js';
 import type { FileStatus, FileWriter, FolderEntry, Storage, WriteOptions } from './storage.js';
 
+/** A file has this ending until it is whole. */
+export const PARTIAL_SUFFIX = '.partial';
+
 /**
  * Files on this computer. The calls are synchronous inside: a worker has nothing else to do meanwhile,
  * and a trip through the thread pool costs more than reading a small file.
@@ -11,7 +14,7 @@ import type { FileStatus, FileWriter, FolderEntry, Storage, WriteOptions } from 
 export const localStorage: Storage = {
   async status(path: string): Promise<FileStatus | undefined> {
     const found = statIfPresent(path);
-    return found && { isFolder: found.isDirectory(), size: found.size, stamp: String(found.mtimeMs) };
+    return found && { isFolder: found.isDirectory(), size: found.size, stamp: String(found.mtimeMs), modified: found.mtimeMs };
   },
 
   async list(folder: string): Promise<FolderEntry[]> {
@@ -41,7 +44,7 @@ export const localStorage: Storage = {
   },
 
   async create(path: string, { durable = false }: WriteOptions = {}): Promise<FileWriter> {
-    const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;
+    const partial = `${path}.${randomBytes(4).toString('hex')}${PARTIAL_SUFFIX}`;
     const descriptor = fs.openSync(partial, 'wx');
     let isOpen = true;
     const release = (): void => {

@@ -1,15 +1,15 @@
 import * as fs from 'node:fs';
 import { hostname } from 'node:os';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sha256 } from '../support/digest.js';
 import { codeOf } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
-import { displayPath } from './paths.js';
+import { remove, statusOf, storageFor, writeAll } from './files.js';
+import { displayPath, joinPath, schemeOf } from './paths.js';
 
-const HEARTBEAT_MS = 5_000;
+const HEARTBEAT_MS = 15_000;
 /** A process on another host cannot be asked whether it lives, so its claim lasts until it has been silent this long. */
-const FOREIGN_SILENCE_MS = 10 * 60_000;
+const FOREIGN_SILENCE_MS = 5 * 60_000;
 const CLAIM = /^([\da-f]+)-(\d+)-(\d*)-\d+$/;
 
 let claimCount = 0;
@@ -20,59 +20,59 @@ let claimCount = 0;
  * Each contender puts a claim file in the folder and then looks for other live claims; if it sees one, it
  * withdraws and tries again. Nobody ever removes a claim of a living process, so clearing a dead one cannot race.
  */
-export async function withLock<Result>(
-  folder: string,
-  observer: Observer,
-  work: () => Promise<Result>,
-): Promise<Result> {
+export async function withLock<Result>(folder: string, observer: Observer, work: () => Promise<Result>): Promise<Result> {
   const ownName = `${hostId()}-${process.pid}-${startTime(process.pid) ?? ''}-${claimCount++}`;
-  const claim = join(folder, ownName);
+  const claim = joinPath(folder, ownName);
+  const isRemote = schemeOf(folder) !== undefined;
   for (let attempt = 0; ; attempt++) {
-    const rival = placeClaim(folder, ownName);
+    await (isRemote ? writeAll(claim, 'claimed') : placeLocalClaim(folder, claim));
+    const rival = await findRival(folder, ownName);
     if (rival === undefined) break;
-    fs.rmSync(claim, { force: true });
+    await remove(claim);
     if (attempt === 2) observer.onWarning?.(`waiting for process ${rival}, which holds ${displayPath(folder)}`);
-    await sleep(50 + Math.random() * 200, undefined, { signal: observer.signal });
+    await sleep((50 + Math.random() * 200) * (isRemote ? 10 : 1), undefined, { signal: observer.signal });
   }
-  const heartbeat = setInterval(() => fs.utimes(claim, new Date(), new Date(), () => {}), HEARTBEAT_MS).unref();
+  let lastBeat = Promise.resolve();
+  const beat = (): Promise<void> => (isRemote ? writeAll(claim, 'claimed') : fs.promises.utimes(claim, new Date(), new Date()));
+  const heartbeat = setInterval(() => void (lastBeat = beat().catch(() => {})), HEARTBEAT_MS).unref();
   try {
     return await work();
   } finally {
     clearInterval(heartbeat);
     try {
-      fs.rmSync(claim, { force: true });
-      fs.rmdirSync(folder);
+      await lastBeat;
+      await remove(claim);
+      if (!isRemote) fs.rmdirSync(folder);
     } catch {
       // Another claim is in the folder, or the folder has gone.
     }
   }
 }
 
-/** Returns the process id of a live rival, if there is one. */
-function placeClaim(folder: string, ownName: string): string | undefined {
+async function placeLocalClaim(folder: string, claim: string): Promise<void> {
   for (;;) {
     try {
       fs.mkdirSync(folder, { recursive: true });
-      fs.writeFileSync(join(folder, ownName), '');
-      break;
+      return fs.writeFileSync(claim, '');
     } catch (error) {
       // The last holder may remove the folder between the two calls.
       if (codeOf(error) !== 'ENOENT' || (error as NodeJS.ErrnoException).syscall !== 'open') throw error;
     }
   }
-  for (const name of fs.readdirSync(folder)) {
+}
+
+/** Returns the process id of a live rival, if there is one. */
+async function findRival(folder: string, ownName: string): Promise<string | undefined> {
+  for (const { name } of await storageFor(folder).list(folder)) {
     const match = CLAIM.exec(name);
     if (!match || name === ownName) continue;
     const [, host, pid, started] = match;
-    const isLive = host === hostId() ? isRunning(Number(pid), started) : wasRecentlyTouched(join(folder, name));
+    const claim = joinPath(folder, name);
+    const isLive = host === hostId() ? isRunning(Number(pid), started) : Date.now() - ((await statusOf(claim))?.modified ?? 0) < FOREIGN_SILENCE_MS;
     if (isLive) return pid;
-    fs.rmSync(join(folder, name), { force: true });
+    await remove(claim);
   }
   return undefined;
-}
-
-function wasRecentlyTouched(path: string): boolean {
-  return Date.now() - (fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0) < FOREIGN_SILENCE_MS;
 }
 
 function isRunning(pid: number, started: string): boolean {

@@ -39,3 +39,8 @@ export function isPlainFileName(name: string): boolean {
 export function parentPath(path: string): string {
   return schemeOf(path) ? path.slice(0, path.lastIndexOf('/')) : dirname(path);
 }
+
+export function resolveDataDir(dataDir?: PathLike): string {
+  return absolutePath(dataDir ?? (process.env.TFDS_DATA_DIR || joinPath(homedir(), 'tensorflow_datasets')));
+}
+

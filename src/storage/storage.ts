@@ -3,11 +3,15 @@ export interface FileStatus {
   size: number;
   /** Changes whenever the content may have: a modification time or an entity tag. */
   stamp: string;
+  /** In milliseconds since 1970. */
+  modified: number;
 }
 
 export interface FolderEntry {
   name: string;
   isFolder: boolean;
+  /** Where the listing gives it at no cost. */
+  status?: FileStatus;
 }
 
 export interface FileWriter {
@@ -32,6 +36,8 @@ export interface Storage {
   readAll(path: string): Promise<Buffer>;
   /** The file appears, whole, when the writer is closed. */
   create(path: string, options?: WriteOptions): Promise<FileWriter>;
+  /** Where it is faster than reading and writing. */
+  copy?(from: string, to: string): Promise<void>;
   makeFolder(path: string): Promise<void>;
   /** Removes a file or a whole folder, if it is there. */
   remove(path: string): Promise<void>;

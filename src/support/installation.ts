@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
 
 /** The folder of compiled code. */
 export const CODE_ROOT = new URL('../', import.meta.url);
@@ -15,4 +17,8 @@ export const requireDependency = createRequire(import.meta.url);
 
 export function packageVersion(): string {
   return (JSON.parse(readFileSync(new URL('../package.json', CODE_ROOT), 'utf8')) as { version: string }).version;
+}
+
+export function cacheFolder(): string {
+  return resolve(process.env.TFSHARD_CACHE_DIR || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'tfshard'));
 }

@@ -1,4 +1,6 @@
 import type { Options, Result } from 'execa';
+import { TfshardError } from './errors.js';
+import type { Observer } from './events.js';
 
 export type ProgramResult = Result<{ all: true; reject: false }>;
 
@@ -10,4 +12,13 @@ export async function runProgram(
 ): Promise<ProgramResult> {
   const { execa } = await import('execa');
   return (await execa(program, args, { ...options, all: true, reject: false })) as ProgramResult;
+}
+
+export const pythonProgram = (): string => process.env.PYTHON || 'python3';
+
+/** A step of an installation, which must succeed. */
+export async function runStep(stage: string, program: string, args: readonly string[], observer: Observer, cwd?: string): Promise<void> {
+  observer.onProgress?.({ stage, unit: 'steps', done: 0 });
+  const { failed, all, shortMessage } = await runProgram(program, args, { cwd, cancelSignal: observer.signal });
+  if (failed) throw new TfshardError(`${stage} failed:\n${(all || shortMessage || '').split('\n').slice(-8).join('\n')}`);
 }

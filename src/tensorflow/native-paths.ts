@@ -1,7 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { requireDependency } from '../support/installation.js';
+import { cacheFolder, requireDependency } from '../support/installation.js';
 
 export const TFJS_VERSION = '4.22.0';
 export const TENSORFLOW_VERSION = '2.22.0';
@@ -14,9 +13,7 @@ export interface NativeBuild {
 }
 
 export function nativeCacheFolder(): string {
-  const cache =
-    process.env.TFSHARD_CACHE_DIR || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'tfshard');
-  return join(cache, `native-${TFJS_VERSION}-${TENSORFLOW_VERSION}-${process.platform}-${process.arch}`);
+  return join(cacheFolder(), `native-${TFJS_VERSION}-${TENSORFLOW_VERSION}-${process.platform}-${process.arch}`);
 }
 
 /** The builds that are worth trying to load: the optional dependency's, then that of `tfshard setup native`. */

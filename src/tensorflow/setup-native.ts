@@ -11,7 +11,7 @@ import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { requireDependency } from '../support/installation.js';
 import { nativeCacheFolder, TENSORFLOW_VERSION, TFJS_VERSION } from './native-paths.js';
-import { runProgram } from '../support/programs.js';
+import { pythonProgram, runProgram, runStep } from '../support/programs.js';
 
 /** The one dependency that tfjs-node's kernels need, apart from tfjs. */
 const PROTOBUF_VERSION = '3.21.4';
@@ -19,7 +19,6 @@ const WANTED_FROM_WHEEL =
   /^tensorflow\/(libtensorflow_\w+\.so\.2|include\/(.*\/)?(tensorflow\/c|xla\/tsl\/c|tsl\/platform|tensorflow\/core\/platform)\/.*\.h)$|^tensorflow_cpu\.libs\//;
 
 const compiler = (): string => process.env.CXX || 'g++';
-const python = (): string => process.env.PYTHON || 'python3';
 
 /** What this computer lacks for `setupNative`. */
 export async function missingForNative(): Promise<string[]> {
@@ -27,7 +26,7 @@ export async function missingForNative(): Promise<string[]> {
     return ['Linux (elsewhere, let npm run the install script of @tensorflow/tfjs-node)'];
   const tools: [need: string, program: string, ...args: string[]][] = [
     ['a C++ compiler (install g++, or set CXX)', compiler(), '--version'],
-    ['Python with pip, to fetch TensorFlow (install python3-pip, or set PYTHON)', python(), '-m', 'pip', '--version'],
+    ['Python with pip, to fetch TensorFlow (install python3-pip, or set PYTHON)', pythonProgram(), '-m', 'pip', '--version'],
     ['npm on the PATH', 'npm', '--version'],
   ];
   const results = await Promise.all(tools.map(([, program, ...args]) => runProgram(program, args)));
@@ -59,12 +58,7 @@ export async function setupNative(observer: Observer, force = false): Promise<st
 }
 
 async function buildIn(work: string, observer: Observer): Promise<void> {
-  const step = async (stage: string, program: string, args: string[]): Promise<void> => {
-    observer.onProgress?.({ stage, unit: 'steps', done: 0 });
-    const { failed, all, shortMessage } = await runProgram(program, args, { cwd: work, cancelSignal: observer.signal });
-    if (failed)
-      throw new TfshardError(`${stage} failed:\n${(all || shortMessage || '').split('\n').slice(-8).join('\n')}`);
-  };
+  const step = (stage: string, program: string, args: string[]): Promise<void> => runStep(stage, program, args, observer, work);
   const fetched = (ending: string): string =>
     join(
       work,
@@ -77,7 +71,7 @@ async function buildIn(work: string, observer: Observer): Promise<void> {
     `@tensorflow/tfjs-node@${TFJS_VERSION}`,
     `google-protobuf@${PROTOBUF_VERSION}`,
   ]);
-  await step('Fetching TensorFlow (about 300 MB)', python(), [
+  await step('Fetching TensorFlow (about 300 MB)', pythonProgram(), [
     '-m',
     'pip',
     'download',

@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
-import { checkRunnerOptions, type RunnerOptions } from '../runners/choose.js';
-import { MultiprocessRunner } from '../runners/multiprocess.js';
+import { checkRunnerOptions, withRunner, type RunnerOptions } from '../runners/choose.js';
+import { engineOf, isRemote } from '../runners/engines/settings.js';
+import type { Probe } from './probe-task.js';
 import type { Runner } from '../runners/runner.js';
 import { checkChoice, checkCount } from '../support/options.js';
 import { NATIVE_CHATTER, type BackendChoice, type BackendName } from './backend.js';
@@ -8,6 +9,8 @@ import { WORKER_FLAGS } from '../runners/worker-process.js';
 
 /** Dead tensors outlive minor collections, and by default V8 lets 100 MB of them gather before a major one. */
 const NODE_FLAGS = [...WORKER_FLAGS, '--initial-old-space-size=32', '--heap-growing-percent=50'];
+
+const MAX_PROBES = 256;
 
 export interface TensorOptions extends RunnerOptions {
   backend?: BackendName;
@@ -26,15 +29,22 @@ export async function withTensorWorkers<Result>(
   checkRunnerOptions(options);
   const backend = checkChoice('--backend', options.backend, ['native', 'wasm']);
   const cores = checkCount('--cores', options.cores) ?? availableParallelism();
-  const count =
-    options.numProcesses ??
-    (options.runner === 'multiprocess' || (options.runner === undefined && options.isLarge) ? cores : 1);
-  const runner = new MultiprocessRunner(count, options.signal, { hiddenLines: NATIVE_CHATTER, nodeFlags: NODE_FLAGS });
-  try {
-    return await work(runner, { backend, threads: Math.max(1, Math.floor(cores / count)) });
-  } finally {
-    await runner.close();
-  }
+  const engine = engineOf(options);
+  const count = options.numProcesses ?? (options.runner === 'multiprocess' || (options.runner === undefined && options.isLarge) ? cores : 1);
+  const use = async (runner: Runner): Promise<Result> => {
+    // On a cluster, a task has one core unless the user says how many there are.
+    const shared = isRemote(options) ? (options.cores ?? 1) : cores;
+    const choice = { backend, threads: Math.max(1, Math.floor(shared / runner.parallelism)) };
+    if (engine) await probeWorkers(runner, choice);
+    return work(runner, choice);
+  };
+  return withRunner(engine ? options : { ...options, runner: 'multiprocess', numProcesses: count }, use, { hiddenLines: NATIVE_CHATTER, nodeFlags: NODE_FLAGS });
+}
+
+/** Loads TensorFlow in each worker. Returns why the native backend is not in use, if it is not. */
+export async function probeWorkers(runner: Runner, choice: BackendChoice): Promise<string | undefined> {
+  const probes = await runner.runTasks<Probe>(Array.from({ length: Math.min(runner.parallelism, MAX_PROBES) }, () => ({ module: 'tensorflow/probe-task.js', args: choice })));
+  return probes.find(({ nativeProblem }) => nativeProblem)?.nativeProblem;
 }
 
 export function fallbackNotice(nativeProblem: string): string {
@@ -43,7 +53,6 @@ export function fallbackNotice(nativeProblem: string): string {
 
 /** Tries a backend in a process of its own, and throws if it does not work. */
 export async function probeBackend(backend: BackendName): Promise<void> {
-  await withTensorWorkers({ backend }, (runner, args) =>
-    runner.runTasks([{ module: 'tensorflow/probe-task.js', args }]),
+  await withTensorWorkers({ backend }, probeWorkers,
   );
 }

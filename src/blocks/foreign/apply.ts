@@ -25,7 +25,10 @@ export async function applyModel(
   return withBlocks(
     options,
     () => {},
-    (job) => runMapping(job, mapping, destination, options),
+    async (job) => {
+ await job.runner.require?.([path]);
+ return runMapping(job, mapping, destination, options);
+},
   );
 }
 

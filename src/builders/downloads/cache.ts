@@ -15,6 +15,7 @@ import { sha256 } from '../../support/digest.js';
 import type { Observer } from '../../support/events.js';
 import type { Checksum } from './checksums.js';
 import { publicAddress } from './download.js';
+import { withLocalFile } from '../../storage/folders.js';
 
 const FORMAT_VERSION = 1;
 const HASH_LENGTH = 24;
@@ -82,7 +83,7 @@ export async function extractCached(
     try {
       await (kind === 'gz'
         ? gunzipFile(file.path, join(unfinished, plainName), label)
-        : extractArchive(file.path, kind, unfinished, label));
+        : withLocalFile(file.path, (local) => extractArchive(local, kind, unfinished, label)));
       renameSync(unfinished, folder);
     } finally {
       await remove(unfinished);

@@ -2,6 +2,10 @@ import { absolutePath, type PathLike } from '../../storage/paths.js';
 import { sha256 } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
 import { isPlainObject, show } from '../../support/text.js';
+import { basename, join } from 'node:path';
+import { copyFile, statusOf } from '../../storage/files.js';
+import { copyFiles, filesUnder, folderUntilExit } from '../../storage/folders.js';
+import { readablePath } from '../../storage/mirror.js';
 
 /** One address, or lists and objects of them to any depth. */
 export type Addresses = PathLike | readonly Addresses[] | { readonly [name: string]: Addresses };
@@ -47,14 +51,23 @@ export function requestKey(address: string, extracts: boolean): string {
   return sha256(`${extracts} ${address}`);
 }
 
-export function plannedDownloads(answers: Record<string, string>): Download {
+/** A worker's `download`. What it has to copy from the mirror is noted in `copies`, by the driver's path. */
+export function plannedDownloads(answers: Record<string, string>, copies: Map<string, string>): Download {
   return createDownload(async (address, extracts) => {
     const path = answers[requestKey(address, extracts)];
-    if (path !== undefined) return path;
+    if (path !== undefined) return readablePath(path) === path ? path : localCopy(path, copies);
     throw new TfshardError(`${publicAddress(address)} was not downloaded when the build was planned`, {
       hint: 'Call download in splits() itself, with the same addresses each time.',
     });
   });
+}
+
+async function localCopy(path: string, copies: Map<string, string>): Promise<string> {
+  if (copies.has(path)) return copies.get(path)!;
+  const [from, to] = [readablePath(path), join(folderUntilExit(), basename(path))];
+  await ((await statusOf(from))?.isFolder ? copyFiles(from, to, await filesUnder(from)) : copyFile(from, to));
+  copies.set(path, to);
+  return to;
 }
 
 export function isWebAddress(address: string): boolean {

@@ -1,7 +1,6 @@
-import { join } from 'node:path';
 import { readUpTo, remove, sizeOf, statusOf } from '../../storage/files.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
-import { displayPath, isPlainFileName } from '../../storage/paths.js';
+import { displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
 import { sum } from '../../support/numbers.js';
@@ -92,7 +91,7 @@ export class DownloadManager {
       );
     }
     const expected = registerChecksums ? undefined : listed;
-    const manual = expected && isPlainFileName(expected.fileName) ? join(manualDir, expected.fileName) : undefined;
+    const manual = expected && isPlainFileName(expected.fileName) ? joinPath(manualDir, expected.fileName) : undefined;
     if (manual && (await statusOf(manual)))
       return { ...(await checked(manual, displayPath(manual), expected)), fileName: expected!.fileName, path: manual };
 

@@ -1,4 +1,4 @@
-import { readExactly, readRange } from '../../storage/files.js';
+import { readExactly, readRange, readSizeFor } from '../../storage/files.js';
 import type { Pending } from '../../support/async.js';
 import { viewOf } from '../../support/bytes.js';
 import { TfshardError } from '../../support/errors.js';
@@ -92,7 +92,7 @@ class RunCursor {
 /** Passes on a range of the merged runs, and throws if two entries in it, or at its edge, have the same sort key. */
 export async function mergeRuns(range: MergeRange, consume: EntryConsumer): Promise<void> {
   const { split, runs, start, end, fromKey } = range;
-  const windowBytes = clamp(Math.floor(sortBufferBytes() / runs.length), 8 * KIB, 256 * KIB);
+  const windowBytes = clamp(Math.floor(sortBufferBytes() / runs.length), 8 * KIB, readSizeFor(runs[0].path, 256 * KIB));
   const cursors = runs.map((run) => new RunCursor(run, windowBytes));
   let place = 0;
   for (const cursor of cursors)

@@ -3,6 +3,7 @@ import type { FileWriter } from '../../storage/storage.js';
 import { ByteSink } from '../../support/bytes.js';
 import { clamp } from '../../support/numbers.js';
 import { compareSortKeys, RunWriter, sortBufferBytes, type Run } from './runs.js';
+import { randomBytes } from 'node:crypto';
 
 /** The entries that are sorted together, such as those of one split. */
 export class Channel {
@@ -25,7 +26,12 @@ export class SpillBuffer {
   private readonly channels: Channel[] = [];
   private output: { file: FileWriter; runs: RunWriter } | undefined;
 
-  constructor(private readonly path: string) {}
+  private readonly path: string;
+
+  /** Each attempt at a task has a file of its own, so a late one cannot change what another has reported. */
+  constructor(stem: string) {
+ this.path = `${stem}-${randomBytes(4).toString('hex')}`;
+}
 
   openChannel(isHashed: boolean): Channel {
     this.channels.push(new Channel(isHashed));
@@ -60,7 +66,8 @@ export class SpillBuffer {
       const order = channel.isHashed ? sortHashed(view, offsets) : sortAny(view, offsets);
       runs.beginRun(channel.bytes);
       for (let next = 0; next < order.length; await runs.flush()) next = addUntilFull(runs, view, order, next);
-      channel.runs.push(await runs.endRun());
+      const run = await runs.endRun();
+ channel.runs.push(channel.isHashed ? { ...run, samples: [] } : run);
       channel.count = channel.bytes = 0;
     }
     this.entries.length = 0;

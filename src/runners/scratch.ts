@@ -1,0 +1,29 @@
+/** Folders for a command's working files, which every worker can reach. */
+import { randomBytes } from 'node:crypto';
+import { rmdirSync } from 'node:fs';
+import { makeFolder, remove } from '../storage/files.js';
+import { withTemporaryFolder } from '../storage/folders.js';
+import { absolutePath, joinPath, parentPath, resolveDataDir, schemeOf } from '../storage/paths.js';
+import type { RunnerOptions } from './choose.js';
+import { isRemote } from './engines/settings.js';
+
+export async function newSharedFolder({ scratchDir, dataDir }: RunnerOptions): Promise<string> {
+  const folder = joinPath(scratchDir === undefined ? resolveDataDir(dataDir) : absolutePath(scratchDir), '.tfshard-jobs', randomBytes(8).toString('hex'));
+  await makeFolder(folder);
+  return folder;
+}
+
+export async function removeSharedFolder(folder: string): Promise<void> {
+  try {
+    await remove(folder);
+    if (!schemeOf(folder)) rmdirSync(parentPath(folder));
+  } catch {
+    // Another job has its folder there, or the failure that led here is the one to report.
+  }
+}
+
+export async function withScratch<Result>(options: RunnerOptions, work: (folder: string) => Promise<Result>): Promise<Result> {
+  if (options.scratchDir === undefined && !isRemote(options)) return withTemporaryFolder(work);
+  const folder = await newSharedFolder(options);
+  return work(folder).finally(() => removeSharedFolder(folder));
+}
