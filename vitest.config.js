@@ -7,7 +7,15 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...shared, name: 'engines', include: ['test/engines/**/*.test.js'], testTimeout: 600_000, hookTimeout: 600_000 } },
+      {
+        test: {
+          ...shared,
+          name: 'engines',
+          include: ['test/engines/**/*.test.js'],
+          testTimeout: 600_000,
+          hookTimeout: 600_000,
+        },
+      },
       {
         test: {
           ...shared,

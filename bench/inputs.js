@@ -1,5 +1,6 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { encodePng } from '../dist/formats/png.js';
 
 /** Seeded rows with the value ranges of MovieLens 1M. */
 export function writeRatings(path, rows, { delimiter, header }) {
@@ -23,4 +24,28 @@ export function writeDistinctTexts(path, rows) {
       Array.from({ length: 100_000 }, (_, n) => `${done + n},the text of row ${done + n}\n`).join(''),
     );
   return path;
+}
+
+export function writeWideTable(stem, columns) {
+  const line = (cell) => `${Array.from({ length: columns }, (_, column) => cell(column)).join()}\n`;
+  writeFileSync(
+    `${stem}.csv`,
+    line((column) => `c${column}`) +
+      Array.from({ length: 200 }, (_, row) => line((column) => (row * column) % 997)).join(''),
+  );
+  return `${stem}.csv`;
+}
+
+export function writeImages(folder, count) {
+  for (const label of [0, 1]) mkdirSync(`${folder}/class${label}`, { recursive: true });
+  for (let n = 0; n < count; n++) {
+    const data = Uint8Array.from({ length: 256 }, (_, pixel) => (pixel * n) % 251);
+    writeFileSync(`${folder}/class${n % 2}/${n}.png`, encodePng({ data, height: 16, width: 16, channels: 1 }));
+  }
+  return folder;
+}
+
+export function writeLargeRecord(stem, megabytes) {
+  writeFileSync(`${stem}.jsonl`, `{"text":"small"}\n{"text":"${'ten bytes.'.repeat(megabytes * 1e5)}"}\n`);
+  return `${stem}.jsonl`;
 }

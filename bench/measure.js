@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { execa } from 'execa';
-import { PYTHON_ENVIRONMENT } from '../scripts/python.js';
+import { OFFLINE, PYTHON_ENVIRONMENT } from '../scripts/python.js';
 
 // Extra certificates add tens of milliseconds to every start of Node, which would flatter ratios to `node -e 0`.
 const { NODE_EXTRA_CA_CERTS: _certificates, ...inherited } = process.env;
@@ -14,12 +14,15 @@ export async function compare(contenders, rounds) {
   const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
   const summarize = (list) => ({
     seconds: median(list.map(({ seconds }) => seconds)),
+    epochSeconds: median(list.map(({ epochSeconds }) => epochSeconds)),
     megabytes: Math.max(...list.map(({ megabytes }) => megabytes)),
   });
   return Object.fromEntries(Object.entries(runs).map(([name, list]) => [name, summarize(list)]));
 }
 
-async function measure({ command: [program, ...args], output, env }) {
+/** A command that `hasEpochs` prints its history, of which the first epoch is left out as warming up. */
+async function measure({ command, output, env, isOffline, hasEpochs }) {
+  const [program, ...args] = isOffline ? [...OFFLINE, ...command] : command;
   if (output) rmSync(output, { recursive: true, force: true });
   const started = performance.now();
   const child = execa(program, args, {
@@ -29,8 +32,13 @@ async function measure({ command: [program, ...args], output, env }) {
   });
   let megabytes = 0;
   const timer = setInterval(() => (megabytes = Math.max(megabytes, peakMegabytes(child.pid))), 100);
-  await child.finally(() => clearInterval(timer));
-  return { seconds: (performance.now() - started) / 1000, megabytes };
+  const { stdout } = await child.finally(() => clearInterval(timer));
+  const ends = hasEpochs ? JSON.parse(stdout).history.map(({ seconds }) => seconds) : undefined;
+  return {
+    seconds: (performance.now() - started) / 1000,
+    megabytes,
+    epochSeconds: ends && (ends.at(-1) - ends[0]) / (ends.length - 1),
+  };
 }
 
 /** The highest resident size that any one process of a tree has reached, as Linux records it. */

@@ -32,6 +32,11 @@ if (eager)
   throw new Error(`Every process would load ${eager.path}. Use import() or requireDependency where it is needed.`);
 
 writeFileSync(inBundle('index.js'), `export { ${Object.keys(publicInterface).join(', ')} } from './tfshard.js';\n`);
-writeFileSync(inBundle('worker-main.js'), `import { startWorker } from './tfshard.js';\nawait startWorker();\n`);
-writeFileSync(inBundle('engine-worker.js'), `import { startEngineWorker } from './tfshard.js';\nawait startEngineWorker();\n`);
+for (const [file, start] of Object.entries({
+  'worker-main.js': 'startWorker',
+  'engine-worker.js': 'startEngineWorker',
+  'thread-main.js': 'startThread',
+})) {
+  writeFileSync(inBundle(file), `import { ${start} } from './tfshard.js';\nawait ${start}();\n`);
+}
 cpSync('src/runners/python', 'dist/python', { recursive: true });

@@ -18,6 +18,9 @@ export const PYTHON_ENVIRONMENT = {
   HF_DATASETS_DISABLE_PROGRESS_BARS: '1',
 };
 
+/** Goes before a command that must not call out, as the engines like to. */
+export const OFFLINE = ['unshare', '--net', process.execPath, fileURLToPath(new URL('offline.js', import.meta.url))];
+
 const REQUIREMENTS = fileURLToPath(new URL('../test/interop/requirements.txt', import.meta.url));
 
 /** The path of a program in the environment. */

@@ -8,6 +8,7 @@ import type * as Train from './models/train.js';
 import type * as Analyze from './blocks/analyze.js';
 import type * as Mapping from './blocks/map.js';
 import type * as Reduce from './blocks/reduce.js';
+import type * as Export from './models/export.js';
 
 export { defineMap, defineReduce } from './blocks/define.js';
 export { defineBuilder } from './builders/define.js';
@@ -31,6 +32,8 @@ export const analyze: typeof Analyze.analyze = async (...args) =>
 export const map: typeof Mapping.map = async (...args) => (await import('./blocks/map.js')).map(...args);
 export const reduce = (async (...args: Parameters<typeof Reduce.reduce>) =>
   (await import('./blocks/reduce.js')).reduce(...args)) as typeof Reduce.reduce;
+export const exportModel: typeof Export.exportModel = async (...args) =>
+  (await import('./models/export.js')).exportModel(...args);
 export const verify: typeof Verify.verify = async (...args) => (await import('./datasets/verify.js')).verify(...args);
 
 export type { Analysis, AnalyzeOptions } from './blocks/analyze.js';
@@ -64,3 +67,4 @@ export type { Key } from './sources/origin.js';
 export type { Source } from './sources/source.js';
 export type { Progress } from './support/events.js';
 export type { Row } from './support/objects.js';
+export type { ExportOptions, ExportResult } from './models/export.js';

@@ -49,7 +49,7 @@ export function analyze(dataset: PathLike, options: AnalyzeOptions = {}): Promis
     const analysis: Analysis = { dataset: formatDatasetName(opened.info), splits: [] };
     const [whole] = new RowObserver(features, only).columns;
     await withRunner(options, async (runner) => {
- await runner.require?.([opened.path]);
+      await runner.require?.([opened.path]);
       for (const name of split === undefined ? splits.map((known) => known.name) : [split]) {
         const columns = await summarize(opened, name, runner, scratch, options);
         analysis.splits.push({ name, examples: opened.count(name), features: columns.map(describeColumn) });

@@ -55,8 +55,8 @@ export function withBlocks<Result>(
       { ...options, isLarge: rowBytes * dataset.count() > LARGE_BYTES },
       async (runner, choice) => {
         await runner.require?.([dataset.path]);
-      const nativeProblem = await probeWorkers(runner, choice);
-      if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
+        const nativeProblem = await probeWorkers(runner, choice);
+        if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
         const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
         return work({ dataset, blocks, runner, scratch, args: { ...choice, format: dataset.shardFormat, batchSize } });
       },

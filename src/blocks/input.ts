@@ -36,7 +36,9 @@ async function openInput(options: InputOptions & RunnerOptions & Observer, scrat
   const files = dataset === undefined ? given : [dataset];
   if (files.some((file) => MODULE_EXTENSIONS.includes(extensionOf(String(file)))))
     throw new UsageError('--input takes data files; build a builder first, and give --dataset');
-  const settings = Object.fromEntries([...FILE_OPTIONS, ...RUNNER_OPTIONS].map((name) => [name, (options as FileOptions & RunnerOptions)[name]]));
+  const settings = Object.fromEntries(
+    [...FILE_OPTIONS, ...RUNNER_OPTIONS].map((name) => [name, (options as FileOptions & RunnerOptions)[name]]),
+  );
   const [{ path }] = await build(files, {
     ...settings,
     name: 'input',

@@ -6,16 +6,20 @@ import { joinSplitOutputs } from '../builders/split-writer.js';
 import { withWorkspace, Workspace } from '../builders/workspace.js';
 import { writeSplits } from '../builders/write-stage.js';
 import { layoutStyleFor, type FileFormat, type SplitInfo } from '../datasets/info.js';
-import {
-  formatDatasetName,
-  parseDatasetName,
-  VERSION_PATTERN,
-  versionFolder,
-} from '../datasets/names.js';
+import { formatDatasetName, parseDatasetName, VERSION_PATTERN, versionFolder } from '../datasets/names.js';
 import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
-import { exists, makeFolder, readChunks, remove, statusOf, writeAll, writeChunks, writeWith } from '../storage/files.js';
+import {
+  exists,
+  makeFolder,
+  readChunks,
+  remove,
+  statusOf,
+  writeAll,
+  writeChunks,
+  writeWith,
+} from '../storage/files.js';
 import { resolveDataDir, absolutePath, displayPath, joinPath, parentPath, type PathLike } from '../storage/paths.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
@@ -79,7 +83,7 @@ export async function resolveDestination({
   const format = FILE_FORMATS.get(extname(String(output)).toLowerCase());
   if (format) {
     await makeFolder(parentPath(absolutePath(output)));
- await checkWritable(absolutePath(output));
+    await checkWritable(absolutePath(output));
     return { kind: 'file', format, path: absolutePath(output) };
   }
   const { name = '', config, version = '1.0.0' } = parseDatasetName(String(output)) ?? {};
@@ -161,8 +165,8 @@ async function deliver(destination: Destination, job: OutputJob, options: Output
     const { path, name, version } = destination;
     return withWorkspace(path, options, async (workspace) => {
       await workspace.begin();
- await job.runner.require?.([workspace.lock]);
- const splits = await writeShards(workspace, name);
+      await job.runner.require?.([workspace.lock]);
+      const splits = await writeShards(workspace, name);
       await writeInfo(workspace.staged, {
         name,
         version,

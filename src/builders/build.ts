@@ -50,7 +50,10 @@ export async function build(
   };
   const settings = settleOptions({ ...options, onWarning });
   const hasObjects = list.some((target) => typeof target !== 'string' && !(target instanceof URL));
-  if (hasObjects && ((engineOf(settings) ?? settings.runner ?? 'local') !== 'local' || (settings.numProcesses ?? 1) > 1)) {
+  if (
+    hasObjects &&
+    ((engineOf(settings) ?? settings.runner ?? 'local') !== 'local' || (settings.numProcesses ?? 1) > 1)
+  ) {
     throw new UsageError('a builder that is passed as an object can run only in this process', {
       hint: `Pass its module's path, so that workers can import it.`,
     });

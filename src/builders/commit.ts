@@ -45,7 +45,11 @@ async function copyIntoPlace({ staged, target, pending }: CommitPaths): Promise<
   const copy = (name: string): Promise<void> => copyFile(joinPath(staged, name), joinPath(target, name));
   await remove(joinPath(target, INFO_FILE));
   await remove(target);
-  await mapConcurrently(names.filter((name) => name !== INFO_FILE), PARALLEL_COPIES, copy);
+  await mapConcurrently(
+    names.filter((name) => name !== INFO_FILE),
+    PARALLEL_COPIES,
+    copy,
+  );
   await copy(INFO_FILE);
   await remove(pending);
 }

@@ -53,7 +53,7 @@ export async function encodeFeeds(
     features: plan.features,
     parts: group.map(({ spec }) => spec),
     spillPath: workspace.scratchPath(),
- readsPath: settings.watchesReads ? joinPath(workspace.reads, String(taskIndex)) : undefined,
+    readsPath: settings.watchesReads ? joinPath(workspace.reads, String(taskIndex)) : undefined,
     rejectsPath: skipsBadRows ? workspace.scratchPath() : undefined,
   }));
   const bytes = groups.map(({ group }) => sum(group.map((part) => part.bytes)));
@@ -64,11 +64,13 @@ export async function encodeFeeds(
     nameOf: (_task, index) => digestOf({ ...all[index], job: null, features: null, shared: null }),
     async holds({ splits, rejected }, index) {
       const spills = splits.flatMap(({ runs, keyRuns }) => [...runs, ...keyRuns]).map(({ path }) => path);
-      for (const path of new Set([...spills, ...(rejected > 0 ? [all[index].rejectsPath!] : [])])) if (!(await exists(path))) return false;
+      for (const path of new Set([...spills, ...(rejected > 0 ? [all[index].rejectsPath!] : [])]))
+        if (!(await exists(path))) return false;
       return true;
     },
   });
-  const results = await runStage<EncodeResult>(journaled,
+  const results = await runStage<EncodeResult>(
+    journaled,
     { title: `Encoding ${name}`, tasks, weights, isLarge },
     observer,
   );

@@ -50,9 +50,9 @@ export async function run(args: EncodeArgs, context: TaskContext): Promise<Encod
   const { split, source } = (await feedsOf(args.job))[args.feed];
   const encoding = new Encoding(args, source, { split: split ?? '' }, new RowCounter(context));
   const reads: Reads = new Map();
- const readParts = async (): Promise<void> => {
- for (const part of args.parts) await source.origin.read(part, args.shared, encoding);
-};
+  const readParts = async (): Promise<void> => {
+    for (const part of args.parts) await source.origin.read(part, args.shared, encoding);
+  };
   try {
     await (args.readsPath === undefined ? readParts() : watchingReads(reads, readParts));
   } catch (error) {

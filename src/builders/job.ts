@@ -110,14 +110,21 @@ export function feedsOf(job: Job): Promise<Feed[]> {
   return feedsByJob.get(job.id)!;
 }
 
-async function recreateFeeds({ builder: ref, config, manualDir, downloads, sourcesDigest, sourcesOutline }: Job): Promise<Feed[]> {
+async function recreateFeeds({
+  builder: ref,
+  config,
+  manualDir,
+  downloads,
+  sourcesDigest,
+  sourcesOutline,
+}: Job): Promise<Feed[]> {
   if (ref.kind === 'object')
     throw new TfshardError('a builder that is passed as an object cannot run in another process');
   const builder = ref.kind === 'module' ? await loadBuilderModule(ref.module) : filesBuilder(ref.spec);
   const copies = new Map<string, string>();
- const feeds = await callSplits(builder, config, manualDir, plannedDownloads(downloads, copies));
+  const feeds = await callSplits(builder, config, manualDir, plannedDownloads(downloads, copies));
   // Sources that name this worker's own copies of the downloads can be compared only by their kinds.
- if (copies.size > 0 ? outlineFeeds(feeds) === sourcesOutline : digestFeeds(feeds) === sourcesDigest) return feeds;
+  if (copies.size > 0 ? outlineFeeds(feeds) === sourcesOutline : digestFeeds(feeds) === sourcesDigest) return feeds;
   throw new TfshardError(`splits() of ${builder.name} gave a worker other splits than were planned`, {
     hint: 'Every worker calls splits() again, so it must not depend on chance, the time or the process. Or use --runner local.',
   });

@@ -97,7 +97,8 @@ export function settleOptions(given: BuildOptions): BuildSettings {
   const dataDir = resolveDataDir(options.dataDir);
   const named = absolutePath(options.downloadDir ?? joinPath(dataDir, 'downloads'));
   // A builder may open what it downloads as a plain file, so the cache is always on this computer.
-  const downloadDir = schemeOf(named) && options.downloadDir === undefined ? joinPath(cacheFolder(), 'downloads') : named;
+  const downloadDir =
+    schemeOf(named) && options.downloadDir === undefined ? joinPath(cacheFolder(), 'downloads') : named;
   const folders = {
     dataDir,
     downloadDir,
@@ -106,7 +107,10 @@ export function settleOptions(given: BuildOptions): BuildSettings {
     publishDir: options.publishDir === undefined ? undefined : absolutePath(options.publishDir),
   };
   for (const folder of Object.values(folders)) if (folder !== undefined) storageFor(folder);
-  if (schemeOf(downloadDir) || schemeOf(folders.extractDir)) throw new UsageError('--download_dir and --extract_dir must be local or mounted folders', { hint: 'Workers that lack the files get a copy.' });
+  if (schemeOf(downloadDir) || schemeOf(folders.extractDir))
+    throw new UsageError('--download_dir and --extract_dir must be local or mounted folders', {
+      hint: 'Workers that lack the files get a copy.',
+    });
   const fileFormat = options.fileFormat ?? (options.parquetLayout && 'parquet');
   return {
     ...options,

@@ -20,8 +20,7 @@ export async function publish(source: string, workspace: Workspace, overwrite: b
   }
   await workspace.begin();
   for (const { name, isFolder } of await storageFor(source).list(source)) {
-    if (!isFolder)
-      await copyFile(joinPath(source, name), joinPath(workspace.staged, name));
+    if (!isFolder) await copyFile(joinPath(source, name), joinPath(workspace.staged, name));
   }
   await workspace.commit();
 }

@@ -82,7 +82,9 @@ export class VariantBuild {
       observer: settings,
       ...overrides,
     });
-        const feeds = await watchingReads(this.readBySplits, () => callSplits(variant.builder, variant.config, manualDir, manager.download));
+    const feeds = await watchingReads(this.readBySplits, () =>
+      callSplits(variant.builder, variant.config, manualDir, manager.download),
+    );
     await manager.saveChecksums();
     return { feeds, downloads: manager.answers };
   }
@@ -100,26 +102,39 @@ export class VariantBuild {
   }
 
   private async listInputs(feeds: readonly Feed[]): Promise<Input[]> {
-    return (await Promise.all(feeds.map(async ({ source }) => source.origin.inputs?.(this.settings.dataDir) ?? []))).flat();
+    return (
+      await Promise.all(feeds.map(async ({ source }) => source.origin.inputs?.(this.settings.dataDir) ?? []))
+    ).flat();
   }
 
   /** The opened files that neither a source nor a download accounts for. */
   private ownReads(byTasks: Iterable<string>, inputs: readonly Input[]): string[] {
     const { downloadDir, extractDir } = this.settings;
     const known = new Set([...inputs.map(({ path }) => path), this.variant.checksumsFile]);
-    const isOurs = (path: string): boolean => [joinPath(downloadDir, 'tfshard'), extractDir].some((folder) => isInside(folder, path)) || known.has(parentPath(path));
+    const isOurs = (path: string): boolean =>
+      [joinPath(downloadDir, 'tfshard'), extractDir].some((folder) => isInside(folder, path)) ||
+      known.has(parentPath(path));
     const all = this.variant.ref.kind === 'module' ? new Set([...this.readBySplits.keys(), ...byTasks]) : [];
     return [...all].filter((path) => !known.has(path) && !isOurs(path));
   }
 
   /** A changed input also explains whatever error it may have caused. */
-  private async checkInputsUnchanged(feeds: readonly Feed[], before: readonly Input[], workspace: Workspace): Promise<void> {
-    const marksOf = (inputs: readonly Input[]): Map<string, string> => new Map(inputs.map(({ path, size, stamp }) => [path, `${size} ${stamp}`]));
+  private async checkInputsUnchanged(
+    feeds: readonly Feed[],
+    before: readonly Input[],
+    workspace: Workspace,
+  ): Promise<void> {
+    const marksOf = (inputs: readonly Input[]): Map<string, string> =>
+      new Map(inputs.map(({ path, size, stamp }) => [path, `${size} ${stamp}`]));
     const [then, now] = [marksOf(before), marksOf(await this.listInputs(feeds))];
-    const changed = [...then.keys(), ...now.keys()].find((path) => then.get(path) !== now.get(path)) ?? (await reviewReads(workspace.reads)).changed;
+    const changed =
+      [...then.keys(), ...now.keys()].find((path) => then.get(path) !== now.get(path)) ??
+      (await reviewReads(workspace.reads)).changed;
     if (changed === undefined) return;
     await workspace.journal.discard();
-    throw new TfshardError(`${displayPath(changed)} changed while it was being read`, { hint: 'Build again once it is complete.' });
+    throw new TfshardError(`${displayPath(changed)} changed while it was being read`, {
+      hint: 'Build again once it is complete.',
+    });
   }
 
   /** Fills the workspace's staging folder with the whole version. */
@@ -128,14 +143,15 @@ export class VariantBuild {
     const { builder, ref, config } = this.variant;
     const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit, dataDir } = settings;
     const { feeds, downloads } = await this.openSources();
- const inputs = await this.listInputs(feeds);
+    const inputs = await this.listInputs(feeds);
     const job: Job = {
       id: randomUUID(),
       builder: ref,
       config,
       manualDir,
       downloads,
-      sourcesDigest: digestFeeds(feeds), sourcesOutline: outlineFeeds(feeds),
+      sourcesDigest: digestFeeds(feeds),
+      sourcesOutline: outlineFeeds(feeds),
     };
     const common = {
       name: id.name,
@@ -147,7 +163,8 @@ export class VariantBuild {
     };
     const context: PlanContext = {
       ...common,
-      dataDir, journal: workspace.journal,
+      dataDir,
+      journal: workspace.journal,
       needsFeatures: !declared,
       scratchPath: () => workspace.scratchPath(),
       warn: (message) => settings.onWarning?.(message),
@@ -156,12 +173,22 @@ export class VariantBuild {
 
     return withFeeds(job, feeds, async () => {
       const recipe = { ...this.recipe, inputs: await this.fingerprint(feeds) };
- const bySplits = await describeReads(this.ownReads([], inputs), this.moduleFolder);
- if ((await reviewReads(workspace.reads)).changed) await workspace.clear();
+      const bySplits = await describeReads(this.ownReads([], inputs), this.moduleFolder);
+      if ((await reviewReads(workspace.reads)).changed) await workspace.clear();
       const { numShards, minShardBytes, maxShardBytes, onError } = settings;
-      const choices = [fileFormat, parquetLayout, maxExamplesPerSplit, numShards, minShardBytes, maxShardBytes, onError];
+      const choices = [
+        fileFormat,
+        parquetLayout,
+        maxExamplesPerSplit,
+        numShards,
+        minShardBytes,
+        maxShardBytes,
+        onError,
+      ];
       // A builder that is an object has closures, whose changes nothing would show.
-      await workspace.begin(ref.kind === 'object' ? undefined : digestOf([packageVersion(), recipe, bySplits, job.sourcesDigest, choices]));
+      await workspace.begin(
+        ref.kind === 'object' ? undefined : digestOf([packageVersion(), recipe, bySplits, job.sourcesDigest, choices]),
+      );
       await runner.require?.([workspace.lock]);
       await runner.share?.([...Object.values(downloads), ...inputs.map(({ path }) => path)]);
       const inferred = await planFeeds(builder, declared, feeds, context);
@@ -175,7 +202,7 @@ export class VariantBuild {
         watchesReads: ref.kind === 'module' && !isRemote(settings),
       }).finally(() => this.checkInputsUnchanged(feeds, inputs, workspace));
       const opened = this.ownReads((await reviewReads(workspace.reads)).paths, inputs);
-            const splits = await writeSplits(outputs, {
+      const splits = await writeSplits(outputs, {
         ...common,
         fileFormat,
         parquetLayout,
@@ -198,7 +225,10 @@ export class VariantBuild {
         maxExamplesPerSplit,
         recipe: { ...recipe, ...(await describeReads(opened, this.moduleFolder)) },
       };
- await workspace.keepStaged([...splits.flatMap(({ shards }) => shards.map(({ file }) => file)), ...(rejected > 0 ? [REJECTS_FILE] : [])]);
+      await workspace.keepStaged([
+        ...splits.flatMap(({ shards }) => shards.map(({ file }) => file)),
+        ...(rejected > 0 ? [REJECTS_FILE] : []),
+      ]);
       await writeInfo(workspace.staged, info);
       return { info, rejected };
     });

@@ -31,13 +31,18 @@ function stampOf(path: string): string | undefined {
 /** Every way of reading a file in Node starts with one of these calls. */
 function patchOpeners(): void {
   isPatched = true;
-  for (const [owner, names] of [[fs, ['open', 'openSync', 'readFile', 'readFileSync']], [fs.promises, ['open', 'readFile']]] as const) {
+  for (const [owner, names] of [
+    [fs, ['open', 'openSync', 'readFile', 'readFileSync']],
+    [fs.promises, ['open', 'readFile']],
+  ] as const) {
     const openers = owner as unknown as Record<string, Opener>;
     for (const name of names) {
       const original = openers[name];
       const watched: Opener = (path, ...rest) => {
-        const writes = name.startsWith('open') && typeof rest[0] !== 'function' && !['r', 0, undefined].includes(rest[0] as string);
-        if (watchers.size > 0 && !writes && (typeof path === 'string' || path instanceof URL)) note(path instanceof URL ? absolutePath(path) : resolve(path));
+        const writes =
+          name.startsWith('open') && typeof rest[0] !== 'function' && !['r', 0, undefined].includes(rest[0] as string);
+        if (watchers.size > 0 && !writes && (typeof path === 'string' || path instanceof URL))
+          note(path instanceof URL ? absolutePath(path) : resolve(path));
         return original(path, ...rest);
       };
       openers[name] = Object.assign(watched, original);
@@ -77,7 +82,9 @@ export async function reviewReads(folder: string): Promise<{ paths: Set<string>;
 export async function describeReads(paths: Iterable<string>, base: string): Promise<Record<string, string>> {
   const all = [...paths].map((path) => relative(base, path)).sort(compareText);
   const names = all.filter((_, index) => index % Math.ceil(all.length / REMEMBERED_FILES) === 0);
-  return names.length === 0 ? {} : { openedFiles: JSON.stringify(names), opened: (await fingerprintReads(names, base))! };
+  return names.length === 0
+    ? {}
+    : { openedFiles: JSON.stringify(names), opened: (await fingerprintReads(names, base))! };
 }
 
 /** Undefined if one of the files has gone. */

@@ -32,7 +32,13 @@ export class Workspace implements CommitPaths {
     readonly target: string,
     root: string,
   ) {
-    [this.staged, this.scratch, this.pending, this.reads, this.lock] = ['staged', 'scratch', 'pending', 'reads', 'lock'].map((name) => joinPath(root, name));
+    [this.staged, this.scratch, this.pending, this.reads, this.lock] = [
+      'staged',
+      'scratch',
+      'pending',
+      'reads',
+      'lock',
+    ].map((name) => joinPath(root, name));
     this.journal = new Journal(joinPath(root, 'journal'));
   }
 
@@ -54,7 +60,8 @@ export class Workspace implements CommitPaths {
   /** Removes from the staging folder whatever else an earlier run left there. */
   async keepStaged(names: readonly string[]): Promise<void> {
     const kept = new Set(names);
-    for (const { name } of await storageFor(this.staged).list(this.staged)) if (!kept.has(name)) await remove(joinPath(this.staged, name));
+    for (const { name } of await storageFor(this.staged).list(this.staged))
+      if (!kept.has(name)) await remove(joinPath(this.staged, name));
   }
 
   async commit(): Promise<void> {
@@ -75,7 +82,11 @@ export class Workspace implements CommitPaths {
 }
 
 /** Runs `work` as the only writer of a version's folder. When it succeeds, nothing is left but what it commits. */
-export async function withWorkspace<Result>(target: string, observer: Observer, work: (workspace: Workspace) => Promise<Result>): Promise<Result> {
+export async function withWorkspace<Result>(
+  target: string,
+  observer: Observer,
+  work: (workspace: Workspace) => Promise<Result>,
+): Promise<Result> {
   const root = target + INCOMPLETE_SUFFIX;
   const firstNewFolder = makeWritable(root);
   try {
@@ -91,7 +102,8 @@ export async function withWorkspace<Result>(target: string, observer: Observer, 
     });
   } finally {
     try {
-      for (let folder = root; !schemeOf(root) && isInside(firstNewFolder ?? root, folder); folder = parentPath(folder)) rmdirSync(folder);
+      for (let folder = root; !schemeOf(root) && isInside(firstNewFolder ?? root, folder); folder = parentPath(folder))
+        rmdirSync(folder);
     } catch {
       // The folder holds a dataset or unfinished work, or another build is waiting in it.
     }
@@ -104,6 +116,8 @@ function makeWritable(folder: string): string | undefined {
   try {
     return schemeOf(folder) ? undefined : mkdirSync(folder, { recursive: true });
   } catch (error) {
-    throw new TfshardError(`cannot write to ${displayPath(parentPath(folder))}: ${messageOf(error)}`, { hint: 'Choose a folder that you can write to.' });
+    throw new TfshardError(`cannot write to ${displayPath(parentPath(folder))}: ${messageOf(error)}`, {
+      hint: 'Choose a folder that you can write to.',
+    });
   }
 }

@@ -114,7 +114,8 @@ async function writeShards(
       nameOf: ({ args }) => digestOf(args),
       holds: async ({ stamp }, index) => (await statusOf(all[index].path))?.stamp === stamp,
     });
-    await runStage<WriteResult>(journaled,
+    await runStage<WriteResult>(
+      journaled,
       { title, tasks, totalRows, onResult: (result, index) => results.set(all[index].path, result) },
       observer,
     );

@@ -41,7 +41,12 @@ export async function run(args: WriteArgs, context: TaskContext): Promise<WriteR
     },
     { durable: isWhole },
   );
-  return { fileBytes, stamp: (await statusOf(args.path))?.stamp, sha256: hash?.digest('hex'), groups: isWhole ? [] : groups };
+  return {
+    fileBytes,
+    stamp: (await statusOf(args.path))?.stamp,
+    sha256: hash?.digest('hex'),
+    groups: isWhole ? [] : groups,
+  };
 }
 
 async function fill(sink: ShardSink, range: MergeRange, counter: RowCounter): Promise<RowGroupFacts[]> {

@@ -6,7 +6,8 @@ const FALSE = /^(false|f|no|n|0)$/i;
 
 const ALIASES = new Map([
   ['builder_config_id', 'config_idx'],
-  ['module_import', 'imports'], ['master', 'spark_master'],
+  ['module_import', 'imports'],
+  ['master', 'spark_master'],
 ]);
 
 /** Flags of `tfds build` that we lack, with what to do instead. */

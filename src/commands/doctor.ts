@@ -17,7 +17,8 @@ export function addDoctorCommand(program: Command): void {
     const [{ probeBackend }, { missingForNative }, { findEngine }, { print, printJson }] = await Promise.all([
       import('../tensorflow/workers.js'),
       import('../tensorflow/setup-native.js'),
-      import('../runners/engines/installation.js'), import('./terminal.js'),
+      import('../runners/engines/installation.js'),
+      import('./terminal.js'),
     ]);
     const reinstall = async (): Promise<string> => 'Install tfshard again, with its optional dependencies.';
     const setUp = async (): Promise<string> =>
@@ -27,7 +28,13 @@ export function addDoctorCommand(program: Command): void {
       check('images', () => import('sharp'), reinstall),
       check('wasm backend', () => probeBackend('wasm'), reinstall),
       check('native backend', () => probeBackend('native'), setUp),
- ...(['spark', 'beam', 'ray'] as const).map((engine) => check(engine, () => findEngine(engine), async () => `It is optional. Run: tfshard setup ${engine}`)),
+      ...(['spark', 'beam', 'ray'] as const).map((engine) =>
+        check(
+          engine,
+          () => findEngine(engine),
+          async () => `It is optional. Run: tfshard setup ${engine}`,
+        ),
+      ),
     ]);
     const backend = checks.findLast(({ name, ok }) => ok && name.endsWith(' backend'))?.name.split(' ')[0] ?? null;
     if (flagsOf<OutputFlags>(command).json) return printJson({ node: process.versions.node, backend, checks });

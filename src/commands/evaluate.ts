@@ -2,13 +2,14 @@ import type { Command } from 'commander';
 import type { BlockOptions } from '../blocks/block-job.js';
 import { formatMetrics, plural } from '../support/text.js';
 import { withInputFlags } from './file-flags.js';
-import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { flagsOf, withEagerFlag, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
 
 export function addEvaluateCommand(program: Command): void {
   const command = program
     .command('evaluate')
     .description(`compute a trained model's loss and metrics`)
     .argument('<model>', 'the --model_dir of a run');
+  withEagerFlag(command);
   withExamples(
     withOutputFlags(withInputFlags(command)),
     `tfshard evaluate runs/ranking --dataset ratings --split 'train[80%:]' --json`,

@@ -20,7 +20,10 @@ export function withDataDir(command: Command): Command {
   return command.option('--data_dir <dir>', 'where datasets live (default: $TFDS_DATA_DIR, or ~/tensorflow_datasets)');
 }
 
-export function withRunnerFlags(command: Command, usual = 'one process for a small job, every core for a large one'): Command {
+export function withRunnerFlags(
+  command: Command,
+  usual = 'one process for a small job, every core for a large one',
+): Command {
   return command
     .option('--runner <name>', `local, multiprocess, spark, beam or ray (default: ${usual})`)
     .option('--num_processes <n>', 'the number of workers', parseNumber)
@@ -85,4 +88,8 @@ export function parseJsonObject(text: string): Record<string, unknown> {
     // Reported below.
   }
   throw new commander.InvalidArgumentError('It must be a JSON object.');
+}
+
+export function withEagerFlag(command: Command): Command {
+  return command.option('--eager', 'run the model op by op, and not as a graph');
 }

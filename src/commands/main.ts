@@ -15,6 +15,7 @@ import { commander } from './commander.js';
 import { addAnalyzeCommand } from './analyze.js';
 import { addMapCommand } from './map.js';
 import { addReduceCommand } from './reduce.js';
+import { addExportCommand } from './export.js';
 
 const COMMANDS = [
   addNewCommand,
@@ -29,6 +30,7 @@ const COMMANDS = [
   addTrainCommand,
   addEvaluateCommand,
   addPredictCommand,
+  addExportCommand,
   addSetupCommand,
   addDoctorCommand,
 ];

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { PredictOptions } from '../models/predict.js';
 import { withInputFlags } from './file-flags.js';
-import { flagsOf, parseList, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { flagsOf, parseList, withEagerFlag, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
 import { withModelFlags, withRowOutputFlags, writeRows } from './row-output.js';
 
 export function addPredictCommand(program: Command): void {
@@ -10,6 +10,7 @@ export function addPredictCommand(program: Command): void {
     .description('run a trained model on every row, in order')
     .argument('<model>', `a run's --model_dir, a SavedModel, a frozen graph's .pb, or a tfjs model.json`)
     .option('--keep <columns>', `input columns to copy unchanged; '*' for all`, parseList);
+  withEagerFlag(command);
   withExamples(
     withOutputFlags(withInputFlags(withModelFlags(withRowOutputFlags(command)))),
     'tfshard predict runs/ranking --dataset ratings --keep user_id --output out.jsonl',

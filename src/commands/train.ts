@@ -6,6 +6,7 @@ import {
   parseJsonObject,
   parseNumber,
   withDataDir,
+  withEagerFlag,
   withExamples,
   withOutputFlags,
   withTensorFlags,
@@ -38,6 +39,7 @@ export function addTrainCommand(program: Command): void {
     .option('--checkpoint_steps <n>', 'save this often (default: every 30 seconds), and after each epoch', parseNumber)
     .option('--max_restarts <n>', 'how often to restart after a worker dies (default: 3)', parseNumber)
     .option('--overwrite', 'discard the run in --model_dir, and start afresh');
+  withEagerFlag(command);
   withExamples(
     withOutputFlags(withTensorFlags(withDataDir(command), 'one worker with every core')),
     `tfshard train ranking.ts --dataset ratings --split 'train[:80%]' --model_dir runs/ranking --epochs 3`,

@@ -67,7 +67,11 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
   let needed = HEADER_BYTES;
   while (offset < end && take > 0) {
     if (offset + needed > end) throw damaged(offset, 'is cut off');
-    const bytes = await readUpTo(path, offset, Math.min(end - offset, Math.max(needed, readSizeFor(path, CHUNK_BYTES))));
+    const bytes = await readUpTo(
+      path,
+      offset,
+      Math.min(end - offset, Math.max(needed, readSizeFor(path, CHUNK_BYTES))),
+    );
     if (bytes.length < needed) throw damaged(offset, 'is cut off');
     const view = viewOf(bytes);
     const batch: RecordBatch = { bytes, starts: [], ends: [], offset };

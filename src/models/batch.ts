@@ -14,7 +14,14 @@ type Writer = (value: unknown, target: Values, at: number) => void;
 
 const writers = new WeakMap<FittedColumn, Writer>();
 
-export class Batch {
+/** What is left of a batch after it has crossed to another thread. */
+export interface BatchArrays {
+  rows: number;
+  /** For the inputs, and then perhaps for the labels. An array may be longer than its rows need. */
+  arrays: Values[];
+}
+
+export class Batch implements BatchArrays {
   readonly arrays: Values[];
   private readonly widths: number[];
   private readonly writers: Writer[];
@@ -37,13 +44,17 @@ export class Batch {
     this.rows++;
   }
 
-  addFrom(other: Batch, row: number): void {
-    for (let index = 0; index < this.arrays.length; index++) {
-      const width = this.widths[index];
-      if (width === 1) this.arrays[index][this.rows] = other.arrays[index][row];
-      else this.arrays[index].set(other.arrays[index].subarray(row * width, (row + 1) * width), this.rows * width);
-    }
-    this.rows++;
+  /** Copies `count` rows of another batch, by their places in `order` from `from` on, to the end of this one. */
+  addFrom(other: Batch, order: Uint32Array, from: number, count: number): void {
+    this.arrays.forEach((target, index) => {
+      const [source, width] = [other.arrays[index], this.widths[index]];
+      for (let done = 0, row = this.rows; done < count; done++, row++) {
+        const start = order[from + done] * width;
+        if (width === 1) target[row] = source[start];
+        else target.set(source.subarray(start, start + width), row * width);
+      }
+    });
+    this.rows += count;
   }
 
   /** The filled part of a column. */
@@ -80,7 +91,9 @@ function writerFor(column: FittedColumn): Writer {
     const indexes = new Map<string | undefined, number>(
       column.vocabulary!.map((term, index) => [term, index + unknown + 1]),
     );
+    const takesOneTerm = adapter === 'lookup' && width === 1;
     return (value, target, at) => {
+      if (takesOneTerm && typeof value === 'string') return void (target[at] = indexes.get(value) ?? unknown);
       checkPresent(!isLabel || !isMissing(value));
       const terms = termsOf(value, column);
       if (adapter === 'oneHot') return terms.forEach((term) => (target[at + (indexes.get(term) ?? 0)] = 1));
@@ -91,7 +104,10 @@ function writerFor(column: FittedColumn): Writer {
   }
   const convert = numberConverter(column);
   const fillsGaps = !isLabel && (adapter === 'normalize' || adapter === 'oneHot');
+  const takesOneNumber = adapter !== 'oneHot' && shape.join() === '1';
   return (value, target, at) => {
+    if (takesOneNumber && typeof value === 'number' && !Number.isNaN(value) && value !== -1)
+      return void (target[at] = convert(value, 0, value));
     const { data, shape: found } = isMissing(value)
       ? { data: new Array<null>(adapter === 'oneHot' ? 1 : width).fill(null), shape }
       : flatten(value, path);

@@ -1,6 +1,6 @@
 /** A model's inputs and labels as a flat list of columns. These types are saved with the model, so they are a file format. */
 import type { DatasetInfo, KeyTree } from '../datasets/info.js';
-import { isFloat, isNumeric } from '../features/dtypes.js';
+import { isFloat, isNumeric, type Dtype } from '../features/dtypes.js';
 import { leavesOf, plainSchema, withoutOptional, type Schema } from '../features/schema.js';
 import { TfshardError } from '../support/errors.js';
 import { setField, type Row } from '../support/objects.js';
@@ -14,6 +14,8 @@ export interface Column extends Adapter {
   isLabel: boolean;
   /** What the feature is declared to hold. Unknown where `prepare` makes the value. */
   holds?: 'integers' | 'floats';
+  /** The type of the feature's values. Pixels are uint8. */
+  storedAs?: Dtype;
   classes?: { count: number; names?: readonly string[] };
 }
 
@@ -93,6 +95,7 @@ function describeColumn(
     path,
     isLabel,
     classes,
+    storedAs: classes ? 'int64' : isPrepared ? undefined : feature?.kind === 'image' ? 'uint8' : dtype,
     holds: isPrepared && holds === 'integers' && !classes ? undefined : holds,
   };
 }
@@ -137,4 +140,17 @@ export function nestByPath<Value>(columns: readonly Column[], values: readonly V
     setField(parent, names.at(-1)!, values[index]);
   });
   return root as Record<string, Value>;
+}
+
+/** Where an output of this shape scores its label's classes. A single value for two classes is the chance of the second. */
+export function classesOf(
+  output: string,
+  shape: readonly number[],
+  label: FittedColumn | undefined,
+): { prefix: string; names?: readonly string[] } | undefined {
+  const names = label?.vocabulary ? ['', ...label.vocabulary] : label?.classes?.names;
+  const [count, width = 1] = [names?.length ?? label?.classes?.count, shape[0]];
+  return shape.length <= 1 && count === Math.max(2, width)
+    ? { prefix: output === 'prediction' ? '' : `${output}_`, names }
+    : undefined;
 }

@@ -5,6 +5,7 @@ import { asNumbers } from './metrics.js';
 import { addScores, type Score } from './scoring.js';
 import { withTrainedModel } from './trained.js';
 import type { BlockOptions } from '../blocks/block-job.js';
+import { eagerNotice } from '../tensorflow/workers.js';
 
 export interface EvaluateResult {
   examples: number;
@@ -16,9 +17,13 @@ export function evaluate(modelDir: PathLike, options: BlockOptions): Promise<Eva
   return withTrainedModel(modelDir, options, true, async ({ args, dataset, blocks, runner }, model) => {
     const module = 'models/evaluate-task.js';
     const tasks = groupBlocks(blocks).map((group) => ({ module, args: { ...args, model, blocks: group } }));
-    const total = addScores(
-      await runStage<Score>(runner, { title: 'Evaluating', tasks, totalRows: dataset.count() }, options),
+    const scores = await runStage<Score & { problem?: string }>(
+      runner,
+      { title: 'Evaluating', tasks, totalRows: dataset.count() },
+      options,
     );
+    const [total, problem] = [addScores(scores), scores.find((score) => score.problem)?.problem];
+    if (problem) options.onWarning?.(eagerNotice(problem));
     const [metrics] = await runner.runTasks<Record<string, string>>([{ module, args: { ...args, model, total } }]);
     return { examples: total.rows, metrics: asNumbers(metrics) };
   });

@@ -35,6 +35,11 @@ export class ExampleSource {
     this.paths = encoding.columns.map(({ path }) => path.split('/'));
   }
 
+  /** The hook may give another result each time, so its rows cannot be kept. */
+  get isPrepared(): boolean {
+    return this.prepare !== undefined;
+  }
+
   /** `row` is the row as it is stored. An error names the shard and the row's place in it, which is its key. */
   async read(slices: readonly ShardSlice[], consume: ExampleConsumer): Promise<void> {
     const isPlain = !this.prepare && this.encoding.images.length === 0;

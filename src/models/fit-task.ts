@@ -54,6 +54,9 @@ export async function run(
 
 function observe(value: unknown, column: Column, statistics: ColumnStatistics, counts: ValueCounts): void {
   if (isMissing(value)) return void statistics.missing++;
+  if (statistics.shape && typeof value === 'string' && column.adapter === 'lookup') return counts.add(value);
+  if (statistics.shape && Number.isFinite(value) && column.adapter === 'normalize')
+    return addToMoments((statistics.moments[0] ??= noMoments()), value as number);
   statistics.shape ??= Buffer.isBuffer(value) && needsVocabulary(column) ? [1] : flatten(value, column.path).shape;
   if (needsVocabulary(column)) for (const term of termsOf(value, column)) if (term !== undefined) counts.add(term);
   if (column.adapter !== 'normalize') return;

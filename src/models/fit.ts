@@ -15,6 +15,7 @@ import { ValueCounts } from '../blocks/statistics/value-counts.js';
 
 /** Where no adapter needs statistics, this many rows are enough to learn the shapes. */
 const SHAPE_SAMPLE_ROWS = 100;
+const LARGE_ROWS = 300_000;
 
 export async function fitEncoding(args: FitArgs, runner: Runner, observer: Observer): Promise<Encoding> {
   const { encoding } = args;
@@ -28,7 +29,7 @@ export async function fitEncoding(args: FitArgs, runner: Runner, observer: Obser
   }));
   const results = await runStage<ColumnStatistics[]>(
     runner,
-    { title: 'Fitting the inputs', tasks, totalRows: countRows(blocks) },
+    { title: 'Fitting the inputs', tasks, totalRows: countRows(blocks), isLarge: countRows(blocks) > LARGE_ROWS },
     observer,
   );
   return {

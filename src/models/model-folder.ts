@@ -7,6 +7,7 @@
  *     final.bin                the weights that training ended with
  *     model.json, weights.bin  the same, for tf.loadLayersModel
  *     frozen/                  copies of the models from elsewhere that it builds on
+ *     saved_model/             what export writes
  *     logs/                    TensorBoard events
  */
 import { exists, readJsonIfPresent } from '../storage/files.js';
@@ -25,6 +26,7 @@ export const MODEL_FILES = {
   weights: 'weights.bin',
   logs: 'logs',
   frozen: 'frozen',
+  exported: 'saved_model',
 };
 
 export interface ModelManifest {

@@ -12,6 +12,7 @@ export interface ModelRef {
   module: CompiledModule;
   folder: string;
   weightsPath: string;
+  isEager?: boolean;
 }
 
 const networkFor = rememberLast<Promise<Network>>();

@@ -4,12 +4,13 @@ import { valueError } from '../features/scalars.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { listOf, plural, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/backend.js';
-import type { Batch } from './batch.js';
+import type { BatchArrays } from './batch.js';
 import { nestByPath, type Encoding, type FittedColumn } from './columns.js';
 import type { CustomModel, ModelDefinition } from './define.js';
 import { metricsOf, type Evaluation, type Metric } from './metrics.js';
 import { loadModels } from '../blocks/foreign/model.js';
 import { copiedSources } from './frozen-models.js';
+import { product } from '../support/numbers.js';
 
 const DEFAULT_OUTPUT = 'prediction';
 
@@ -74,9 +75,10 @@ export class Network {
   }
 
   /** Call the rest of these methods inside `tf.tidy`. A batch holds the inputs, and then perhaps the labels. */
-  tensorsOf(batch: Batch): Tensor[] {
-    return batch.columns.map(({ shape, dtype, path }, index) => {
-      const values = batch.valuesOf(index);
+  tensorsOf(batch: BatchArrays): Tensor[] {
+    return batch.arrays.map((array, index) => {
+      const { shape, dtype, path } = this.encoding.columns[index];
+      const values = array.subarray(0, batch.rows * product(shape));
       const becomesFloat =
         dtype === 'int32' && this.layers && (this.layers.inputs[index]?.dtype ?? 'float32') === 'float32';
       const inexact = becomesFloat ? values.find((value) => Math.fround(value) !== value) : undefined;
@@ -114,8 +116,8 @@ export class Network {
     );
   }
 
-  /** The batch's mean loss, and a way to get the metrics' means afterwards. */
-  evaluate(tensors: readonly Tensor[], training: boolean): { loss: Tensor; measure: () => number[] } {
+  /** The batch's mean loss, and the sums over its rows of that and of the metrics' means. */
+  evaluate(tensors: readonly Tensor[], training: boolean): { loss: Tensor; sums: Tensor } {
     const { tf, layers, definition } = this;
     const outputs = this.forward(tensors, training);
     const results = Object.values(outputs);
@@ -131,19 +133,22 @@ export class Network {
     const losses = definition.loss
       ? [definition.loss(step)]
       : lossesOf(layers)!.map((loss, index) => loss(truths[index], results[index]));
-    const meanOf = (values: Tensor, what: string): Tensor => {
-      if (values instanceof tf.Tensor) return tf.mean(tf.cast(values, 'float32'));
+    const checked = (values: Tensor, what: string): Tensor => {
+      if (values instanceof tf.Tensor) return tf.cast(values, 'float32');
       throw new TfshardError(`${what} must return a tensor, not ${show(values)}`);
     };
-    const loss = [...losses.map((values) => meanOf(values, 'loss')), ...(layers?.calculateLosses() ?? [])].reduce(
-      (total, part) => tf.add(total, part),
+    const loss = [
+      ...losses.map((values) => tf.mean(checked(values, 'loss'))),
+      ...(layers?.calculateLosses() ?? []),
+    ].reduce((total, part) => tf.add(total, part));
+    const measured = this.metrics.flatMap(({ name, means }) =>
+      means.map((mean) => checked(mean(step), `the metric ${name}`)),
     );
-    const measure = (): number[] =>
-      [
-        loss,
-        ...this.metrics.flatMap(({ name, means }) => means.map((mean) => meanOf(mean(step), `the metric ${name}`))),
-      ].map((mean) => mean.dataSync()[0]);
-    return { loss, measure };
+    // Summing, where a mean would round, keeps a count of correct rows exact.
+    return {
+      loss,
+      sums: tf.stack([loss, ...measured].map((values) => tf.mul(tf.sum(values), tensors[0].shape[0] / values.size))),
+    };
   }
 
   private checkShapes(): void {

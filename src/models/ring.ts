@@ -6,6 +6,8 @@ import { asBuffer } from '../support/bytes.js';
 
 type Gang = Pick<GangContext, 'rank' | 'size' | 'host' | 'allGather'>;
 
+const SMALL_VALUES = 1 << 18;
+
 export class Ring {
   private incoming = new Float32Array(0);
 
@@ -48,6 +50,17 @@ export class Ring {
       for (let index = 0; index < own.length; index++) own[index] += incoming[index];
     }
     for (let turn = 0; turn < size - 1; turn++) await this.pass(stretch(rank + 1 - turn), stretch(rank - turn));
+  }
+
+  /** Small arrays travel together, since each trip round the ring has its cost. */
+  async sumAll(arrays: readonly Float32Array[]): Promise<void> {
+    const small = arrays.filter(({ length }) => length < SMALL_VALUES);
+    const joined = new Float32Array(small.reduce((total, { length }) => total + length, 0));
+    let at = 0;
+    for (const array of small) joined.set(array, (at += array.length) - array.length);
+    for (const array of [joined, ...arrays.filter(({ length }) => length >= SMALL_VALUES)]) await this.sum(array);
+    at = 0;
+    for (const array of small) array.set(joined.subarray(at, (at += array.length)));
   }
 
   close(): void {

@@ -1,45 +1,55 @@
 import { countRows, type ShardSlice } from '../datasets/slices.js';
+import { Traced } from '../tensorflow/tracing/traced.js';
 import { Batch } from './batch.js';
+import type { FittedColumn } from './columns.js';
 import type { ExampleSource } from './examples.js';
 import type { Network } from './network.js';
 
-/** Row-weighted sums of the loss and the metrics' means. They are text, as they may be NaN and travel as JSON. */
+/** Sums over the rows of the loss and the metrics' means. They are text, as they may be NaN and travel as JSON. */
 export interface Score {
   rows: number;
   sums: string[];
 }
 
-export function addScores(scores: readonly Score[]): Score {
+export function addScores(scores: readonly { rows: number; sums: readonly (string | number)[] }[]): Score {
   const sums: number[] = [];
   for (const score of scores) score.sums.forEach((total, index) => (sums[index] = (sums[index] ?? 0) + Number(total)));
   return { rows: scores.reduce((total, { rows }) => total + rows, 0), sums: sums.map(String) };
 }
 
-export function scoreOf(means: readonly number[], rows: number): Score {
-  return { rows, sums: means.map((mean) => String(mean * rows)) };
-}
-
-export async function scoreSlices(
-  network: Network,
+export async function forEachBatch(
   source: ExampleSource,
   slices: readonly ShardSlice[],
+  columns: readonly FittedColumn[],
   batchSize: number,
-  onRows?: (rows: number) => Promise<void>,
-): Promise<Score> {
-  let score = addScores([]);
+  use: (batch: Batch) => Promise<void> | void,
+): Promise<void> {
   const capacity = Math.min(batchSize, countRows(slices));
-  let batch = new Batch(network.encoding.columns, capacity);
-  const flush = async (): Promise<void> => {
-    const full = batch;
-    batch = new Batch(full.columns, capacity);
-    const means = network.tf.tidy(() => network.evaluate(network.tensorsOf(full), false).measure());
-    score = addScores([score, scoreOf(means, full.rows)]);
-    await onRows?.(full.rows);
-  };
+  let batch = new Batch(columns, capacity);
   await source.read(slices, (values) => {
     batch.add(values);
-    return batch.rows === capacity ? flush() : undefined;
+    if (batch.rows < capacity) return undefined;
+    const full = batch;
+    batch = new Batch(columns, capacity);
+    return use(full);
   });
-  if (batch.rows > 0) await flush();
-  return score;
+  if (batch.rows > 0) await use(batch);
+}
+
+/** Batches of the usual size run as a graph. Which do depends on nothing else, so the last bits do not either. */
+export class Scorer {
+  readonly traced: Traced;
+
+  constructor(
+    private readonly network: Network,
+    private readonly tracedRows: number | undefined,
+  ) {
+    this.traced = new Traced(network.tf, (tensors) => [network.evaluate(tensors, false).sums]);
+  }
+
+  score(batch: Batch): Score {
+    const { network, traced, tracedRows } = this;
+    const sums = network.tf.tidy(() => traced.run(network.tensorsOf(batch), batch.rows === tracedRows)[0].dataSync());
+    return { rows: batch.rows, sums: Array.from(sums, String) };
+  }
 }

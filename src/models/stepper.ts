@@ -1,29 +1,45 @@
-import type { Optimizer, Scalar, Variable } from '@tensorflow/tfjs';
+import type { Optimizer, Scalar, Tensor, Variable } from '@tensorflow/tfjs';
 import { TfshardError } from '../support/errors.js';
-import { sum } from '../support/numbers.js';
-import type { Batch } from './batch.js';
+import { withStepSeed } from '../tensorflow/step-randomness.js';
+import type { Parameter } from '../tensorflow/tracing/rehearsal.js';
+import { Traced } from '../tensorflow/tracing/traced.js';
+import type { BatchArrays } from './batch.js';
 import type { Network } from './network.js';
 import type { Ring } from './ring.js';
 import { restoreWeights, snapshotWeights } from './variables.js';
 
+export interface StepInput {
+  batch: BatchArrays;
+  globalRows: number;
+  /** Two int32 values, from which dropout and noise follow. */
+  seed: number[];
+  learningRate: number | undefined;
+  asGraph: boolean;
+}
+
 /**
- * One synchronous step. Every worker weights what it found by its share of the rows, and the ring sums:
+ * One synchronous step. A single worker runs it as one graph. With more, each weights what it found by its share of
+ * the rows, the ring adds that up, and a second graph applies it:
  *
- *     gradients | variables that the forward pass updates, such as batch normalization's | loss and metrics
+ *     gradients | variables that the forward pass updates, such as batch normalization's | sums of the loss and metrics
  */
 export class Stepper {
   readonly optimizer: Optimizer;
   private readonly updatedInForward: Variable[];
-  private readonly gradientCount: number;
-  private readonly shared: Float32Array;
-  private readonly measureCount: number;
+  private readonly rate: Parameter;
+  private readonly whole: Traced;
+  private readonly local: Traced;
+  private readonly shared: Traced;
+  /** The inputs of the last graph that ran the user's code. */
+  private lastTraced: StepInput | undefined;
 
   /** A trial step on some real rows finds faults at once, and shows which variables the forward pass changes. */
   constructor(
     private readonly network: Network,
-    trial: Batch,
+    trial: BatchArrays,
+    private readonly workers: number,
   ) {
-    const { optimizer, trainable, variables, metrics } = network;
+    const { tf, optimizer, trainable, variables, definition } = network;
     if (!optimizer)
       throw new TfshardError('the model has no optimizer', {
         hint: 'Compile it, or give defineModel: optimizer: ({ tf }) => tf.train.adam()',
@@ -31,96 +47,131 @@ export class Stepper {
     if (trainable.length === 0) throw new TfshardError('the model has no trainable variables');
     this.optimizer = optimizer;
     const [before, ids] = [snapshotWeights(network), variables.map(({ dataId }) => dataId)];
-    const variableCount = (): number => Object.keys(network.tf.engine().registeredVariables).length;
+    const variableCount = (): number => Object.keys(tf.engine().registeredVariables).length;
     const countBefore = variableCount();
-    network.tf.tidy(() => void this.differentiate(trial));
-    if (variableCount() > countBefore) {
+    tf.tidy(() => void this.differentiate(this.tensorsOf({ batch: trial, globalRows: trial.rows, seed: [0, 0] })));
+    if (variableCount() > countBefore)
       throw new TfshardError('the model made variables during its first step', {
         hint: 'Make them all in create(); for a layer, apply it there once.',
       });
-    }
     this.updatedInForward = variables.filter(
       ({ dataId, dtype }, index) => dataId !== ids[index] && dtype === 'float32',
     );
     restoreWeights(network, before);
-    this.gradientCount = sum(trainable.map(({ size }) => size));
-    this.measureCount = 1 + sum(metrics.map(({ means }) => means.length));
-    this.shared = new Float32Array(
-      this.gradientCount + sum(this.updatedInForward.map(({ size }) => size)) + this.measureCount,
+    this.rate = learningRateOf(optimizer);
+    const schedule = definition.learningRate && this.rate;
+    this.whole = new Traced(tf, (inputs) => this.stepAlone(inputs), schedule);
+    this.local = new Traced(tf, (inputs) => this.contribute(inputs));
+    this.shared = new Traced(tf, (inputs) => this.applyShared(inputs), schedule);
+  }
+
+  /** Why steps run eagerly, if they have to. */
+  get problem(): string | undefined {
+    return this.whole.problem ?? this.local.problem ?? this.shared.problem;
+  }
+
+  /** Whether the model's code would now make another graph than the one that the steps have run. */
+  hasChanged(): boolean {
+    const { lastTraced } = this;
+    return (
+      lastTraced !== undefined &&
+      this.network.tf.tidy(() => (this.workers === 1 ? this.whole : this.local).hasChanged(this.tensorsOf(lastTraced)))
     );
   }
 
-  /** Returns the whole batch's loss and metric means, or undefined, having updated nothing, if the loss or gradient is not finite. */
-  async step(
-    batch: Batch,
-    globalRows: number,
-    ring: Ring,
-    learningRate: number | undefined,
-  ): Promise<number[] | undefined> {
-    const { tf, trainable, definition } = this.network;
-    const { shared, gradientCount } = this;
-    if (batch.rows === 0) shared.fill(0);
-    else tf.tidy(() => this.contribute(batch, batch.rows / globalRows));
-    await ring.sum(shared);
-    const measures = Array.from(shared.subarray(-this.measureCount));
-    if (
-      !Number.isFinite(measures[0]) ||
-      !clip(shared.subarray(0, gradientCount), definition.clipValue, definition.clipNorm)
-    )
-      return undefined;
-    if (learningRate !== undefined) this.setLearningRate(learningRate);
-    tf.tidy(() => {
-      let at = 0;
-      const next = ({ size, shape }: Variable) => tf.tensor(shared.slice(at, (at += size)), shape);
-      this.optimizer.applyGradients(trainable.map((variable) => ({ name: variable.name, tensor: next(variable) })));
-      for (const variable of this.updatedInForward) variable.assign(next(variable));
-    });
-    return measures;
-  }
-
-  private contribute(batch: Batch, share: number): void {
-    const { shared } = this;
-    const { gradients, measures } = this.differentiate(batch);
-    let at = 0;
-    for (const { name, size } of this.network.trainable) {
-      if (gradients[name]) shared.set(gradients[name].dataSync(), at);
-      else shared.fill(0, at, at + size);
-      at += size;
+  /** Returns the whole batch's sums of the loss and the metrics' means, or undefined if the loss or a gradient is not finite. */
+  async step(input: StepInput, ring: Ring): Promise<number[] | undefined> {
+    const { tf, trainable, metrics } = this.network;
+    const { batch, learningRate, asGraph } = input;
+    if (learningRate !== undefined && !(learningRate >= 0 && learningRate < Infinity))
+      throw new TfshardError(`learningRate gave ${learningRate}, not a number of 0 or more`);
+    if (learningRate !== undefined) this.rate.set(learningRate);
+    if (asGraph && batch.rows > 0) this.lastTraced = input;
+    const valuesOf = (compute: () => Tensor[]): Float32Array[] =>
+      tf.tidy(() => compute().map((tensor) => tensor.dataSync<'float32'>()));
+    let sums: Float32Array, total: Float32Array;
+    if (this.workers === 1) {
+      [sums, total] = valuesOf(() => this.whole.run(this.tensorsOf(input), asGraph));
+    } else {
+      const shapes = [...trainable, ...this.updatedInForward];
+      const sizes = [...shapes.map(({ size }) => size), 1 + metrics.flatMap(({ means }) => means).length];
+      const parts =
+        batch.rows === 0
+          ? sizes.map((size) => new Float32Array(size))
+          : valuesOf(() => this.local.run(this.tensorsOf(input), asGraph));
+      await ring.sumAll(parts);
+      sums = parts.at(-1)!;
+      [total] = valuesOf(() =>
+        this.shared.run(
+          shapes.map(({ shape }, index) => tf.tensor(parts[index], shape)),
+          asGraph,
+        ),
+      );
     }
-    for (const variable of this.updatedInForward)
-      shared.set(variable.dataSync(), (at += variable.size) - variable.size);
-    shared.set(measures, at);
-    if (share !== 1) for (let index = 0; index < shared.length; index++) shared[index] *= share;
+    return Number.isFinite(sums[0] + total[0]) ? Array.from(sums) : undefined;
   }
 
-  private differentiate(batch: Batch) {
+  private tensorsOf({ batch, globalRows, seed }: Pick<StepInput, 'batch' | 'globalRows' | 'seed'>): Tensor[] {
+    const { tf } = this.network;
+    return [tf.tensor1d(seed, 'int32'), tf.scalar(batch.rows / globalRows), ...this.network.tensorsOf(batch)];
+  }
+
+  private stepAlone(inputs: readonly Tensor[]): Tensor[] {
+    const { gradients, sums } = this.differentiate(inputs);
+    return [sums, this.apply(gradients)];
+  }
+
+  private contribute(inputs: readonly Tensor[]): Tensor[] {
+    const { gradients, sums } = this.differentiate(inputs);
+    return [...gradients, ...this.updatedInForward.map((variable) => this.network.tf.mul(variable, inputs[1])), sums];
+  }
+
+  private applyShared(inputs: readonly Tensor[]): Tensor[] {
+    const count = this.network.trainable.length;
+    this.updatedInForward.forEach((variable, index) => variable.assign(inputs[count + index]));
+    return [this.apply(inputs.slice(0, count))];
+  }
+
+  private differentiate([seed, share, ...tensors]: readonly Tensor[]): { gradients: Tensor[]; sums: Tensor } {
     const { network } = this;
-    const tensors = network.tensorsOf(batch);
-    let measures: number[] = [];
-    const { grads: gradients } = network.tf.variableGrads(() => {
-      const { loss, measure } = network.evaluate(tensors, true);
-      measures = measure();
-      return loss as Scalar;
-    }, network.trainable);
-    return { gradients, measures };
+    const { tf, trainable } = network;
+    let kept: Tensor | undefined;
+    const weightedLoss = (): Scalar => {
+      const { loss, sums } = network.evaluate(tensors, true);
+      kept = tf.keep(sums);
+      return tf.mul(loss, share);
+    };
+    try {
+      const { grads } = withStepSeed(seed, () => tf.variableGrads(weightedLoss, trainable));
+      return {
+        gradients: trainable.map((variable) => grads[variable.name] ?? tf.zerosLike(variable)),
+        sums: tf.clone(kept!),
+      };
+    } finally {
+      kept?.dispose();
+    }
   }
 
-  private setLearningRate(rate: number): void {
-    if (!(rate >= 0 && rate < Infinity)) throw new TfshardError(`learningRate gave ${rate}, not a number of 0 or more`);
-    const optimizer = this.optimizer as unknown as { learningRate: number; setLearningRate?: (rate: number) => void };
-    if (optimizer.setLearningRate) optimizer.setLearningRate(rate);
-    else optimizer.learningRate = rate;
+  /** Clips and applies the gradients, and returns a total that is finite only if they all were. */
+  private apply(given: readonly Tensor[]): Tensor {
+    const { tf, trainable, definition } = this.network;
+    const { clipValue, clipNorm } = definition;
+    let gradients =
+      clipValue === undefined ? given : given.map((gradient) => tf.clipByValue(gradient, -clipValue, clipValue));
+    const total = tf.addN(gradients.map((gradient) => tf.sum(clipNorm === undefined ? gradient : tf.square(gradient))));
+    if (clipNorm !== undefined) {
+      const factor = tf.div(clipNorm, tf.maximum(tf.sqrt(total), clipNorm));
+      gradients = gradients.map((gradient) => tf.mul(gradient, factor));
+    }
+    this.optimizer.applyGradients(trainable.map(({ name }, index) => ({ name, tensor: gradients[index] })));
+    return total;
   }
 }
 
-/** Clips in place, and says whether the gradient was finite. */
-function clip(gradient: Float32Array, maxValue = Infinity, maxNorm = Infinity): boolean {
-  if (maxValue < Infinity)
-    for (let index = 0; index < gradient.length; index++)
-      gradient[index] = Math.max(-maxValue, Math.min(maxValue, gradient[index]));
-  let squares = 0;
-  for (let index = 0; index < gradient.length; index++) squares += gradient[index] * gradient[index];
-  const factor = maxNorm / Math.sqrt(squares);
-  if (factor < 1) for (let index = 0; index < gradient.length; index++) gradient[index] *= factor;
-  return Number.isFinite(squares);
+function learningRateOf(optimizer: Optimizer): Parameter {
+  const fields = optimizer as unknown as { learningRate: number; setLearningRate?: (rate: number) => void };
+  return {
+    get: () => fields.learningRate,
+    set: (rate) => (fields.setLearningRate ? fields.setLearningRate(rate) : void (fields.learningRate = rate)),
+  };
 }

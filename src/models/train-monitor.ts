@@ -1,10 +1,10 @@
 import { EventWriter } from '../formats/tensorboard.js';
 import { formatCount } from '../support/text.js';
-import { fallbackNotice } from '../tensorflow/workers.js';
+import { eagerNotice, fallbackNotice } from '../tensorflow/workers.js';
 import { asNumbers } from './metrics.js';
 import { MODEL_FILES } from './model-folder.js';
 import type { TrainOptions } from './train-options.js';
-import type { TrainArgs, TrainMessage } from './train-task.js';
+import type { TrainArgs, TrainMessage } from './train-protocol.js';
 import { joinPath } from '../storage/paths.js';
 
 /** Turns a gang's messages into progress, warnings and TensorBoard events. */
@@ -22,8 +22,8 @@ export class TrainMonitor {
   }
 
   async close(): Promise<void> {
- for (const log of Object.values(this.logs)) await log.close();
-}
+    for (const log of Object.values(this.logs)) await log.close();
+  }
 
   receive(message: TrainMessage): void {
     const { options, logs } = this;
@@ -40,6 +40,7 @@ export class TrainMonitor {
       options.onProgress?.({ stage: 'Training', unit: 'rows', done: 0 });
       return;
     }
+    if (message.type === 'eager') return options.onWarning?.(eagerNotice(message.problem));
     const metrics = asNumbers(message.metrics);
     const tagged = (from: string, to: string): Record<string, number> =>
       Object.fromEntries(
@@ -62,6 +63,6 @@ export class TrainMonitor {
     }
     logs.train.addScalars(message.epoch, tagged('', 'epoch_'));
     if (this.args.validation) logs.validation.addScalars(message.epoch, tagged('val_', 'epoch_'));
-    options.onEpoch?.({ epoch: message.epoch, step, metrics });
+    options.onEpoch?.({ epoch: message.epoch, step, seconds: message.seconds, metrics });
   }
 }

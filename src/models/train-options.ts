@@ -3,12 +3,14 @@ import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { checkChoice, checkCount } from '../support/options.js';
 import type { TensorOptions } from '../tensorflow/workers.js';
-import type { TrainArgs } from './train-task.js';
+import type { TrainArgs } from './train-protocol.js';
 
 export interface EpochResult {
   /** From 1. */
   epoch: number;
   step: number;
+  /** The time spent on all epochs up to this one. */
+  seconds: number;
   /** Validation metrics start with `val_`. */
   metrics: Record<string, number>;
 }

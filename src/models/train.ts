@@ -13,7 +13,7 @@ import { digestOf } from '../support/digest.js';
 import { codeOf, locate, messageOf, TfshardError, UsageError } from '../support/errors.js';
 import { plural, show } from '../support/text.js';
 import type { BackendChoice } from '../tensorflow/backend.js';
-import { withTensorWorkers } from '../tensorflow/workers.js';
+import { eagerNotice, withTensorWorkers } from '../tensorflow/workers.js';
 import { MODEL_FORMAT_VERSION } from './checkpoint.js';
 import { checkColumnsFit, planColumns, type Encoding } from './columns.js';
 import { loadModelModule } from './define.js';
@@ -24,10 +24,11 @@ import { findTrainedModel, MODEL_FILES, readManifest, type ModelManifest } from 
 import { LINK_BROKEN } from '../runners/link.js';
 import { TrainMonitor } from './train-monitor.js';
 import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './train-options.js';
-import type { TrainArgs, TrainMessage, TrainOutcome } from './train-task.js';
+import { TRACE_OUTDATED, type TrainArgs, type TrainMessage, type TrainOutcome } from './train-protocol.js';
 import { mergeConfig } from '../support/options.js';
 import { findFrozenModels, type FrozenModels } from './frozen-models.js';
 import { engineOf } from '../runners/engines/settings.js';
+import { withRunner } from '../runners/choose.js';
 
 export interface TrainResult {
   modelDir: string;
@@ -61,7 +62,9 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
     return withTensorWorkers(options, (runner, choice) =>
       withLock(joinPath(folder, LOCK_FOLDER), options, async () => {
         await runner.require?.([dataset.path, joinPath(folder, LOCK_FOLDER)]);
- const args = await planTraining({ module, folder, ...choice }, dataset, options, runner);
+        const args = await withPlanner(runner, options, (planner) =>
+          planTraining({ module, folder, ...choice }, dataset, options, planner),
+        );
         const monitor = new TrainMonitor(args, options);
         const { outcome, restarts } = await runGang(args, monitor, options, runner).finally(() => monitor.close());
         const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
@@ -85,6 +88,17 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
       }),
     );
   });
+}
+
+/** Indexing and fitting need no TensorFlow, and on this computer they take every core however many workers train. */
+function withPlanner<Result>(
+  runner: Runner,
+  options: TrainOptions,
+  work: (planner: Runner) => Promise<Result>,
+): Promise<Result> {
+  return engineOf(options)
+    ? work(runner)
+    : withRunner({ signal: options.signal, runner: options.runner === 'local' ? 'local' : undefined }, work);
 }
 
 async function planTraining(
@@ -137,6 +151,8 @@ async function planTraining(
     },
     totalSteps: Math.min(maxSteps ?? Infinity, epochs * stepsPerEpoch),
     checkpointSteps: options.checkpointSteps,
+    isEager: options.eager ?? false,
+    isPrepared: definition.prepare !== undefined,
   };
 }
 
@@ -200,6 +216,10 @@ async function runGang(
       });
       return { outcome, restarts };
     } catch (error) {
+      if (codeOf(error) === TRACE_OUTDATED) {
+        options.onWarning?.(`${eagerNotice(messageOf(error))}; going back to the last checkpoint`);
+        return runGang({ ...args, isEager: true }, monitor, options, runner);
+      }
       if (!(error instanceof WorkerDeathError) && codeOf(error) !== LINK_BROKEN) throw error;
       if (restarts === (options.maxRestarts ?? 3)) throw locate(error, `gave up after ${plural(restarts, 'restart')}`);
       options.onWarning?.(`${messageOf(error)}; restarting from the last checkpoint`);

@@ -21,8 +21,8 @@ export async function withTrainedModel<Result>(
     const columns = manifest.encoding.columns.filter(({ isLabel }) => needsLabels || !isLabel);
     const check = (dataset: Dataset): void => checkColumnsFit(columns, dataset.info, isPrepared);
     return withBlocks(options, check, async (job) => {
- await job.runner.share?.([weightsPath, joinPath(folder, MODEL_FILES.manifest)]);
- return work(job, { module, folder, weightsPath });
-});
+      await job.runner.share?.([weightsPath, joinPath(folder, MODEL_FILES.manifest)]);
+      return work(job, { module, folder, weightsPath, isEager: options.eager });
+    });
   });
 }

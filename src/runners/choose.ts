@@ -21,14 +21,27 @@ export interface RunnerOptions extends EngineOptions, Observer {
   scratchDir?: PathLike;
 }
 
-export const RUNNER_OPTIONS = ['runner', 'numProcesses', 'sparkMaster', 'sparkSubmitArgs', 'rayAddress', 'beamPipelineOptions', 'onProgress', 'onWarning', 'signal'] as const;
+export const RUNNER_OPTIONS = [
+  'runner',
+  'numProcesses',
+  'sparkMaster',
+  'sparkSubmitArgs',
+  'rayAddress',
+  'beamPipelineOptions',
+  'onProgress',
+  'onWarning',
+  'signal',
+] as const;
 
 export function checkRunnerOptions(options: RunnerOptions): void {
   const { runner, numProcesses } = options;
   checkCount('--num_processes', numProcesses);
   checkChoice('--runner', runner, ['local', 'multiprocess', 'spark', 'beam', 'ray']);
   engineOf(options);
-  if (runner === 'local' && (numProcesses ?? 1) > 1) throw new UsageError('--runner local is one process', { hint: 'Drop --num_processes, or use --runner multiprocess.' });
+  if (runner === 'local' && (numProcesses ?? 1) > 1)
+    throw new UsageError('--runner local is one process', {
+      hint: 'Drop --num_processes, or use --runner multiprocess.',
+    });
 }
 
 async function createRunner(options: RunnerOptions, workers: WorkerSettings): Promise<Runner> {
@@ -42,7 +55,11 @@ async function createRunner(options: RunnerOptions, workers: WorkerSettings): Pr
 }
 
 /** Runs `work` with a runner, and leaves no worker behind. */
-export async function withRunner<Result>(options: RunnerOptions, work: (runner: Runner) => Promise<Result>, workers: WorkerSettings = {}): Promise<Result> {
+export async function withRunner<Result>(
+  options: RunnerOptions,
+  work: (runner: Runner) => Promise<Result>,
+  workers: WorkerSettings = {},
+): Promise<Result> {
   const runner = await createRunner(options, workers);
   try {
     await runner.start?.();

@@ -34,7 +34,8 @@ export class Journal {
   /** Takes up the entries of an earlier run, if that did the same work. */
   async resume(identity: string): Promise<boolean> {
     if ((await this.read(IDENTITY_FILE)) !== this.stamped(identity)) return false;
-    for (const { name } of await storageFor(this.folder).list(this.folder)) if (name !== IDENTITY_FILE) this.names.add(name);
+    for (const { name } of await storageFor(this.folder).list(this.folder))
+      if (name !== IDENTITY_FILE) this.names.add(name);
     return (this.isOpen = true);
   }
 
@@ -57,13 +58,18 @@ export class Journal {
     return { runTasks: (tasks, options = {}) => this.runTasks(runner, tasks, options, rule as Journaling<never>) };
   }
 
-  private async runTasks<Result>(runner: Runner, tasks: readonly Task[], options: RunOptions<Result>, rule: Journaling<never>): Promise<Result[]> {
+  private async runTasks<Result>(
+    runner: Runner,
+    tasks: readonly Task[],
+    options: RunOptions<Result>,
+    rule: Journaling<never>,
+  ): Promise<Result[]> {
     const names = tasks.map((task, index) => `${digestOf([task.module, rule.nameOf(task, index)])}.json`);
     const [results, due] = [new Array<Result>(tasks.length), [] as number[]];
-const finish = (result: Result, index: number): void => {
- results[index] = result;
- options.onResult?.(result, index);
-};
+    const finish = (result: Result, index: number): void => {
+      results[index] = result;
+      options.onResult?.(result, index);
+    };
     for (const [index, name] of names.entries()) {
       const earlier = this.names.has(name) ? await this.read<never>(name) : undefined;
       if (earlier !== undefined && (await rule.holds(earlier, index))) finish(earlier, index);
@@ -81,7 +87,12 @@ const finish = (result: Result, index: number): void => {
       finish(result, index);
     };
     const onMessage = (message: unknown, place: number): void => options.onMessage?.(message, due[place]);
-    await runner.runTasks(due.map((index) => tasks[index]), { ...options, onResult, onMessage }).finally(() => writing);
+    await runner
+      .runTasks(
+        due.map((index) => tasks[index]),
+        { ...options, onResult, onMessage },
+      )
+      .finally(() => writing);
     return results;
   }
 
@@ -91,6 +102,10 @@ const finish = (result: Result, index: number): void => {
 
   /** Scratch files are not synced, so on a disk they are trusted only until the computer restarts. */
   private stamped(identity: string): string {
-    return digestOf([FORMAT_VERSION, identity, !schemeOf(this.folder) && existsSync(BOOT_ID) && readFileSync(BOOT_ID, 'utf8')]);
+    return digestOf([
+      FORMAT_VERSION,
+      identity,
+      !schemeOf(this.folder) && existsSync(BOOT_ID) && readFileSync(BOOT_ID, 'utf8'),
+    ]);
   }
 }

@@ -32,8 +32,10 @@ export class Link {
   }
 
   async readInto(target: Buffer): Promise<Buffer> {
-    for (let filled = 0; filled < target.length; ) {
-      const chunk = this.socket.read(Math.min(target.length - filled, this.socket.readableLength) || undefined) as Buffer | null;
+    for (let filled = 0; filled < target.length;) {
+      const chunk = this.socket.read(
+        Math.min(target.length - filled, this.socket.readableLength) || undefined,
+      ) as Buffer | null;
       if (chunk) filled += chunk.copy(target, filled);
       else if (this.isClosed) throw brokenLink();
       else await new Promise<void>((resolve) => (this.wake = resolve));
@@ -42,7 +44,9 @@ export class Link {
   }
 
   write(bytes: Uint8Array): Promise<void> {
-    return new Promise((resolve, reject) => this.socket.write(bytes, (error) => (error ? reject(brokenLink()) : resolve())));
+    return new Promise((resolve, reject) =>
+      this.socket.write(bytes, (error) => (error ? reject(brokenLink()) : resolve())),
+    );
   }
 
   sendJson(value: unknown): Promise<void> {
@@ -58,13 +62,15 @@ export class Link {
 
   /** Both sides show that they hold the secret without sending it. Naming the role and the purpose stops a proof from being replayed. */
   async prove(secret: string, role: 'caller' | 'listener', purpose: string): Promise<void> {
-    const proof = (prover: string, challenge: Buffer): Buffer => createHmac('sha256', secret).update(`${prover} ${purpose}`).update(challenge).digest();
+    const proof = (prover: string, challenge: Buffer): Buffer =>
+      createHmac('sha256', secret).update(`${prover} ${purpose}`).update(challenge).digest();
     const challenge = randomBytes(PROOF_BYTES);
     await this.write(challenge);
     const theirChallenge = await this.readInto(Buffer.alloc(PROOF_BYTES));
     if (role === 'caller') await this.write(proof(role, theirChallenge));
     const answer = await this.readInto(Buffer.alloc(PROOF_BYTES));
-    if (!timingSafeEqual(answer, proof(role === 'caller' ? 'listener' : 'caller', challenge))) throw new Error(`a peer does not hold the job's secret`);
+    if (!timingSafeEqual(answer, proof(role === 'caller' ? 'listener' : 'caller', challenge)))
+      throw new Error(`a peer does not hold the job's secret`);
     if (role === 'listener') await this.write(proof(role, theirChallenge));
   }
 }
@@ -74,7 +80,12 @@ function brokenLink(): Error {
 }
 
 /** Passes on the callers that prove that they hold the secret, and cuts off the rest. */
-export async function listenForLinks(host: string, secret: string, purpose: string, onLink: (link: Link) => void): Promise<{ address: Address; close(): void }> {
+export async function listenForLinks(
+  host: string,
+  secret: string,
+  purpose: string,
+  onLink: (link: Link) => void,
+): Promise<{ address: Address; close(): void }> {
   const unproven = new Set<Socket>();
   const server = createServer((socket) => {
     const link = new Link(socket.setTimeout(HANDSHAKE_MS, () => socket.destroy()));

@@ -41,8 +41,8 @@ export class MultiprocessRunner implements Runner {
   }
 
   private hire(count: number): void {
- while (this.workers.length < Math.min(count, this.parallelism)) this.workers.push(new WorkerProcess(this.settings));
-}
+    while (this.workers.length < Math.min(count, this.parallelism)) this.workers.push(new WorkerProcess(this.settings));
+  }
 
   private async dealOut<Result>(
     tasks: readonly Task[],

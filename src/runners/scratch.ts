@@ -8,7 +8,11 @@ import type { RunnerOptions } from './choose.js';
 import { isRemote } from './engines/settings.js';
 
 export async function newSharedFolder({ scratchDir, dataDir }: RunnerOptions): Promise<string> {
-  const folder = joinPath(scratchDir === undefined ? resolveDataDir(dataDir) : absolutePath(scratchDir), '.tfshard-jobs', randomBytes(8).toString('hex'));
+  const folder = joinPath(
+    scratchDir === undefined ? resolveDataDir(dataDir) : absolutePath(scratchDir),
+    '.tfshard-jobs',
+    randomBytes(8).toString('hex'),
+  );
   await makeFolder(folder);
   return folder;
 }
@@ -22,7 +26,10 @@ export async function removeSharedFolder(folder: string): Promise<void> {
   }
 }
 
-export async function withScratch<Result>(options: RunnerOptions, work: (folder: string) => Promise<Result>): Promise<Result> {
+export async function withScratch<Result>(
+  options: RunnerOptions,
+  work: (folder: string) => Promise<Result>,
+): Promise<Result> {
   if (options.scratchDir === undefined && !isRemote(options)) return withTemporaryFolder(work);
   const folder = await newSharedFolder(options);
   return work(folder).finally(() => removeSharedFolder(folder));

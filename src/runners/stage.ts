@@ -17,7 +17,11 @@ export interface Stage<Result> {
 }
 
 /** Runs tasks that count their rows with a `RowCounter`, and turns the counts into progress. */
-export async function runStage<Result>(runner: Pick<Runner, 'runTasks'>, stage: Stage<Result>, observer: Observer): Promise<Result[]> {
+export async function runStage<Result>(
+  runner: Pick<Runner, 'runTasks'>,
+  stage: Stage<Result>,
+  observer: Observer,
+): Promise<Result[]> {
   const { title, tasks, weights, totalRows, isLarge } = stage;
   const rowsByTask = new Array<number>(tasks.length).fill(0);
   const totalWeight = sum(weights ?? []);

@@ -39,12 +39,17 @@ async function unpackModule(compiled: string): Promise<string> {
   const [archive, module] = [join(folder, 'module.tgz'), join(folder, 'module.mjs')];
   await copyFile(readablePath(compiled), archive);
   (await import('tar')).extract({ file: archive, cwd: folder, sync: true });
-  writeFileSync(module, readFileSync(module, 'utf8').replaceAll(SHIPPED_INDEX, INDEX_URL.href).replaceAll(SHIPPED_ROOT, folder));
+  writeFileSync(
+    module,
+    readFileSync(module, 'utf8').replaceAll(SHIPPED_INDEX, INDEX_URL.href).replaceAll(SHIPPED_ROOT, folder),
+  );
   return module;
 }
 
 /** The modules that a task's arguments name. */
 export function findModules(value: unknown): CompiledModule[] {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return [];
-  return 'compiled' in value && 'codeDigest' in value ? [value as CompiledModule] : Object.values(value).flatMap(findModules);
+  return 'compiled' in value && 'codeDigest' in value
+    ? [value as CompiledModule]
+    : Object.values(value).flatMap(findModules);
 }

@@ -27,7 +27,9 @@ export function datasetOrigin(
     identity: () => [name, options],
     fingerprint: async (dataDir) => digestOf((await open(dataDir)).info.splits),
 
-    inputs: async (dataDir) => [{ path: (await open(dataDir)).path, size: 0, stamp: digestOf((await open(dataDir)).info.splits) }],
+    inputs: async (dataDir) => [
+      { path: (await open(dataDir)).path, size: 0, stamp: digestOf((await open(dataDir)).info.splits) },
+    ],
 
     async plan(context) {
       const dataset = await open(context.dataDir);

@@ -62,7 +62,7 @@ export function fileOrigin<Spec, Survey, Shared>(
     kind: reader.kind,
     identity: () => [describeInputs(inputs), reader.options],
     fingerprint: async () => fingerprintFiles((await list()).files),
- inputs: async () => (await list()).files,
+    inputs: async () => (await list()).files,
 
     async plan(context) {
       const { files, skipped } = await list();
@@ -136,7 +136,7 @@ export async function surveyParts<Result>(
   const weights = groups.map((group) => sum(group.map(({ bytes }) => bytes)));
   const tasks = groups.map((group) => ({ module, args: { ...args, parts: group.map(({ spec }) => spec) } }));
   return runStage<Result>(
- context.journal.around(context.runner, { nameOf: ({ args }) => digestOf(args), holds: async () => true }),
+    context.journal.around(context.runner, { nameOf: ({ args }) => digestOf(args), holds: async () => true }),
     { title: 'Inferring types', tasks, weights, isLarge: isLargeInput(sum(weights)) },
     context.observer,
   );

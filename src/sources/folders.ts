@@ -170,7 +170,7 @@ function listedOrigin<Survey>(
     kind,
     identity: () => [describeInputs(inputs), options],
     fingerprint: async () => fingerprintFiles((await listFiles(inputs, accepts)).files),
- inputs: async () => (await listFiles(inputs, accepts)).files,
+    inputs: async () => (await listFiles(inputs, accepts)).files,
     async plan(context) {
       const { files, skipped } = await listFiles(inputs, accepts);
       reportSkipped(skipped, context.warn);

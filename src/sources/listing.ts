@@ -56,7 +56,7 @@ export async function listFiles(inputs: Inputs, accepts: (path: string) => boole
     throw new TfshardError(`a source takes a path, a glob or a list of them, not ${show(inputs)}`);
   }
   const skipped: string[] = [];
- const listed = new Map<string, FileStatus>();
+  const listed = new Map<string, FileStatus>();
   const found = new Map<string, Omit<InputFile, 'name'>>();
   let root: string[] | undefined;
   for (const input of given.map(absolutePath)) {
@@ -81,21 +81,25 @@ export function reportSkipped(skipped: readonly string[], warn: (message: string
 
 /** Small inputs are known by their content, which survives a copy or a checkout; large ones by size and time. */
 export async function fingerprintFiles(files: readonly InputFile[]): Promise<string> {
-  const isSmall = !files.some(({ path }) => schemeOf(path)) && files.length <= HASHED_FILES && sum(files.map(({ size }) => size)) <= HASHED_BYTES;
+  const isSmall =
+    !files.some(({ path }) => schemeOf(path)) &&
+    files.length <= HASHED_FILES &&
+    sum(files.map(({ size }) => size)) <= HASHED_BYTES;
   const marks: unknown[] = [];
   for (const { path, name, size, stamp } of files) marks.push([name, size, isSmall ? await sha256OfFile(path) : stamp]);
   return digestOf(marks);
 }
 
 interface Findings {
- skipped: string[];
- /** What a store's listing says of its files, which saves a request for each. */
- listed: Map<string, FileStatus>;
+  skipped: string[];
+  /** What a store's listing says of its files, which saves a request for each. */
+  listed: Map<string, FileStatus>;
 }
 
 async function expand(
   input: string,
-  accepts: (path: string) => boolean, findings: Findings,
+  accepts: (path: string) => boolean,
+  findings: Findings,
 ): Promise<{ base: string; paths: string[] }> {
   const status = await statusOf(input);
   if (status && !status.isFolder) return { base: input.slice(0, -basename(input).length - 1), paths: [input] };
@@ -119,7 +123,9 @@ async function expandGlob(input: string, { skipped, listed }: Findings): Promise
   const matches = (path: string): boolean => isMatch(segments(path).slice(fixed).join('/'));
   const clutter: string[] = [];
   const paths = (await statusOf(base))?.isFolder
-    ? (await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, { skipped: clutter, listed })).filter(matches)
+    ? (await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, { skipped: clutter, listed })).filter(
+        matches,
+      )
     : [];
   for (const path of clutter) if (matches(path)) skipped.push(path);
   if (paths.length === 0) throw new TfshardError(`no file matches ${displayPath(input)}`);
@@ -128,7 +134,8 @@ async function expandGlob(input: string, { skipped, listed }: Findings): Promise
 
 async function walk(
   folder: string,
-  depth: number, findings: Findings,
+  depth: number,
+  findings: Findings,
   found: string[] = [],
   ancestors: string[] = [],
 ): Promise<string[]> {
@@ -144,7 +151,7 @@ async function walk(
       });
     }
     if (status) findings.listed.set(path, status);
- if (CLUTTER.test(name)) findings.skipped.push(path);
+    if (CLUTTER.test(name)) findings.skipped.push(path);
     else if (!isFolder) found.push(path);
     else if (depth > 1) await walk(path, depth - 1, findings, found, [...ancestors, real]);
   }

@@ -119,9 +119,13 @@ async function openNpz(
   const folder = context.scratchPath();
   await remove(folder);
   await makeFolder(folder);
-  const unpack = (target: string): Promise<void> => withLocalFile(archive, (local) => extractArchive(local, 'zip', target, label));
+  const unpack = (target: string): Promise<void> =>
+    withLocalFile(archive, (local) => extractArchive(local, 'zip', target, label));
   if (!schemeOf(folder)) await unpack(folder);
-  else await withTemporaryFolder((local) => unpack(local).then(async () => copyFiles(local, folder, await filesUnder(local))));
+  else
+    await withTemporaryFolder((local) =>
+      unpack(local).then(async () => copyFiles(local, folder, await filesUnder(local))),
+    );
   const stored = (await filesUnder(folder))
     .filter((name) => name.endsWith('.npy'))
     .map((name) => name.slice(0, -4))

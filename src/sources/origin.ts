@@ -88,7 +88,9 @@ export function indexParts(count: number, bytesPerItem = 0): Part<[start: number
 
 /** Joins neighbouring parts until each group is worth a task. */
 export function groupParts<Spec>(parts: readonly Part<Spec>[]): Part<Spec>[][] {
-  const target = numberFromEnvironment('TFSHARD_PART_BYTES') ?? Math.min(parts.reduce((total, { bytes }) => total + bytes, 0) / USUAL_PARTS, MAX_PART_BYTES);
+  const target =
+    numberFromEnvironment('TFSHARD_PART_BYTES') ??
+    Math.min(parts.reduce((total, { bytes }) => total + bytes, 0) / USUAL_PARTS, MAX_PART_BYTES);
   const groups: Part<Spec>[][] = [];
   let filled = Infinity;
   for (const part of parts) {

@@ -16,7 +16,9 @@ export function storageFor(path: string): Storage {
   const storage = scheme === undefined ? localStorage : STORES.get(scheme);
   if (storage) return storage;
   throw new UsageError(`there is no storage for ${scheme}:// paths`, {
-    hint: scheme!.startsWith('http') ? 'Fetch the file first, or call download(url) in a builder.' : 'Use a local or mounted folder, s3:// or gs://.',
+    hint: scheme!.startsWith('http')
+      ? 'Fetch the file first, or call download(url) in a builder.'
+      : 'Use a local or mounted folder, s3:// or gs://.',
   });
 }
 
@@ -114,7 +116,9 @@ export async function writeChunks(
 
 export async function copyFile(from: string, to: string): Promise<void> {
   const storage = storageFor(to);
-  await (storage.copy && storage === storageFor(from) ? storage.copy(from, to) : writeChunks(to, readChunks(from), { durable: true }));
+  await (storage.copy && storage === storageFor(from)
+    ? storage.copy(from, to)
+    : writeChunks(to, readChunks(from), { durable: true }));
 }
 
 export async function writeJson(path: string, value: unknown): Promise<void> {

@@ -62,7 +62,8 @@ const untilExit: string[] = [];
 
 /** A new folder on this computer that lasts as long as the process. */
 export function folderUntilExit(): string {
-  if (untilExit.length === 0) process.once('exit', () => untilExit.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
+  if (untilExit.length === 0)
+    process.once('exit', () => untilExit.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
   untilExit.push(mkdtempSync(join(tmpdir(), 'tfshard-')));
   return untilExit.at(-1)!;
 }

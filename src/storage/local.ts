@@ -14,7 +14,14 @@ export const PARTIAL_SUFFIX = '.partial';
 export const localStorage: Storage = {
   async status(path: string): Promise<FileStatus | undefined> {
     const found = statIfPresent(path);
-    return found && { isFolder: found.isDirectory(), size: found.size, stamp: String(found.mtimeMs), modified: found.mtimeMs };
+    return (
+      found && {
+        isFolder: found.isDirectory(),
+        size: found.size,
+        stamp: String(found.mtimeMs),
+        modified: found.mtimeMs,
+      }
+    );
   },
 
   async list(folder: string): Promise<FolderEntry[]> {

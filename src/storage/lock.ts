@@ -20,7 +20,11 @@ let claimCount = 0;
  * Each contender puts a claim file in the folder and then looks for other live claims; if it sees one, it
  * withdraws and tries again. Nobody ever removes a claim of a living process, so clearing a dead one cannot race.
  */
-export async function withLock<Result>(folder: string, observer: Observer, work: () => Promise<Result>): Promise<Result> {
+export async function withLock<Result>(
+  folder: string,
+  observer: Observer,
+  work: () => Promise<Result>,
+): Promise<Result> {
   const ownName = `${hostId()}-${process.pid}-${startTime(process.pid) ?? ''}-${claimCount++}`;
   const claim = joinPath(folder, ownName);
   const isRemote = schemeOf(folder) !== undefined;
@@ -33,7 +37,8 @@ export async function withLock<Result>(folder: string, observer: Observer, work:
     await sleep((50 + Math.random() * 200) * (isRemote ? 10 : 1), undefined, { signal: observer.signal });
   }
   let lastBeat = Promise.resolve();
-  const beat = (): Promise<void> => (isRemote ? writeAll(claim, 'claimed') : fs.promises.utimes(claim, new Date(), new Date()));
+  const beat = (): Promise<void> =>
+    isRemote ? writeAll(claim, 'claimed') : fs.promises.utimes(claim, new Date(), new Date());
   const heartbeat = setInterval(() => void (lastBeat = beat().catch(() => {})), HEARTBEAT_MS).unref();
   try {
     return await work();
@@ -68,7 +73,10 @@ async function findRival(folder: string, ownName: string): Promise<string | unde
     if (!match || name === ownName) continue;
     const [, host, pid, started] = match;
     const claim = joinPath(folder, name);
-    const isLive = host === hostId() ? isRunning(Number(pid), started) : Date.now() - ((await statusOf(claim))?.modified ?? 0) < FOREIGN_SILENCE_MS;
+    const isLive =
+      host === hostId()
+        ? isRunning(Number(pid), started)
+        : Date.now() - ((await statusOf(claim))?.modified ?? 0) < FOREIGN_SILENCE_MS;
     if (isLive) return pid;
     await remove(claim);
   }

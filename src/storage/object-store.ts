@@ -59,8 +59,12 @@ export class ObjectStorage implements Storage {
     const place = placeOf(path);
     const file = place.key === '' ? undefined : await this.call(path, (store) => store.head(place), { 404: undefined });
     if (file) return file;
-    const { objects, prefixes } = await this.call(path, (store) => store.list(prefixOf(path), { isShallow: false, limit: 1 }));
-    return objects.length + prefixes.length > 0 || place.key === '' ? { isFolder: true, size: 0, stamp: '', modified: 0 } : undefined;
+    const { objects, prefixes } = await this.call(path, (store) =>
+      store.list(prefixOf(path), { isShallow: false, limit: 1 }),
+    );
+    return objects.length + prefixes.length > 0 || place.key === ''
+      ? { isFolder: true, size: 0, stamp: '', modified: 0 }
+      : undefined;
   }
 
   async list(folder: string): Promise<FolderEntry[]> {
@@ -82,14 +86,17 @@ export class ObjectStorage implements Storage {
         filled += (chunk as Buffer).length;
       }
       // A reply that is cut off can look like the end of the file.
-      if (filled < target.length && position + filled < (await store.head(placeOf(path))).size) throw new Error('the reply was aborted');
+      if (filled < target.length && position + filled < (await store.head(placeOf(path))).size)
+        throw new Error('the reply was aborted');
       return filled;
     };
     return target.length === 0 ? 0 : this.call(path, read, { 416: 0 });
   }
 
   readAll(path: string): Promise<Buffer> {
-    return this.call(path, async (store) => Buffer.concat((await (await store.read(placeOf(path))).toArray()) as Buffer[]));
+    return this.call(path, async (store) =>
+      Buffer.concat((await (await store.read(placeOf(path))).toArray()) as Buffer[]),
+    );
   }
 
   async create(path: string): Promise<FileWriter> {
@@ -102,9 +109,11 @@ export class ObjectStorage implements Storage {
         if (!uploading && (heldBytes += bytes.length) < PART_BYTES) return;
         // A stream cannot be tried again; the SDK does that for each part.
         (uploading ??= this.call(path, (store) => store.upload(placeOf(path), body), {}, 1)).catch(() => {});
-        for (const chunk of held.splice(0)) if (!body.write(chunk)) await Promise.race([once(body, 'drain').catch(() => uploading), uploading]);
+        for (const chunk of held.splice(0))
+          if (!body.write(chunk)) await Promise.race([once(body, 'drain').catch(() => uploading), uploading]);
       },
-      close: () => (uploading ? (body.end(), uploading) : this.call(path, (store) => store.put(placeOf(path), Buffer.concat(held)))),
+      close: () =>
+        uploading ? (body.end(), uploading) : this.call(path, (store) => store.put(placeOf(path), Buffer.concat(held))),
       async abandon() {
         body.destroy(new Error('the upload was abandoned'));
         await uploading?.catch(() => {});
@@ -118,7 +127,8 @@ export class ObjectStorage implements Storage {
     const { bucket, key } = placeOf(path);
     const keys = [key];
     for await (const { objects } of this.pages(path, false)) for (const object of objects) keys.push(object.key);
-    for (let start = 0; start < keys.length; start += 1000) await this.call(path, (store) => store.delete(bucket, keys.slice(start, start + 1000)));
+    for (let start = 0; start < keys.length; start += 1000)
+      await this.call(path, (store) => store.delete(bucket, keys.slice(start, start + 1000)));
   }
 
   /** Within the store, without passing through this computer. */
@@ -136,7 +146,12 @@ export class ObjectStorage implements Storage {
   }
 
   /** Tries again after a server's error or a broken connection. `answers` gives the result for statuses that are no failure. */
-  private async call<Result>(path: string, work: (store: ObjectStore) => Promise<Result>, answers: Record<number, Result | undefined> = {}, attempts = ATTEMPTS): Promise<Result> {
+  private async call<Result>(
+    path: string,
+    work: (store: ObjectStore) => Promise<Result>,
+    answers: Record<number, Result | undefined> = {},
+    attempts = ATTEMPTS,
+  ): Promise<Result> {
     const store = await (this.store ??= this.open());
     for (let attempt = 1; ; attempt++) {
       try {
@@ -144,7 +159,11 @@ export class ObjectStorage implements Storage {
       } catch (error) {
         const status = store.statusOf(error) ?? 0;
         if (status in answers) return answers[status] as Result;
-        const mayPass = status >= 500 || status === 429 || status === 408 || BROKEN_CONNECTION.test(`${codeOf(error)} ${messageOf(error)}`);
+        const mayPass =
+          status >= 500 ||
+          status === 429 ||
+          status === 408 ||
+          BROKEN_CONNECTION.test(`${codeOf(error)} ${messageOf(error)}`);
         if (!mayPass || attempt === attempts) throw storeError(path, status, error);
         await sleep(FIRST_WAIT_MS * 2 ** attempt * Math.random());
       }
@@ -153,9 +172,15 @@ export class ObjectStorage implements Storage {
 }
 
 function storeError(path: string, status: number, cause: unknown): Error {
-  const error = new TfshardError(`${displayPath(path)}: ${messageOf(cause) || codeOf(cause)}${status ? ` (HTTP ${status})` : ''}`, {
-    hint: status === 404 ? 'Check the bucket and the path.' : 'Check the credentials, the region and the endpoint, as the vendor’s own tools take them.',
-    cause,
-  });
+  const error = new TfshardError(
+    `${displayPath(path)}: ${messageOf(cause) || codeOf(cause)}${status ? ` (HTTP ${status})` : ''}`,
+    {
+      hint:
+        status === 404
+          ? 'Check the bucket and the path.'
+          : 'Check the credentials, the region and the endpoint, as the vendor’s own tools take them.',
+      cause,
+    },
+  );
   return status === 404 ? Object.assign(error, { code: 'ENOENT' }) : error;
 }

@@ -43,4 +43,3 @@ export function parentPath(path: string): string {
 export function resolveDataDir(dataDir?: PathLike): string {
   return absolutePath(dataDir ?? (process.env.TFDS_DATA_DIR || joinPath(homedir(), 'tensorflow_datasets')));
 }
-

@@ -11,7 +11,12 @@ const MAX_COPY_BYTES = 5 * GIB;
 const SILENCE_MS = 60_000;
 
 const named = ({ bucket, key }: Place) => ({ Bucket: bucket, Key: key });
-const fileStatus = (size = 0, stamp = '', modified?: Date): FileStatus => ({ isFolder: false, size, stamp, modified: Number(modified) });
+const fileStatus = (size = 0, stamp = '', modified?: Date): FileStatus => ({
+  isFolder: false,
+  size,
+  stamp,
+  modified: Number(modified),
+});
 
 /** The SDK finds credentials, region and endpoint as the AWS command line does. */
 export function openS3(): ObjectStore {
@@ -31,14 +36,24 @@ export function openS3(): ObjectStore {
       return fileStatus(ContentLength, ETag, LastModified);
     },
     async list({ bucket, key }, { isShallow, token, limit }) {
-      const page = await client.listObjectsV2({ Bucket: bucket, Prefix: key, Delimiter: isShallow ? '/' : undefined, ContinuationToken: token, MaxKeys: limit });
+      const page = await client.listObjectsV2({
+        Bucket: bucket,
+        Prefix: key,
+        Delimiter: isShallow ? '/' : undefined,
+        ContinuationToken: token,
+        MaxKeys: limit,
+      });
       return {
-        objects: (page.Contents ?? []).map(({ Key, Size, ETag, LastModified }) => ({ key: Key!, status: fileStatus(Size, ETag, LastModified) })),
+        objects: (page.Contents ?? []).map(({ Key, Size, ETag, LastModified }) => ({
+          key: Key!,
+          status: fileStatus(Size, ETag, LastModified),
+        })),
         prefixes: (page.CommonPrefixes ?? []).map(({ Prefix }) => Prefix!),
         next: page.NextContinuationToken,
       };
     },
-    read: async (place, range) => (await client.getObject({ ...named(place), Range: range && `bytes=${range.join('-')}` })).Body as Readable,
+    read: async (place, range) =>
+      (await client.getObject({ ...named(place), Range: range && `bytes=${range.join('-')}` })).Body as Readable,
     put: async (place, bytes) => void (await client.putObject({ ...named(place), Body: bytes })),
     async upload(place, body) {
       const { Upload } = requireDependency('@aws-sdk/lib-storage') as typeof Uploads;
@@ -46,10 +61,16 @@ export function openS3(): ObjectStore {
     },
     async copy(from, to) {
       if ((await store.head(from)).size > MAX_COPY_BYTES) return store.upload(to, await store.read(from));
-      await client.copyObject({ ...named(to), CopySource: [from.bucket, ...from.key.split('/')].map(encodeURIComponent).join('/') });
+      await client.copyObject({
+        ...named(to),
+        CopySource: [from.bucket, ...from.key.split('/')].map(encodeURIComponent).join('/'),
+      });
     },
     async delete(bucket, keys) {
-      const { Errors: [refused] = [] } = await client.deleteObjects({ Bucket: bucket, Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true } });
+      const { Errors: [refused] = [] } = await client.deleteObjects({
+        Bucket: bucket,
+        Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true },
+      });
       if (refused) throw new Error(`${refused.Key} cannot be deleted: ${refused.Message}`);
     },
     statusOf: (error) => (error as Partial<S3.S3ServiceException>).$metadata?.httpStatusCode,

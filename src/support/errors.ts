@@ -60,7 +60,7 @@ export function serializeError(error: unknown, depth = 0): SerializedError {
     name: error.name,
     message: error.message,
     stack: error.stack,
-    hint: error instanceof TfshardError ? error.hint : undefined,
+    hint: (error as Partial<TfshardError>).hint,
     code: codeOf(error),
     cause: hasCause ? serializeError(error.cause, depth + 1) : undefined,
   };

@@ -12,6 +12,8 @@ const IS_BUNDLED = import.meta.url.endsWith('/bundle/tfshard.js');
 export const INDEX_URL = new URL(IS_BUNDLED ? 'bundle/index.js' : 'index.js', CODE_ROOT);
 export const WORKER_URL = new URL(IS_BUNDLED ? 'bundle/worker-main.js' : 'runners/worker-main.js', CODE_ROOT);
 
+export const THREAD_URL = new URL('thread-main.js', WORKER_URL);
+
 /** Loads a CommonJS dependency at the moment of need, without making the caller async. */
 export const requireDependency = createRequire(import.meta.url);
 
@@ -20,5 +22,7 @@ export function packageVersion(): string {
 }
 
 export function cacheFolder(): string {
-  return resolve(process.env.TFSHARD_CACHE_DIR || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'tfshard'));
+  return resolve(
+    process.env.TFSHARD_CACHE_DIR || join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'tfshard'),
+  );
 }

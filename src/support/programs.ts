@@ -17,8 +17,15 @@ export async function runProgram(
 export const pythonProgram = (): string => process.env.PYTHON || 'python3';
 
 /** A step of an installation, which must succeed. */
-export async function runStep(stage: string, program: string, args: readonly string[], observer: Observer, cwd?: string): Promise<void> {
+export async function runStep(
+  stage: string,
+  program: string,
+  args: readonly string[],
+  observer: Observer,
+  cwd?: string,
+): Promise<void> {
   observer.onProgress?.({ stage, unit: 'steps', done: 0 });
   const { failed, all, shortMessage } = await runProgram(program, args, { cwd, cancelSignal: observer.signal });
-  if (failed) throw new TfshardError(`${stage} failed:\n${(all || shortMessage || '').split('\n').slice(-8).join('\n')}`);
+  if (failed)
+    throw new TfshardError(`${stage} failed:\n${(all || shortMessage || '').split('\n').slice(-8).join('\n')}`);
 }

@@ -5,6 +5,8 @@ import { messageOf, TfshardError } from '../support/errors.js';
 import { requireDependency } from '../support/installation.js';
 import { nativeBuilds, type NativeBuild } from './native-paths.js';
 import { addWasmKernels } from './wasm-kernels.js';
+import { mendNativeKernels } from './native-kernels.js';
+import { replaceGenerators } from './step-randomness.js';
 
 export type Tf = typeof Tfjs;
 export type BackendName = 'native' | 'wasm';
@@ -76,17 +78,8 @@ async function loadNative(tf: Tf, { folder, binding }: NativeBuild, threads: num
   };
   tf.registerBackend('tensorflow', () => new NodeJSKernelBackend(addon, '@tensorflow/tfjs-node'), 3);
   if (!(await tf.setBackend('tensorflow'))) throw new Error('TensorFlow did not start');
-  speedUpStep(tf);
-}
-
-/** ReLU's gradient goes through Step, which tfjs-node builds from Fill and Select, its slowest kernels. */
-function speedUpStep(tf: Tf): void {
-  const original = tf.getKernel('Step', 'tensorflow');
-  tf.registerKernel({
-    ...original,
-    kernelFunc: (call) =>
-      call.attrs?.alpha ? original.kernelFunc(call) : tf.tidy(() => tf.sign(tf.relu(call.inputs.x as Tfjs.Tensor))),
-  });
+  mendNativeKernels(tf);
+  replaceGenerators(tf);
 }
 
 /** Rewords tfjs's error for a kernel that the backend lacks. */

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { savedModelOf, TF_TYPES, typeNamed, type TfType } from '../formats/graph-proto.js';
 import type { Tf } from './backend.js';
+import type { Tensor, TensorInfo } from '@tensorflow/tfjs';
 
 export const ATTRIBUTE_TYPES = { string: 0, int: 1, float: 2, bool: 3, type: 4, shape: 5 };
 
@@ -31,8 +32,23 @@ export interface Binding {
   runSavedModel(session: number, inputs: readonly number[], inputNames: string, outputNames: string): Handle[];
 }
 
-export function bindingOf(tf: Tf): Binding {
-  return (tf.backend() as unknown as { binding: Binding }).binding;
+/** What we use of tfjs-node's backend, beyond what every backend has. */
+export interface NativeBackend {
+  binding: Binding;
+  tensorMap: { get(dataId: object): Handle };
+  readSync(dataId: object): unknown;
+  getInputTensorIds(tensors: readonly TensorInfo[]): number[];
+  createOutputTensor(handle: Handle): Tensor;
+  executeSingleInput(op: string, input: TensorInfo): Tensor;
+  executeSingleOutput(op: string, attributes: readonly OpAttribute[], inputs: readonly TensorInfo[]): Tensor;
+}
+
+export function nativeBackendOf(tf: Tf): NativeBackend {
+  return tf.backend() as unknown as NativeBackend;
+}
+
+export function typeAttribute(name: string, type: TfType): OpAttribute {
+  return { name, type: ATTRIBUTE_TYPES.type, value: TF_TYPES[type] };
 }
 
 /** The binding opens only SavedModels, so a bare graph is wrapped in one for a moment. */

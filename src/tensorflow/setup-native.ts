@@ -26,7 +26,13 @@ export async function missingForNative(): Promise<string[]> {
     return ['Linux (elsewhere, let npm run the install script of @tensorflow/tfjs-node)'];
   const tools: [need: string, program: string, ...args: string[]][] = [
     ['a C++ compiler (install g++, or set CXX)', compiler(), '--version'],
-    ['Python with pip, to fetch TensorFlow (install python3-pip, or set PYTHON)', pythonProgram(), '-m', 'pip', '--version'],
+    [
+      'Python with pip, to fetch TensorFlow (install python3-pip, or set PYTHON)',
+      pythonProgram(),
+      '-m',
+      'pip',
+      '--version',
+    ],
     ['npm on the PATH', 'npm', '--version'],
   ];
   const results = await Promise.all(tools.map(([, program, ...args]) => runProgram(program, args)));
@@ -58,7 +64,8 @@ export async function setupNative(observer: Observer, force = false): Promise<st
 }
 
 async function buildIn(work: string, observer: Observer): Promise<void> {
-  const step = (stage: string, program: string, args: string[]): Promise<void> => runStep(stage, program, args, observer, work);
+  const step = (stage: string, program: string, args: string[]): Promise<void> =>
+    runStep(stage, program, args, observer, work);
   const fetched = (ending: string): string =>
     join(
       work,

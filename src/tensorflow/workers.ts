@@ -16,6 +16,8 @@ export interface TensorOptions extends RunnerOptions {
   backend?: BackendName;
   /** The cores that all workers share. The default is all of this computer's. */
   cores?: number;
+  /** Runs a model op by op, and not as a graph. */
+  eager?: boolean;
 }
 
 /**
@@ -30,7 +32,9 @@ export async function withTensorWorkers<Result>(
   const backend = checkChoice('--backend', options.backend, ['native', 'wasm']);
   const cores = checkCount('--cores', options.cores) ?? availableParallelism();
   const engine = engineOf(options);
-  const count = options.numProcesses ?? (options.runner === 'multiprocess' || (options.runner === undefined && options.isLarge) ? cores : 1);
+  const count =
+    options.numProcesses ??
+    (options.runner === 'multiprocess' || (options.runner === undefined && options.isLarge) ? cores : 1);
   const use = async (runner: Runner): Promise<Result> => {
     // On a cluster, a task has one core unless the user says how many there are.
     const shared = isRemote(options) ? (options.cores ?? 1) : cores;
@@ -38,12 +42,20 @@ export async function withTensorWorkers<Result>(
     if (engine) await probeWorkers(runner, choice);
     return work(runner, choice);
   };
-  return withRunner(engine ? options : { ...options, runner: 'multiprocess', numProcesses: count }, use, { hiddenLines: NATIVE_CHATTER, nodeFlags: NODE_FLAGS });
+  return withRunner(engine ? options : { ...options, runner: 'multiprocess', numProcesses: count }, use, {
+    hiddenLines: NATIVE_CHATTER,
+    nodeFlags: NODE_FLAGS,
+  });
 }
 
 /** Loads TensorFlow in each worker. Returns why the native backend is not in use, if it is not. */
 export async function probeWorkers(runner: Runner, choice: BackendChoice): Promise<string | undefined> {
-  const probes = await runner.runTasks<Probe>(Array.from({ length: Math.min(runner.parallelism, MAX_PROBES) }, () => ({ module: 'tensorflow/probe-task.js', args: choice })));
+  const probes = await runner.runTasks<Probe>(
+    Array.from({ length: Math.min(runner.parallelism, MAX_PROBES) }, () => ({
+      module: 'tensorflow/probe-task.js',
+      args: choice,
+    })),
+  );
   return probes.find(({ nativeProblem }) => nativeProblem)?.nativeProblem;
 }
 
@@ -53,6 +65,9 @@ export function fallbackNotice(nativeProblem: string): string {
 
 /** Tries a backend in a process of its own, and throws if it does not work. */
 export async function probeBackend(backend: BackendName): Promise<void> {
-  await withTensorWorkers({ backend }, probeWorkers,
-  );
+  await withTensorWorkers({ backend }, probeWorkers);
+}
+
+export function eagerNotice(problem: string): string {
+  return `the model runs op by op, which is slower than as a graph, since ${problem}`;
 }

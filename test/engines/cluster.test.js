@@ -59,14 +59,38 @@ test('a Spark cluster that sees none of our files builds, trains and predicts th
   onTestFinished(cluster.stop);
 
   const { MARKS: _marks, ...driver } = { ...cluster.environment, TMPDIR: join(project, 'tmp') };
-  const onSpark = ['--spark_master', cluster.url, '--spark_submit_args', `--conf spark.cores.max=2 --conf spark.ui.enabled=false --conf spark.driver.host=${DRIVER_HOST}`];
+  const onSpark = [
+    '--spark_master',
+    cluster.url,
+    '--spark_submit_args',
+    `--conf spark.cores.max=2 --conf spark.ui.enabled=false --conf spark.driver.host=${DRIVER_HOST}`,
+  ];
   const results = [];
-  for (const [root, runner] of [['s3://tests', onSpark], [project, []]]) {
-    const run = async (...args) => (await succeeded(cli(project, [...args, '--data_dir', `${root}/data`, ...runner], driver))).stdout;
+  for (const [root, runner] of [
+    ['s3://tests', onSpark],
+    [project, []],
+  ]) {
+    const run = async (...args) =>
+      (await succeeded(cli(project, [...args, '--data_dir', `${root}/data`, ...runner], driver))).stdout;
     const tensorFlags = ['--dataset', 'things', '--backend', 'native', '--num_processes', '2'];
     await run('build', 'b.ts', '--num_shards', '2');
-    const { restarts } = JSON.parse(await run('train', 'model.js', '--model_dir', `${root}/run`, '--max_steps', '20', '--checkpoint_steps', '5', '--json', ...tensorFlags));
-    const predictions = linesOf(await run('predict', `${root}/run`, '--split', 'train[:500]', ...tensorFlags)).map(({ prediction }) => prediction);
+    const { restarts } = JSON.parse(
+      await run(
+        'train',
+        'model.js',
+        '--model_dir',
+        `${root}/run`,
+        '--max_steps',
+        '20',
+        '--checkpoint_steps',
+        '5',
+        '--json',
+        ...tensorFlags,
+      ),
+    );
+    const predictions = linesOf(await run('predict', `${root}/run`, '--split', 'train[:500]', ...tensorFlags)).map(
+      ({ prediction }) => prediction,
+    );
     const weights = (await readCheckpoint(`${root}/run/final.bin`)).tensors.flatMap(({ values }) => [...values]);
     const { shards } = JSON.parse(await readAll(`${root}/data/things/1.0.0/tfshard.json`));
     results.push({ restarts, predictions, weights, shards });
@@ -79,5 +103,8 @@ test('a Spark cluster that sees none of our files builds, trains and predicts th
   expect(distance(remote.predictions, local.predictions)).toBeLessThan(1e-5);
 
   const unseen = await cli(project, ['build', 'b.ts', '--data_dir', 'private', ...onSpark], driver);
-  expect([unseen.stderr, existsSync(join(project, 'private/things'))]).toEqual([expect.stringMatching(/the worker on .* cannot see private/), false]);
+  expect([unseen.stderr, existsSync(join(project, 'private/things'))]).toEqual([
+    expect.stringMatching(/the worker on .* cannot see private/),
+    false,
+  ]);
 });

@@ -14,24 +14,48 @@ async function buildWith(flags, format) {
   return hashesOf(join(folder, 'data'));
 }
 
-test.each(['spark', 'ray', 'beam'])('%s writes the bytes that the local runner does, in both formats', async (runner) => {
-  for (const format of ['tfrecord', 'parquet']) expect(await buildWith(['--runner', runner], format)).toEqual(await buildWith(['--runner', 'local'], format));
-});
+test.each(['spark', 'ray', 'beam'])(
+  '%s writes the bytes that the local runner does, in both formats',
+  async (runner) => {
+    for (const format of ['tfrecord', 'parquet'])
+      expect(await buildWith(['--runner', runner], format)).toEqual(await buildWith(['--runner', 'local'], format));
+  },
+);
 
 test('Beam builds in several processes, and through the portable job service', async () => {
-  const service = await startServer(peerProgram(), (port) => ['-m', 'apache_beam.runners.portability.local_job_service_main', '--port', port]);
+  const service = await startServer(peerProgram(), (port) => [
+    '-m',
+    'apache_beam.runners.portability.local_job_service_main',
+    '--port',
+    port,
+  ]);
   onTestFinished(service.stop);
   const expected = await buildWith([], 'tfrecord');
-  for (const options of ['direct_num_workers=2,direct_running_mode=multi_processing', `runner=PortableRunner,job_endpoint=localhost:${service.port},environment_type=LOOPBACK`]) {
+  for (const options of [
+    'direct_num_workers=2,direct_running_mode=multi_processing',
+    `runner=PortableRunner,job_endpoint=localhost:${service.port},environment_type=LOOPBACK`,
+  ]) {
     expect(await buildWith([`--beam_pipeline_options=${options}`], 'tfrecord')).toEqual(expected);
   }
 });
 
 test('Dataflow takes the job graph in a dry run, and train is sent to Spark or Ray', async () => {
   const folder = folderWith({ 'b.ts': CLOSURE_BUILDER });
-  const options = 'runner=DataflowRunner,dry_run=true,no_auth,project=p,region=us-central1,temp_location=gs://b/t,staging_location=gs://b/s,sdk_location=container,sdk_container_image=worker';
-  expect((await cli(folder, ['build', 'b.ts', `--beam_pipeline_options=${options}`])).stderr).toContain('Beam accepted the job graph');
-  const refused = await cli(folder, ['train', regression(), '--dataset', 'things', '--model_dir', 'run', '--runner', 'beam']);
+  const options =
+    'runner=DataflowRunner,dry_run=true,no_auth,project=p,region=us-central1,temp_location=gs://bucket/t,staging_location=gs://bucket/s,sdk_location=container,sdk_container_image=worker';
+  expect((await cli(folder, ['build', 'b.ts', `--beam_pipeline_options=${options}`])).stderr).toContain(
+    'Beam accepted the job graph',
+  );
+  const refused = await cli(folder, [
+    'train',
+    regression(),
+    '--dataset',
+    'things',
+    '--model_dir',
+    'run',
+    '--runner',
+    'beam',
+  ]);
   expect(refused).toMatchObject({ exitCode: 2, stderr: expect.stringContaining('--runner spark or --runner ray') });
 });
 
@@ -45,7 +69,9 @@ test('Ray trains and predicts as local workers do', async () => {
     await run('train', module, '--model_dir', runner, '--max_steps', '20', ...common);
     predictions[runner] = linesOf((await run('predict', runner, ...common)).stdout).map(({ prediction }) => prediction);
   }
-  expect(distance(await weightsIn(join(folder, 'ray')), await weightsIn(join(folder, 'multiprocess')))).toBeLessThan(1e-5);
+  expect(distance(await weightsIn(join(folder, 'ray')), await weightsIn(join(folder, 'multiprocess')))).toBeLessThan(
+    1e-5,
+  );
   expect(distance(predictions.ray, predictions.multiprocess)).toBeLessThan(1e-5);
 });
 
@@ -56,23 +82,39 @@ test(`a DataFrame that PySpark saved builds and trains, and PySpark reads our Pa
   const read = await python('spark_frames', join(folder, 'frame'), join(folder, 'data/things/1.0.0'));
   expect(read).toEqual(linesOf((await run('cat', 'things')).stdout));
   await run('build', 'frame');
-  const module = modelModule(`inputs: { all: input.raw() }, labels: ['y'], ${sequential('l.dense({ units: 1 })', { optimizer: 'adam(0.1)' })},
+  const module =
+    modelModule(`inputs: { all: input.raw() }, labels: ['y'], ${sequential('l.dense({ units: 1 })', { optimizer: 'adam(0.1)' })},
     prepare: ({ list, dense, sparse, y }) => ({ y, all: [...list, ...dense, ...sparse.values] })`);
-  const { metrics } = JSON.parse((await run('train', module, '--dataset', 'frame', '--model_dir', 'run', '--epochs', '40', '--json')).stdout);
+  const { metrics } = JSON.parse(
+    (await run('train', module, '--dataset', 'frame', '--model_dir', 'run', '--epochs', '40', '--json')).stdout,
+  );
   expect(metrics.loss).toBeLessThan(0.01);
 });
 
-test.each(['spark', 'ray', 'beam'])(`on %s, a task's error is our message, and an interrupt leaves no worker`, async (runner) => {
-  const rows = `source.from([0, 1]).map((n) => { if (process.env.SPIN) for (writeFileSync('pid', String(process.pid)); ; ); return { n: 'many' }; })`;
-  const folder = folderWith({ 'b.ts': builderModule(`features: { n: feature.int64() }, splits: () => ({ train: ${rows} })`, `import { writeFileSync } from 'node:fs';`) });
-  const build = (env) => cli(folder, ['build', 'b.ts', '--runner', runner, '--num_processes', '1', '--quiet'], env);
-  expect((await build()).stderr).toBe('error: split "train", key 0: feature "n" must be an integer (int64), not "many"');
-  const spinning = build({ SPIN: '1' });
-  const pid = await vi.waitUntil(() => existsSync(join(folder, 'pid')) && Number(readFileSync(join(folder, 'pid'), 'utf8')), { timeout: 120_000 });
-  spinning.kill('SIGINT');
-  expect((await spinning).exitCode).toBe(130);
-  await vi.waitUntil(() => !isAlive(pid), { timeout: 20_000 });
-});
+test.each(['spark', 'ray', 'beam'])(
+  `on %s, a task's error is our message, and an interrupt leaves no worker`,
+  async (runner) => {
+    const rows = `source.from([0, 1]).map((n) => { if (process.env.SPIN) for (writeFileSync('pid', String(process.pid)); ; ); return { n: 'many' }; })`;
+    const folder = folderWith({
+      'b.ts': builderModule(
+        `features: { n: feature.int64() }, splits: () => ({ train: ${rows} })`,
+        `import { writeFileSync } from 'node:fs';`,
+      ),
+    });
+    const build = (env) => cli(folder, ['build', 'b.ts', '--runner', runner, '--num_processes', '1', '--quiet'], env);
+    expect((await build()).stderr).toBe(
+      'error: split "train", key 0: feature "n" must be an integer (int64), not "many"',
+    );
+    const spinning = build({ SPIN: '1' });
+    const pid = await vi.waitUntil(
+      () => existsSync(join(folder, 'pid')) && Number(readFileSync(join(folder, 'pid'), 'utf8')),
+      { timeout: 120_000 },
+    );
+    spinning.kill('SIGINT');
+    expect((await spinning).exitCode).toBe(130);
+    await vi.waitUntil(() => !isAlive(pid), { timeout: 20_000 });
+  },
+);
 
 test('a missing engine is named before any work', async () => {
   const folder = folderWith({ 'b.ts': CLOSURE_BUILDER });

@@ -12,7 +12,9 @@ const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
 async function hashesIn(folder) {
   const entries = await storageFor(folder).list(folder);
-  return Object.fromEntries(await Promise.all(entries.map(async ({ name }) => [name, sha256(await readAll(`${folder}/${name}`))])));
+  return Object.fromEntries(
+    await Promise.all(entries.map(async ({ name }) => [name, sha256(await readAll(`${folder}/${name}`))])),
+  );
 }
 
 describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
@@ -29,7 +31,12 @@ describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
   function injectFaults(errorEvery, cutEvery) {
     const counts = { requests: 0, error: 0, cut: 0 };
     proxy.faultFor = ({ method }) => {
-      const fault = ++counts.requests % errorEvery === 0 ? 'error' : counts.requests % cutEvery === 0 && method === 'GET' ? 'cut' : undefined;
+      const fault =
+        ++counts.requests % errorEvery === 0
+          ? 'error'
+          : counts.requests % cutEvery === 0 && method === 'GET'
+            ? 'cut'
+            : undefined;
       if (fault) counts[fault]++;
       return fault;
     };
@@ -43,8 +50,28 @@ describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
     for (const root of [`${bucket}/whole`, folder]) {
       const run = async (...args) => (await succeeded(cli(folder, [...args, '--data_dir', `${root}/data`]))).stdout;
       await run('build', 'b.ts', '--num_shards', '2', '--num_processes', '2', '--publish_dir', `${root}/public`);
-      await run('train', module, '--dataset', 'things', '--model_dir', `${root}/run`, '--epochs', '2', '--num_processes', '2');
-      await run('predict', `${root}/run`, '--dataset', `${root}/public/things/1.0.0`, '--output', `${root}/out.parquet`, '--keep', 'id');
+      await run(
+        'train',
+        module,
+        '--dataset',
+        'things',
+        '--model_dir',
+        `${root}/run`,
+        '--epochs',
+        '2',
+        '--num_processes',
+        '2',
+      );
+      await run(
+        'predict',
+        `${root}/run`,
+        '--dataset',
+        `${root}/public/things/1.0.0`,
+        '--output',
+        `${root}/out.parquet`,
+        '--keep',
+        'id',
+      );
       await run('build', `${root}/out.parquet`);
       outputs.push([await run('cat', 'things'), await run('cat', 'out')]);
     }
@@ -61,11 +88,15 @@ describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
     proxy.faultFor = ({ method }) => (method === 'PUT' && ++parts === 2 ? 'error' : undefined);
     await writeChunks(`${bucket}/large`, chunks);
     expect(parts).toBeGreaterThan(3);
-    expect(sha256(await readRange(`${bucket}/large`, 2 ** 24 - 5, 2 ** 25 + 5))).toBe(sha256(Buffer.concat(chunks).subarray(2 ** 24 - 5, 2 ** 25 + 5)));
+    expect(sha256(await readRange(`${bucket}/large`, 2 ** 24 - 5, 2 ** 25 + 5))).toBe(
+      sha256(Buffer.concat(chunks).subarray(2 ** 24 - 5, 2 ** 25 + 5)),
+    );
   });
 
   test('a folder of more than 1,000 objects is read whole', async () => {
-    await mapConcurrently(range(1005), 4, (n) => writeAll(`${bucket}/texts/${n % 500 ? 'many' : 'few'}/${n}.txt`, `text ${n}`));
+    await mapConcurrently(range(1005), 4, (n) =>
+      writeAll(`${bucket}/texts/${n % 500 ? 'many' : 'few'}/${n}.txt`, `text ${n}`),
+    );
     const { stdout } = await succeeded(cli(folderWith(), ['build', `${bucket}/texts`, '--json']));
     expect(JSON.parse(stdout).datasets[0].splits[0].examples).toBe(1005);
   });
@@ -74,21 +105,28 @@ describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
     const folder = folderWith({ 'a.csv': 'n\n1\n2\n', 'b.csv': 'n\n3\n4\n' });
     const run = (...args) => cli(folder, [...args, '--data_dir', `${bucket}/swap`]);
     await succeeded(run('build', 'a.csv', '--name', 'rows', '--num_shards', '2'));
-    const isLastCopy = ({ method, url }) => /^(PUT|POST)$/.test(method) && /1\.0\.0\/dataset_info\.json(\?|$)/.test(decodeURIComponent(url));
+    const isLastCopy = ({ method, url }) =>
+      /^(PUT|POST)$/.test(method) && /1\.0\.0\/dataset_info\.json(\?|$)/.test(decodeURIComponent(url));
     proxy.faultFor = (request) => (isLastCopy(request) ? 'denied' : undefined);
     expect((await run('build', 'b.csv', '--name', 'rows', '--overwrite')).stderr).toContain('HTTP 403');
     expect((await run('cat', 'rows')).stderr).toContain('has not finished');
     proxy.faultFor = () => undefined;
     expect((await succeeded(run('build', 'b.csv', '--name', 'rows'))).stdout).toContain('already built');
     expect((await run('cat', 'rows')).stdout.split('\n').sort()).toEqual(['{"n":3}', '{"n":4}']);
-    expect(Object.keys(await hashesIn(`${bucket}/swap/rows/1.0.0`)).filter((name) => name.includes('tfrecord'))).toHaveLength(1);
+    expect(
+      Object.keys(await hashesIn(`${bucket}/swap/rows/1.0.0`)).filter((name) => name.includes('tfrecord')),
+    ).toHaveLength(1);
   });
 
   test('a target that cannot be written is refused before any work', async () => {
-    const folder = folderWith({ 'b.ts': CLOSURE_BUILDER.replace('splits: () =>', `splits: () => (console.log('work'), 0) ||`) });
+    const folder = folderWith({
+      'b.ts': CLOSURE_BUILDER.replace('splits: () =>', `splits: () => (console.log('work'), 0) ||`),
+    });
     proxy.faultFor = ({ method }) => (/^(PUT|POST)$/.test(method) ? 'denied' : undefined);
     const { stderr } = await cli(folder, ['build', 'b.ts', '--data_dir', `${bucket}/closed`]);
     expect(stderr).toMatch(/^error: .*closed.*HTTP 403/);
-    expect((await cli(folder, ['build', 'b.ts', '--data_dir', 'hdfs://x/y'])).stderr).toMatch(/^error: there is no storage for hdfs/);
+    expect((await cli(folder, ['build', 'b.ts', '--data_dir', 'hdfs://x/y'])).stderr).toMatch(
+      /^error: there is no storage for hdfs/,
+    );
   });
 });

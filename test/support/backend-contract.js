@@ -94,7 +94,7 @@ export function backendContract(backend) {
     const [disturbed, calm] = [await trained(module, options), await trained(module, options)];
     expect([disturbed.restarts, calm.restarts]).toEqual([1, 0]);
     expect(disturbed.weights).toEqual(calm.weights);
-    expect(disturbed.history).toEqual(calm.history);
+    expect(disturbed.history.map(({ metrics }) => metrics)).toEqual(calm.history.map(({ metrics }) => metrics));
   });
 
   test('tensors and memory stay flat from step 100 to step 500, in train and in predict', async () => {

@@ -29,7 +29,10 @@ export async function startServer(program, argsFor, { host = '127.0.0.1', ...opt
   const stop = startProgram(program, argsFor(String(port)), options);
   for (const deadline = Date.now() + 120_000; ; await sleep(200)) {
     const socket = connect(port, host);
-    const isUp = await once(socket, 'connect').then(() => true, () => false);
+    const isUp = await once(socket, 'connect').then(
+      () => true,
+      () => false,
+    );
     socket.destroy();
     if (isUp) break;
     if (Date.now() > deadline) throw new Error(`${program} did not start to listen`);
@@ -41,14 +44,34 @@ export async function startServer(program, argsFor, { host = '127.0.0.1', ...opt
 export const STORES = {
   s3: {
     async start(host = '127.0.0.1') {
-      const server = await startServer(peerProgram(), (port) => ['-m', 'moto.server', '-H', host, '-p', port], { host });
+      const server = await startServer(peerProgram(), (port) => ['-m', 'moto.server', '-H', host, '-p', port], {
+        host,
+      });
       await fetch(`http://${host}:${server.port}/tests`, { method: 'PUT' });
       return server;
     },
-    environment: (endpoint) => ({ AWS_ENDPOINT_URL: endpoint, AWS_REGION: 'us-east-1', AWS_ACCESS_KEY_ID: 'test', AWS_SECRET_ACCESS_KEY: 'test', AWS_EC2_METADATA_DISABLED: 'true' }),
+    environment: (endpoint) => ({
+      AWS_ENDPOINT_URL: endpoint,
+      AWS_REGION: 'us-east-1',
+      AWS_ACCESS_KEY_ID: 'test',
+      AWS_SECRET_ACCESS_KEY: 'test',
+      AWS_EC2_METADATA_DISABLED: 'true',
+    }),
   },
   gs: {
-    start: () => startServer(peerProgram(), (port) => ['-m', 'gcp_storage_emulator', 'start', '--host', '127.0.0.1', '--port', port, '--in-memory', '--default-bucket', 'tests']),
+    start: () =>
+      startServer(peerProgram(), (port) => [
+        '-m',
+        'gcp_storage_emulator',
+        'start',
+        '--host',
+        '127.0.0.1',
+        '--port',
+        port,
+        '--in-memory',
+        '--default-bucket',
+        'tests',
+      ]),
     environment: (endpoint) => ({ STORAGE_EMULATOR_HOST: endpoint, METADATA_SERVER_DETECTION: 'none' }),
   },
 };
@@ -58,17 +81,23 @@ export async function startFaultyProxy(port) {
   const proxy = { faultFor: () => undefined };
   const server = createServer((incoming, outgoing) => {
     const fault = proxy.faultFor(incoming);
-    if (fault === 'error' || fault === 'denied') return void incoming.resume().on('end', () => outgoing.writeHead(fault === 'error' ? 503 : 403).end());
+    if (fault === 'error' || fault === 'denied')
+      return void incoming.resume().on('end', () => outgoing.writeHead(fault === 'error' ? 503 : 403).end());
     const { method, url: path, headers } = incoming;
     const onReply = async (reply) => {
       const body = Buffer.concat(await reply.toArray());
       // A resumable upload must come back through the proxy.
       const location = reply.headers.location?.replace(`:${port}/`, `:${proxy.port}/`);
       outgoing.writeHead(reply.statusCode, { ...reply.headers, ...(location && { location }) });
-      if (fault === 'cut' && body.length > 1) outgoing.write(body.subarray(0, body.length >> 1), () => outgoing.destroy());
+      if (fault === 'cut' && body.length > 1)
+        outgoing.write(body.subarray(0, body.length >> 1), () => outgoing.destroy());
       else outgoing.end(body);
     };
-    incoming.pipe(request({ host: '127.0.0.1', port, method, path, headers, agent: false }, onReply).on('error', () => outgoing.destroy()));
+    incoming.pipe(
+      request({ host: '127.0.0.1', port, method, path, headers, agent: false }, onReply).on('error', () =>
+        outgoing.destroy(),
+      ),
+    );
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   return Object.assign(proxy, { port: server.address().port, stop: () => server.close().closeAllConnections() });

@@ -7,7 +7,10 @@ import { runnerContract, task } from '../support/runner-contract.js';
 
 const soon = (check) => vi.waitFor(check, { timeout: 20_000 });
 
-describe.each([{ runner: 'local' }, { runner: 'multiprocess', numProcesses: 3 }, {}])('the contract, for %j', (options) => runnerContract(options));
+describe.each([{ runner: 'local' }, { runner: 'multiprocess', numProcesses: 3 }, {}])(
+  'the contract, for %j',
+  (options) => runnerContract(options),
+);
 
 test.each([
   [task('exit', 7), /exited with code 7/],

@@ -26,9 +26,9 @@ export async function applyModel(
     options,
     () => {},
     async (job) => {
- await job.runner.require?.([path]);
- return runMapping(job, mapping, destination, options);
-},
+      await job.runner.require?.([path]);
+      return runMapping(job, mapping, destination, options);
+    },
   );
 }
 

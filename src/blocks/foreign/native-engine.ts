@@ -7,7 +7,14 @@ import { joinPath } from '../../storage/paths.js';
 import { asBuffer, strictUtf8 } from '../../support/bytes.js';
 import { messageOf, TfshardError, UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
-import { bindingOf, createRaw, openGraph, takeRaw, type Binding, type RawTensor } from '../../tensorflow/binding.js';
+import {
+  createRaw,
+  nativeBackendOf,
+  openGraph,
+  takeRaw,
+  type Binding,
+  type RawTensor,
+} from '../../tensorflow/binding.js';
 import type { Tf } from '../../tensorflow/backend.js';
 import type { NdArray } from '../arrays.js';
 import type { Engine, ModelChoice, Port } from './engine.js';
@@ -41,7 +48,7 @@ export async function openSavedModel(
   const inputPorts: Ports = Object.keys(signature.inputs)
     .sort()
     .map((input) => [input, signature.inputs[input]]);
-  const binding = bindingOf(tf);
+  const binding = nativeBackendOf(tf).binding;
   return sessionEngine(
     binding,
     inputPorts,
@@ -79,7 +86,12 @@ export async function openFrozenGraph(tf: Tf, path: string, choice: ModelChoice)
     name.replace(/:0$/, ''),
     { name: name.includes(':') ? name : `${name}:0` },
   ]);
-  return sessionEngine(bindingOf(tf), inputPorts, outputPorts, openGraph(bindingOf(tf), bytes));
+  return sessionEngine(
+    nativeBackendOf(tf).binding,
+    inputPorts,
+    outputPorts,
+    openGraph(nativeBackendOf(tf).binding, bytes),
+  );
 }
 
 function decode<Name extends 'Graph' | 'SavedModel'>(

@@ -30,8 +30,8 @@ export class SpillBuffer {
 
   /** Each attempt at a task has a file of its own, so a late one cannot change what another has reported. */
   constructor(stem: string) {
- this.path = `${stem}-${randomBytes(4).toString('hex')}`;
-}
+    this.path = `${stem}-${randomBytes(4).toString('hex')}`;
+  }
 
   openChannel(isHashed: boolean): Channel {
     this.channels.push(new Channel(isHashed));
@@ -67,7 +67,7 @@ export class SpillBuffer {
       runs.beginRun(channel.bytes);
       for (let next = 0; next < order.length; await runs.flush()) next = addUntilFull(runs, view, order, next);
       const run = await runs.endRun();
- channel.runs.push(channel.isHashed ? { ...run, samples: [] } : run);
+      channel.runs.push(channel.isHashed ? { ...run, samples: [] } : run);
       channel.count = channel.bytes = 0;
     }
     this.entries.length = 0;

@@ -28,11 +28,12 @@ export class Call<Result> {
   /** A retried or speculative attempt may report a task again, and the first to finish counts. */
   settle(index: number, { result, error, death, wasStopped, message }: Outcome): void {
     if (this.has(index) || wasStopped) return;
-    if (error || death) return this.stop(error ? reviveError(error) : deathError(death!.pid, death!.code, death!.signal));
+    if (error || death)
+      return this.stop(error ? reviveError(error) : deathError(death!.pid, death!.code, death!.signal));
     this.finished.add(index);
     if (message !== undefined) this.options.onMessage?.(message, index);
     this.results[index] = result as Result;
- this.options.onResult?.(this.results[index], index);
+    this.options.onResult?.(this.results[index], index);
     this.review();
   }
 
@@ -76,7 +77,8 @@ export class Call<Result> {
 
   private review(): void {
     const { gathering, size } = this;
-    if (gathering.size > 0 && this.finished.size > 0) return this.stop(new TfshardError('a gang member finished while others wait for it'));
+    if (gathering.size > 0 && this.finished.size > 0)
+      return this.stop(new TfshardError('a gang member finished while others wait for it'));
     if (gathering.size < size) return;
     const reply: ToTask = { type: 'gathered', values: Array.from({ length: size }, (_, rank) => gathering.get(rank)) };
     gathering.clear();

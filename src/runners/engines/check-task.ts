@@ -15,11 +15,15 @@ export interface CheckArgs {
 export async function run({ required, wanted }: CheckArgs): Promise<number[]> {
   for (const [label, path] of required) {
     if (schemeOf(path) ? await exists(path) : existsSync(path)) continue;
-    throw new TfshardError(`the worker on ${hostname()} cannot see ${label}`, { hint: 'Use an s3:// or gs:// URL, or a folder that every worker mounts at the same path.' });
+    throw new TfshardError(`the worker on ${hostname()} cannot see ${label}`, {
+      hint: 'Use an s3:// or gs:// URL, or a folder that every worker mounts at the same path.',
+    });
   }
   return wanted.flatMap(([path, size], index) => {
     if (!existsSync(path)) return [index];
     if (statSync(path).size === size) return [];
-    throw new TfshardError(`${path} is another file on the worker ${hostname()} than on the driver`, { hint: 'Remove that copy, or bring it up to date.' });
+    throw new TfshardError(`${path} is another file on the worker ${hostname()} than on the driver`, {
+      hint: 'Remove that copy, or bring it up to date.',
+    });
   });
 }

@@ -30,7 +30,10 @@ export class DriverProcess {
     environment: Record<string, string>,
   ) {
     // In a group of its own it is spared the terminal's Ctrl-C, and can cancel the job. It ends when its stdin closes.
-    this.child = spawn(program, args, { env: { ...process.env, ...environment, PYTHONDONTWRITEBYTECODE: '1' }, detached: true });
+    this.child = spawn(program, args, {
+      env: { ...process.env, ...environment, PYTHONDONTWRITEBYTECODE: '1' },
+      detached: true,
+    });
     this.ended = new Promise((resolve) => this.child.on('exit', resolve).on('error', resolve));
     this.child.stdin.on('error', () => {});
     this.replies = createInterface(this.child.stdout)[Symbol.asyncIterator]();

@@ -83,17 +83,31 @@ export class EngineRunner implements Runner {
       entry: 'dist/bundle/engine-worker.js',
       archives: this.isRemote ? await this.archives() : [],
       cwd: process.cwd(),
-      environment: { ...Object.fromEntries(inherited), ...settings.workerEnvironment, ...(this.isRemote && { [MIRROR_VARIABLE]: this.mirror }) },
+      environment: {
+        ...Object.fromEntries(inherited),
+        ...settings.workerEnvironment,
+        ...(this.isRemote && { [MIRROR_VARIABLE]: this.mirror }),
+      },
     };
     options.signal?.throwIfAborted();
     options.signal?.addEventListener('abort', this.onAbort);
-    this.driver = new DriverProcess(name, [python, fileURLToPath(new URL(`python/${name}_driver.py`, CODE_ROOT))], { ...environment, ...settings.environment });
+    this.driver = new DriverProcess(name, [python, fileURLToPath(new URL(`python/${name}_driver.py`, CODE_ROOT))], {
+      ...environment,
+      ...settings.environment,
+    });
     await this.driver.send(job);
     const { parallelism, host } = await this.driver.finish();
     this.parallelism = options.numProcesses ?? (parallelism || processes);
     // A Beam job's graph is stored by its service, so it must not hold the secret.
-    if (name !== 'beam' || !this.isRemote) this.listener = await listenForLinks(this.isRemote ? host! : '127.0.0.1', this.secret, CONTROL_PURPOSE, (link) => void this.greet(link));
-    if (this.isRemote) await this.check({ required: [[displayPath(parentPath(parentPath(this.shared))), marker]], wanted: [] });
+    if (name !== 'beam' || !this.isRemote)
+      this.listener = await listenForLinks(
+        this.isRemote ? host! : '127.0.0.1',
+        this.secret,
+        CONTROL_PURPOSE,
+        (link) => void this.greet(link),
+      );
+    if (this.isRemote)
+      await this.check({ required: [[displayPath(parentPath(parentPath(this.shared))), marker]], wanted: [] });
   }
 
   async require(paths: readonly string[]): Promise<void> {
@@ -103,13 +117,18 @@ export class EngineRunner implements Runner {
   async share(paths: readonly string[]): Promise<void> {
     const wanted: CheckArgs['wanted'] = [];
     for (const path of this.isRemote ? new Set(paths.filter((own) => !schemeOf(own))) : []) {
-      const files = (await statusOf(path))?.isFolder ? (await filesUnder(path)).map((name) => join(path, name)) : [path];
+      const files = (await statusOf(path))?.isFolder
+        ? (await filesUnder(path)).map((name) => join(path, name))
+        : [path];
       for (const file of files) wanted.push([file, await sizeOf(file)]);
     }
     if (wanted.length === 0) return;
     const lacking = new Set((await this.check({ required: [], wanted })).flat());
-    if (lacking.size > 0) this.options.onProgress?.({ stage: 'Copying inputs for the workers', unit: 'steps', done: 0 });
-    await mapConcurrently([...lacking], PARALLEL_TRANSFERS, (index) => this.putInMirror(wanted[index][0], wanted[index][0]));
+    if (lacking.size > 0)
+      this.options.onProgress?.({ stage: 'Copying inputs for the workers', unit: 'steps', done: 0 });
+    await mapConcurrently([...lacking], PARALLEL_TRANSFERS, (index) =>
+      this.putInMirror(wanted[index][0], wanted[index][0]),
+    );
   }
 
   runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
@@ -133,7 +152,9 @@ export class EngineRunner implements Runner {
   /** Spark and Ray carry files themselves. Beam's workers fetch them from the shared folder. */
   private async archives(): Promise<string[]> {
     const archives = await packInstallation(this.folder);
-    return this.name === 'beam' ? mapConcurrently(archives, 2, (archive) => this.putInMirror(archive, archive)) : archives;
+    return this.name === 'beam'
+      ? mapConcurrently(archives, 2, (archive) => this.putInMirror(archive, archive))
+      : archives;
   }
 
   private async putInMirror(file: string, path: string): Promise<string> {
@@ -144,30 +165,50 @@ export class EngineRunner implements Runner {
   }
 
   private check(args: CheckArgs): Promise<number[][]> {
-    return this.runTasks(Array.from({ length: Math.min(this.parallelism, MAX_CHECKS) }, () => ({ module: 'runners/engines/check-task.js', args })));
+    return this.runTasks(
+      Array.from({ length: Math.min(this.parallelism, MAX_CHECKS) }, () => ({
+        module: 'runners/engines/check-task.js',
+        args,
+      })),
+    );
   }
 
   private async greet(link: Link): Promise<void> {
     const hello = await link.readJson<FromTask>().catch(() => undefined);
-    if (hello?.type === 'hello' && hello.call === this.calls && this.current) await this.current.attend(link, hello.index);
+    if (hello?.type === 'hello' && hello.call === this.calls && this.current)
+      await this.current.attend(link, hello.index);
     else link.socket.destroy();
   }
 
-  private inTurn<Result>(tasks: readonly Task[], options: RunOptions<Result> & Pick<GangOptions, 'environment'>, isGang: boolean): Promise<Result[]> {
+  private inTurn<Result>(
+    tasks: readonly Task[],
+    options: RunOptions<Result> & Pick<GangOptions, 'environment'>,
+    isGang: boolean,
+  ): Promise<Result[]> {
     const call = this.lastCall.then(() => (tasks.length === 0 ? [] : this.call(tasks, options, isGang)));
     this.lastCall = call.catch(() => {});
     return call;
   }
 
-  private async call<Result>(tasks: readonly Task[], options: RunOptions<Result> & Pick<GangOptions, 'environment'>, isGang: boolean): Promise<Result[]> {
+  private async call<Result>(
+    tasks: readonly Task[],
+    options: RunOptions<Result> & Pick<GangOptions, 'environment'>,
+    isGang: boolean,
+  ): Promise<Result[]> {
     const [driver, { signal }] = [this.driver!, this.options];
     signal?.throwIfAborted();
     for (const module of this.isRemote ? findModules(tasks[0].args) : []) {
-      if (!this.shipped.has(module.compiled)) await this.putInMirror(await packModule(module, join(this.folder, 'module.tgz')), module.compiled);
+      if (!this.shipped.has(module.compiled))
+        await this.putInMirror(await packModule(module, join(this.folder, 'module.tgz')), module.compiled);
       this.shipped.add(module.compiled);
     }
     let cancelling: NodeJS.Timeout | undefined;
-    const call = new Call(tasks.length, isGang, options, () => (cancelling = setTimeout(() => void driver.send({ name: 'cancel' }), STOP_GRACE_MS)));
+    const call = new Call(
+      tasks.length,
+      isGang,
+      options,
+      () => (cancelling = setTimeout(() => void driver.send({ name: 'cancel' }), STOP_GRACE_MS)),
+    );
     const outcomes = joinPath(this.shared, `outcomes-${++this.calls}`);
     const isFiled = this.name === 'beam';
     this.current = call;
@@ -178,9 +219,22 @@ export class EngineRunner implements Runner {
         const control = this.listener && { ...this.listener.address, secret: this.secret };
         const gang = isGang ? { rank: index, size: tasks.length } : undefined;
         const outcomePath = isFiled ? joinPath(outcomes, String(index)) : undefined;
-        await driver.send({ task, index, gang, control, outcomePath, call: this.calls, environment: options.environment } satisfies Payload);
+        await driver.send({
+          task,
+          index,
+          gang,
+          control,
+          outcomePath,
+          call: this.calls,
+          environment: options.environment,
+        } satisfies Payload);
       }
-      const engineFailure = await driver.finish((index, outcome) => call.settle(index, outcome)).then(() => undefined, (error: Error) => error);
+      const engineFailure = await driver
+        .finish((index, outcome) => call.settle(index, outcome))
+        .then(
+          () => undefined,
+          (error: Error) => error,
+        );
       signal?.throwIfAborted();
       if (isFiled && !engineFailure) await this.collect(call, outcomes, tasks.length);
       const failure = call.verdict(engineFailure);
@@ -195,14 +249,20 @@ export class EngineRunner implements Runner {
 
   private async collect<Result>(call: Call<Result>, folder: string, count: number): Promise<void> {
     if (new Map(pipelineOptionsOf(this.options)).has('dry_run')) {
-      throw new TfshardError('Beam accepted the job graph of the first stage, and in a dry run nothing is run', { hint: 'Leave out dry_run to build.' });
+      throw new TfshardError('Beam accepted the job graph of the first stage, and in a dry run nothing is run', {
+        hint: 'Leave out dry_run to build.',
+      });
     }
     const due = Array.from({ length: count }, (_, index) => index).filter((index) => !call.has(index));
-    await mapConcurrently(due, PARALLEL_TRANSFERS, async (index) => call.settle(index, (await readJsonIfPresent<Outcome>(joinPath(folder, String(index)))) ?? { wasStopped: true }));
+    await mapConcurrently(due, PARALLEL_TRANSFERS, async (index) =>
+      call.settle(index, (await readJsonIfPresent<Outcome>(joinPath(folder, String(index)))) ?? { wasStopped: true }),
+    );
     await remove(folder);
   }
 }
 
 export function noGangsOnBeam(): Error {
-  return new UsageError('Beam cannot start workers together, which training needs', { hint: 'Use --runner spark or --runner ray.' });
+  return new UsageError('Beam cannot start workers together, which training needs', {
+    hint: 'Use --runner spark or --runner ray.',
+  });
 }

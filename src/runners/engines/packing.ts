@@ -1,5 +1,14 @@
 /** Archives of tfshard and of users' modules, for workers that have only Node. */
-import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { withTemporaryFolder } from '../../storage/folders.js';
@@ -21,16 +30,23 @@ const UNUSED_FILE = /\.(map|d\.[cm]?ts|md)$/;
 /** tfjs comes in a dozen builds. */
 const USED_OF_TFJS = /^(package\.json|dist|dist\/[^/]+\.(node\.js|wasm)|wasm-out.*)?$/;
 
-const readPackage = (folder: string): PackageJson => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')) as PackageJson;
+const readPackage = (folder: string): PackageJson =>
+  JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')) as PackageJson;
 
-function dependenciesOf(folder: string, isWanted: (name: string) => boolean = () => true): [name: string, folder: string][] {
+function dependenciesOf(
+  folder: string,
+  isWanted: (name: string) => boolean = () => true,
+): [name: string, folder: string][] {
   const { dependencies, optionalDependencies, peerDependencies } = readPackage(folder);
-  return Object.keys({ ...dependencies, ...optionalDependencies, ...peerDependencies }).filter(isWanted).flatMap((name): [string, string][] => {
-    for (let above = folder; above !== dirname(above); above = dirname(above)) {
-      if (existsSync(join(above, 'node_modules', name, 'package.json'))) return [[name, realpathSync(join(above, 'node_modules', name))]];
-    }
-    return [];
-  });
+  return Object.keys({ ...dependencies, ...optionalDependencies, ...peerDependencies })
+    .filter(isWanted)
+    .flatMap((name): [string, string][] => {
+      for (let above = folder; above !== dirname(above); above = dirname(above)) {
+        if (existsSync(join(above, 'node_modules', name, 'package.json')))
+          return [[name, realpathSync(join(above, 'node_modules', name))]];
+      }
+      return [];
+    });
 }
 
 /** Where each package and all that it needs goes: at the top, or inside its user where the name is taken. */
@@ -42,7 +58,8 @@ function layOut(roots: [name: string, folder: string][]): Map<string, string> {
     if (seen === folder) continue;
     const place = join(seen ? parents[0] : '', 'node_modules', name);
     places.set(place, folder);
-    for (const [inner, from] of dependenciesOf(folder, (needed) => !needed.startsWith('@types/'))) queue.push({ name: inner, folder: from, parents: [place, ...(seen ? parents : [''])] });
+    for (const [inner, from] of dependenciesOf(folder, (needed) => !needed.startsWith('@types/')))
+      queue.push({ name: inner, folder: from, parents: [place, ...(seen ? parents : [''])] });
   }
   return places;
 }
@@ -51,7 +68,9 @@ function copyPackages(places: Map<string, string>, target: string): void {
   for (const [place, folder] of places) {
     const filter = (path: string): boolean => {
       const inner = relative(folder, path).replaceAll('\\', '/');
-      return /@tensorflow[/\\]tfjs[^/\\]*$/.test(place) ? USED_OF_TFJS.test(inner) : inner !== 'node_modules' && !(UNUSED_FILE.test(inner) && statSync(path).isFile());
+      return /@tensorflow[/\\]tfjs[^/\\]*$/.test(place)
+        ? USED_OF_TFJS.test(inner)
+        : inner !== 'node_modules' && !(UNUSED_FILE.test(inner) && statSync(path).isFile());
     };
     cpSync(folder, join(target, place), { recursive: true, dereference: true, filter });
   }
@@ -73,10 +92,18 @@ export async function packInstallation(folder: string): Promise<string[]> {
   const root = fileURLToPath(new URL('..', CODE_ROOT));
   const own = new Set(Object.keys(readPackage(root).dependencies!));
   const places = layOut(dependenciesOf(realpathSync(root), (name) => own.has(name) && !DRIVER_ONLY.test(name)));
-  const dependencies = join(cacheFolder(), 'archives', `${digestOf([...places].map(([place, from]) => [place, readPackage(from).version])).slice(0, 16)}.tgz`);
+  const dependencies = join(
+    cacheFolder(),
+    'archives',
+    `${digestOf([...places].map(([place, from]) => [place, readPackage(from).version])).slice(0, 16)}.tgz`,
+  );
   if (!existsSync(dependencies)) await pack(dependencies, (target) => copyPackages(places, target));
   const code = join(folder, `${sha256(readFileSync(join(root, 'dist/bundle/tfshard.js'))).slice(0, 16)}.tgz`);
-  await pack(code, (target) => ['package.json', 'dist/bundle'].forEach((name) => cpSync(join(root, name), join(target, name), { recursive: true })));
+  await pack(code, (target) =>
+    ['package.json', 'dist/bundle'].forEach((name) =>
+      cpSync(join(root, name), join(target, name), { recursive: true }),
+    ),
+  );
   return [dependencies, code];
 }
 

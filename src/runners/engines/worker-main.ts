@@ -12,7 +12,8 @@ const CONNECT_MS = 5000;
 
 const writeToStdout = process.stdout.write.bind(process.stdout);
 const writeToStderr = process.stderr.write.bind(process.stderr);
-const answer = (outcome: Outcome): Promise<unknown> => new Promise((resolve) => writeToStdout(`\n${MARK}${JSON.stringify(outcome)}\n`, resolve));
+const answer = (outcome: Outcome): Promise<unknown> =>
+  new Promise((resolve) => writeToStdout(`\n${MARK}${JSON.stringify(outcome)}\n`, resolve));
 let isUnreachable = false;
 let onStrayError: (error: unknown) => void = () => process.exit(1);
 
@@ -23,7 +24,9 @@ async function callDriver({ control, call, index }: Payload): Promise<Link | 'st
   const link = new Link(socket.setTimeout(CONNECT_MS, () => socket.connecting && socket.destroy()));
   let hasConnected = false;
   let wasRefused = false;
-  socket.on('connect', () => (hasConnected = true)).on('error', (error) => (wasRefused = codeOf(error) === 'ECONNREFUSED'));
+  socket
+    .on('connect', () => (hasConnected = true))
+    .on('error', (error) => (wasRefused = codeOf(error) === 'ECONNREFUSED'));
   try {
     await link.prove(control.secret, 'caller', CONTROL_PURPOSE);
     await link.sendJson({ type: 'hello', call, index } satisfies FromTask);
@@ -51,14 +54,23 @@ async function serve(payload: Payload): Promise<Outcome> {
     }
   };
   // Work cannot be stopped half-way, so the process ends with it.
-  if (link) listen().catch(() => (outcome ? onReply({ type: 'noted' }) : answer({ wasStopped: true }).then(() => process.exit())));
-  process.stdout.write = process.stderr.write = link ? (chunk: unknown) => (send({ type: 'print', text: String(chunk) }), true) : writeToStderr;
+  if (link)
+    listen().catch(() =>
+      outcome ? onReply({ type: 'noted' }) : answer({ wasStopped: true }).then(() => process.exit()),
+    );
+  process.stdout.write = process.stderr.write = link
+    ? (chunk: unknown) => (send({ type: 'print', text: String(chunk) }), true)
+    : writeToStderr;
 
   let message: unknown;
   const report = (value: unknown): void => (link ? send({ type: 'message', message: value }) : void (message = value));
-  const allGather = async (value: unknown): Promise<unknown[]> => ((await ask({ type: 'gather', value })) as { values: unknown[] }).values;
+  const allGather = async (value: unknown): Promise<unknown[]> =>
+    ((await ask({ type: 'gather', value })) as { values: unknown[] }).values;
   try {
-    if (gang && !link) throw new TfshardError(`a worker cannot reach the driver at ${control?.host}:${control?.port}`, { hint: 'Run the command on a computer in the cluster’s network.' });
+    if (gang && !link)
+      throw new TfshardError(`a worker cannot reach the driver at ${control?.host}:${control?.port}`, {
+        hint: 'Run the command on a computer in the cluster’s network.',
+      });
     Object.assign(process.env, environment);
     const strayError = new Promise((_resolve, reject) => (onStrayError = reject));
     const context = gang ? { report, allGather, host: link!.socket.localAddress, ...gang } : { report };
@@ -75,7 +87,11 @@ async function serveAll(): Promise<void> {
   for await (const line of createInterface(process.stdin)) {
     const payload = JSON.parse(line) as Payload;
     const outcome = await serve(payload);
-    const file = (path: string): Promise<Outcome> => writeAll(path, JSON.stringify(outcome)).then(() => ({ isFiled: true }), (error: unknown) => ({ error: outcome.error ?? serializeError(error) }));
+    const file = (path: string): Promise<Outcome> =>
+      writeAll(path, JSON.stringify(outcome)).then(
+        () => ({ isFiled: true }),
+        (error: unknown) => ({ error: outcome.error ?? serializeError(error) }),
+      );
     await answer(payload.outcomePath === undefined || outcome.error ? outcome : await file(payload.outcomePath));
   }
   process.exit();

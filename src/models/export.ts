@@ -1,0 +1,45 @@
+import { withCompiledModule } from '../runners/compile-module.js';
+import { exists, makeFolder } from '../storage/files.js';
+import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/paths.js';
+import { TfshardError } from '../support/errors.js';
+import type { Observer } from '../support/events.js';
+import { show } from '../support/text.js';
+import { withTensorWorkers } from '../tensorflow/workers.js';
+import type { ExportedSignature } from './export-task.js';
+import { loadModelModule } from './define.js';
+import { findTrainedModel, MODEL_FILES } from './model-folder.js';
+
+export interface ExportOptions extends Observer {
+  /** The SavedModel's folder. The default is `saved_model` in the model's own. */
+  output?: PathLike;
+  overwrite?: boolean;
+}
+
+export interface ExportResult extends ExportedSignature {
+  path: string;
+}
+
+/** Writes a trained model as a SavedModel that takes features as the dataset has them, in batches of any size. */
+export async function exportModel(modelDir: PathLike, options: ExportOptions = {}): Promise<ExportResult> {
+  const folder = absolutePath(modelDir);
+  const { weightsPath } = await findTrainedModel(folder, options);
+  const target = options.output === undefined ? joinPath(folder, MODEL_FILES.exported) : absolutePath(options.output);
+  const path = joinPath(target, 'saved_model.pb');
+  if (options.output !== undefined && !options.overwrite && (await exists(path)))
+    throw new TfshardError(`${displayPath(target)} already holds a SavedModel`, {
+      hint: 'Give --overwrite to replace it.',
+    });
+  return withCompiledModule(joinPath(folder, MODEL_FILES.module), async (module) => {
+    await makeFolder(target);
+    const [signature] = await withTensorWorkers({ backend: 'native', signal: options.signal }, (runner, choice) =>
+      runner.runTasks<ExportedSignature>([
+        { module: 'models/export-task.js', args: { ...choice, path, model: { module, folder, weightsPath } } },
+      ]),
+    );
+    if ((await loadModelModule(module)).prepare)
+      options.onWarning?.('the prepare hook is JavaScript, so the SavedModel takes what that returns');
+    for (const { name, leftToCaller } of signature.inputs)
+      if (leftToCaller) options.onWarning?.(`for ${show(name)}, the caller must ${leftToCaller}`);
+    return { path: target, ...signature };
+  });
+}

@@ -1,0 +1,61 @@
+/** The thread that decodes rows and makes batches, a few steps ahead of the one that trains. */
+import { on } from 'node:events';
+import { parentPort } from 'node:worker_threads';
+import type { ShardFormat } from '../datasets/shard-reader.js';
+import type { GangPlace } from '../runners/protocol.js';
+import type { CompiledModule } from '../runners/user-module.js';
+import { serializeError, type SerializedError } from '../support/errors.js';
+import type { BatchArrays } from './batch.js';
+import type { Encoding } from './columns.js';
+import { loadModelModule } from './define.js';
+import { ExampleSource } from './examples.js';
+import { TrainingRows, type Schedule } from './lanes.js';
+
+export interface FeedArgs {
+  /** Given only if it has a `prepare` hook. */
+  module?: CompiledModule;
+  format: ShardFormat;
+  encoding: Encoding;
+  schedule: Schedule;
+  place: GangPlace;
+  firstStep: number;
+  totalSteps: number;
+}
+
+export type FeedMessage = { batch: BatchArrays; globalRows: number } | { error: SerializedError };
+
+/** Each message from the parent allows this many more batches, and two such allowances are open at a time. */
+export const BATCHES_AHEAD = 4;
+
+export async function run({
+  module,
+  format,
+  encoding,
+  schedule,
+  place,
+  firstStep,
+  totalSteps,
+}: FeedArgs): Promise<void> {
+  const port = parentPort!;
+  const allowances = on(port, 'message');
+  try {
+    const prepare = module && (await loadModelModule(module)).prepare;
+    const rows = new TrainingRows(
+      schedule,
+      encoding.columns,
+      new ExampleSource(format, encoding, prepare, true),
+      place,
+    );
+    for (let step = firstStep; step < totalSteps; step++) {
+      if ((step - firstStep) % BATCHES_AHEAD === 0 && step - firstStep >= 2 * BATCHES_AHEAD) await allowances.next();
+      const { batch, globalRows } = await rows.batchAt(step);
+      const arrays = batch.arrays.map((_, index) => batch.valuesOf(index));
+      port.postMessage(
+        { batch: { rows: batch.rows, arrays }, globalRows } satisfies FeedMessage,
+        arrays.map(({ buffer }) => buffer as ArrayBuffer),
+      );
+    }
+  } catch (error) {
+    port.postMessage({ error: serializeError(error) } satisfies FeedMessage);
+  }
+}
