@@ -33,7 +33,7 @@ async function measure({ command, output, env, isOffline, hasEpochs }) {
   let megabytes = 0;
   const timer = setInterval(() => (megabytes = Math.max(megabytes, peakMegabytes(child.pid))), 100);
   const { stdout } = await child.finally(() => clearInterval(timer));
-  const ends = hasEpochs ? JSON.parse(stdout).history.map(({ seconds }) => seconds) : undefined;
+  const ends = hasEpochs ? JSON.parse(stdout.split('\n').at(-1)).history.map(({ seconds }) => seconds) : undefined;
   return {
     seconds: (performance.now() - started) / 1000,
     megabytes,

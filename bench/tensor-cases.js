@@ -55,7 +55,7 @@ export const TENSOR_CASES = {
         dataset,
         output,
         '--split',
-        'train[:8400]',
+        'train[:16800]',
         '--batch_size',
         280,
         '--epochs',

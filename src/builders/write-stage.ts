@@ -78,8 +78,8 @@ async function writeShards(
 ): Promise<SplitInfo[]> {
   const { name: dataset, fileFormat, parquetLayout, features, runner, workspace, observer } = settings;
   const totalBytes = sum(splits.map(({ output }) => output.bytes));
-  // Copying TFRecord pieces together costs as much as merging them, so only Parquet, with its encoding, is cut up.
-  const pieceBytes = fileFormat === 'parquet' ? Math.max(MIN_PIECE_BYTES, totalBytes / runner.parallelism) : Infinity;
+  // With fewer shards than workers, shards are written in pieces and then joined.
+  const pieceBytes = Math.max(MIN_PIECE_BYTES, totalBytes / runner.parallelism);
   const plans = splits.map(({ output: { name: split, rows, bytes, runs }, count }) => {
     const format: OutputFormat = {
       fileFormat,

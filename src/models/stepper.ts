@@ -87,8 +87,12 @@ export class Stepper {
       throw new TfshardError(`learningRate gave ${learningRate}, not a number of 0 or more`);
     if (learningRate !== undefined) this.rate.set(learningRate);
     if (asGraph && batch.rows > 0) this.lastTraced = input;
-    const valuesOf = (compute: () => Tensor[]): Float32Array[] =>
-      tf.tidy(() => compute().map((tensor) => tensor.dataSync<'float32'>()));
+    const valuesOf = (compute: () => Tensor[]): Float32Array[] => {
+      // tidy would search the arrays for tensors, a value at a time, if they were returned through it.
+      let values: Float32Array[] = [];
+      tf.tidy(() => void (values = compute().map((tensor) => tensor.dataSync<'float32'>())));
+      return values;
+    };
     let sums: Float32Array, total: Float32Array;
     if (this.workers === 1) {
       [sums, total] = valuesOf(() => this.whole.run(this.tensorsOf(input), asGraph));

@@ -113,6 +113,11 @@ test.each([
   expect(automatic.weights).toEqual(eager.weights);
 });
 
+test('a trace that was made before the optimizer had its variables is not taken for outdated', async () => {
+ const { warnings } = await trained(regression({ optimizer: 'adam()' }), { dataset: await points(48), batchSize: 48, numProcesses: 2 });
+ expect(warnings).toEqual([]);
+});
+
 test('evaluate gives the same traced as eagerly', async () => {
   const dataset = await points(50);
   const { modelDir } = await trained(regression({ layers: `l.batchNormalization(), ${TWO_LAYERS}` }), { dataset });

@@ -15,12 +15,13 @@ export const INT32 = { type: TF_TYPES.int32 };
 /** A GraphDef in the making. A node's name stands for its first output, and `name:n` for another. */
 export class GraphBuilder {
   readonly nodes = new Map<string, NodeProto>();
+  private unnamed = 0;
 
   add(
     op: string,
     input: readonly string[],
     attr: Record<string, AttributeProto>,
-    name = `n${this.nodes.size}`,
+    name = `n${this.unnamed++}`,
   ): string {
     this.nodes.set(name, { name, op, input: [...input], attr });
     return name;

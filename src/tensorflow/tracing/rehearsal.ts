@@ -39,8 +39,9 @@ export function rehearse(tf: Tf, code: TensorCode, inputs: readonly Tensor[], pa
   const sources = new Map<string, Rehearsal['feeds'][0][1]>();
   const fed = (tensor: Tensor, source: number | Variable): Tensor => {
     const own = nativeBackendOf(tf).executeSingleInput('Identity', tensor);
-    recorder.feed(own, `fed${sources.size}`);
-    sources.set(`fed${sources.size}`, source);
+    const name = typeof source === 'number' ? `input${source}` : `variable${source.id}`;
+ recorder.feed(own, name);
+ sources.set(name, source);
     return own;
   };
   const ownInputs = inputs.map(fed);
