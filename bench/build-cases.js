@@ -3,6 +3,8 @@ import { peerProgram } from '../scripts/python.js';
 import { fashionMnistFolder } from '../scripts/real-data.js';
 import { build, buildOnTwo, output, python, ratingsCsv, ratingsFolder, tfds, tfshard, work } from './context.js';
 import { writeImages, writeLargeRecord, writeWideTable } from './inputs.js';
+import { rmSync } from 'node:fs';
+import { execa } from 'execa';
 
 const ratings = (rows) => ['bench/ratings.ts', '--manual_dir', ratingsFolder(rows)];
 
@@ -56,6 +58,18 @@ export const BUILD_CASES = {
       );
     }
   },
+  async resume(compare) {
+    const clean = buildOnTwo(...ratings(1e7));
+    const [program, ...args] = clean.command;
+    let cleanMs;
+    const killAtFourFifths = async () => {
+      const started = performance.now();
+      if (cleanMs === undefined) cleanMs = await execa(program, [...args, '--overwrite']).then(() => performance.now() - started);
+      rmSync(output, { recursive: true, force: true });
+      await execa(program, args, { timeout: Math.round(0.8 * cleanMs), killSignal: 'SIGKILL', reject: false });
+    };
+    await compare({ '10M rows': clean, 'the same, after a kill at 80%': { command: clean.command, before: killAtFourFifths } });
+  },
   engines(compare) {
     const on = (runner) => [
       runner,
@@ -78,9 +92,7 @@ export const BUILD_CASES = {
   },
   planning: (compare) =>
     compare({
-      '100,000 parts into 1,024 shards': {
-        ...buildOnTwo(...ratings(1e6), '--num_shards', 1024),
-        env: { TFSHARD_PART_BYTES: '230' },
+      'the driver alone, 100,000 parts into 1,024 shards': { command: [process.execPath, 'bench/plan_only.js', ratingsFolder(1e6), output], output, env: { TFSHARD_PART_BYTES: '230' },
       },
     }),
 };

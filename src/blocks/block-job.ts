@@ -10,7 +10,7 @@ import type { Observer } from '../support/events.js';
 import { clamp, MIB, sum } from '../support/numbers.js';
 import { checkCount } from '../support/options.js';
 import { show } from '../support/text.js';
-import type { BackendChoice } from '../tensorflow/backend.js';
+import type { BackendChoice, BackendName } from '../tensorflow/backend.js';
 import { fallbackNotice, probeWorkers, withTensorWorkers, type TensorOptions } from '../tensorflow/workers.js';
 import { withInput, type InputOptions } from './input.js';
 
@@ -31,6 +31,7 @@ export interface BlockJob {
   args: BlockArgs;
   runner: Runner;
   scratch: string;
+  backend: BackendName;
 }
 
 /** Below this, a second process does not repay loading TensorFlow again. */
@@ -58,7 +59,7 @@ export function withBlocks<Result>(
         const nativeProblem = await probeWorkers(runner, choice);
         if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
         const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
-        return work({ dataset, blocks, runner, scratch, args: { ...choice, format: dataset.shardFormat, batchSize } });
+        return work({ dataset, blocks, runner, scratch, backend: choice.backend ?? (nativeProblem ? 'wasm' : 'native'), args: { ...choice, format: dataset.shardFormat, batchSize } });
       },
     );
   });

@@ -8,7 +8,10 @@ import { loadMapModule } from './define.js';
 import { applyModel, refuseModelOptions, type ModelOptions } from './foreign/apply.js';
 import type { MapArgs } from './map-task.js';
 import { runMapping } from './mapping.js';
-import { resolveDestination, type OutputOptions, type OutputResult } from './output.js';
+import { withDestination, type OutputOptions } from './destination.js';
+import { findModelFiles } from './foreign/model-files.js';
+import type { OutputResult } from './output.js';
+import { readsOnImport } from '../runners/user-module.js';
 
 export interface MapOptions extends BlockOptions, OutputOptions, ModelOptions {
   /** The columns of the input to copy. The default is all. */
@@ -21,23 +24,18 @@ export async function map(modulePath: PathLike, options: MapOptions): Promise<Ou
   if (!MODULE_EXTENSIONS.includes(extensionOf(String(modulePath))))
     return applyModel(modulePath, { ...options, keep: options.keep ?? ['*'] });
   refuseModelOptions(options, ['outputs']);
-  const destination = await resolveDestination(options);
-  return withCompiledModule(modulePath, async (module) => {
-    const { form, config } = await loadMapModule(module);
+    return withCompiledModule(modulePath, async (module) => {
+    const { form, config, models } = await loadMapModule(module);
     if (form === 'flat' && options.keep)
       throw new UsageError('--keep needs a row for each input row, which defineMap.flat does not give');
     const args: MapArgs = { module, config: mergeConfig(config, options.config) };
-    const mapping = {
-      title: 'Mapping',
+    const identity = [module.codeDigest, [...readsOnImport(module)], args.config, (await findModelFiles(models, module.source)).digest];
+ const mapping = { identity, title: 'Mapping',
       module: 'blocks/map-task.js',
       args,
       keep: form === 'flat' ? [] : (options.keep ?? ['*']),
       replaces: true,
     };
-    return withBlocks(
-      options,
-      () => {},
-      (job) => runMapping(job, mapping, destination, options),
-    );
+    return withDestination(options, (destination) => withBlocks(options, () => {}, (job) => runMapping(job, mapping, destination, options)));
   });
 }

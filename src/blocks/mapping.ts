@@ -4,11 +4,12 @@ import { toDictSchema } from '../features/feature.js';
 import { dictOf, type Field } from '../features/schema.js';
 import { runStage } from '../runners/stage.js';
 import { UsageError } from '../support/errors.js';
-import type { Observer } from '../support/events.js';
 import { listOf, show } from '../support/text.js';
 import type { BlockJob } from './block-job.js';
-import { writeOutput, type Destination, type OutputOptions, type OutputResult } from './output.js';
-import type { PartResult } from './row-writers.js';
+import type { Destination, OutputOptions } from './destination.js';
+import { writeOutput, type OutputJob, type OutputResult } from './output.js';
+import { digestOf } from '../support/digest.js';
+import type { RunnerOptions } from '../runners/choose.js';
 import type { TransformArgs } from './transform.js';
 
 export interface Mapping {
@@ -16,6 +17,8 @@ export interface Mapping {
   /** A task that calls `transformBlocks`, and what it needs besides. */
   module: string;
   args: object;
+  /** What decides the outputs, in a form that is the same in every run. */
+  identity: unknown;
   /** Columns of the input to copy; `*` is all. */
   keep: readonly string[];
   /** Whether an output takes the place of a kept column with its name. */
@@ -26,7 +29,7 @@ export async function runMapping(
   job: BlockJob,
   mapping: Mapping,
   destination: Destination,
-  options: OutputOptions & Observer,
+  options: OutputOptions & RunnerOptions,
 ): Promise<OutputResult> {
   const { dataset, blocks, runner, scratch } = job;
   const kept = keptFields(toDictSchema(dataset.info.features).fields, mapping.keep);
@@ -40,17 +43,17 @@ export async function runMapping(
   const clash = kept.find(([name]) => outputs.has(name));
   if (clash && !mapping.replaces) throw new UsageError(`--keep ${show(clash[0])} has the name of an output`);
   const features = dictOf([...new Map([...kept, ...outputs])]);
-  const produce = (parts: TransformArgs['part'][], onPart: (index: number) => void): Promise<PartResult[]> => {
+  const identity = digestOf([mapping.identity, features, dataset.info.splits, dataset.slices(), job.args.batchSize, job.backend]);
+ const produce: OutputJob['produce'] = (journaled, parts, onPart) => {
     const tasks = parts.map((part, index) => task({ blocks: groups[index], part }));
-    return runStage(
-      runner,
+    return runStage(journaled,
       { title: mapping.title, tasks, totalRows: dataset.count(), onResult: (_result, index) => onPart(index) },
       options,
     );
   };
   return writeOutput(
     destination,
-    { features, runner, scratch, produce, split: dataset.defaultSplit, partCount: groups.length },
+    { features, runner, scratch, produce, identity, split: dataset.defaultSplit, partCount: groups.length },
     options,
   );
 }

@@ -13,9 +13,9 @@ import type { Row } from '../support/objects.js';
 import { listOf, show } from '../support/text.js';
 import { withBlocks, type BlockJob, type BlockOptions } from './block-job.js';
 import { loadReduceModule } from './define.js';
-import { resolveDestination, writeOutput, type Destination, type OutputOptions, type OutputResult } from './output.js';
+import { withDestination, type Destination, type OutputOptions } from './destination.js';
+import { writeOutput, type OutputJob, type OutputResult } from './output.js';
 import type { BlocksResult, ReduceArgs, ReduceStep } from './reduce-task.js';
-import type { OutputPart, PartResult } from './row-writers.js';
 
 export interface ReduceOptions extends BlockOptions, OutputOptions {
   /** Gives a result for each combination of these columns' values, in their order. */
@@ -38,8 +38,7 @@ export function reduce(
 export function reduce(module: PathLike, options: ReduceOptions): Promise<Record<string, FileRow>>;
 export async function reduce(modulePath: PathLike, options: ReduceOptions): Promise<OutputResult | Row | Row[]> {
   const { groupBy: keys = [], output } = options;
-  const destination = output === undefined ? undefined : await resolveDestination(options);
-  return withCompiledModule(modulePath, async (module) => {
+  const run = (destination?: Destination): Promise<OutputResult | Row | Row[]> => withCompiledModule(modulePath, async (module) => {
     const names = Object.keys(await loadReduceModule(module));
     const clash = [...keys, ...names].find((name, index, all) => all.indexOf(name) < index);
     if (clash !== undefined) throw new UsageError(`${show(clash)} is named twice among --group_by and the reductions`);
@@ -50,19 +49,12 @@ export async function reduce(modulePath: PathLike, options: ReduceOptions): Prom
         const batchSize = options.batchSize ?? job.args.batchSize * (keys.length > 0 ? GROUPED_BLOCKS : 1);
         const args = { ...job.args, batchSize, module, keys };
         if (destination) return reduceInto(destination, job, args, options);
-        const path = joinPath(job.scratch, 'result');
-        await reduceInto(
-          { kind: 'dataset', format: 'parquet', path, name: 'result', version: '1.0.0' },
-          job,
-          args,
-          options,
-        );
+        const inScratch = { output: 'result', dataDir: job.scratch, fileFormat: 'parquet' as const };
+ const { output: path } = await withDestination(inScratch, (result) => reduceInto(result, job, args, options));
         const rows: Row[] = [];
-        for await (const row of await openDataset(path)) rows.push(row);
-        return options.groupBy ? rows : rows[0];
-      },
-    );
-  });
+        for await (const row of await openDataset(path!)) rows.push(row);
+        return options.groupBy ? rows : rows[0]; }); });
+ return output === undefined ? run() : withDestination(options, run);
 }
 
 async function reduceInto(
@@ -92,7 +84,7 @@ async function reduceInto(
     runs = merges.map(({ path }) => path);
   }
   const [fields] = await runner.runTasks<Field[]>([task({ step: 'describe', runs })]);
-  const produce = ([part]: OutputPart[], onPart: (index: number) => void): Promise<PartResult[]> =>
+  const produce: OutputJob['produce'] = (_runner, [part], onPart) =>
     runner.runTasks([task({ step: 'write', runs, part })], { onResult: () => onPart(0) });
   const features = dictOf([...keyFields(dataset, args.keys), ...fields]);
   return writeOutput(

@@ -9,6 +9,7 @@ import type { DictSchema } from '../features/schema.js';
 import { writeWith } from '../storage/files.js';
 import { ownField, type Row } from '../support/objects.js';
 import { locate } from '../support/errors.js';
+import { loggingReads, type ReadLog } from '../storage/watched-reads.js';
 
 export interface OutputPart {
   path: string;
@@ -18,6 +19,7 @@ export interface OutputPart {
   index: number;
   split: string;
   rawCsv?: boolean;
+  readLog?: ReadLog;
 }
 
 export interface PartResult {
@@ -34,9 +36,7 @@ const MAX_PART_ROWS = 2 ** 32;
 
 /** `notes` is what the user should be told once, and may grow while `fill` runs. */
 export async function withRowWriter(part: OutputPart, notes: Set<string>, fill: Fill): Promise<PartResult> {
-  const result = await (part.format === 'tfrecord' || part.format === 'parquet'
-    ? writeSpill(part, notes, fill)
-    : writeText(part, fill));
+  const result = await loggingReads(part.readLog, () => (part.format === 'tfrecord' || part.format === 'parquet' ? writeSpill(part, notes, fill) : writeText(part, fill)));
   return { ...result, notes: [...notes] };
 }
 

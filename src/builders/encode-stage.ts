@@ -53,7 +53,7 @@ export async function encodeFeeds(
     features: plan.features,
     parts: group.map(({ spec }) => spec),
     spillPath: workspace.scratchPath(),
-    readsPath: settings.watchesReads ? joinPath(workspace.reads, String(taskIndex)) : undefined,
+    readLog: settings.watchesReads ? workspace.readLog(taskIndex) : undefined,
     rejectsPath: skipsBadRows ? workspace.scratchPath() : undefined,
   }));
   const bytes = groups.map(({ group }) => sum(group.map((part) => part.bytes)));
@@ -61,7 +61,7 @@ export async function encodeFeeds(
   const weights = tasks.length === 1 ? undefined : bytes.includes(0) ? bytes.map(() => 1) : bytes;
   const isLarge = maxRowsPerSplit === undefined && isLargeInput(sum(bytes));
   const journaled = workspace.journal.around<EncodeResult>(runner, {
-    nameOf: (_task, index) => digestOf({ ...all[index], job: null, features: null, shared: null }),
+    nameOf: (_task, index) => digestOf({ ...all[index], job: null, readLog: null, features: null, shared: null }),
     async holds({ splits, rejected }, index) {
       const spills = splits.flatMap(({ runs, keyRuns }) => [...runs, ...keyRuns]).map(({ path }) => path);
       for (const path of new Set([...spills, ...(rejected > 0 ? [all[index].rejectsPath!] : [])]))

@@ -7,7 +7,7 @@ import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import type { Emit, Key, RowSink } from '../sources/origin.js';
 import type { Route, Source } from '../sources/source.js';
-import { storageFor, writeAll } from '../storage/files.js';
+import { storageFor } from '../storage/files.js';
 import type { FileWriter } from '../storage/storage.js';
 import { isThenable, type Pending } from '../support/async.js';
 import { locate, RowError } from '../support/errors.js';
@@ -17,7 +17,7 @@ import { rememberLast } from '../support/unrolled.js';
 import { feedsOf, type Job } from './job.js';
 import { SpillBuffer } from './sort/spill-buffer.js';
 import { SplitWriter, type Ordering, type SplitOutput } from './split-writer.js';
-import { watchingReads, type Reads } from './watched-reads.js';
+import { loggingReads, type ReadLog } from '../storage/watched-reads.js';
 
 export interface EncodeArgs extends Ordering {
   job: Job;
@@ -28,8 +28,7 @@ export interface EncodeArgs extends Ordering {
   layout: LayoutStyle;
   maxRowsPerSplit?: number;
   spillPath: string;
-  /** Gets the files that the task opens. */
-  readsPath?: string;
+  readLog?: ReadLog;
   /** Set where bad rows are skipped. */
   rejectsPath?: string;
 }
@@ -49,20 +48,16 @@ class SampleIsFull extends Error {}
 export async function run(args: EncodeArgs, context: TaskContext): Promise<EncodeResult> {
   const { split, source } = (await feedsOf(args.job))[args.feed];
   const encoding = new Encoding(args, source, { split: split ?? '' }, new RowCounter(context));
-  const reads: Reads = new Map();
-  const readParts = async (): Promise<void> => {
-    for (const part of args.parts) await source.origin.read(part, args.shared, encoding);
-  };
-  try {
-    await (args.readsPath === undefined ? readParts() : watchingReads(reads, readParts));
-  } catch (error) {
-    if (!(error instanceof SampleIsFull)) {
+  await loggingReads(args.readLog, async () => {
+    try {
+      for (const part of args.parts) await source.origin.read(part, args.shared, encoding);
+    } catch (error) {
+      if (error instanceof SampleIsFull) return;
       await encoding.abandon();
       context.signal?.throwIfAborted();
       throw locate(error, encoding.place());
     }
-  }
-  if (reads.size > 0) await writeAll(args.readsPath!, JSON.stringify([...reads]));
+  });
   return encoding.finish();
 }
 

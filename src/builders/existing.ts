@@ -8,7 +8,8 @@ import { TfshardError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { checkFeatures } from './plan.js';
 import type { VariantBuild } from './variant-build.js';
-import { fingerprintReads } from './watched-reads.js';
+import { fingerprintReads } from './opened-files.js';
+import { moduleFolderOf } from './build-inputs.js';
 
 /** Throws unless the version on disk is what this build would make. */
 export async function checkReusable(build: VariantBuild, info: DatasetInfo, path: string): Promise<void> {
@@ -49,7 +50,7 @@ async function staleness(
   if (inputs !== info.recipe.inputs) return 'its input has changed since';
   const { opened, openedFiles } = info.recipe;
   if (opened === undefined) return undefined;
-  const now = await fingerprintReads(JSON.parse(openedFiles) as string[], build.moduleFolder);
+  const now = await fingerprintReads(JSON.parse(openedFiles) as string[], moduleFolderOf(build.variant));
   if (now === undefined) return void cannotCheck('a file that its builder read is no longer here');
   return now === opened ? undefined : 'a file that its builder reads has changed since';
 }

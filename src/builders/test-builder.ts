@@ -1,6 +1,3 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { openDataset } from '../datasets/dataset.js';
 import type { DatasetInfo } from '../datasets/info.js';
 import { TfshardError } from '../support/errors.js';
@@ -9,6 +6,7 @@ import { compareText } from '../support/text.js';
 import { build } from './build.js';
 import type { BuildOptions } from './options.js';
 import type { BuildTarget } from './targets.js';
+import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
 
 export interface TestBuilderOptions extends Pick<
   BuildOptions,
@@ -26,7 +24,7 @@ export async function testBuilder(
   builder: BuildTarget,
   { splits, ...options }: TestBuilderOptions = {},
 ): Promise<{ info: DatasetInfo; rows: Record<string, Row[]> }> {
-  const dataDir = mkdtempSync(join(tmpdir(), 'tfshard-test-'));
+  const dataDir = newTemporaryFolder();
   try {
     const [{ path }] = await build(builder, { downloads: {}, ...options, dataDir });
     const dataset = await openDataset(path);
@@ -45,6 +43,6 @@ export async function testBuilder(
       throw new TfshardError(`expected the splits { ${describe(Object.entries(splits))} }, but built { ${found} }`);
     return { info: dataset.info, rows };
   } finally {
-    rmSync(dataDir, { recursive: true, force: true });
+    removeTemporaryFolder(dataDir);
   }
 }

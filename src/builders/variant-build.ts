@@ -5,7 +5,7 @@ import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
 import type { PlanContext } from '../sources/origin.js';
-import { absolutePath, displayPath, isInside, joinPath, parentPath } from '../storage/paths.js';
+import { absolutePath, joinPath } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import type { BuilderConfig } from './define.js';
 import { DownloadManager, type DownloadSettings } from './downloads/manager.js';
@@ -18,13 +18,10 @@ import type { Variant } from './targets.js';
 import type { Workspace } from './workspace.js';
 import { writeSplits } from './write-stage.js';
 import { recordFormFor } from './split-writer.js';
-import { packageVersion } from '../support/installation.js';
 import { isRemote } from '../runners/engines/settings.js';
-import type { InputFile } from '../sources/listing.js';
-import { TfshardError } from '../support/errors.js';
-import { describeReads, reviewReads, watchingReads, type Reads } from './watched-reads.js';
-
-type Input = Omit<InputFile, 'name'>;
+import { readsOnImport } from '../runners/user-module.js';
+import { reviewReads, watchingReads, type Reads } from '../storage/watched-reads.js';
+import { BuildInputs } from './build-inputs.js';
 
 const PARALLEL_DOWNLOADS = 8;
 
@@ -34,13 +31,14 @@ export class VariantBuild {
   readonly declared: DictSchema | undefined;
   private readonly config: BuilderConfig | undefined;
   private readonly manualDir: string;
-  private readonly readBySplits: Reads = new Map();
+  private readonly readWhilePlanning: Reads;
 
   constructor(
     readonly variant: Variant,
     readonly settings: BuildSettings,
   ) {
     const { builder } = variant;
+    this.readWhilePlanning = new Map(variant.ref.kind === 'module' ? readsOnImport(variant.ref.module) : []);
     this.config = resolveConfig(builder, variant.config);
     this.id = { name: builder.name, config: this.config?.name, version: this.config?.version ?? builder.version };
     this.declared = declaredFeatures(builder, this.config);
@@ -82,7 +80,7 @@ export class VariantBuild {
       observer: settings,
       ...overrides,
     });
-    const feeds = await watchingReads(this.readBySplits, () =>
+    const feeds = await watchingReads(this.readWhilePlanning, () =>
       callSplits(variant.builder, variant.config, manualDir, manager.download),
     );
     await manager.saveChecksums();
@@ -95,55 +93,13 @@ export class VariantBuild {
     return digestOf(marks);
   }
 
-  /** What the files that the builder's code opens are named from. */
-  get moduleFolder(): string {
-    const { ref } = this.variant;
-    return ref.kind === 'module' ? parentPath(ref.module.source) : process.cwd();
-  }
-
-  private async listInputs(feeds: readonly Feed[]): Promise<Input[]> {
-    return (
-      await Promise.all(feeds.map(async ({ source }) => source.origin.inputs?.(this.settings.dataDir) ?? []))
-    ).flat();
-  }
-
-  /** The opened files that neither a source nor a download accounts for. */
-  private ownReads(byTasks: Iterable<string>, inputs: readonly Input[]): string[] {
-    const { downloadDir, extractDir } = this.settings;
-    const known = new Set([...inputs.map(({ path }) => path), this.variant.checksumsFile]);
-    const isOurs = (path: string): boolean =>
-      [joinPath(downloadDir, 'tfshard'), extractDir].some((folder) => isInside(folder, path)) ||
-      known.has(parentPath(path));
-    const all = this.variant.ref.kind === 'module' ? new Set([...this.readBySplits.keys(), ...byTasks]) : [];
-    return [...all].filter((path) => !known.has(path) && !isOurs(path));
-  }
-
-  /** A changed input also explains whatever error it may have caused. */
-  private async checkInputsUnchanged(
-    feeds: readonly Feed[],
-    before: readonly Input[],
-    workspace: Workspace,
-  ): Promise<void> {
-    const marksOf = (inputs: readonly Input[]): Map<string, string> =>
-      new Map(inputs.map(({ path, size, stamp }) => [path, `${size} ${stamp}`]));
-    const [then, now] = [marksOf(before), marksOf(await this.listInputs(feeds))];
-    const changed =
-      [...then.keys(), ...now.keys()].find((path) => then.get(path) !== now.get(path)) ??
-      (await reviewReads(workspace.reads)).changed;
-    if (changed === undefined) return;
-    await workspace.journal.discard();
-    throw new TfshardError(`${displayPath(changed)} changed while it was being read`, {
-      hint: 'Build again once it is complete.',
-    });
-  }
-
   /** Fills the workspace's staging folder with the whole version. */
   async stage(runner: Runner, workspace: Workspace): Promise<{ info: DatasetInfo; rejected: number }> {
     const { settings, id, manualDir, declared } = this;
     const { builder, ref, config } = this.variant;
     const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit, dataDir } = settings;
     const { feeds, downloads } = await this.openSources();
-    const inputs = await this.listInputs(feeds);
+    const inputs = await BuildInputs.list(this.variant, settings, feeds, this.readWhilePlanning);
     const job: Job = {
       id: randomUUID(),
       builder: ref,
@@ -173,8 +129,6 @@ export class VariantBuild {
 
     return withFeeds(job, feeds, async () => {
       const recipe = { ...this.recipe, inputs: await this.fingerprint(feeds) };
-      const bySplits = await describeReads(this.ownReads([], inputs), this.moduleFolder);
-      if ((await reviewReads(workspace.reads)).changed) await workspace.clear();
       const { numShards, minShardBytes, maxShardBytes, onError } = settings;
       const choices = [
         fileFormat,
@@ -187,10 +141,10 @@ export class VariantBuild {
       ];
       // A builder that is an object has closures, whose changes nothing would show.
       await workspace.begin(
-        ref.kind === 'object' ? undefined : digestOf([packageVersion(), recipe, bySplits, job.sourcesDigest, choices]),
+        ref.kind === 'object' ? undefined : digestOf([recipe, await inputs.describeOpened(), job.sourcesDigest, choices]),
       );
       await runner.require?.([workspace.lock]);
-      await runner.share?.([...Object.values(downloads), ...inputs.map(({ path }) => path)]);
+      await runner.share?.([...Object.values(downloads), ...inputs.paths]);
       const inferred = await planFeeds(builder, declared, feeds, context);
       const plan = ref.kind === 'files' ? await applyFileOptions(inferred, ref.spec.options, job, context) : inferred;
       const { features, supervisedKeys } = plan;
@@ -200,8 +154,8 @@ export class VariantBuild {
         recordForm: recordFormFor(parquetLayout),
         maxRowsPerSplit: maxExamplesPerSplit,
         watchesReads: ref.kind === 'module' && !isRemote(settings),
-      }).finally(() => this.checkInputsUnchanged(feeds, inputs, workspace));
-      const opened = this.ownReads((await reviewReads(workspace.reads)).paths, inputs);
+      }).finally(() => inputs.checkUnchanged(workspace));
+      const opened = await inputs.describeOpened((await reviewReads(workspace.reads)).paths);
       const splits = await writeSplits(outputs, {
         ...common,
         fileFormat,
@@ -223,7 +177,7 @@ export class VariantBuild {
         splits,
         disableShuffling,
         maxExamplesPerSplit,
-        recipe: { ...recipe, ...(await describeReads(opened, this.moduleFolder)) },
+        recipe: { ...recipe, ...opened },
       };
       await workspace.keepStaged([
         ...splits.flatMap(({ shards }) => shards.map(({ file }) => file)),

@@ -1,12 +1,15 @@
-import { mkdirSync, rmdirSync } from 'node:fs';
+import { mkdirSync, renameSync, rmdirSync } from 'node:fs';
 import { INCOMPLETE_SUFFIX } from '../datasets/locate.js';
 import { Journal } from '../runners/journal.js';
-import { makeFolder, remove, storageFor } from '../storage/files.js';
+import { copyFile, makeFolder, remove, storageFor } from '../storage/files.js';
 import { withLock } from '../storage/lock.js';
 import { displayPath, isInside, joinPath, parentPath, schemeOf } from '../storage/paths.js';
 import { messageOf, TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { commitVersion, settleCommit, type CommitPaths } from './commit.js';
+import { reviewReads, type ReadLog } from '../storage/watched-reads.js';
+import { packageVersion } from '../support/installation.js';
+import { syncFolder } from '../storage/local.js';
 
 /**
  * The folder beside a version in which it is made:
@@ -25,6 +28,7 @@ export class Workspace implements CommitPaths {
   readonly lock: string;
   readonly journal: Journal;
   private readonly scratch: string;
+  private readonly since = Date.now() + 1;
   private scratchCount = 0;
   private hasBegun = false;
 
@@ -42,10 +46,11 @@ export class Workspace implements CommitPaths {
     this.journal = new Journal(joinPath(root, 'journal'));
   }
 
-  /** What an earlier run finished is kept only if its `identity` was the same. Without one, nothing is. */
-  async begin(identity?: string): Promise<void> {
+  /** What an earlier run finished is kept only if its `work` was the same, and no file that it read has changed. Without one, nothing is. */
+  async begin(work?: string): Promise<void> {
+ const identity = work && `${packageVersion()} ${work}`;
     this.hasBegun = true;
-    if (identity === undefined || !(await this.journal.resume(identity))) {
+    if (identity === undefined || (await reviewReads(this.reads)).changed || !(await this.journal.resume(identity))) {
       await this.clear();
       if (identity !== undefined) await this.journal.start(identity);
     }
@@ -57,6 +62,10 @@ export class Workspace implements CommitPaths {
     return joinPath(this.scratch, String(this.scratchCount++));
   }
 
+  readLog(taskIndex: number): ReadLog {
+ return { path: joinPath(this.reads, String(taskIndex)), since: this.since };
+}
+
   /** Removes from the staging folder whatever else an earlier run left there. */
   async keepStaged(names: readonly string[]): Promise<void> {
     const kept = new Set(names);
@@ -67,6 +76,13 @@ export class Workspace implements CommitPaths {
   async commit(): Promise<void> {
     await this.journal.discard();
     await commitVersion(this);
+  }
+
+  /** Where the target is one file, which `stagedFile` has become. */
+  async commitFile(stagedFile: string): Promise<void> {
+    if (schemeOf(this.target) || !isInside(this.staged, stagedFile) || schemeOf(stagedFile)) return copyFile(stagedFile, this.target);
+    renameSync(stagedFile, this.target);
+    syncFolder(parentPath(this.target));
   }
 
   /** After a failure, keeps whatever the next run can use. */

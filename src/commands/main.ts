@@ -44,6 +44,7 @@ export async function main(args: string[]): Promise<void> {
     .addHelpText('after', '\nExample:\n  tfshard build penguins.csv && tfshard inspect penguins');
   for (const add of COMMANDS) add(program);
   for (const stream of [process.stdout, process.stderr]) stream.on('error', onOutputError);
+  process.once('beforeExit', onStall);
   try {
     await program.parseAsync(normalizeArguments(args, program), { from: 'user' });
   } catch (error) {
@@ -62,4 +63,10 @@ function onOutputError(this: NodeJS.WriteStream, error: NodeJS.ErrnoException): 
   if (error.code === 'EPIPE' || error.code === 'ERR_STREAM_DESTROYED' || this === process.stderr) return;
   process.stderr.write(`error: the output could not be written: ${error.message}\n`);
   process.exit(1);
+}
+
+/** Node has nothing left to do, though the command has not ended. */
+function onStall(): void {
+ process.stderr.write('error: the module waits for a promise that nothing will settle\n');
+ process.exit(1);
 }

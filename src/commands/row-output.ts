@@ -1,6 +1,7 @@
 /** What the commands that write rows share. */
 import type { Command } from 'commander';
-import type { OutputOptions, OutputResult } from '../blocks/output.js';
+import type { OutputOptions } from '../blocks/destination.js';
+import type { OutputResult } from '../blocks/output.js';
 import { codeOf, UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { plural } from '../support/text.js';

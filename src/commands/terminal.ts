@@ -2,7 +2,7 @@
 import { constants } from 'node:os';
 import { Writable } from 'node:stream';
 import { valueToJson } from '../features/json-rows.js';
-import type { Observer } from '../support/events.js';
+import { inProcessTasks, type Observer } from '../support/events.js';
 import { escapeControls } from '../support/text.js';
 import { ProgressDisplay } from './progress.js';
 
@@ -54,7 +54,11 @@ export async function observed<Result>(
     controller.abort(interrupt);
     setTimeout(() => process.exit(interrupt.exitCode), INTERRUPT_GRACE_MS);
   };
-  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  const listen = (): void => void process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+ const stopListening = (): void => void process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+ listen();
+ // A busy loop in a user's module would never let the handler run. Without one, a signal ends the process, which is as safe.
+ inProcessTasks.on('start', stopListening).on('end', listen);
   process.stdout.write = process.stderr.write.bind(process.stderr);
   try {
     return await work(
@@ -70,7 +74,8 @@ export async function observed<Result>(
     throw error;
   } finally {
     process.stdout.write = writeToStdout;
-    process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+    inProcessTasks.removeAllListeners();
+ stopListening();
     display.close();
   }
 }

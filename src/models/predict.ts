@@ -1,7 +1,9 @@
 import type { BlockOptions } from '../blocks/block-job.js';
 import { applyModel, refuseModelOptions, type ModelOptions } from '../blocks/foreign/apply.js';
 import { runMapping } from '../blocks/mapping.js';
-import { resolveDestination, type OutputOptions, type OutputResult } from '../blocks/output.js';
+import { withDestination, type OutputOptions } from '../blocks/destination.js';
+import type { OutputResult } from '../blocks/output.js';
+import { sha256OfFile } from '../storage/hash-file.js';
 import { absolutePath, type PathLike } from '../storage/paths.js';
 import { readManifest } from './model-folder.js';
 import type { PredictArgs } from './predict-task.js';
@@ -16,14 +18,12 @@ export interface PredictOptions extends BlockOptions, OutputOptions, ModelOption
 export async function predict(model: PathLike, options: PredictOptions): Promise<OutputResult> {
   if (!(await readManifest(absolutePath(model)))) return applyModel(model, options);
   refuseModelOptions(options);
-  const destination = await resolveDestination(options);
-  return withTrainedModel(model, options, false, (job, trained) => {
-    const args: PredictArgs = { model: trained, outputs: options.outputs };
-    return runMapping(
-      job,
-      { title: 'Predicting', module: 'models/predict-task.js', args, keep: options.keep ?? [], replaces: false },
-      destination,
-      options,
-    );
-  });
+  return withDestination(options, (destination) =>
+    withTrainedModel(model, options, false, async (job, trained) => {
+      const { outputs, keep = [], eager } = options;
+      const args: PredictArgs = { model: trained, outputs };
+      const identity = [await sha256OfFile(trained.weightsPath), await readManifest(trained.folder), outputs, eager];
+      return runMapping(job, { title: 'Predicting', module: 'models/predict-task.js', args, identity, keep, replaces: false }, destination, options);
+    }),
+  );
 }

@@ -40,6 +40,7 @@ export class TrainMonitor {
       options.onProgress?.({ stage: 'Training', unit: 'rows', done: 0 });
       return;
     }
+    if (message.type === 'validating') return;
     if (message.type === 'eager') return options.onWarning?.(eagerNotice(message.problem));
     const metrics = asNumbers(message.metrics);
     const tagged = (from: string, to: string): Record<string, number> =>

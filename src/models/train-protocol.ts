@@ -45,6 +45,7 @@ export interface TrainState {
 
 export type TrainMessage =
   | { type: 'started'; step: number; nativeProblem?: string; warning?: string }
+  | { type: 'validating'; step: number }
   | { type: 'eager'; step: number; problem: string }
   | { type: 'progress'; step: number; rows: number; metrics: Record<string, string> }
   | ({ type: 'epoch' } & EpochRecord);

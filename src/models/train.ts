@@ -8,7 +8,7 @@ import type { CompiledModule } from '../runners/user-module.js';
 import { WorkerDeathError } from '../runners/worker-process.js';
 import { remove, storageFor, writeAll, writeJson } from '../storage/files.js';
 import { withLock } from '../storage/lock.js';
-import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/paths.js';
+import { absolutePath, displayPath, joinPath, schemeOf, type PathLike } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import { codeOf, locate, messageOf, TfshardError, UsageError } from '../support/errors.js';
 import { plural, show } from '../support/text.js';
@@ -26,7 +26,9 @@ import { TrainMonitor } from './train-monitor.js';
 import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './train-options.js';
 import { TRACE_OUTDATED, type TrainArgs, type TrainMessage, type TrainOutcome } from './train-protocol.js';
 import { mergeConfig } from '../support/options.js';
-import { findFrozenModels, type FrozenModels } from './frozen-models.js';
+import { findModelFiles, type ModelFiles } from '../blocks/foreign/model-files.js';
+import { copyModelsInto } from './frozen-models.js';
+import { PARTIAL_SUFFIX, syncFolder } from '../storage/local.js';
 import { engineOf } from '../runners/engines/settings.js';
 import { withRunner } from '../runners/choose.js';
 
@@ -67,7 +69,9 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
         );
         const monitor = new TrainMonitor(args, options);
         const { outcome, restarts } = await runGang(args, monitor, options, runner).finally(() => monitor.close());
-        const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
+        for (const { name } of await storageFor(folder).list(folder)) if (name.endsWith(PARTIAL_SUFFIX)) await remove(joinPath(folder, name));
+ if (!schemeOf(folder)) syncFolder(folder);
+ const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
         const { backend, step: steps, stoppedEarly, best } = outcome;
         const { metrics } = history.at(best ? best.epoch - 1 : -1)!;
         const seconds = Math.round(performance.now() - started) / 1000;
@@ -126,7 +130,7 @@ async function planTraining(
     throw new UsageError(`--drop_remainder leaves no batch of ${batchSize} in ${plural(countRows(blocks), 'row')}`);
   const stepsPerEpoch = options.stepsPerEpoch ?? stepsPerPass(schedule);
   const stopping = stoppingRule(options, validation !== undefined);
-  const frozen = await findFrozenModels(definition.models, module.source);
+  const frozen = await findModelFiles(definition.models, module.source);
   const identity = {
     model: module.codeDigest,
     'frozen model': frozen.digest,
@@ -171,7 +175,7 @@ async function openValidation(
 async function claimFolder(
   folder: string,
   module: CompiledModule,
-  frozen: FrozenModels,
+  frozen: ModelFiles,
   identity: ModelManifest['identity'],
   fit: () => Promise<Encoding>,
   overwrite: boolean,
@@ -196,7 +200,7 @@ async function claimFolder(
     encoding,
   } satisfies ModelManifest);
   await writeAll(joinPath(folder, MODEL_FILES.module), portableCode(module), { durable: true });
-  await frozen.copyInto(folder);
+  await copyModelsInto(folder, frozen);
   return encoding;
 }
 

@@ -1,6 +1,5 @@
-import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { tmpdir } from 'node:os';
 import { dirname, extname, isAbsolute, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type * as Esbuild from 'esbuild';
@@ -11,6 +10,7 @@ import { digestOf, sha256 } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
 import { INDEX_URL, requireDependency } from '../support/installation.js';
 import type { CompiledModule } from './user-module.js';
+import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
 
 export const MODULE_EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs'];
 
@@ -21,13 +21,11 @@ export const MODULE_EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs'];
 export class ModuleCompiler {
   private folder: string | undefined;
   private count = 0;
-  private readonly onExit = (): void => this.dispose();
 
   /** A `script`, such as a test, is run for its effects and needs no default export. */
   async compile(source: string, kind: 'definition' | 'script' = 'definition'): Promise<CompiledModule> {
     const esbuild = requireDependency('esbuild') as typeof Esbuild;
-    if (this.folder === undefined) process.once('exit', this.onExit);
-    this.folder ??= realpathSync(mkdtempSync(join(tmpdir(), 'tfshard-')));
+    this.folder ??= newTemporaryFolder();
     const compiled = join(this.folder, `module-${this.count++}.mjs`);
     const sourceUrl = JSON.stringify(pathToFileURL(source).href);
     const entry = `${kind === 'script' ? 'import' : 'export { default } from'} ${JSON.stringify(source)};`;
@@ -60,8 +58,7 @@ export class ModuleCompiler {
   }
 
   dispose(): void {
-    process.off('exit', this.onExit);
-    if (this.folder !== undefined) rmSync(this.folder, { recursive: true, force: true });
+    if (this.folder !== undefined) removeTemporaryFolder(this.folder);
     this.folder = undefined;
   }
 }

@@ -1,6 +1,7 @@
 import { TfshardError } from '../support/errors.js';
 import type { GangOptions, Task } from './runner.js';
 import { WorkerProcess, type WorkerSettings } from './worker-process.js';
+import { watchSilence } from './silence.js';
 
 /** Runs a gang on this computer, in new processes that end with it. */
 export async function runProcessGang<Result>(
@@ -19,6 +20,7 @@ export async function runProcessGang<Result>(
   let finished = 0;
   let onDeadlock: (error: Error) => void = () => {};
   const deadlock = new Promise<never>((_resolve, reject) => (onDeadlock = reject));
+  const silence = watchSilence('the gang', onDeadlock);
   const review = (): void => {
     if (waiting.size > 0 && finished > 0)
       onDeadlock(new TfshardError('a gang member finished while others wait for it'));
@@ -32,7 +34,10 @@ export async function runProcessGang<Result>(
     const result = await member.run({
       task: tasks[rank],
       gang: { rank, size: members.length },
-      onMessage: (message) => onMessage?.(message, rank),
+      onMessage: (message) => {
+ silence.hear();
+ onMessage?.(message, rank);
+},
       onGather: (value) => {
         waiting.set(rank, value);
         review();
@@ -50,6 +55,7 @@ export async function runProcessGang<Result>(
     signal?.throwIfAborted();
     throw error;
   } finally {
+    silence.stop();
     signal?.removeEventListener('abort', onAbort);
     await stopAll();
   }

@@ -1,6 +1,7 @@
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { executeTask } from './execute.js';
 import type { GangOptions, Runner, RunOptions, Task } from './runner.js';
+import { inProcessTasks } from '../support/events.js';
 
 /** Runs tasks one after another in the caller's process. */
 export class LocalRunner implements Runner {
@@ -15,7 +16,9 @@ export class LocalRunner implements Runner {
       await yieldToEvents();
       this.signal?.throwIfAborted();
       const report = (message: unknown): void => onMessage?.(throughJson(message), index);
-      const result = throughJson(await executeTask(throughJson(task), { report, signal: this.signal })) as Result;
+      inProcessTasks.emit('start');
+ const running = executeTask(throughJson(task), { report, signal: this.signal });
+ const result = throughJson(await running.finally(() => inProcessTasks.emit('end'))) as Result;
       onResult?.(result, index);
       results.push(result);
     }

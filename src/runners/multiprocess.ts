@@ -1,6 +1,7 @@
 import { runProcessGang } from './gang.js';
 import type { GangOptions, Runner, RunOptions, Task } from './runner.js';
 import { WorkerProcess, type WorkerSettings } from './worker-process.js';
+import { watchSilence } from './silence.js';
 
 /** Runs tasks on a pool of Node processes on this computer. */
 export class MultiprocessRunner implements Runner {
@@ -55,7 +56,12 @@ export class MultiprocessRunner implements Runner {
     const serve = async (worker: WorkerProcess): Promise<void> => {
       while (next < tasks.length) {
         const index = next++;
-        const result = await worker.run({ task: tasks[index], onMessage: (message) => onMessage?.(message, index) });
+        const silence = watchSilence('a worker', (error) => worker.fail(error));
+ const hear = (message: unknown): void => {
+ silence.hear();
+ onMessage?.(message, index);
+};
+ const result = await worker.run({ task: tasks[index], onMessage: hear }).finally(() => silence.stop());
         results[index] = result as Result;
         onResult?.(results[index], index);
       }

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { rmdirSync } from 'node:fs';
 import { makeFolder, remove } from '../storage/files.js';
-import { withTemporaryFolder } from '../storage/folders.js';
+import { withTemporaryFolder } from '../storage/temporary.js';
 import { absolutePath, joinPath, parentPath, resolveDataDir, schemeOf } from '../storage/paths.js';
 import type { RunnerOptions } from './choose.js';
 import { isRemote } from './engines/settings.js';

@@ -6,7 +6,8 @@ import { readablePath } from '../storage/mirror.js';
 import { displayPath } from '../storage/paths.js';
 import { locate } from '../support/errors.js';
 import { INDEX_URL } from '../support/installation.js';
-import { folderUntilExit } from '../storage/folders.js';
+import { newTemporaryFolder } from '../storage/temporary.js';
+import { watchingReads, type Reads } from '../storage/watched-reads.js';
 
 /** A user's module, compiled so that any worker can import it without a compiler. */
 export interface CompiledModule {
@@ -23,11 +24,20 @@ export const SHIPPED_ROOT = '/tfshard:module';
 
 const unpacked = new Map<string, Promise<string>>();
 
-export async function importCompiled({ source, compiled }: CompiledModule): Promise<Record<string, unknown>> {
+const importReads = new WeakMap<CompiledModule, Reads>();
+
+/** The files that a module opened while this process imported it. */
+export function readsOnImport(module: CompiledModule): Reads {
+ return importReads.get(module) ?? importReads.set(module, new Map()).get(module)!;
+}
+
+export async function importCompiled(module: CompiledModule): Promise<Record<string, unknown>> {
+ const { source, compiled } = module;
   process.setSourceMapsEnabled(true);
   try {
     if (readablePath(compiled) !== compiled && !unpacked.has(compiled)) unpacked.set(compiled, unpackModule(compiled));
-    return (await import(pathToFileURL((await unpacked.get(compiled)) ?? compiled).href)) as Record<string, unknown>;
+    const url = pathToFileURL((await unpacked.get(compiled)) ?? compiled).href;
+ return (await watchingReads(readsOnImport(module), () => import(url))) as Record<string, unknown>;
   } catch (error) {
     throw locate(error, `while loading ${displayPath(source)}`);
   }
@@ -35,7 +45,7 @@ export async function importCompiled({ source, compiled }: CompiledModule): Prom
 
 /** In the mirror, a compiled module is an archive with the packages that it imports. */
 async function unpackModule(compiled: string): Promise<string> {
-  const folder = folderUntilExit();
+  const folder = newTemporaryFolder();
   const [archive, module] = [join(folder, 'module.tgz'), join(folder, 'module.mjs')];
   await copyFile(readablePath(compiled), archive);
   (await import('tar')).extract({ file: archive, cwd: folder, sync: true });

@@ -99,7 +99,8 @@ export class WorkerProcess {
     }
   }
 
-  private fail(error: Error): void {
+  /** Ends the task that it runs, if any, with this error. */
+  fail(error: Error): void {
     this.failure ??= error;
     this.running?.reject(this.failure);
     this.running = undefined;

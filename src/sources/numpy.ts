@@ -13,7 +13,8 @@ import { emitRange } from './emit.js';
 import { fileOrigin, unpackedPath } from './file-origin.js';
 import { extensionOf, type Inputs } from './listing.js';
 import { partBytesFor, type Origin, type PlanContext } from './origin.js';
-import { copyFiles, filesUnder, withLocalFile, withTemporaryFolder } from '../storage/folders.js';
+import { copyFiles, filesUnder, withLocalFile } from '../storage/folders.js';
+import { withTemporaryFolder } from '../storage/temporary.js';
 
 export interface NumpyOptions {
   /** For `.npy`, the name of the one column. The default is `value`. */

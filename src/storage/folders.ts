@@ -1,9 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { compareText } from '../support/text.js';
 import { copyFile, makeFolder, storageFor } from './files.js';
 import { isPlainFileName, joinPath, parentPath, schemeOf } from './paths.js';
+import { withTemporaryFolder } from './temporary.js';
 
 /** The files at any depth in a folder, by their paths from it, with `/`. */
 export async function filesUnder(folder: string): Promise<string[]> {
@@ -21,19 +20,6 @@ export async function copyFiles(from: string, to: string, files: readonly string
   for (const file of files) {
     await makeFolder(parentPath(joinPath(to, file)));
     await copyFile(joinPath(from, file), joinPath(to, file));
-  }
-}
-
-/** A new folder on this computer, which is removed afterwards. */
-export async function withTemporaryFolder<Result>(work: (folder: string) => Result | Promise<Result>): Promise<Result> {
-  const folder = mkdtempSync(join(tmpdir(), 'tfshard-'));
-  const clean = (): void => rmSync(folder, { recursive: true, force: true });
-  process.once('exit', clean);
-  try {
-    return await work(folder);
-  } finally {
-    process.off('exit', clean);
-    clean();
   }
 }
 
@@ -58,12 +44,3 @@ export async function withLocalFile<Result>(path: string, work: (local: string) 
   });
 }
 
-const untilExit: string[] = [];
-
-/** A new folder on this computer that lasts as long as the process. */
-export function folderUntilExit(): string {
-  if (untilExit.length === 0)
-    process.once('exit', () => untilExit.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
-  untilExit.push(mkdtempSync(join(tmpdir(), 'tfshard-')));
-  return untilExit.at(-1)!;
-}

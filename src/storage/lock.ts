@@ -1,16 +1,14 @@
 import * as fs from 'node:fs';
-import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { sha256 } from '../support/digest.js';
 import { codeOf } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { remove, statusOf, storageFor, writeAll } from './files.js';
 import { displayPath, joinPath, schemeOf } from './paths.js';
+import { ownerOf, processTag } from './processes.js';
 
 const HEARTBEAT_MS = 15_000;
 /** A process on another host cannot be asked whether it lives, so its claim lasts until it has been silent this long. */
 const FOREIGN_SILENCE_MS = 5 * 60_000;
-const CLAIM = /^([\da-f]+)-(\d+)-(\d*)-\d+$/;
 
 let claimCount = 0;
 
@@ -25,7 +23,7 @@ export async function withLock<Result>(
   observer: Observer,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  const ownName = `${hostId()}-${process.pid}-${startTime(process.pid) ?? ''}-${claimCount++}`;
+  const ownName = `${processTag()}-${claimCount++}`;
   const claim = joinPath(folder, ownName);
   const isRemote = schemeOf(folder) !== undefined;
   for (let attempt = 0; ; attempt++) {
@@ -67,45 +65,13 @@ async function placeLocalClaim(folder: string, claim: string): Promise<void> {
 }
 
 /** Returns the process id of a live rival, if there is one. */
-async function findRival(folder: string, ownName: string): Promise<string | undefined> {
+async function findRival(folder: string, ownName: string): Promise<number | undefined> {
   for (const { name } of await storageFor(folder).list(folder)) {
-    const match = CLAIM.exec(name);
-    if (!match || name === ownName) continue;
-    const [, host, pid, started] = match;
-    const claim = joinPath(folder, name);
-    const isLive =
-      host === hostId()
-        ? isRunning(Number(pid), started)
-        : Date.now() - ((await statusOf(claim))?.modified ?? 0) < FOREIGN_SILENCE_MS;
-    if (isLive) return pid;
+    const [owner, claim] = [ownerOf(name), joinPath(folder, name)];
+    if (!owner || name === ownName) continue;
+    if (owner.isAlive ?? Date.now() - ((await statusOf(claim))?.modified ?? 0) < FOREIGN_SILENCE_MS) return owner.pid;
     await remove(claim);
   }
   return undefined;
 }
 
-function isRunning(pid: number, started: string): boolean {
-  if (started !== '') return startTime(pid) === started;
-  try {
-    process.kill(pid, 0);
-    return true;
-  } catch (error) {
-    return codeOf(error) === 'EPERM';
-  }
-}
-
-/** On Linux, the tick at which a live process started, which tells it from a later one with the same id. */
-function startTime(pid: number): string | undefined {
-  try {
-    const status = fs.readFileSync(`/proc/${pid}/stat`, 'latin1');
-    const fields = status.slice(status.lastIndexOf(')') + 2).split(' ');
-    return fields[0] === 'Z' ? undefined : fields[19];
-  } catch {
-    return undefined;
-  }
-}
-
-/** Containers can share a host name without sharing process ids. */
-function hostId(): string {
-  const namespace = fs.existsSync('/proc/self/ns/pid') ? fs.readlinkSync('/proc/self/ns/pid') : '';
-  return sha256(hostname() + namespace).slice(0, 12);
-}

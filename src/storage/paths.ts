@@ -1,6 +1,7 @@
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { UsageError } from '../support/errors.js';
 
 export type PathLike = string | URL;
 
@@ -13,6 +14,7 @@ export function absolutePath(path: PathLike): string {
   const text = String(path);
   const scheme = schemeOf(text);
   if (scheme === 'file') return fileURLToPath(text);
+  if (scheme && /^[^/]*\/\/[^/]*@/.test(text) && !scheme.startsWith('http')) throw new UsageError(`a ${scheme}:// path must not hold a user or a password`, { hint: 'Give credentials as the vendor’s own tools take them.' });
   if (scheme) return text.replace(/\/+$/, '');
   return resolve(/^~($|[/\\])/.test(text) ? homedir() + text.slice(1) : text);
 }

@@ -1,3 +1,5 @@
+import { EventEmitter } from 'node:events';
+
 export interface Progress {
   /** What is being done, such as `Encoding penguins`. */
   stage: string;
@@ -18,3 +20,6 @@ export interface Observer {
   onWarning?: (message: string) => void;
   signal?: AbortSignal;
 }
+
+/** Emits `start` and `end` around a task that runs in the caller's process, where it can keep signal handlers from running. */
+export const inProcessTasks = new EventEmitter<{ start: []; end: [] }>();

@@ -10,6 +10,7 @@ const DEFAULT_LIMITS = {
   IMAGE_PIXELS: 2 ** 28,
   ARCHIVE_BYTES: 4096 * GIB,
   ARCHIVE_ENTRIES: 20_000_000,
+  SILENCE_SECONDS: 3600,
 };
 
 export type LimitName = keyof typeof DEFAULT_LIMITS;

@@ -1,10 +1,10 @@
 /** tfjs-node's native binding, which holds tensors of any of TensorFlow's types by id. */
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { savedModelOf, TF_TYPES, typeNamed, type TfType } from '../formats/graph-proto.js';
 import type { Tf } from './backend.js';
 import type { Tensor, TensorInfo } from '@tensorflow/tfjs';
+import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
 
 export const ATTRIBUTE_TYPES = { string: 0, int: 1, float: 2, bool: 3, type: 4, shape: 5 };
 
@@ -53,12 +53,12 @@ export function typeAttribute(name: string, type: TfType): OpAttribute {
 
 /** The binding opens only SavedModels, so a bare graph is wrapped in one for a moment. */
 export function openGraph(binding: Binding, graph: Uint8Array): number {
-  const folder = mkdtempSync(join(tmpdir(), 'tfshard-'));
+  const folder = newTemporaryFolder();
   try {
     writeFileSync(join(folder, 'saved_model.pb'), savedModelOf(graph));
     return binding.loadSavedModel(folder, 'serve');
   } finally {
-    rmSync(folder, { recursive: true, force: true });
+    removeTemporaryFolder(folder);
   }
 }
 

@@ -1,9 +1,10 @@
-import { cpSync, readdirSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
 import { builderModule, folderWith, ROOT } from '../support/harness.js';
+import { modelModule, sequential } from '../support/models.js';
 
 // The install script of tfjs-node would fetch a library from outside the registry. A closed port makes it fail, as it does offline.
 process.env.TFJS_NODE_CDN_STORAGE = 'http://127.0.0.1:1/';
@@ -24,6 +25,21 @@ async function bareClone() {
   return clone;
 }
 
+const TYPED_SCRIPT = `import { writeFileSync } from 'node:fs';
+import { analyze, build, evaluate, map, openDataset, predict, reduce, train } from 'tfshard';
+const [{ path: dataset }] = await build('b.ts', { dataDir: 'other' });
+const rows = [];
+for await (const row of await openDataset(dataset)) rows.push(row);
+const { modelDir } = await train('model.js', { dataset, modelDir: 'again', epochs: 20 });
+const { metrics } = await evaluate(modelDir, { dataset });
+const predicted = await predict(modelDir, { dataset, output: 'out.csv' });
+writeFileSync('map.js', "import { defineMap } from 'tfshard'; export default defineMap(({ block }) => ({ m: block.tensor('n') }));");
+writeFileSync('sum.js', "export default { total: { column: 'n', reduce: (tf, rows) => tf.sum(rows, 0) } };");
+const mapped = await map('map.js', { dataset, output: 'out.jsonl' });
+const { total } = await reduce('sum.js', { dataset });
+const { mean } = (await analyze(dataset)).splits[0].features[0];
+console.log([rows.length, rows[0].n, metrics.loss < 0.01, predicted.examples, mapped.examples, total, mean].join(' '));`;
+
 const PACKAGES = {
   async tarball(clone) {
     await execa('npm', ['pack'], { cwd: clone });
@@ -36,36 +52,29 @@ const PACKAGES = {
 };
 
 test.each(Object.keys(PACKAGES))(
-  'installed from a %s, it builds a module that lies elsewhere, and its types check',
+  'installed from a %s, it builds, trains and predicts with modules that lie elsewhere, also from a typed script',
   async (kind) => {
     const builder = builderModule(
       `features: { n: feature.int64() }, splits: () => ({ train: source.from([{ n: 7 }]) })`,
     );
     const [project, elsewhere] = [
-      folderWith({ 'package.json': '{"type":"module"}', 'typed.ts': builder }),
-      folderWith({ 'b.ts': builder }),
+      folderWith({ 'package.json': '{"type":"module"}', 'typed.ts': TYPED_SCRIPT }),
+      folderWith({ 'b.ts': builder, 'model.js': readFileSync(modelModule(`inputs: ['n'], labels: ['n'], ${sequential('l.dense({ units: 1 })', { optimizer: 'sgd(0.005)' })}`)) }),
     ];
     await execa('npm', ['install', await PACKAGES[kind](await bareClone())], { cwd: project });
     const tfshard = (...args) =>
       execa(join(project, 'node_modules/.bin/tfshard'), [...args, '--data_dir', 'data'], { cwd: elsewhere });
     await tfshard('build', 'b.ts', '--num_processes', '2');
     expect((await tfshard('cat', 'things')).stdout).toBe('{"n":7}');
-    const compiler = join(ROOT, 'node_modules/typescript/bin/tsc');
-    expect(
-      (
-        await execa(
-          process.execPath,
-          [compiler, '--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'typed.ts'],
-          {
-            cwd: project,
-            reject: false,
-          },
-        )
-      ).stdout,
-    ).toBe('');
+    await tfshard('train', 'model.js', '--dataset', 'things', '--model_dir', 'run', '--epochs', '20');
+    expect(JSON.parse((await tfshard('predict', 'run', '--dataset', 'things')).stdout).prediction).toBeCloseTo(7, 2);
+    // tfjs's own declarations fail a strict check.
+    await execa(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), '--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2022', 'typed.ts'], { cwd: project });
+    expect((await execa(process.execPath, [join(project, 'typed.js')], { cwd: elsewhere })).stdout).toBe('1 7 true 1 1 7 7');
   },
 );
 
-test('npm start works on a bare clone', async () => {
-  expect((await execa('npm', ['start'], { cwd: await bareClone() })).stdout).toContain('the first 3 of 344 rows');
+test('npm start works on a bare clone, with no npm cache', async () => {
+  const { stdout } = await execa('npm', ['start'], { cwd: await bareClone(), env: { npm_config_cache: folderWith() } });
+  expect(stdout).toMatch(/the first 3 of 344 rows[^]*"class_name"/);
 });

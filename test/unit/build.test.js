@@ -201,7 +201,7 @@ test('a failed build leaves nothing, and a failed overwrite leaves the old versi
 test('a version that was caught between the two renames comes back', async () => {
   const { path, dataDir } = await built(ofNumbers(3));
   mkdirSync(`${path}.incomplete`);
-  renameSync(path, `${path}.incomplete/previous`);
+  renameSync(path, `${path}.incomplete/pending`);
   await expect(rowsOf(path)).rejects.toThrow('not a built dataset');
   expect((await built(ofNumbers(3), { dataDir })).status).toBe('reused');
 });

@@ -2,7 +2,9 @@ import { absolutePath, type PathLike } from '../../storage/paths.js';
 import { UsageError } from '../../support/errors.js';
 import { withBlocks, type BlockOptions } from '../block-job.js';
 import { runMapping } from '../mapping.js';
-import { resolveDestination, type OutputOptions, type OutputResult } from '../output.js';
+import { withDestination, type OutputOptions } from '../destination.js';
+import type { OutputResult } from '../output.js';
+import { findModelFiles } from './model-files.js';
 import type { ApplyArgs } from './apply-task.js';
 import type { ModelChoice } from './engine.js';
 import { locateModel } from './locate.js';
@@ -19,17 +21,15 @@ export async function applyModel(
 ): Promise<OutputResult> {
   const { signature, tags, outputs, feed = {}, keep = [] } = options;
   const { path } = await locateModel(absolutePath(model));
-  const destination = await resolveDestination(options);
-  const args: ApplyArgs = { source: { path, signature, tags, outputs, inputs: Object.keys(feed) }, feed };
-  const mapping = { title: 'Predicting', module: 'blocks/foreign/apply-task.js', args, keep, replaces: false };
-  return withBlocks(
+    const args: ApplyArgs = { source: { path, signature, tags, outputs, inputs: Object.keys(feed) }, feed };
+  const identity = [args, (await findModelFiles({ path }, path)).digest];
+ const mapping = { identity, title: 'Predicting', module: 'blocks/foreign/apply-task.js', args, keep, replaces: false };
+  return withDestination(options, (destination) => withBlocks(
     options,
     () => {},
     async (job) => {
       await job.runner.require?.([path]);
-      return runMapping(job, mapping, destination, options);
-    },
-  );
+      return runMapping(job, mapping, destination, options); }));
 }
 
 export function refuseModelOptions(options: ModelOptions, others: readonly (keyof ModelOptions)[] = []): void {

@@ -4,7 +4,8 @@ import { TfshardError } from '../../support/errors.js';
 import { isPlainObject, show } from '../../support/text.js';
 import { basename, join } from 'node:path';
 import { copyFile, statusOf } from '../../storage/files.js';
-import { copyFiles, filesUnder, folderUntilExit } from '../../storage/folders.js';
+import { copyFiles, filesUnder } from '../../storage/folders.js';
+import { newTemporaryFolder } from '../../storage/temporary.js';
 import { readablePath } from '../../storage/mirror.js';
 
 /** One address, or lists and objects of them to any depth. */
@@ -64,7 +65,7 @@ export function plannedDownloads(answers: Record<string, string>, copies: Map<st
 
 async function localCopy(path: string, copies: Map<string, string>): Promise<string> {
   if (copies.has(path)) return copies.get(path)!;
-  const [from, to] = [readablePath(path), join(folderUntilExit(), basename(path))];
+  const [from, to] = [readablePath(path), join(newTemporaryFolder(), basename(path))];
   await ((await statusOf(from))?.isFolder ? copyFiles(from, to, await filesUnder(from)) : copyFile(from, to));
   copies.set(path, to);
   return to;

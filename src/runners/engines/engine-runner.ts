@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { availableParallelism, tmpdir } from 'node:os';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { copyFile, makeFolder, readJsonIfPresent, remove, sizeOf, statusOf, writeAll } from '../../storage/files.js';
@@ -23,6 +22,7 @@ import { findEngine, type EngineName } from './installation.js';
 import { packInstallation, packModule } from './packing.js';
 import { CONTROL_PURPOSE, type FromTask, type Outcome, type Payload } from './protocol.js';
 import { driverSettings, isRemote, pipelineOptionsOf } from './settings.js';
+import { newTemporaryFolder, removeTemporaryFolder } from '../../storage/temporary.js';
 
 /** How long stopped tasks get to end by themselves before the engine is told to kill them. */
 const STOP_GRACE_MS = 2000;
@@ -35,7 +35,7 @@ const SHIPPED_VARIABLE = /^TFSHARD_(MAX_\w+|\w+_MB|PART_BYTES|MERGE_FAN_IN)$/;
 export class EngineRunner implements Runner {
   parallelism = 1;
   private readonly isRemote: boolean;
-  private readonly folder = mkdtempSync(join(tmpdir(), 'tfshard-'));
+  private readonly folder = newTemporaryFolder();
   private readonly secret = randomBytes(32).toString('hex');
   private readonly shipped = new Set<string>();
   private shared = this.folder;
@@ -146,7 +146,7 @@ export class EngineRunner implements Runner {
     await this.driver?.close();
     this.listener?.close();
     if (this.shared !== this.folder) await removeSharedFolder(this.shared);
-    rmSync(this.folder, { recursive: true, force: true });
+    removeTemporaryFolder(this.folder);
   }
 
   /** Spark and Ray carry files themselves. Beam's workers fetch them from the shared folder. */

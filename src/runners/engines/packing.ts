@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { withTemporaryFolder } from '../../storage/folders.js';
+import { withTemporaryFolder } from '../../storage/temporary.js';
 import { digestOf, sha256 } from '../../support/digest.js';
 import { cacheFolder, CODE_ROOT, INDEX_URL } from '../../support/installation.js';
 import { SHIPPED_INDEX, SHIPPED_ROOT, type CompiledModule } from '../user-module.js';

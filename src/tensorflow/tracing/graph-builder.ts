@@ -17,12 +17,7 @@ export class GraphBuilder {
   readonly nodes = new Map<string, NodeProto>();
   private unnamed = 0;
 
-  add(
-    op: string,
-    input: readonly string[],
-    attr: Record<string, AttributeProto>,
-    name = `n${this.unnamed++}`,
-  ): string {
+  add(op: string, input: readonly string[], attr: Record<string, AttributeProto>, name = `n${this.unnamed++}`): string {
     this.nodes.set(name, { name, op, input: [...input], attr });
     return name;
   }

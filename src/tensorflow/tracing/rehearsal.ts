@@ -40,8 +40,8 @@ export function rehearse(tf: Tf, code: TensorCode, inputs: readonly Tensor[], pa
   const fed = (tensor: Tensor, source: number | Variable): Tensor => {
     const own = nativeBackendOf(tf).executeSingleInput('Identity', tensor);
     const name = typeof source === 'number' ? `input${source}` : `variable${source.id}`;
- recorder.feed(own, name);
- sources.set(name, source);
+    recorder.feed(own, name);
+    sources.set(name, source);
     return own;
   };
   const ownInputs = inputs.map(fed);

@@ -1,28 +1,30 @@
-/** The files that a builder's own code opens are inputs too, though no source names them. */
+/** The files that a module's own code opens are inputs too, though no source names them. */
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import { relative, resolve } from 'node:path';
-import { fingerprintFiles, type InputFile } from '../sources/listing.js';
-import { readJsonIfPresent, statusOf, storageFor } from '../storage/files.js';
-import { absolutePath, joinPath } from '../storage/paths.js';
-import { compareText } from '../support/text.js';
+import { resolve } from 'node:path';
+import { readJsonIfPresent, statusOf, storageFor, writeAll } from './files.js';
+import { absolutePath, joinPath } from './paths.js';
+import { fileURLToPath } from 'node:url';
+import { CODE_ROOT } from '../support/installation.js';
 
 /** Each file's size and time when it was first opened. */
 export type Reads = Map<string, string>;
 
-/** A built dataset remembers at most this many, spread evenly. */
-const REMEMBERED_FILES = 2000;
-const NO_INPUT = /[/\\](node_modules|[^/\\]+\.incomplete|\.tfshard-jobs)[/\\]|^\/(proc|sys|dev)\//;
+const NO_INPUT = /[/\\](node_modules|[^/\\]+\.incomplete|\.tfshard-jobs|tfshard-tmp-[^/\\]+)[/\\]|^\/(proc|sys|dev)\//;
 
 type Opener = (path: unknown, ...rest: unknown[]) => unknown;
 
-const watchers = new Set<Reads>();
+const OWN_CODE = fileURLToPath(CODE_ROOT);
+
+/** Each watcher, with when its command began. A file that is younger than that is the command's own product. */
+const watchers = new Map<Reads, number>();
 let isPatched = false;
 
-function stampOf(path: string): string | undefined {
+/** Undefined for anything but a file that was last changed before `since`. */
+export function stampOf(path: string, since = Infinity): string | undefined {
   try {
     const status = fs.statSync(path, { throwIfNoEntry: false });
-    return status?.isFile() ? `${status.size} ${status.mtimeMs}` : undefined;
+    return status?.isFile() && status.mtimeMs < since ? `${status.size} ${status.mtimeMs}` : undefined;
   } catch {
     return undefined;
   }
@@ -52,17 +54,31 @@ function patchOpeners(): void {
 }
 
 function note(path: string): void {
-  for (const reads of watchers) {
-    const stamp = reads.has(path) || NO_INPUT.test(path) ? undefined : stampOf(path);
+  for (const [reads, since] of watchers) {
+    const stamp = reads.has(path) || NO_INPUT.test(path) || path.startsWith(OWN_CODE) ? undefined : stampOf(path, since);
     if (stamp !== undefined) reads.set(path, stamp);
   }
 }
 
 /** Adds to `reads` the files that this process opens while `work` runs. */
-export async function watchingReads<Result>(reads: Reads, work: () => Promise<Result>): Promise<Result> {
+export async function watchingReads<Result>(reads: Reads, work: () => Promise<Result>, since = Date.now() + 1): Promise<Result> {
   if (!isPatched) patchOpeners();
-  watchers.add(reads);
+  watchers.set(reads, since);
   return work().finally(() => watchers.delete(reads));
+}
+
+/** Where a task lists the files that it opens, and when its command began. */
+export interface ReadLog {
+  path: string;
+  since: number;
+}
+
+export async function loggingReads<Result>(log: ReadLog | undefined, work: () => Promise<Result>): Promise<Result> {
+  if (!log) return work();
+  const reads: Reads = new Map();
+  const result = await watchingReads(reads, work, log.since);
+  if (reads.size > 0) await writeAll(log.path, JSON.stringify([...reads]));
+  return result;
 }
 
 /** What the tasks wrote into this folder, and a file that has changed since one of them read it. */
@@ -78,22 +94,3 @@ export async function reviewReads(folder: string): Promise<{ paths: Set<string>;
   return { paths };
 }
 
-/** The files, by their paths from `base`, and a digest of them, as a recipe keeps them. */
-export async function describeReads(paths: Iterable<string>, base: string): Promise<Record<string, string>> {
-  const all = [...paths].map((path) => relative(base, path)).sort(compareText);
-  const names = all.filter((_, index) => index % Math.ceil(all.length / REMEMBERED_FILES) === 0);
-  return names.length === 0
-    ? {}
-    : { openedFiles: JSON.stringify(names), opened: (await fingerprintReads(names, base))! };
-}
-
-/** Undefined if one of the files has gone. */
-export async function fingerprintReads(names: readonly string[], base: string): Promise<string | undefined> {
-  const files: InputFile[] = [];
-  for (const name of names) {
-    const status = await statusOf(resolve(base, name));
-    if (!status || status.isFolder) return undefined;
-    files.push({ ...status, name, path: resolve(base, name) });
-  }
-  return fingerprintFiles(files);
-}

@@ -1,0 +1,42 @@
+/** Folders on this computer. Each is named after its process, so that what a killed one leaves can be cleared by the next. */
+import { mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { ownerOf, processTag } from './processes.js';
+
+const PREFIX = 'tfshard-tmp-';
+
+const open = new Set<string>();
+let hasSwept = false;
+
+/** A new folder, which lasts until `removeTemporaryFolder` or the end of the process. */
+export function newTemporaryFolder(): string {
+  if (!hasSwept) {
+    hasSwept = true;
+    process.once('exit', () => open.forEach(removeTemporaryFolder));
+    for (const name of readdirSync(tmpdir()))
+      if (name.startsWith(PREFIX) && ownerOf(name.slice(PREFIX.length))?.isAlive === false)
+        removeTemporaryFolder(join(tmpdir(), name));
+  }
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), `${PREFIX}${processTag()}-`)));
+  open.add(folder);
+  return folder;
+}
+
+export function removeTemporaryFolder(folder: string): void {
+  open.delete(folder);
+  try {
+    rmSync(folder, { recursive: true, force: true });
+  } catch {
+    // It is another user's.
+  }
+}
+
+export async function withTemporaryFolder<Result>(work: (folder: string) => Result | Promise<Result>): Promise<Result> {
+  const folder = newTemporaryFolder();
+  try {
+    return await work(folder);
+  } finally {
+    removeTemporaryFolder(folder);
+  }
+}
