@@ -36,7 +36,7 @@ const importDirection = LAYERS.map((layer, index) => {
 });
 
 export default typescript.config(
-  { ignores: ['dist', 'data'] },
+  { ignores: ['dist', 'data', 'runs', 'fixtures'] },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },

@@ -64,11 +64,15 @@ export const BUILD_CASES = {
     let cleanMs;
     const killAtFourFifths = async () => {
       const started = performance.now();
-      if (cleanMs === undefined) cleanMs = await execa(program, [...args, '--overwrite']).then(() => performance.now() - started);
+      if (cleanMs === undefined)
+        cleanMs = await execa(program, [...args, '--overwrite']).then(() => performance.now() - started);
       rmSync(output, { recursive: true, force: true });
       await execa(program, args, { timeout: Math.round(0.8 * cleanMs), killSignal: 'SIGKILL', reject: false });
     };
-    await compare({ '10M rows': clean, 'the same, after a kill at 80%': { command: clean.command, before: killAtFourFifths } });
+    await compare({
+      '10M rows': clean,
+      'the same, after a kill at 80%': { command: clean.command, before: killAtFourFifths },
+    });
   },
   engines(compare) {
     const on = (runner) => [
@@ -92,7 +96,10 @@ export const BUILD_CASES = {
   },
   planning: (compare) =>
     compare({
-      'the driver alone, 100,000 parts into 1,024 shards': { command: [process.execPath, 'bench/plan_only.js', ratingsFolder(1e6), output], output, env: { TFSHARD_PART_BYTES: '230' },
+      'the driver alone, 100,000 parts into 1,024 shards': {
+        command: [process.execPath, 'bench/plan_only.js', ratingsFolder(1e6), output],
+        output,
+        env: { TFSHARD_PART_BYTES: '230' },
       },
     }),
 };

@@ -22,7 +22,7 @@ export async function compare(contenders, rounds) {
 
 /** A command that `hasEpochs` prints its history, of which the first epoch is left out as warming up. */
 async function measure({ command, output, env, isOffline, hasEpochs, before }) {
- await before?.();
+  await before?.();
   const [program, ...args] = isOffline ? [...OFFLINE, ...command] : command;
   if (output) rmSync(output, { recursive: true, force: true });
   const started = performance.now();

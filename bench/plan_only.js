@@ -10,7 +10,13 @@ const [manualDir, dataDir] = process.argv.slice(2);
 const run = (path, count) => ({ path, start: 0, bytes: count * 130, blocks: 1024, count, samples: [] });
 
 const RESULTS = {
-  'builders/encode-task.js': ({ spillPath }) => ({ splits: [{ name: 'train', rows: 1e6, bytes: 1e8, textKeys: 0, runs: [run(`${spillPath}-00000000`, 1e6)], keyRuns: [] }], rejected: 0, notes: [] }),
+  'builders/encode-task.js': ({ spillPath }) => ({
+    splits: [
+      { name: 'train', rows: 1e6, bytes: 1e8, textKeys: 0, runs: [run(`${spillPath}-00000000`, 1e6)], keyRuns: [] },
+    ],
+    rejected: 0,
+    notes: [],
+  }),
   'builders/sort/merge-task.js': ({ path, range }) => run(path, range.end),
   'builders/write-task.js': () => ({ fileBytes: 1e10, sha256: '0'.repeat(64), groups: [] }),
 };
@@ -32,5 +38,8 @@ const runner = {
 
 const settings = settleOptions({ manualDir, dataDir, numShards: 1024 });
 const [variant] = await resolveTargets(['bench/ratings.ts'], settings, new ModuleCompiler());
-await withWorkspace(`${dataDir}/1.0.0`, {}, (workspace) => new VariantBuild(variant, settings).stage(runner, workspace));
-if (counts['builders/encode-task.js'] < 100_000 || counts['builders/write-task.js'] !== 1024) throw new Error(`The plan was smaller than meant: ${JSON.stringify(counts)}`);
+await withWorkspace(`${dataDir}/1.0.0`, {}, (workspace) =>
+  new VariantBuild(variant, settings).stage(runner, workspace),
+);
+if (counts['builders/encode-task.js'] < 100_000 || counts['builders/write-task.js'] !== 1024)
+  throw new Error(`The plan was smaller than meant: ${JSON.stringify(counts)}`);

@@ -21,13 +21,36 @@ import { everyFeature } from '../test/support/every-feature.js';
 
 const SLOW_MS = 5000;
 
-const { values } = parseArgs({ options: { seconds: { type: 'string', default: '600' }, seed: { type: 'string', default: '1' } } });
+const { values } = parseArgs({
+  options: { seconds: { type: 'string', default: '600' }, seed: { type: 'string', default: '1' } },
+});
 const random = seededRandom('fuzz', values.seed);
 const below = (count) => Math.floor(random() * count);
 const pick = (items) => items[below(items.length)];
 const work = mkdtempSync(join(tmpdir(), 'tfshard-fuzz-'));
 
-const TOKENS = ['"', '""', '\r', '\n', ',', ':', '\\', '%', '-', '[', ']', '{', '(', '9999999999', '0', '.', '\0', 'é', 'shard', '+'].map((text) => Buffer.from(text));
+const TOKENS = [
+  '"',
+  '""',
+  '\r',
+  '\n',
+  ',',
+  ':',
+  '\\',
+  '%',
+  '-',
+  '[',
+  ']',
+  '{',
+  '(',
+  '9999999999',
+  '0',
+  '.',
+  '\0',
+  'é',
+  'shard',
+  '+',
+].map((text) => Buffer.from(text));
 const EDITS = [
   (bytes, at) => [bytes.subarray(0, at), Buffer.of(pick([0, 1, 0x7f, 0x80, 0xff, below(256)])), bytes.subarray(at + 1)],
   (bytes, at) => [bytes.subarray(0, at), pick(TOKENS), bytes.subarray(at)],
@@ -54,64 +77,105 @@ function linkWith(bytes) {
 
 const npy = (descr, shape, order = 'False') => {
   const header = `{'descr': '${descr}', 'fortran_order': ${order}, 'shape': (${shape}), }\n`;
-  return Buffer.concat([Buffer.from(`\x93NUMPY\x01\0${String.fromCharCode(header.length)}\0${header}`, 'latin1'), Buffer.from(Uint32Array.from({ length: 12 }, (_, n) => 65 + n).buffer)]);
+  return Buffer.concat([
+    Buffer.from(`\x93NUMPY\x01\0${String.fromCharCode(header.length)}\0${header}`, 'latin1'),
+    Buffer.from(Uint32Array.from({ length: 12 }, (_, n) => 65 + n).buffer),
+  ]);
 };
 
 const [{ path }] = await build(everyFeature, { dataDir: work });
 const { info } = await openDataset(path);
 const shard = join(path, info.splits[0].shards[0].file);
 const examples = [];
-for await (const { bytes, starts, ends } of readRecords(shard)) examples.push(...starts.map((start, index) => bytes.subarray(start, ends[index])));
+for await (const { bytes, starts, ends } of readRecords(shard))
+  examples.push(...starts.map((start, index) => bytes.subarray(start, ends[index])));
 const decoder = new RowDecoder(layoutOf(info.features, info.layout));
 const CSV = ['a,b\n1,"x ""y""\r\nz"\n2,\n', 'a;b\r1,5;"q"\r', '1::2::3\n4::5::6'];
 
 const TARGETS = {
-  TFRecord: [[readFileSync(shard).subarray(0, examples[0].length + examples[1].length + 32)], async (bytes) => {
-    for await (const { bytes: held, starts, ends } of readRecords(inFile('records', bytes))) starts.forEach((start, index) => decoder.decode(held, start, ends[index]));
-  }],
-  'tf.Example': [examples, (bytes) => (random() < 0.5 ? decoder.decode(bytes, 0, bytes.length) : new ExampleReader(true).load(bytes, 0, bytes.length))],
-  '.npy': [[npy('<f8', '3, 2'), npy('<U2', '2, 3', 'True'), npy('>i4', '12,'), npy('|S4', '12,')], async (bytes) => {
-    const file = inFile('array.npy', bytes);
-    const header = await readNpyHeader(file, 'array');
-    const rows = await readNpyRows(file, header, 0, header.shape[0]);
-    Array.from({ length: rows.length / header.itemBytes }, (_, index) => npyItemReader(header, rows)(index));
-  }],
-  'CSV splitter': [CSV, (bytes) => {
-    const cursor = new CsvCursor({ delimiter: pick([',', ';', '::', ' ']), quote: pick(['"', '']), escape: pick(['"', '\\']), skipsSpaces: random() < 0.3 }, 'text');
-    const [text, step] = [bytes.toString(), 1 + below(30)];
-    for (let at = 0; at < text.length; at += step) {
-      cursor.load(cursor.text.slice(cursor.position) + text.slice(at, at + step), at + step >= text.length);
-      while (cursor.next()) cursor.split([]);
-    }
-  }],
-  JSON: [['{"a":[1,2.5e3,"x\\n\\u00e9",null,NaN],"b":{"c":12345678901234567890}}'], (bytes) => parseExactJson(bytes.toString())],
-  slices: [['train[:80%]+train[3:-2]', 'train[0shard]', 'all', 'train[-1.5%:]'], (bytes) => {
-    for (const { skip, take, shardRows } of resolveSlices(bytes.toString(), info.splits)) {
-      if (![skip, take].every(Number.isInteger) || skip < 0 || skip + take > shardRows) throw new Error(`rows ${skip} + ${take} are not in the shard`);
-    }
-  }],
-  'ring messages': [[Buffer.from(Uint32Array.of(2, 7, 7, 2, 7, 7).buffer)], (bytes) => {
-    const next = { socket: new PassThrough(), write: async () => {} };
-    return new Ring({ rank: 0, size: 2 }, { next, previous: linkWith(bytes) }).sum(new Float32Array(4));
-  }],
+  TFRecord: [
+    [readFileSync(shard).subarray(0, examples[0].length + examples[1].length + 32)],
+    async (bytes) => {
+      for await (const { bytes: held, starts, ends } of readRecords(inFile('records', bytes)))
+        starts.forEach((start, index) => decoder.decode(held, start, ends[index]));
+    },
+  ],
+  'tf.Example': [
+    examples,
+    (bytes) =>
+      random() < 0.5 ? decoder.decode(bytes, 0, bytes.length) : new ExampleReader(true).load(bytes, 0, bytes.length),
+  ],
+  '.npy': [
+    [npy('<f8', '3, 2'), npy('<U2', '2, 3', 'True'), npy('>i4', '12,'), npy('|S4', '12,')],
+    async (bytes) => {
+      const file = inFile('array.npy', bytes);
+      const header = await readNpyHeader(file, 'array');
+      const rows = await readNpyRows(file, header, 0, header.shape[0]);
+      Array.from({ length: rows.length / header.itemBytes }, (_, index) => npyItemReader(header, rows)(index));
+    },
+  ],
+  'CSV splitter': [
+    CSV,
+    (bytes) => {
+      const cursor = new CsvCursor(
+        {
+          delimiter: pick([',', ';', '::', ' ']),
+          quote: pick(['"', '']),
+          escape: pick(['"', '\\']),
+          skipsSpaces: random() < 0.3,
+        },
+        'text',
+      );
+      const [text, step] = [bytes.toString(), 1 + below(30)];
+      for (let at = 0; at < text.length; at += step) {
+        cursor.load(cursor.text.slice(cursor.position) + text.slice(at, at + step), at + step >= text.length);
+        while (cursor.next()) cursor.split([]);
+      }
+    },
+  ],
+  JSON: [
+    ['{"a":[1,2.5e3,"x\\n\\u00e9",null,NaN],"b":{"c":12345678901234567890}}'],
+    (bytes) => parseExactJson(bytes.toString()),
+  ],
+  slices: [
+    ['train[:80%]+train[3:-2]', 'train[0shard]', 'all', 'train[-1.5%:]'],
+    (bytes) => {
+      for (const { skip, take, shardRows } of resolveSlices(bytes.toString(), info.splits)) {
+        if (![skip, take].every(Number.isInteger) || skip < 0 || skip + take > shardRows)
+          throw new Error(`rows ${skip} + ${take} are not in the shard`);
+      }
+    },
+  ],
+  'ring messages': [
+    [Buffer.from(Uint32Array.of(2, 7, 7, 2, 7, 7).buffer)],
+    (bytes) => {
+      const next = { socket: new PassThrough(), write: async () => {} };
+      return new Ring({ rank: 0, size: 2 }, { next, previous: linkWith(bytes) }).sum(new Float32Array(4));
+    },
+  ],
   'control messages': [[Buffer.from('\x10\0\0\0{"type":"hello"}')], (bytes) => linkWith(bytes).readJson()],
 };
 
 const counts = Object.fromEntries(Object.keys(TARGETS).map((name) => [name, 0]));
 const findings = new Map();
-for (const end = performance.now() + values.seconds * 1000; performance.now() < end; ) {
+for (const end = performance.now() + values.seconds * 1000; performance.now() < end;) {
   for (const [name, [seeds, parse]] of Object.entries(TARGETS)) {
     const [bytes, started] = [damaged(Buffer.from(pick(seeds))), performance.now()];
     try {
       await parse(bytes);
     } catch (error) {
-      if (!(error instanceof TfshardError) && error.code !== LINK_BROKEN) findings.set(`${name}: ${error.stack.split('\n').find((line) => line.includes('/dist/'))}`, [error.message, bytes]);
+      if (!(error instanceof TfshardError) && error.code !== LINK_BROKEN)
+        findings.set(`${name}: ${error.stack.split('\n').find((line) => line.includes('/dist/'))}`, [
+          error.message,
+          bytes,
+        ]);
     }
     if (performance.now() - started > SLOW_MS) findings.set(`${name}: slow`, ['it took seconds', bytes]);
     counts[name]++;
   }
 }
 rmSync(work, { recursive: true });
-for (const [place, [message, bytes]] of findings) console.log(`${place}\n  ${message}\n  input in base64: ${bytes.toString('base64')}`);
+for (const [place, [message, bytes]] of findings)
+  console.log(`${place}\n  ${message}\n  input in base64: ${bytes.toString('base64')}`);
 console.log(`${findings.size} findings in ${values.seconds} seconds. Inputs: ${JSON.stringify(counts)}`);
 process.exitCode = findings.size > 0 ? 1 : 0;

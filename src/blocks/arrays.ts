@@ -80,3 +80,7 @@ export function rowReader({ dtype, data }: NdArray, shape: readonly number[]): (
   if (shape.length === 0) return (row) => items[row];
   return (row) => nestValues((items as unknown[]).slice(row * width, (row + 1) * width), shape);
 }
+
+export function isTensor(tf: Tf, value: unknown): value is Tensor {
+  return value instanceof tf.Tensor;
+}

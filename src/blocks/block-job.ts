@@ -59,7 +59,14 @@ export function withBlocks<Result>(
         const nativeProblem = await probeWorkers(runner, choice);
         if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
         const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
-        return work({ dataset, blocks, runner, scratch, backend: choice.backend ?? (nativeProblem ? 'wasm' : 'native'), args: { ...choice, format: dataset.shardFormat, batchSize } });
+        return work({
+          dataset,
+          blocks,
+          runner,
+          scratch,
+          backend: choice.backend ?? (nativeProblem ? 'wasm' : 'native'),
+          args: { ...choice, format: dataset.shardFormat, batchSize },
+        });
       },
     );
   });

@@ -9,7 +9,7 @@ import { ownField } from '../support/objects.js';
 import { seededRandom } from '../support/random.js';
 import { isPlainObject, plural, show } from '../support/text.js';
 import { loadBackend, type Tf } from '../tensorflow/backend.js';
-import { fromTensor, rowReader } from './arrays.js';
+import { fromTensor, isTensor, rowReader } from './arrays.js';
 import type { Block, RowBlock } from './block.js';
 import { loadMapModule } from './define.js';
 import { loadModels } from './foreign/model.js';
@@ -61,10 +61,10 @@ function guarded(block: RowBlock): Block {
 async function mapBlock(tf: Tf, block: RowBlock, call: Call, isFlat: boolean): ReturnType<Transform> {
   const outputs = await call({ block: guarded(block) });
   const lengthOf = (value: unknown): number | undefined =>
-    value instanceof tf.Tensor ? value.shape[0] : isList(value) ? value.length : undefined;
+    isTensor(tf, value) ? value.shape[0] : isList(value) ? value.length : undefined;
   const rows = isFlat ? (lengthOf(outputs[0]?.[1]) ?? 0) : block.size;
   const columns = outputs.map(([name, value]): OutputColumn => {
-    if (value instanceof tf.Tensor) return arrayColumn(name, fromTensor(value, name), rows);
+    if (isTensor(tf, value)) return arrayColumn(name, fromTensor(value, name), rows);
     if (isList(value) && value.length === rows)
       return { name, schema: () => inferSchema(value, name), at: (row) => value[row] ?? null };
     throw new TfshardError(
@@ -79,7 +79,7 @@ async function mapRows(tf: Tf, block: RowBlock, call: Call): ReturnType<Transfor
   const results: Record<string, unknown>[] = [];
   const tensorSchemas = new Map<string, Schema>();
   const exact = (name: string, value: unknown): unknown => {
-    if (!(value instanceof tf.Tensor)) return value;
+    if (!isTensor(tf, value)) return value;
     const array = fromTensor(value, name);
     tensorSchemas.set(
       name,

@@ -24,18 +24,31 @@ export async function map(modulePath: PathLike, options: MapOptions): Promise<Ou
   if (!MODULE_EXTENSIONS.includes(extensionOf(String(modulePath))))
     return applyModel(modulePath, { ...options, keep: options.keep ?? ['*'] });
   refuseModelOptions(options, ['outputs']);
-    return withCompiledModule(modulePath, async (module) => {
+  return withCompiledModule(modulePath, async (module) => {
     const { form, config, models } = await loadMapModule(module);
     if (form === 'flat' && options.keep)
       throw new UsageError('--keep needs a row for each input row, which defineMap.flat does not give');
     const args: MapArgs = { module, config: mergeConfig(config, options.config) };
-    const identity = [module.codeDigest, [...readsOnImport(module)], args.config, (await findModelFiles(models, module.source)).digest];
- const mapping = { identity, title: 'Mapping',
+    const identity = [
+      module.codeDigest,
+      [...readsOnImport(module)],
+      args.config,
+      (await findModelFiles(models, module.source)).digest,
+    ];
+    const mapping = {
+      identity,
+      title: 'Mapping',
       module: 'blocks/map-task.js',
       args,
       keep: form === 'flat' ? [] : (options.keep ?? ['*']),
       replaces: true,
     };
-    return withDestination(options, (destination) => withBlocks(options, () => {}, (job) => runMapping(job, mapping, destination, options)));
+    return withDestination(options, (destination) =>
+      withBlocks(
+        options,
+        () => {},
+        (job) => runMapping(job, mapping, destination, options),
+      ),
+    );
   });
 }

@@ -43,10 +43,18 @@ export async function runMapping(
   const clash = kept.find(([name]) => outputs.has(name));
   if (clash && !mapping.replaces) throw new UsageError(`--keep ${show(clash[0])} has the name of an output`);
   const features = dictOf([...new Map([...kept, ...outputs])]);
-  const identity = digestOf([mapping.identity, features, dataset.info.splits, dataset.slices(), job.args.batchSize, job.backend]);
- const produce: OutputJob['produce'] = (journaled, parts, onPart) => {
+  const identity = digestOf([
+    mapping.identity,
+    features,
+    dataset.info.splits,
+    dataset.slices(),
+    job.args.batchSize,
+    job.backend,
+  ]);
+  const produce: OutputJob['produce'] = (journaled, parts, onPart) => {
     const tasks = parts.map((part, index) => task({ blocks: groups[index], part }));
-    return runStage(journaled,
+    return runStage(
+      journaled,
       { title: mapping.title, tasks, totalRows: dataset.count(), onResult: (_result, index) => onPart(index) },
       options,
     );

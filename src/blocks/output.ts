@@ -26,7 +26,11 @@ export interface OutputJob {
   scratch: string;
   runner: Runner;
   /** Runs a task for each part, and tells of each as it finishes. */
-  produce(runner: Pick<Runner, 'runTasks'>, parts: OutputPart[], onPart: (index: number) => void): Promise<PartResult[]>;
+  produce(
+    runner: Pick<Runner, 'runTasks'>,
+    parts: OutputPart[],
+    onPart: (index: number) => void,
+  ): Promise<PartResult[]>;
 }
 
 export interface OutputResult {
@@ -45,7 +49,10 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
   const split = /^[\w-]+/.exec(job.split.trim())![0].replace(/^all$/, 'train');
   const own = destination.kind === 'stream' ? undefined : destination.workspace;
   // A cluster's workers need not see where a file goes, so its parts are made in the scratch folder.
-  const workspace = own && (destination.kind === 'dataset' || !isRemote(options)) ? own : new Workspace('', joinPath(job.scratch, 'output'));
+  const workspace =
+    own && (destination.kind === 'dataset' || !isRemote(options))
+      ? own
+      : new Workspace('', joinPath(job.scratch, 'output'));
   await own?.begin(workspace === own && job.identity ? `${job.identity} ${format} ${options.rawCsv}` : undefined);
   if (workspace !== own) await workspace.begin();
   if (destination.kind === 'dataset') await runner.require?.([workspace.lock]);
@@ -67,24 +74,54 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
 
   if (destination.kind === 'stream') {
     const { stream } = destination;
-    await copyParts(parts, produce, options, true, (bytes) => new Promise((resolve, reject) => stream.write(bytes, (error) => (error ? reject(error) : resolve()))));
+    await copyParts(
+      parts,
+      produce,
+      options,
+      true,
+      (bytes) => new Promise((resolve, reject) => stream.write(bytes, (error) => (error ? reject(error) : resolve()))),
+    );
   } else if (format === 'jsonl' || format === 'csv') {
     const staged = joinPath(own!.staged, 'rows');
-    await writeWith(staged, (file) => copyParts(parts, produce, options, false, (bytes) => file.write(bytes)), { durable: true });
+    await writeWith(staged, (file) => copyParts(parts, produce, options, false, (bytes) => file.write(bytes)), {
+      durable: true,
+    });
     await own!.commitFile(staged);
   } else {
     const spills = (await produce(() => {})).map(({ spilled }) => spilled!);
     if (examples === 0) throw new TfshardError('there are no rows to write');
     const fileFormat: FileFormat = format;
     const parquetLayout = format === 'parquet' ? 'typed' : undefined;
-    const { name, version, numShards } = destination.kind === 'dataset' ? { ...destination, numShards: undefined } : { name: 'rows', version: '', numShards: 1 };
-    const splits = await writeSplits([joinSplitOutputs(split, spills)], { name, fileFormat, parquetLayout, features, numShards, isShuffled: false, runner, workspace, observer: options });
+    const { name, version, numShards } =
+      destination.kind === 'dataset'
+        ? { ...destination, numShards: undefined }
+        : { name: 'rows', version: '', numShards: 1 };
+    const splits = await writeSplits([joinSplitOutputs(split, spills)], {
+      name,
+      fileFormat,
+      parquetLayout,
+      features,
+      numShards,
+      isShuffled: false,
+      runner,
+      workspace,
+      observer: options,
+    });
     const files = splits[0].shards.map(({ file }) => file);
     if (destination.kind === 'file') {
       await own!.commitFile(joinPath(workspace.staged, files[0]));
     } else {
       await workspace.keepStaged(files);
-      await writeInfo(workspace.staged, { name, version, fileFormat, parquetLayout, features, splits, layout: layoutStyleFor(parquetLayout), disableShuffling: true });
+      await writeInfo(workspace.staged, {
+        name,
+        version,
+        fileFormat,
+        parquetLayout,
+        features,
+        splits,
+        layout: layoutStyleFor(parquetLayout),
+        disableShuffling: true,
+      });
       await workspace.commit();
     }
   }
@@ -94,7 +131,10 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
 /** Passes each text part on as soon as all before it are done. */
 async function copyParts(
   parts: OutputPart[],
-  produce: Produce, options: Options, discards: boolean, write: (bytes: Buffer) => Promise<void>,
+  produce: Produce,
+  options: Options,
+  discards: boolean,
+  write: (bytes: Buffer) => Promise<void>,
 ): Promise<void> {
   const header = new CsvFormatter(options.rawCsv);
   if (parts[0].format === 'csv')
@@ -122,4 +162,3 @@ async function copyParts(
       `put an apostrophe before ${plural(guarded, 'cell')} that a spreadsheet would take for a formula; --raw_csv leaves them as they are`,
     );
 }
-

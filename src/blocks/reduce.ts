@@ -38,23 +38,28 @@ export function reduce(
 export function reduce(module: PathLike, options: ReduceOptions): Promise<Record<string, FileRow>>;
 export async function reduce(modulePath: PathLike, options: ReduceOptions): Promise<OutputResult | Row | Row[]> {
   const { groupBy: keys = [], output } = options;
-  const run = (destination?: Destination): Promise<OutputResult | Row | Row[]> => withCompiledModule(modulePath, async (module) => {
-    const names = Object.keys(await loadReduceModule(module));
-    const clash = [...keys, ...names].find((name, index, all) => all.indexOf(name) < index);
-    if (clash !== undefined) throw new UsageError(`${show(clash)} is named twice among --group_by and the reductions`);
-    return withBlocks(
-      options,
-      (dataset) => keyFields(dataset, keys),
-      async (job) => {
-        const batchSize = options.batchSize ?? job.args.batchSize * (keys.length > 0 ? GROUPED_BLOCKS : 1);
-        const args = { ...job.args, batchSize, module, keys };
-        if (destination) return reduceInto(destination, job, args, options);
-        const inScratch = { output: 'result', dataDir: job.scratch, fileFormat: 'parquet' as const };
- const { output: path } = await withDestination(inScratch, (result) => reduceInto(result, job, args, options));
-        const rows: Row[] = [];
-        for await (const row of await openDataset(path!)) rows.push(row);
-        return options.groupBy ? rows : rows[0]; }); });
- return output === undefined ? run() : withDestination(options, run);
+  const run = (destination?: Destination): Promise<OutputResult | Row | Row[]> =>
+    withCompiledModule(modulePath, async (module) => {
+      const names = Object.keys(await loadReduceModule(module));
+      const clash = [...keys, ...names].find((name, index, all) => all.indexOf(name) < index);
+      if (clash !== undefined)
+        throw new UsageError(`${show(clash)} is named twice among --group_by and the reductions`);
+      return withBlocks(
+        options,
+        (dataset) => keyFields(dataset, keys),
+        async (job) => {
+          const batchSize = options.batchSize ?? job.args.batchSize * (keys.length > 0 ? GROUPED_BLOCKS : 1);
+          const args = { ...job.args, batchSize, module, keys };
+          if (destination) return reduceInto(destination, job, args, options);
+          const inScratch = { output: 'result', dataDir: job.scratch, fileFormat: 'parquet' as const };
+          const { output: path } = await withDestination(inScratch, (result) => reduceInto(result, job, args, options));
+          const rows: Row[] = [];
+          for await (const row of await openDataset(path!)) rows.push(row);
+          return options.groupBy ? rows : rows[0];
+        },
+      );
+    });
+  return output === undefined ? run() : withDestination(options, run);
 }
 
 async function reduceInto(

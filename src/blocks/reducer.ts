@@ -3,7 +3,7 @@ import { formatShape } from '../features/dtypes.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
 import { explainMissingKernel, type Tf } from '../tensorflow/backend.js';
-import { fromTensor, toTensor, type NdArray } from './arrays.js';
+import { fromTensor, isTensor, toTensor, type NdArray } from './arrays.js';
 import type { RowBlock } from './block.js';
 import type { Reduction } from './define.js';
 
@@ -48,7 +48,7 @@ export class Reducer {
     const { tf } = this;
     try {
       const result: unknown = reduce(tf, rows);
-      if (!(result instanceof tf.Tensor)) throw new TfshardError(`${show(result)} was returned, not a tensor`);
+      if (!isTensor(tf, result)) throw new TfshardError(`${show(result)} was returned, not a tensor`);
       if (result.dtype === 'int32' && rows.dtype === 'int32') this.checkOverflow(reduce, rows, result);
       return fromTensor(result, name);
     } catch (error) {

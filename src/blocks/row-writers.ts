@@ -36,7 +36,9 @@ const MAX_PART_ROWS = 2 ** 32;
 
 /** `notes` is what the user should be told once, and may grow while `fill` runs. */
 export async function withRowWriter(part: OutputPart, notes: Set<string>, fill: Fill): Promise<PartResult> {
-  const result = await loggingReads(part.readLog, () => (part.format === 'tfrecord' || part.format === 'parquet' ? writeSpill(part, notes, fill) : writeText(part, fill)));
+  const result = await loggingReads(part.readLog, () =>
+    part.format === 'tfrecord' || part.format === 'parquet' ? writeSpill(part, notes, fill) : writeText(part, fill),
+  );
   return { ...result, notes: [...notes] };
 }
 

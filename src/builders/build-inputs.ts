@@ -17,8 +17,16 @@ export class BuildInputs {
     settings: BuildSettings,
     feeds: readonly Feed[],
     readWhilePlanning: Reads,
+    manualFiles: Set<string>,
   ): Promise<BuildInputs> {
-    return new BuildInputs(variant, settings, feeds, readWhilePlanning, await listSources(feeds, settings.dataDir));
+    return new BuildInputs(
+      variant,
+      settings,
+      feeds,
+      readWhilePlanning,
+      manualFiles,
+      await listSources(feeds, settings.dataDir),
+    );
   }
 
   private constructor(
@@ -26,6 +34,7 @@ export class BuildInputs {
     private readonly settings: BuildSettings,
     private readonly feeds: readonly Feed[],
     private readonly readWhilePlanning: Reads,
+    private readonly manualFiles: Set<string>,
     private readonly listed: Listed,
   ) {}
 
@@ -39,6 +48,7 @@ export class BuildInputs {
     const caches = [joinPath(settings.downloadDir, 'tfshard'), settings.extractDir];
     const isAccountedFor = (path: string): boolean =>
       listed.has(path) ||
+      this.manualFiles.has(path) ||
       listed.has(parentPath(path)) ||
       path === variant.checksumsFile ||
       caches.some((folder) => isInside(folder, path));

@@ -62,7 +62,7 @@ export class VariantBuild {
   /** Calls `splits`, which downloads. */
   async openSources(
     overrides: Partial<DownloadSettings> = {},
-  ): Promise<{ feeds: Feed[]; downloads: Record<string, string> }> {
+  ): Promise<{ feeds: Feed[]; downloads: Record<string, string>; manualFiles: Set<string> }> {
     const { settings, manualDir, variant } = this;
     const manager = new DownloadManager({
       downloadDir: settings.downloadDir,
@@ -84,7 +84,7 @@ export class VariantBuild {
       callSplits(variant.builder, variant.config, manualDir, manager.download),
     );
     await manager.saveChecksums();
-    return { feeds, downloads: manager.answers };
+    return { feeds, downloads: manager.answers, manualFiles: manager.manualFiles };
   }
 
   async fingerprint(feeds: readonly Feed[]): Promise<string> {
@@ -98,8 +98,8 @@ export class VariantBuild {
     const { settings, id, manualDir, declared } = this;
     const { builder, ref, config } = this.variant;
     const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit, dataDir } = settings;
-    const { feeds, downloads } = await this.openSources();
-    const inputs = await BuildInputs.list(this.variant, settings, feeds, this.readWhilePlanning);
+    const { feeds, downloads, manualFiles } = await this.openSources();
+    const inputs = await BuildInputs.list(this.variant, settings, feeds, this.readWhilePlanning, manualFiles);
     const job: Job = {
       id: randomUUID(),
       builder: ref,
@@ -141,7 +141,9 @@ export class VariantBuild {
       ];
       // A builder that is an object has closures, whose changes nothing would show.
       await workspace.begin(
-        ref.kind === 'object' ? undefined : digestOf([recipe, await inputs.describeOpened(), job.sourcesDigest, choices]),
+        ref.kind === 'object'
+          ? undefined
+          : digestOf([recipe, await inputs.describeOpened(), job.sourcesDigest, choices]),
       );
       await runner.require?.([workspace.lock]);
       await runner.share?.([...Object.values(downloads), ...inputs.paths]);

@@ -48,7 +48,7 @@ export class Workspace implements CommitPaths {
 
   /** What an earlier run finished is kept only if its `work` was the same, and no file that it read has changed. Without one, nothing is. */
   async begin(work?: string): Promise<void> {
- const identity = work && `${packageVersion()} ${work}`;
+    const identity = work && `${packageVersion()} ${work}`;
     this.hasBegun = true;
     if (identity === undefined || (await reviewReads(this.reads)).changed || !(await this.journal.resume(identity))) {
       await this.clear();
@@ -63,8 +63,8 @@ export class Workspace implements CommitPaths {
   }
 
   readLog(taskIndex: number): ReadLog {
- return { path: joinPath(this.reads, String(taskIndex)), since: this.since };
-}
+    return { path: joinPath(this.reads, String(taskIndex)), since: this.since };
+  }
 
   /** Removes from the staging folder whatever else an earlier run left there. */
   async keepStaged(names: readonly string[]): Promise<void> {
@@ -80,7 +80,8 @@ export class Workspace implements CommitPaths {
 
   /** Where the target is one file, which `stagedFile` has become. */
   async commitFile(stagedFile: string): Promise<void> {
-    if (schemeOf(this.target) || !isInside(this.staged, stagedFile) || schemeOf(stagedFile)) return copyFile(stagedFile, this.target);
+    if (schemeOf(this.target) || !isInside(this.staged, stagedFile) || schemeOf(stagedFile))
+      return copyFile(stagedFile, this.target);
     renameSync(stagedFile, this.target);
     syncFolder(parentPath(this.target));
   }

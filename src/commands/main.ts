@@ -67,6 +67,6 @@ function onOutputError(this: NodeJS.WriteStream, error: NodeJS.ErrnoException): 
 
 /** Node has nothing left to do, though the command has not ended. */
 function onStall(): void {
- process.stderr.write('error: the module waits for a promise that nothing will settle\n');
- process.exit(1);
+  process.stderr.write('error: the module waits for a promise that nothing will settle\n');
+  process.exit(1);
 }

@@ -14,7 +14,9 @@ export class ProgressDisplay {
     const isInteractive = !isQuiet && process.stderr.isTTY && process.env.TERM !== 'dumb' && !process.env.CI;
     return new ProgressDisplay(
       isQuiet,
-      isInteractive ? (await import('ora')).default({ text: 'Starting', discardStdin: false, hideCursor: false }).start() : undefined,
+      isInteractive
+        ? (await import('ora')).default({ text: 'Starting', discardStdin: false, hideCursor: false }).start()
+        : undefined,
     );
   }
 

@@ -55,10 +55,10 @@ export async function observed<Result>(
     setTimeout(() => process.exit(interrupt.exitCode), INTERRUPT_GRACE_MS);
   };
   const listen = (): void => void process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
- const stopListening = (): void => void process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
- listen();
- // A busy loop in a user's module would never let the handler run. Without one, a signal ends the process, which is as safe.
- inProcessTasks.on('start', stopListening).on('end', listen);
+  const stopListening = (): void => void process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+  listen();
+  // A busy loop in a user's module would never let the handler run. Without one, a signal ends the process, which is as safe.
+  inProcessTasks.on('start', stopListening).on('end', listen);
   process.stdout.write = process.stderr.write.bind(process.stderr);
   try {
     return await work(
@@ -75,7 +75,7 @@ export async function observed<Result>(
   } finally {
     process.stdout.write = writeToStdout;
     inProcessTasks.removeAllListeners();
- stopListening();
+    stopListening();
     display.close();
   }
 }

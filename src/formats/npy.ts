@@ -97,7 +97,13 @@ export function npyItemReader(
   };
   if (kind === 'S') return (index) => unpadded(index, 1);
   if (kind === 'U') {
-    const character = (at: number): string => String.fromCodePoint(view.getUint32(at, little));
+    const character = (at: number): string => {
+      const code = view.getUint32(at, little);
+      if (code <= 0x10ffff) return String.fromCodePoint(code);
+      throw new TfshardError(`a string holds the number ${code}, which is no character`, {
+        hint: 'The .npy file is damaged.',
+      });
+    };
     return (index) =>
       Array.from({ length: unpadded(index, 4).length / 4 }, (_, at) => character(index * itemBytes + at * 4)).join('');
   }

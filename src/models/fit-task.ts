@@ -36,7 +36,7 @@ export async function run(
   const counter = new RowCounter(context);
   const found = encoding.columns.map((column) => ({
     column,
-    statistics: { missing: 0, terms: [], moments: [] } as ColumnStatistics,
+    statistics: { missing: 0, terms: [], moments: [] },
     counts: new ValueCounts(),
   }));
   Math.random = seededRandom('fit', blocks[0].file, blocks[0].skip);

@@ -9,7 +9,8 @@ import { MODEL_FILES } from './model-folder.js';
 const copyFolder = (modelDir: string, index: number): string => joinPath(modelDir, MODEL_FILES.frozen, String(index));
 
 export async function copyModelsInto(modelDir: string, { models }: ModelFiles): Promise<void> {
-  for (const [index, { folder, files }] of models.entries()) await copyFiles(folder, copyFolder(modelDir, index), files);
+  for (const [index, { folder, files }] of models.entries())
+    await copyFiles(folder, copyFolder(modelDir, index), files);
 }
 
 /** The same sources, with the paths of their copies. */

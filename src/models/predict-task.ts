@@ -1,4 +1,3 @@
-import type { SymbolicTensor } from '@tensorflow/tfjs';
 import { fromTensor, type NdArray } from '../blocks/arrays.js';
 import type { PartResult } from '../blocks/row-writers.js';
 import { arrayColumn, transformBlocks, type OutputColumn, type TransformArgs } from '../blocks/transform.js';
@@ -50,7 +49,7 @@ function outputComputer(
   const { tf, layers, labels } = network;
   const layerNames = layers?.layers.map(({ name }) => name) ?? [];
   const inner = [...new Set(wanted)].filter((name) => layerNames.includes(name));
-  const innerOutputs = inner.map((name) => [layers!.getLayer(name).getOutputAt(0)].flat()[0] as SymbolicTensor);
+  const innerOutputs = inner.map((name) => [layers!.getLayer(name).getOutputAt(0)].flat()[0]);
   const probe = inner.length > 0 ? tf.model({ inputs: layers!.inputs, outputs: innerOutputs }) : undefined;
   let [names, ownNames] = [[] as string[], [] as string[]];
   const traced = new Traced(tf, (tensors) => {

@@ -23,7 +23,12 @@ export async function predict(model: PathLike, options: PredictOptions): Promise
       const { outputs, keep = [], eager } = options;
       const args: PredictArgs = { model: trained, outputs };
       const identity = [await sha256OfFile(trained.weightsPath), await readManifest(trained.folder), outputs, eager];
-      return runMapping(job, { title: 'Predicting', module: 'models/predict-task.js', args, identity, keep, replaces: false }, destination, options);
+      return runMapping(
+        job,
+        { title: 'Predicting', module: 'models/predict-task.js', args, identity, keep, replaces: false },
+        destination,
+        options,
+      );
     }),
   );
 }

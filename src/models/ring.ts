@@ -3,6 +3,7 @@ import { connect } from 'node:net';
 import { Link, listenForLinks } from '../runners/link.js';
 import type { GangContext } from '../runners/runner.js';
 import { asBuffer } from '../support/bytes.js';
+import { TfshardError } from '../support/errors.js';
 
 type Gang = Pick<GangContext, 'rank' | 'size' | 'host' | 'allGather'>;
 
@@ -73,7 +74,7 @@ export class Ring {
     const receive = async (): Promise<void> => {
       const length = (await previous.readInto(Buffer.alloc(4))).readUInt32LE();
       if (length !== target.length)
-        throw new Error(
+        throw new TfshardError(
           `a worker sent ${length} values where ${target.length} were due, so the workers' models differ`,
         );
       await previous.readInto(asBuffer(target));

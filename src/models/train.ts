@@ -69,9 +69,10 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
         );
         const monitor = new TrainMonitor(args, options);
         const { outcome, restarts } = await runGang(args, monitor, options, runner).finally(() => monitor.close());
-        for (const { name } of await storageFor(folder).list(folder)) if (name.endsWith(PARTIAL_SUFFIX)) await remove(joinPath(folder, name));
- if (!schemeOf(folder)) syncFolder(folder);
- const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
+        for (const { name } of await storageFor(folder).list(folder))
+          if (name.endsWith(PARTIAL_SUFFIX)) await remove(joinPath(folder, name));
+        if (!schemeOf(folder)) syncFolder(folder);
+        const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
         const { backend, step: steps, stoppedEarly, best } = outcome;
         const { metrics } = history.at(best ? best.epoch - 1 : -1)!;
         const seconds = Math.round(performance.now() - started) / 1000;

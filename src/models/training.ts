@@ -188,12 +188,15 @@ export class Training {
 
   /** Decoded batches are kept if they fit the budget that the training rows have too. */
   private async scoreValidation({ format, blocks }: NonNullable<TrainArgs['validation']>): Promise<Score> {
-    const { args: { encoding, schedule }, gang } = this;
- const score = (batch: Batch): Score => {
- // Silence would be taken for a hang.
- this.report({ type: 'validating', step: this.state.step });
- return this.scorer.score(batch);
-};
+    const {
+      args: { encoding, schedule },
+      gang,
+    } = this;
+    const score = (batch: Batch): Score => {
+      // Silence would be taken for a hang.
+      this.report({ type: 'validating', step: this.state.step });
+      return this.scorer.score(batch);
+    };
     if (this.validationBatches) return addScores(this.validationBatches.map(score));
     const source = new ExampleSource(format, encoding, this.network.definition.prepare, false);
     this.validationBatches = !source.isPrepared && countRows(blocks) <= rowsInBudget(encoding.columns) ? [] : undefined;

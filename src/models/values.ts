@@ -25,16 +25,14 @@ export function termsOf(value: unknown, { adapter, path, classes }: Column): (st
       throw valueError(path, `must be text for input.tokens, not ${show(value)}`);
     return isMissing(value)
       ? []
-      : (String(value as string)
-          .toLowerCase()
-          .match(/[\p{L}\p{M}\p{N}]+(?:['’][\p{L}]+)*/gu) ?? []);
+      : (`${value as string}`.toLowerCase().match(/[\p{L}\p{M}\p{N}]+(?:['’][\p{L}]+)*/gu) ?? []);
   }
   const term = (item: unknown): string | undefined =>
     isMissing(item)
       ? undefined
       : typeof item === 'number'
         ? (classes?.names?.[item] ?? String(item))
-        : String(item as string);
+        : `${item as string}`;
   return Buffer.isBuffer(value) ? [value.toString('latin1')] : Array.from(flatten(value, path).data, term);
 }
 

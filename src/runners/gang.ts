@@ -35,9 +35,9 @@ export async function runProcessGang<Result>(
       task: tasks[rank],
       gang: { rank, size: members.length },
       onMessage: (message) => {
- silence.hear();
- onMessage?.(message, rank);
-},
+        silence.hear();
+        onMessage?.(message, rank);
+      },
       onGather: (value) => {
         waiting.set(rank, value);
         review();

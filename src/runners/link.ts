@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { asBuffer } from '../support/bytes.js';
 import { limit, limitError } from '../support/limits.js';
+import { TfshardError } from '../support/errors.js';
 
 /** The `code` of errors that mean that the other end has gone. */
 export const LINK_BROKEN = 'ELINK';
@@ -57,7 +58,12 @@ export class Link {
   async readJson<Value>(): Promise<Value> {
     const length = (await this.readInto(Buffer.alloc(4))).readUInt32LE();
     if (length > limit('RECORD_BYTES')) throw limitError('RECORD_BYTES', `a message of ${length} bytes`);
-    return JSON.parse((await this.readInto(Buffer.alloc(length))).toString()) as Value;
+    const text = (await this.readInto(Buffer.alloc(length))).toString();
+    try {
+      return JSON.parse(text) as Value;
+    } catch (cause) {
+      throw new TfshardError('a message between a worker and the driver is damaged', { cause });
+    }
   }
 
   /** Both sides show that they hold the secret without sending it. Naming the role and the purpose stops a proof from being replayed. */

@@ -17,8 +17,8 @@ export class LocalRunner implements Runner {
       this.signal?.throwIfAborted();
       const report = (message: unknown): void => onMessage?.(throughJson(message), index);
       inProcessTasks.emit('start');
- const running = executeTask(throughJson(task), { report, signal: this.signal });
- const result = throughJson(await running.finally(() => inProcessTasks.emit('end'))) as Result;
+      const running = executeTask(throughJson(task), { report, signal: this.signal });
+      const result = throughJson(await running.finally(() => inProcessTasks.emit('end'))) as Result;
       onResult?.(result, index);
       results.push(result);
     }

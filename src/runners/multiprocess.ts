@@ -19,9 +19,13 @@ export class MultiprocessRunner implements Runner {
     signal?.addEventListener('abort', this.onAbort);
   }
 
-  /** With modules to preload, workers start at once, and boot while the caller plans. */
+  /** With modules to preload, one worker boots while the caller plans. More would only slow a small job. */
   async start(): Promise<void> {
-    if (this.settings.preloads) this.hire(this.parallelism);
+    if (this.settings.preloads) this.hire(1);
+  }
+
+  warmUp(): void {
+    this.hire(this.parallelism);
   }
 
   runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
@@ -57,11 +61,11 @@ export class MultiprocessRunner implements Runner {
       while (next < tasks.length) {
         const index = next++;
         const silence = watchSilence('a worker', (error) => worker.fail(error));
- const hear = (message: unknown): void => {
- silence.hear();
- onMessage?.(message, index);
-};
- const result = await worker.run({ task: tasks[index], onMessage: hear }).finally(() => silence.stop());
+        const hear = (message: unknown): void => {
+          silence.hear();
+          onMessage?.(message, index);
+        };
+        const result = await worker.run({ task: tasks[index], onMessage: hear }).finally(() => silence.stop());
         results[index] = result as Result;
         onResult?.(results[index], index);
       }

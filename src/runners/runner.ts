@@ -40,6 +40,8 @@ export interface Runner {
   /** How many tasks run at once. */
   readonly parallelism: number;
   start?(): Promise<void>;
+  /** The caller has learnt that many tasks will come. */
+  warmUp?(): void;
   /** Where workers may be on other computers: throws unless they see these paths. */
   require?(paths: readonly string[]): Promise<void>;
   /** Where workers may be on other computers: lets them read these files or folders, by copying those that they lack. */

@@ -28,16 +28,16 @@ const importReads = new WeakMap<CompiledModule, Reads>();
 
 /** The files that a module opened while this process imported it. */
 export function readsOnImport(module: CompiledModule): Reads {
- return importReads.get(module) ?? importReads.set(module, new Map()).get(module)!;
+  return importReads.get(module) ?? importReads.set(module, new Map()).get(module)!;
 }
 
 export async function importCompiled(module: CompiledModule): Promise<Record<string, unknown>> {
- const { source, compiled } = module;
+  const { source, compiled } = module;
   process.setSourceMapsEnabled(true);
   try {
     if (readablePath(compiled) !== compiled && !unpacked.has(compiled)) unpacked.set(compiled, unpackModule(compiled));
     const url = pathToFileURL((await unpacked.get(compiled)) ?? compiled).href;
- return (await watchingReads(readsOnImport(module), () => import(url))) as Record<string, unknown>;
+    return (await watchingReads(readsOnImport(module), () => import(url))) as Record<string, unknown>;
   } catch (error) {
     throw locate(error, `while loading ${displayPath(source)}`);
   }

@@ -22,6 +22,7 @@ import {
 import {
   groupParts,
   isLargeInput,
+  type CutContext,
   type Origin,
   type Part,
   type PlanContext,
@@ -29,13 +30,15 @@ import {
   type Settlement,
 } from './origin.js';
 import { digestOf } from '../support/digest.js';
+import { mapConcurrently } from '../support/async.js';
+import type { CutArgs, CutResult } from './cut-task.js';
 
 /** Reads one format. It emits each row under its row number in the file. */
 export interface FileFormatReader<Spec, Survey, Shared> {
   kind: string;
   options: unknown;
   accepts(path: string): boolean;
-  cut(file: InputFile, totalBytes: number, context: PlanContext): Promise<Part<Spec>[]>;
+  cut(file: InputFile, totalBytes: number, context: CutContext): Promise<Part<Spec>[]>;
   survey(parts: Part<Spec>[], context: PlanContext): Promise<Survey>;
   settle(surveys: Survey[], context: PlanContext): Settlement<Shared>;
   read(spec: Spec, shared: Shared, sink: RowSink): Promise<void>;
@@ -63,21 +66,20 @@ export function fileOrigin<Spec, Survey, Shared>(
     identity: () => [describeInputs(inputs), reader.options],
     fingerprint: async () => fingerprintFiles((await list()).files),
     inputs: async () => (await list()).files,
+    cutFile: (file, totalBytes, context) => reader.cut(file, totalBytes, context),
 
     async plan(context) {
       const { files, skipped } = await list();
       reportSkipped(skipped, context.warn);
-      const totalBytes = sum(files.map(({ size }) => size));
+      const cuts = await cutFiles(reader, files, context);
       const parts: Part<FilePart<Spec>>[] = [];
-      for (const file of files) {
-        context.observer.signal?.throwIfAborted();
+      for (const [index, file] of files.entries()) {
         const common = {
           label: displayPath(file.path),
           keyPrefix: files.length > 1 ? `${file.name}:` : undefined,
           folderValues: folderValuesOf(file.name),
         };
-        for (const { spec, bytes } of await reader.cut(file, totalBytes, context))
-          parts.push({ spec: { ...common, inner: spec }, bytes });
+        for (const { spec, bytes } of cuts[index]) parts.push({ spec: { ...common, inner: spec }, bytes });
       }
       const inner = await reader.survey(
         parts.map(({ spec, bytes }) => ({ spec: spec.inner, bytes })),
@@ -125,6 +127,40 @@ export function fileOrigin<Spec, Survey, Shared>(
   };
 }
 
+async function cutFiles<Spec>(
+  reader: Pick<FileFormatReader<Spec, never, never>, 'kind' | 'options' | 'cut'>,
+  files: InputFile[],
+  context: PlanContext,
+): Promise<Part<Spec>[][]> {
+  const totalBytes = sum(files.map(({ size }) => size));
+  if (isLargeInput(totalBytes)) context.runner.warmUp?.();
+  if (files.length === 1 || !isLargeInput(totalBytes)) {
+    return mapConcurrently(files, 1, (file) => {
+      context.observer.signal?.throwIfAborted();
+      return reader.cut(file, totalBytes, context);
+    });
+  }
+  const { kind, options } = reader;
+  const groups = groupParts(files.map((file) => ({ spec: file, bytes: file.size })));
+  const tasks = groups.map((group) => ({
+    module: 'sources/cut-task.js',
+    args: {
+      kind,
+      options,
+      totalBytes,
+      files: group.map(({ spec }) => spec),
+      scratchStem: context.scratchPath(),
+    } satisfies CutArgs,
+  }));
+  const results = await runStage<CutResult>(
+    context.runner,
+    { title: 'Finding the rows', tasks, isLarge: true },
+    context.observer,
+  );
+  for (const warning of results.flatMap(({ warnings }) => warnings)) context.warn(warning);
+  return results.flatMap(({ parts }) => parts) as Part<Spec>[][];
+}
+
 /** Runs a module's survey over every part, in parallel. Each task gets `{ parts, …args }`. */
 export async function surveyParts<Result>(
   module: string,
@@ -143,7 +179,7 @@ export async function surveyParts<Result>(
 }
 
 /** A gzipped file is unpacked once, so that its parts can be read side by side. */
-export async function unpackedPath(file: InputFile, context: PlanContext): Promise<string> {
+export async function unpackedPath(file: InputFile, context: CutContext): Promise<string> {
   const head = await readUpTo(file.path, 0, 12);
   if (!isGzip(head) || startsLikeTfrecord(head)) return file.path;
   const copy = context.scratchPath();

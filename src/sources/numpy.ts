@@ -12,7 +12,7 @@ import { compareText, listOf, show } from '../support/text.js';
 import { emitRange } from './emit.js';
 import { fileOrigin, unpackedPath } from './file-origin.js';
 import { extensionOf, type Inputs } from './listing.js';
-import { partBytesFor, type Origin, type PlanContext } from './origin.js';
+import { partBytesFor, type Origin, type CutContext } from './origin.js';
 import { copyFiles, filesUnder, withLocalFile } from '../storage/folders.js';
 import { withTemporaryFolder } from '../storage/temporary.js';
 
@@ -115,7 +115,7 @@ async function openNpz(
   archive: string,
   label: string,
   options: NumpyOptions,
-  context: PlanContext,
+  context: CutContext,
 ): Promise<ArrayFile[]> {
   const folder = context.scratchPath();
   await remove(folder);

@@ -7,6 +7,7 @@ import type { Observer } from '../support/events.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { clamp, KIB, MIB, rangesOf } from '../support/numbers.js';
 import type { Journal } from '../runners/journal.js';
+import type { InputFile } from './listing.js';
 
 /** Decides a row's place in the shuffled order, and must be unique in its split. */
 export type Key = string | number | bigint;
@@ -41,6 +42,8 @@ export interface PlanContext {
   warn: (message: string) => void;
 }
 
+export type CutContext = Pick<PlanContext, 'scratchPath' | 'warn'>;
+
 /** A piece of a source that can be read on its own. */
 export interface Part<Spec = unknown> {
   spec: Spec;
@@ -64,6 +67,8 @@ export interface Origin<Spec = unknown, Survey = unknown, Shared = unknown> {
   fingerprint(dataDir: string): Promise<string>;
   /** The files or folders that its parts are read from. */
   inputs?(dataDir: string): Promise<{ path: string; size: number; stamp: string }[]>;
+  /** Of an origin that reads files: the parts of one. */
+  cutFile?(file: InputFile, totalBytes: number, context: CutContext): Promise<Part[]>;
   plan(context: PlanContext): Promise<{ parts: Part<Spec>[]; survey: Survey }>;
   /** Turns findings into types. It gets the surveys of all splits that must agree on their features. */
   settle(surveys: Survey[], context: PlanContext): Settlement<Shared>;

@@ -9,7 +9,7 @@ import { TfshardError } from '../support/errors.js';
 import { KIB } from '../support/numbers.js';
 import { unpackedPath } from './file-origin.js';
 import type { InputFile } from './listing.js';
-import { partBytesFor, type Part, type PlanContext } from './origin.js';
+import { partBytesFor, type Part, type CutContext } from './origin.js';
 
 export interface TextOptions {
   /** Needed only for a legacy code page other than Windows-1252. */
@@ -24,7 +24,7 @@ const DOS_END_OF_FILE = 0x1a;
 /** How `.xlsx` and `.xls` files start. */
 const SPREADSHEET_SIGNATURES = ['504b0304', 'd0cf11e0'];
 
-export async function openTextFile(file: InputFile, options: TextOptions, context: PlanContext): Promise<TextSpan> {
+export async function openTextFile(file: InputFile, options: TextOptions, context: CutContext): Promise<TextSpan> {
   const label = displayPath(file.path);
   let path = await unpackedPath(file, context);
   const head = await readUpTo(path, 0, 4 * KIB);

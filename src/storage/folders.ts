@@ -43,4 +43,3 @@ export async function withLocalFile<Result>(path: string, work: (local: string) 
     return work(join(folder, basename(path)));
   });
 }
-

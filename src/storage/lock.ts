@@ -74,4 +74,3 @@ async function findRival(folder: string, ownName: string): Promise<number | unde
   }
   return undefined;
 }
-

@@ -14,7 +14,10 @@ export function absolutePath(path: PathLike): string {
   const text = String(path);
   const scheme = schemeOf(text);
   if (scheme === 'file') return fileURLToPath(text);
-  if (scheme && /^[^/]*\/\/[^/]*@/.test(text) && !scheme.startsWith('http')) throw new UsageError(`a ${scheme}:// path must not hold a user or a password`, { hint: 'Give credentials as the vendor’s own tools take them.' });
+  if (scheme && /^[^/]*\/\/[^/]*@/.test(text) && !scheme.startsWith('http'))
+    throw new UsageError(`a ${scheme}:// path must not hold a user or a password`, {
+      hint: 'Give credentials as the vendor’s own tools take them.',
+    });
   if (scheme) return text.replace(/\/+$/, '');
   return resolve(/^~($|[/\\])/.test(text) ? homedir() + text.slice(1) : text);
 }

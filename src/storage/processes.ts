@@ -13,7 +13,9 @@ export function processTag(): string {
 /** Reads a name that starts with a tag and a hyphen. Of a process on another host, `isAlive` is undefined. */
 export function ownerOf(name: string): { pid: number; isAlive?: boolean } | undefined {
   const [, host, pid, started] = TAG.exec(name) ?? [];
-  return host === undefined ? undefined : { pid: Number(pid), isAlive: host === hostId() ? isRunning(Number(pid), started) : undefined };
+  return host === undefined
+    ? undefined
+    : { pid: Number(pid), isAlive: host === hostId() ? isRunning(Number(pid), started) : undefined };
 }
 
 function isRunning(pid: number, started: string): boolean {

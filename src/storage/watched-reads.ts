@@ -55,13 +55,18 @@ function patchOpeners(): void {
 
 function note(path: string): void {
   for (const [reads, since] of watchers) {
-    const stamp = reads.has(path) || NO_INPUT.test(path) || path.startsWith(OWN_CODE) ? undefined : stampOf(path, since);
+    const stamp =
+      reads.has(path) || NO_INPUT.test(path) || path.startsWith(OWN_CODE) ? undefined : stampOf(path, since);
     if (stamp !== undefined) reads.set(path, stamp);
   }
 }
 
 /** Adds to `reads` the files that this process opens while `work` runs. */
-export async function watchingReads<Result>(reads: Reads, work: () => Promise<Result>, since = Date.now() + 1): Promise<Result> {
+export async function watchingReads<Result>(
+  reads: Reads,
+  work: () => Promise<Result>,
+  since = Date.now() + 1,
+): Promise<Result> {
   if (!isPatched) patchOpeners();
   watchers.set(reads, since);
   return work().finally(() => watchers.delete(reads));
@@ -93,4 +98,3 @@ export async function reviewReads(folder: string): Promise<{ paths: Set<string>;
   }
   return { paths };
 }
-

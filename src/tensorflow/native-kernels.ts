@@ -7,7 +7,7 @@ import { ATTRIBUTE_TYPES, nativeBackendOf, typeAttribute } from './binding.js';
 export function mendNativeKernels(tf: Tf): void {
   const backend = nativeBackendOf(tf);
   const backendName = 'tensorflow';
-  const reluGrad = (dy: Tensor, y: Tensor): Tensor => tf.engine().runKernel('ReluGrad', { dy, y }) as Tensor;
+  const reluGrad = (dy: Tensor, y: Tensor): Tensor => tf.engine().runKernel<Tensor>('ReluGrad', { dy, y });
   tf.registerKernel({
     kernelName: 'ReluGrad',
     backendName,

@@ -7,22 +7,32 @@ import { cli, folderWith, hashesOf, range } from '../support/harness.js';
 import { points, regression } from '../support/models.js';
 
 test('on a full or read-only disk each command fails clearly, keeps the old result, and finishes once there is room', async () => {
-  const folder = folderWith({ 'a.csv': 'n\n1\n', 'b.csv': `n\n${range(5000).join('\n')}\n`, 'disk/.keep': '', 'm.js': readFileSync('examples/tensors/plus_three.ts') });
+  const folder = folderWith({
+    'a.csv': 'n\n1\n',
+    'b.csv': `n\n${range(5000).join('\n')}\n`,
+    'disk/.keep': '',
+    'm.js': readFileSync('examples/tensors/plus_three.ts'),
+  });
   const disk = join(folder, 'disk');
   await execa('mount', ['-t', 'tmpfs', '-o', 'size=4m', 'none', disk]);
   onTestFinished(() => execa('umount', [disk]));
-  const [module, input] = [regression({ layers: 'l.dense({ units: 5000 }), l.dense({ units: 1 })', optimizer: 'sgd(0.001)' }), ['--dataset', await points(3000), '--backend', 'wasm']];
+  const [module, input] = [
+    regression({ layers: 'l.dense({ units: 5000 }), l.dense({ units: 1 })', optimizer: 'sgd(0.001)' }),
+    ['--dataset', await points(3000), '--backend', 'wasm'],
+  ];
   const commands = (isNew) => [
     ['build', isNew ? 'b.csv' : 'a.csv', '--name', 'rows', '--data_dir', 'disk', '--overwrite'],
     ['train', module, ...input, '--model_dir', 'disk/run', '--max_steps', isNew ? '2' : '1'],
     ['predict', 'disk/run', ...input, '--split', isNew ? 'train' : 'train[:1]', '--output', 'disk/out.jsonl'],
     ['map', 'm.js', ...input, '--split', isNew ? 'train' : 'train[:1]', '--output', 'disk/out.parquet'],
   ];
-  const results = () => Object.entries(hashesOf(disk)).filter(([name]) => /^rows.1\.0\.0.[^/]*$|^out\.\w+$|checkpoint\.bin$/.test(name));
+  const results = () =>
+    Object.entries(hashesOf(disk)).filter(([name]) => /^rows.1\.0\.0.[^/]*$|^out\.\w+$|checkpoint\.bin$/.test(name));
   for (const args of commands(false)) expect((await cli(folder, args)).exitCode).toBe(0);
   const before = results();
   const expectFailures = async (message) => {
-    for (const args of commands(true).reverse()) expect(await cli(folder, args)).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(message) });
+    for (const args of commands(true).reverse())
+      expect(await cli(folder, args)).toMatchObject({ exitCode: 1, stderr: expect.stringMatching(message) });
     expect(results()).toEqual(before);
   };
   await execa('mount', ['-o', 'remount,ro', disk]);

@@ -59,7 +59,14 @@ test.each(Object.keys(PACKAGES))(
     );
     const [project, elsewhere] = [
       folderWith({ 'package.json': '{"type":"module"}', 'typed.ts': TYPED_SCRIPT }),
-      folderWith({ 'b.ts': builder, 'model.js': readFileSync(modelModule(`inputs: ['n'], labels: ['n'], ${sequential('l.dense({ units: 1 })', { optimizer: 'sgd(0.005)' })}`)) }),
+      folderWith({
+        'b.ts': builder,
+        'model.js': readFileSync(
+          modelModule(
+            `inputs: ['n'], labels: ['n'], ${sequential('l.dense({ units: 1 })', { optimizer: 'sgd(0.005)' })}`,
+          ),
+        ),
+      }),
     ];
     await execa('npm', ['install', await PACKAGES[kind](await bareClone())], { cwd: project });
     const tfshard = (...args) =>
@@ -69,8 +76,23 @@ test.each(Object.keys(PACKAGES))(
     await tfshard('train', 'model.js', '--dataset', 'things', '--model_dir', 'run', '--epochs', '20');
     expect(JSON.parse((await tfshard('predict', 'run', '--dataset', 'things')).stdout).prediction).toBeCloseTo(7, 2);
     // tfjs's own declarations fail a strict check.
-    await execa(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), '--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2022', 'typed.ts'], { cwd: project });
-    expect((await execa(process.execPath, [join(project, 'typed.js')], { cwd: elsewhere })).stdout).toBe('1 7 true 1 1 7 7');
+    await execa(
+      process.execPath,
+      [
+        join(ROOT, 'node_modules/typescript/bin/tsc'),
+        '--strict',
+        '--skipLibCheck',
+        '--module',
+        'nodenext',
+        '--target',
+        'es2022',
+        'typed.ts',
+      ],
+      { cwd: project },
+    );
+    expect((await execa(process.execPath, [join(project, 'typed.js')], { cwd: elsewhere })).stdout).toBe(
+      '1 7 true 1 1 7 7',
+    );
   },
 );
 

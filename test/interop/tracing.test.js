@@ -114,8 +114,12 @@ test.each([
 });
 
 test('a trace that was made before the optimizer had its variables is not taken for outdated', async () => {
- const { warnings } = await trained(regression({ optimizer: 'adam()' }), { dataset: await points(48), batchSize: 48, numProcesses: 2 });
- expect(warnings).toEqual([]);
+  const { warnings } = await trained(regression({ optimizer: 'adam()' }), {
+    dataset: await points(48),
+    batchSize: 48,
+    numProcesses: 2,
+  });
+  expect(warnings).toEqual([]);
 });
 
 test('evaluate gives the same traced as eagerly', async () => {

@@ -13,10 +13,12 @@ export function runnerContract(options, { hasGangs = true } = {}) {
   beforeAll(
     () =>
       new Promise((resolve, reject) => {
-        ended = withRunner(
-          options,
-          (opened) => new Promise((done) => resolve(([runner, release] = [opened, done]) && undefined)),
-        ).catch(reject);
+        const hold = (opened) =>
+          new Promise((done) => {
+            [runner, release] = [opened, done];
+            resolve();
+          });
+        ended = withRunner(options, hold).catch(reject);
       }),
   );
   afterAll(() => (release(), ended));

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { predict } from '../../dist/index.js';
+import { evaluate, predict } from '../../dist/index.js';
 import { built, cli, folderWith, range, ROOT, rowsOf } from '../support/harness.js';
 import { modelModule, pointAt, points, sequential, trained } from '../support/models.js';
 
@@ -77,4 +77,20 @@ test('the text example learns from a folder of texts', async () => {
     batchSize: 10,
   });
   expect(metrics.accuracy).toBe(1);
+});
+
+test('a model in format version 1 predicts, and gives its weights to a new run', async () => {
+  const [model, { path: dataset }] = [
+    join(ROOT, 'fixtures/format-1/model'),
+    await built(join(ROOT, 'fixtures/penguins.csv'), { label: 'species' }),
+  ];
+  expect((await evaluate(model, { dataset, backend })).metrics.accuracy).toBeCloseTo(0.9767441860465116, 6);
+  const { metrics } = await trained(join(ROOT, 'examples/models/penguins.ts'), {
+    dataset,
+    backend,
+    initFrom: model,
+    maxSteps: 1,
+    batchSize: 344,
+  });
+  expect(metrics.accuracy).toBeCloseTo(0.9767441860465116, 6);
 });

@@ -107,19 +107,37 @@ const { node: featureWithValues } = fc.letrec((tie) => ({
   ),
 }));
 
-test.each(['tfrecord', 'parquet'])('random schemas give the same %s bytes whatever the runner and the size of the parts', async (fileFormat) => {
-  const columns = fc.sample(featureWithValues, 8);
-  const features = Object.fromEntries(columns.map(([inner], index) => [`c${index}`, inner]));
-  const rows = fc.sample(fc.tuple(...columns.map(([, values]) => values)), 300).map((values) => Object.fromEntries(values.map((value, index) => [`c${index}`, value])));
-  const { path } = await built({ features, splits: () => ({ train: source.from(rows) }) }, { numShards: 7 });
-  const folder = folderWith({ 'b.js': builderModule(`splits: () => ({ train: source.dataset(${JSON.stringify(path)}) })`) });
-  const hashes = [];
-  for (const [flags, env] of [[['--runner', 'local']], [['--num_processes', '3'], { TFSHARD_PART_BYTES: '500', TFSHARD_BUFFER_MB: '0.002' }]]) {
-    expect((await cli(folder, ['build', 'b.js', '--overwrite', '--num_shards', '2', '--file_format', fileFormat, ...flags], env)).exitCode).toBe(0);
-    hashes.push(hashesOf(join(folder, 'data')));
-  }
-  expect(hashes[1]).toEqual(hashes[0]);
-});
+test.each(['tfrecord', 'parquet'])(
+  'random schemas give the same %s bytes whatever the runner and the size of the parts',
+  async (fileFormat) => {
+    const columns = fc.sample(featureWithValues, 8);
+    const features = Object.fromEntries(columns.map(([inner], index) => [`c${index}`, inner]));
+    const rows = fc
+      .sample(fc.tuple(...columns.map(([, values]) => values)), 300)
+      .map((values) => Object.fromEntries(values.map((value, index) => [`c${index}`, value])));
+    const { path } = await built({ features, splits: () => ({ train: source.from(rows) }) }, { numShards: 7 });
+    const folder = folderWith({
+      'b.js': builderModule(`splits: () => ({ train: source.dataset(${JSON.stringify(path)}) })`),
+    });
+    const hashes = [];
+    for (const [flags, env] of [
+      [['--runner', 'local']],
+      [['--num_processes', '3'], { TFSHARD_PART_BYTES: '500', TFSHARD_BUFFER_MB: '0.002' }],
+    ]) {
+      expect(
+        (
+          await cli(
+            folder,
+            ['build', 'b.js', '--overwrite', '--num_shards', '2', '--file_format', fileFormat, ...flags],
+            env,
+          )
+        ).exitCode,
+      ).toBe(0);
+      hashes.push(hashesOf(join(folder, 'data')));
+    }
+    expect(hashes[1]).toEqual(hashes[0]);
+  },
+);
 
 test.each(['tfrecord', 'parquet'])('rows of random schemas come back from %s', async (fileFormat) => {
   for (const [x, values] of fc.sample(featureWithValues, 60)) {

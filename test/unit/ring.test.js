@@ -3,6 +3,8 @@ import { connect } from 'node:net';
 import { expect, test } from 'vitest';
 import { Ring } from '../../dist/models/ring.js';
 import { range } from '../support/harness.js';
+import { PassThrough } from 'node:stream';
+import { Link } from '../../dist/runners/link.js';
 
 /** A ring within this process. `meddle` runs once everyone listens and before anyone calls. */
 function ringOf(size, { meddle = () => {}, secretOf = () => 'secret' } = {}) {
@@ -60,4 +62,15 @@ test('members with different secrets make no ring', async () => {
 });
 
 test('a message of another length than is due is refused', () =>
-  expect(sums(ringOf(2), (rank) => 4 + 4 * rank)).rejects.toThrow(/values where \d were due/));
+  expect(sums(ringOf(2), (rank) => 4 + 4 * rank)).rejects.toMatchObject({
+    name: 'TfshardError',
+    message: expect.stringMatching(/values where \d were due/),
+  }));
+
+test.each([
+  [Buffer.from('\x02\0\0\0{]'), /is damaged/],
+  [Buffer.from(Uint32Array.of(2 ** 28 + 1).buffer), /past the limit/],
+])('a message to the driver that is damaged or too long is refused', async (bytes, message) => {
+  const socket = Object.assign(new PassThrough().end(bytes), { setNoDelay: () => socket, setKeepAlive: () => socket });
+  await expect(new Link(socket).readJson()).rejects.toThrow(message);
+});

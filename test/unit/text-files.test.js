@@ -256,3 +256,22 @@ test('a Parquet codec that cannot be read is named', async () => {
   bytes[bytes.lastIndexOf('\x01n\x15\x02', undefined, 'latin1') + 3] = 6;
   await expect(builtFrom({ 'b.parquet': bytes })).rejects.toThrow(/b.parquet.*LZO/);
 });
+
+test('several large files are cut by workers, packed or not, with their warnings and in their order', async () => {
+  const table = (first) =>
+    `n,text\n${range(30_000)
+      .map((n) => `${first + n},${'café '.repeat(14) + 'x'}\n`)
+      .join('')}`;
+  const files = {
+    'a.csv': table(0),
+    'b.csv.gz': gzipSync(table(30_000)),
+    'c.csv': Buffer.from(table(60_000), 'latin1'),
+    'd.csv': table(90_000),
+  };
+  const { rows, warnings } = await builtFrom(files, { name: 'many', runner: 'multiprocess', numProcesses: 2 });
+  expect([
+    rows.length,
+    rows.findIndex(({ n, text }, index) => n !== index || text !== 'café '.repeat(14) + 'x'),
+  ]).toEqual([120_000, -1]);
+  expect(warnings).toEqual([expect.stringContaining('c.csv is not UTF-8')]);
+});

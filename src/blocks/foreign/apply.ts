@@ -21,15 +21,26 @@ export async function applyModel(
 ): Promise<OutputResult> {
   const { signature, tags, outputs, feed = {}, keep = [] } = options;
   const { path } = await locateModel(absolutePath(model));
-    const args: ApplyArgs = { source: { path, signature, tags, outputs, inputs: Object.keys(feed) }, feed };
+  const args: ApplyArgs = { source: { path, signature, tags, outputs, inputs: Object.keys(feed) }, feed };
   const identity = [args, (await findModelFiles({ path }, path)).digest];
- const mapping = { identity, title: 'Predicting', module: 'blocks/foreign/apply-task.js', args, keep, replaces: false };
-  return withDestination(options, (destination) => withBlocks(
-    options,
-    () => {},
-    async (job) => {
-      await job.runner.require?.([path]);
-      return runMapping(job, mapping, destination, options); }));
+  const mapping = {
+    identity,
+    title: 'Predicting',
+    module: 'blocks/foreign/apply-task.js',
+    args,
+    keep,
+    replaces: false,
+  };
+  return withDestination(options, (destination) =>
+    withBlocks(
+      options,
+      () => {},
+      async (job) => {
+        await job.runner.require?.([path]);
+        return runMapping(job, mapping, destination, options);
+      },
+    ),
+  );
 }
 
 export function refuseModelOptions(options: ModelOptions, others: readonly (keyof ModelOptions)[] = []): void {

@@ -13,7 +13,10 @@ export interface ModelFiles {
 }
 
 /** Every file of these models, and a digest of their content. */
-export async function findModelFiles(sources: Record<string, ModelSource> | undefined, modulePath: string): Promise<ModelFiles> {
+export async function findModelFiles(
+  sources: Record<string, ModelSource> | undefined,
+  modulePath: string,
+): Promise<ModelFiles> {
   const models: ModelFiles['models'] = [];
   const hashes: string[] = [];
   for (const source of Object.values(resolveSources(sources, modulePath))) {

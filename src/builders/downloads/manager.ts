@@ -27,6 +27,8 @@ export interface DownloadSettings {
 /** The planner's side of `download`: it fetches, checks and unpacks, and remembers its answers for the workers. */
 export class DownloadManager {
   readonly answers: Record<string, string> = {};
+  /** Files in the manual folder that stand for a URL, and that its checksum vouches for. */
+  readonly manualFiles = new Set<string>();
   readonly download = createDownload((address, extracts) => this.resolve(address, extracts));
   private readonly files = new Map<string, Promise<CachedFile>>();
   private readonly progress = new Map<string, [received: number, total: number | undefined]>();
@@ -92,8 +94,10 @@ export class DownloadManager {
     }
     const expected = registerChecksums ? undefined : listed;
     const manual = expected && isPlainFileName(expected.fileName) ? joinPath(manualDir, expected.fileName) : undefined;
-    if (manual && (await statusOf(manual)))
+    if (manual && (await statusOf(manual))) {
+      this.manualFiles.add(manual);
       return { ...(await checked(manual, displayPath(manual), expected)), fileName: expected!.fileName, path: manual };
+    }
 
     const slot = new CacheSlot(downloadDir, url);
     const usable = async (): Promise<CachedFile | undefined> => {

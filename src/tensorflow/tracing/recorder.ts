@@ -45,8 +45,8 @@ export class Recorder {
 
   record<Result>(work: () => Result): Result {
     const { backend, binding } = this;
-    const [{ random }, readSync, idsOf] = [
-      Math,
+    const [random, readSync, idsOf] = [
+      Math.random,
       backend.readSync.bind(backend),
       backend.getInputTensorIds.bind(backend),
     ];
