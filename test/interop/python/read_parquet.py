@@ -5,9 +5,8 @@ from pathlib import Path
 
 import duckdb
 import pyarrow.parquet as pq
-from plain import report
-
 from datasets import Dataset
+from plain import report
 
 
 def main(folder: str, cache: str) -> None:
