@@ -1,4 +1,4 @@
-import { mkdirSync, renameSync, rmdirSync } from 'node:fs';
+import { renameSync, rmdirSync } from 'node:fs';
 import { INCOMPLETE_SUFFIX } from '../datasets/locate.js';
 import { Journal } from '../runners/journal.js';
 import { copyFile, makeFolder, remove, storageFor } from '../storage/files.js';
@@ -9,7 +9,7 @@ import type { Observer } from '../support/events.js';
 import { commitVersion, settleCommit, type CommitPaths } from './commit.js';
 import { reviewReads, type ReadLog } from '../storage/watched-reads.js';
 import { packageVersion } from '../support/installation.js';
-import { syncFolder } from '../storage/local.js';
+import { makeLocalFolder, syncFolder } from '../storage/local.js';
 
 /**
  * The folder beside a version in which it is made:
@@ -131,10 +131,10 @@ export async function withWorkspace<Result>(
 function makeWritable(folder: string): string | undefined {
   storageFor(folder);
   try {
-    return schemeOf(folder) ? undefined : mkdirSync(folder, { recursive: true });
+    return schemeOf(folder) ? undefined : makeLocalFolder(folder);
   } catch (error) {
     throw new TfshardError(`cannot write to ${displayPath(parentPath(folder))}: ${messageOf(error)}`, {
-      hint: 'Choose a folder that you can write to.',
+      hint: 'Choose a folder that you can write to, on a disk with room.',
     });
   }
 }

@@ -45,6 +45,7 @@ export class Training {
   private readonly totalRows: number;
   private readonly scorer: Scorer;
   private validationBatches: Batch[] | undefined;
+  private readonly outdated = [MODEL_FILES.final, MODEL_FILES.topology, MODEL_FILES.weights, MODEL_FILES.exported];
   private lastSave = performance.now();
   private lastEpochEnd = performance.now();
 
@@ -102,9 +103,6 @@ export class Training {
   async run(): Promise<Omit<TrainOutcome, 'backend'>> {
     const { args, state, network, gang } = this;
     const isDue = (): boolean => state.step < args.totalSteps && !this.hasStalled;
-    if (isDue() && gang.rank === 0)
-      for (const name of [MODEL_FILES.final, MODEL_FILES.topology, MODEL_FILES.weights, MODEL_FILES.exported])
-        await remove(joinPath(args.folder, name));
     let [rows, lastReport] = [0, 0];
     while (isDue()) {
       rows += await this.takeStep();
@@ -239,6 +237,8 @@ export class Training {
       state: this.state,
       tensors: [...weights, ...snapshotOptimizer(this.network.tf, this.stepper.optimizer), ...this.bestWeights],
     });
+    // The model of an earlier, shorter run stays until there is something newer.
+    for (const name of this.outdated.splice(0)) await remove(joinPath(this.args.folder, name));
     this.lastSave = performance.now();
   }
 

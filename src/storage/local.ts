@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { codeOf } from '../support/errors.js';
 import type { FileStatus, FileWriter, FolderEntry, Storage, WriteOptions } from './storage.js';
 
@@ -83,13 +83,26 @@ export const localStorage: Storage = {
   },
 
   async makeFolder(path: string): Promise<void> {
-    fs.mkdirSync(path, { recursive: true });
+    makeLocalFolder(path);
   },
 
   async remove(path: string): Promise<void> {
     fs.rmSync(path, { recursive: true, force: true });
   },
 };
+
+/** Makes a folder and those above it, and returns the first that was new. */
+export function makeLocalFolder(path: string): string | undefined {
+  try {
+    return fs.mkdirSync(path, { recursive: true });
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT' || dirname(path) === path) throw error;
+    // Node's recursive call reports a read-only or full disk as ENOENT. Plain calls give the cause.
+    const first = makeLocalFolder(dirname(path));
+    fs.mkdirSync(path);
+    return first ?? path;
+  }
+}
 
 /** Makes a folder's entries, and so the renames into it, survive a power cut. */
 export function syncFolder(path: string): void {

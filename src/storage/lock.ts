@@ -5,6 +5,7 @@ import type { Observer } from '../support/events.js';
 import { remove, statusOf, storageFor, writeAll } from './files.js';
 import { displayPath, joinPath, schemeOf } from './paths.js';
 import { ownerOf, processTag } from './processes.js';
+import { makeLocalFolder } from './local.js';
 
 const HEARTBEAT_MS = 15_000;
 /** A process on another host cannot be asked whether it lives, so its claim lasts until it has been silent this long. */
@@ -55,7 +56,7 @@ export async function withLock<Result>(
 async function placeLocalClaim(folder: string, claim: string): Promise<void> {
   for (;;) {
     try {
-      fs.mkdirSync(folder, { recursive: true });
+      makeLocalFolder(folder);
       return fs.writeFileSync(claim, '');
     } catch (error) {
       // The last holder may remove the folder between the two calls.
