@@ -53,7 +53,14 @@ export class WorkerProcess {
         'line',
         (line) => hiddenLines.test(line) || process.stderr.write(`${line}\n`),
       );
-    this.child.on('message', (message: FromWorker) => this.receive(message));
+    this.child.on('message', (message: FromWorker) => {
+      try {
+        this.receive(message);
+      } catch (error) {
+        // The caller's handler failed, as one that writes to a full disk does.
+        this.fail(error as Error);
+      }
+    });
     this.ended = new Promise((resolve) => {
       this.child.on('exit', (code, signal) => {
         this.fail(deathError(this.child.pid, code, signal));

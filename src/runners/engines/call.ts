@@ -1,5 +1,5 @@
-import { reviveError, TfshardError } from '../../support/errors.js';
-import type { Link } from '../link.js';
+import { codeOf, reviveError, TfshardError } from '../../support/errors.js';
+import { LINK_BROKEN, type Link } from '../link.js';
 import type { RunOptions } from '../runner.js';
 import { deathError, WorkerDeathError } from '../worker-process.js';
 import type { FromTask, Outcome, ToTask } from './protocol.js';
@@ -58,8 +58,9 @@ export class Call<Result> {
     try {
       await link.sendJson({ type: 'go' } satisfies ToTask);
       for (;;) await this.receive(await link.readJson<FromTask>(), link, index);
-    } catch {
-      if (this.isGang && !this.has(index)) this.stop();
+    } catch (error) {
+      if (codeOf(error) !== LINK_BROKEN) this.stop(error as Error);
+      else if (this.isGang && !this.has(index)) this.stop();
     } finally {
       this.links.delete(link);
       link.socket.destroy();
