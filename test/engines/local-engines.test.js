@@ -42,7 +42,7 @@ test('Beam builds in several processes, and through the portable job service', a
 test('Dataflow takes the job graph in a dry run, and train is sent to Spark or Ray', async () => {
   const folder = folderWith({ 'b.ts': CLOSURE_BUILDER });
   const options =
-    'runner=DataflowRunner,dry_run=true,no_auth,project=p,region=us-central1,temp_location=gs://bucket/t,staging_location=gs://bucket/s,sdk_location=container,sdk_container_image=worker';
+    'runner=DataflowRunner,dry_run=true,no_auth,project=project,region=us-central1,temp_location=gs://bucket/t,staging_location=gs://bucket/s,sdk_location=container,sdk_container_image=worker';
   expect((await cli(folder, ['build', 'b.ts', `--beam_pipeline_options=${options}`])).stderr).toContain(
     'Beam accepted the job graph',
   );

@@ -84,7 +84,9 @@ export class DriverProcess {
   /** Keeps the lines of a traceback that say what happened. */
   private explain(text: string): Error {
     const lines = text.split('\n').filter((line) => line.trim() !== '' && !/^\s+(at |File |\.\.\. )/.test(line));
-    const telling = lines.filter((line) => /^\S.*(error|exception)\b/i.test(line));
+    const telling = lines.filter(
+      (line, index) => /^\S.*(error|exception)\b/i.test(line) || /errors?:\s*$/i.test(lines[index - 1] ?? ''),
+    );
     const shown = [...new Set(telling.length > 0 ? telling : lines)].slice(-3).map((line) => shorten(line, 400));
     return new TfshardError(`${this.engine} failed: ${shown.join('\n  ') || 'its driver ended'}`, { hint: LOG_HINT });
   }
