@@ -3,7 +3,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, onTestFinished, test } from 'vitest';
-import { cli, folderWith, hashesOf, range } from '../support/harness.js';
+import { cli, folderWith, hashesOf, range, ROOT, rowsOf } from '../support/harness.js';
 import { points, regression } from '../support/models.js';
 
 test('on a full or read-only disk each command fails clearly, keeps the old result, and finishes once there is room', async () => {
@@ -42,4 +42,23 @@ test('on a full or read-only disk each command fails clearly, keeps the old resu
   await expectFailures(/no space left[^]*The disk is full/);
   rmSync(join(disk, 'filler'));
   for (const args of commands(true)) expect((await cli(folder, args)).exitCode).toBe(0);
+});
+
+test('hundreds of spill files and shards need few open files', async () => {
+  const folder = folderWith({ 'rows.csv': `n\n${range(3000).join('\n')}\n` });
+  const args = [
+    '--nofile=64',
+    process.execPath,
+    join(ROOT, 'bin/tfshard.js'),
+    'build',
+    'rows.csv',
+    '--data_dir',
+    'data',
+    '--num_shards',
+    '100',
+    '--num_processes',
+    '2',
+  ];
+  await execa('prlimit', args, { cwd: folder, env: { TFSHARD_PART_BYTES: '50' } });
+  expect(await rowsOf(join(folder, 'data/rows'))).toHaveLength(3000);
 });

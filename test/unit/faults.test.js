@@ -1,8 +1,7 @@
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { execa } from 'execa';
 import { expect, test, vi } from 'vitest';
-import { builderModule, cli, folderWith, hashesOf, range, ROOT, rowsOf } from '../support/harness.js';
+import { builderModule, cli, folderWith, hashesOf, rowsOf } from '../support/harness.js';
 import { points, regression } from '../support/models.js';
 
 const numbers = (callback, preamble = '') =>
@@ -139,23 +138,4 @@ test('a busy loop in the command’s own process ends on SIGTERM, and a promise 
     exitCode: 1,
     stderr: expect.stringContaining('nothing will settle'),
   });
-});
-
-test('hundreds of spill files and shards need few open files', async () => {
-  const folder = folderWith({ 'rows.csv': `n\n${range(3000).join('\n')}\n` });
-  const args = [
-    '--nofile=64',
-    process.execPath,
-    join(ROOT, 'bin/tfshard.js'),
-    'build',
-    'rows.csv',
-    '--data_dir',
-    'data',
-    '--num_shards',
-    '100',
-    '--num_processes',
-    '2',
-  ];
-  await execa('prlimit', args, { cwd: folder, env: { TFSHARD_PART_BYTES: '50' } });
-  expect(await rowsOf(join(folder, 'data/rows'))).toHaveLength(3000);
 });
