@@ -6,7 +6,16 @@ import { expect, test } from 'vitest';
 import { newestNode } from '../../scripts/newest-node.js';
 import { backendContract } from '../support/backend-contract.js';
 import { cli, folderWith, range, ROOT } from '../support/harness.js';
-import { distance, modelModule, pointAt, points, regression, sequential, trained } from '../support/models.js';
+import {
+  briefTrainingArgs,
+  distance,
+  modelModule,
+  pointAt,
+  points,
+  regression,
+  sequential,
+  trained,
+} from '../support/models.js';
 import { python } from '../support/peers.js';
 
 backendContract('native');
@@ -63,17 +72,7 @@ test('each worker gets its share of the cores unless the user says otherwise, an
 });
 
 test.each(['native', 'wasm'])('the newest Node trains on %s', async (backend) => {
-  const args = [
-    'train',
-    regression(),
-    '--dataset',
-    await points(8),
-    '--model_dir',
-    folderWith(),
-    '--backend',
-    backend,
-    '--json',
-  ];
+  const args = [...(await briefTrainingArgs(folderWith())), '--backend', backend];
   const { stdout } = await execa(newestNode(), [join(ROOT, 'bin/tfshard.js'), ...args]);
   expect(JSON.parse(stdout)).toMatchObject({ backend, steps: 1, metrics: { loss: expect.any(Number) } });
 });

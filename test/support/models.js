@@ -76,3 +76,8 @@ export async function trained(module, options) {
 export function distance(a, b) {
   return a.length === b.length && a.length > 0 ? Math.max(...a.map((value, index) => Math.abs(value - b[index]))) : NaN;
 }
+
+/** The arguments of a `train` command that takes one step and prints JSON. */
+export async function briefTrainingArgs(modelDir) {
+  return ['train', regression(), '--dataset', await points(8), '--model_dir', modelDir, '--json'];
+}

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { backendContract } from '../support/backend-contract.js';
 import { cli, folderWith } from '../support/harness.js';
-import { modelModule, points, regression, trained } from '../support/models.js';
+import { briefTrainingArgs, modelModule, points, trained } from '../support/models.js';
 
 backendContract('wasm');
 
@@ -18,17 +18,7 @@ test('a kernel that is missing is named, with the backend that has it', async ()
 test('without the native binding, train says once what it falls back to, and doctor says how to mend it', async () => {
   const folder = folderWith();
   const bare = { TFSHARD_CACHE_DIR: folder, TFSHARD_IGNORE_TFJS_NODE: '1' };
-  const args = [
-    'train',
-    regression(),
-    '--dataset',
-    await points(8),
-    '--model_dir',
-    'run',
-    '--num_processes',
-    '2',
-    '--json',
-  ];
+  const args = [...(await briefTrainingArgs('run')), '--num_processes', '2'];
   const { stdout, stderr } = await cli(folder, args, bare);
   expect(JSON.parse(stdout).backend).toBe('wasm');
   expect(stderr.match(/tfshard setup native/g)).toHaveLength(1);
