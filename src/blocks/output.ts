@@ -122,7 +122,7 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
         layout: layoutStyleFor(parquetLayout),
         disableShuffling: true,
       });
-      await workspace.commit();
+      await workspace.commit(name);
     }
   }
   return { examples, columns: features.fields.map(([name]) => name), output: own?.target };

@@ -1,23 +1,23 @@
-import { INFO_FILE, type DatasetInfo } from '../datasets/info.js';
+import { INFO_FILE, REJECTS_FILE, type DatasetInfo } from '../datasets/info.js';
 import { formatDatasetName, versionFolder } from '../datasets/names.js';
 import { readInfo } from '../datasets/read-info.js';
 import { summarize, type DatasetSummary } from '../datasets/summary.js';
 import { writeDefaultConfig } from '../datasets/write-info.js';
 import { withRunner } from '../runners/choose.js';
 import { ModuleCompiler } from '../runners/compile-module.js';
+import { engineOf } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';
 import { exists } from '../storage/files.js';
 import { displayPath, joinPath } from '../storage/paths.js';
+import { isSameFile } from '../storage/same-file.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { plural } from '../support/text.js';
-import { REJECTS_FILE } from './encode-stage.js';
 import { checkReusable, updateMetadata } from './existing.js';
 import { settleOptions, type BuildOptions, type BuildSettings } from './options.js';
 import { publish } from './publish.js';
 import { resolveTargets, type BuildTarget } from './targets.js';
 import { VariantBuild } from './variant-build.js';
 import { withWorkspace, type Workspace } from './workspace.js';
-import { engineOf } from '../runners/engines/settings.js';
 
 /** The summary's other fields are there unless the status is `downloaded` or `skipped`. */
 export interface BuildResult extends Partial<DatasetSummary> {
@@ -85,7 +85,8 @@ async function buildVariant(build: VariantBuild, runner: Runner): Promise<Omit<B
   const { dataDir, publishDir } = settings;
   const started = performance.now();
   const path = versionFolder(dataDir, id);
-  const publishedPath = publishDir === undefined || publishDir === dataDir ? undefined : versionFolder(publishDir, id);
+  const publishedPath =
+    publishDir === undefined || isSameFile(publishDir, dataDir) ? undefined : versionFolder(publishDir, id);
   const make = (): Promise<Outcome> =>
     withWorkspace(path, settings, (workspace) => makeVersion(build, runner, workspace));
 
@@ -101,7 +102,7 @@ async function buildVariant(build: VariantBuild, runner: Runner): Promise<Omit<B
     // The publishing folder is opened first, so that one that cannot be written is refused before the work.
     outcome = await withWorkspace(publishedPath, settings, async (published) => {
       const made = await make();
-      await publish(path, published, settings.overwrite === true || made.status === 'updated');
+      await publish(path, id.name, published, settings.overwrite === true || made.status === 'updated');
       await recordDefaultConfig(build, publishDir!);
       return made;
     });
@@ -144,7 +145,7 @@ async function makeVersion(build: VariantBuild, runner: Runner, workspace: Works
   } else {
     outcome = { status: 'built', ...(await build.stage(runner, workspace)) };
     signal?.throwIfAborted();
-    await workspace.commit();
+    await workspace.commit(build.id.name);
   }
   await recordDefaultConfig(build, dataDir);
   return outcome;

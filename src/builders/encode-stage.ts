@@ -1,8 +1,10 @@
+import { REJECTS_FILE } from '../datasets/info.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
 import { groupParts, isLargeInput } from '../sources/origin.js';
 import { exists, readChunks, writeWith } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
+import { digestOf } from '../support/digest.js';
 import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
 import { groupBy } from '../support/objects.js';
@@ -12,9 +14,6 @@ import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
 import { joinSplitOutputs, type SplitOutput } from './split-writer.js';
 import type { Workspace } from './workspace.js';
-import { digestOf } from '../support/digest.js';
-
-export const REJECTS_FILE = 'rejected_rows.jsonl';
 
 export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'recordForm' | 'maxRowsPerSplit'> {
   name: string;

@@ -1,15 +1,18 @@
 /** What to do about a version that has been built before. */
-import { MANIFEST_FILE, type DatasetInfo } from '../datasets/info.js';
+import { LICENSE_FILE, MANIFEST_FILE, type DatasetInfo } from '../datasets/info.js';
 import { formatDatasetName } from '../datasets/names.js';
+import { holdsLicense } from '../datasets/own-files.js';
 import { writeDocumentation, writeInfo } from '../datasets/write-info.js';
 import { describeSchema } from '../features/schema.js';
-import { displayPath } from '../storage/paths.js';
+import { remove } from '../storage/files.js';
+import { displayPath, joinPath } from '../storage/paths.js';
+import { checkNamesAreFree } from '../storage/replace.js';
 import { TfshardError } from '../support/errors.js';
 import { plural } from '../support/text.js';
+import { moduleFolderOf } from './build-inputs.js';
+import { fingerprintReads } from './opened-files.js';
 import { checkFeatures } from './plan.js';
 import type { VariantBuild } from './variant-build.js';
-import { fingerprintReads } from './opened-files.js';
-import { moduleFolderOf } from './build-inputs.js';
 
 /** Throws unless the version on disk is what this build would make. */
 export async function checkReusable(build: VariantBuild, info: DatasetInfo, path: string): Promise<void> {
@@ -72,6 +75,9 @@ export async function updateMetadata(build: VariantBuild, info: DatasetInfo, pat
     supervisedKeys,
     recipe: info.recipe && { ...info.recipe, code: build.recipe.code },
   };
+  const hadLicense = await holdsLicense(path, info.license);
+  if (updated.license) await checkNamesAreFree(path, [LICENSE_FILE], hadLicense ? [LICENSE_FILE] : []);
   await (info.recipe ? writeInfo : writeDocumentation)(path, updated);
+  if (hadLicense && !updated.license) await remove(joinPath(path, LICENSE_FILE));
   return updated;
 }

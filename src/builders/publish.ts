@@ -1,11 +1,12 @@
 import { INFO_FILE, MANIFEST_FILE } from '../datasets/info.js';
+import { ownFilesOfVersion } from '../datasets/own-files.js';
 import { copyFile, exists, readAll, storageFor } from '../storage/files.js';
 import { displayPath, joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import type { Workspace } from './workspace.js';
 
 /** Copies a version's folder, so that it appears whole or not at all. */
-export async function publish(source: string, workspace: Workspace, overwrite: boolean): Promise<void> {
+export async function publish(source: string, name: string, workspace: Workspace, overwrite: boolean): Promise<void> {
   const { target } = workspace;
   if (!overwrite && (await exists(target))) {
     const [ours, theirs] = await Promise.all(
@@ -19,8 +20,11 @@ export async function publish(source: string, workspace: Workspace, overwrite: b
     if ((await readAll(joinPath(source, INFO_FILE))).equals(await readAll(joinPath(target, INFO_FILE)))) return;
   }
   await workspace.begin();
-  for (const { name, isFolder } of await storageFor(source).list(source)) {
-    if (!isFolder) await copyFile(joinPath(source, name), joinPath(workspace.staged, name));
+  const owned = new Set(await ownFilesOfVersion(source, name));
+  for (const { name: file, isFolder } of await storageFor(source).list(source)) {
+    // The user's own files go along, but never over a file that is there.
+    if (owned.has(file) || (!isFolder && !(await exists(joinPath(target, file)))))
+      await copyFile(joinPath(source, file), joinPath(workspace.staged, file));
   }
-  await workspace.commit();
+  await workspace.commit(name);
 }

@@ -1,27 +1,27 @@
 import { randomUUID } from 'node:crypto';
-import { layoutStyleFor, type DatasetInfo, type Documentation } from '../datasets/info.js';
+import { INFO_FILE, layoutStyleFor, REJECTS_FILE, type DatasetInfo, type Documentation } from '../datasets/info.js';
 import type { DatasetName } from '../datasets/names.js';
 import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';
+import { isRemote } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';
+import { readsOnImport } from '../runners/user-module.js';
 import type { PlanContext } from '../sources/origin.js';
 import { absolutePath, joinPath } from '../storage/paths.js';
+import { reviewReads, watchingReads, type Reads } from '../storage/watched-reads.js';
 import { digestOf } from '../support/digest.js';
+import { BuildInputs } from './build-inputs.js';
 import type { BuilderConfig } from './define.js';
 import { DownloadManager, type DownloadSettings } from './downloads/manager.js';
-import { encodeFeeds, REJECTS_FILE } from './encode-stage.js';
+import { encodeFeeds } from './encode-stage.js';
 import { applyFileOptions } from './file-features.js';
 import { callSplits, digestFeeds, outlineFeeds, resolveConfig, withFeeds, type Feed, type Job } from './job.js';
 import type { BuildSettings } from './options.js';
 import { declaredFeatures, planFeeds } from './plan.js';
+import { recordFormFor } from './split-writer.js';
 import type { Variant } from './targets.js';
 import type { Workspace } from './workspace.js';
 import { writeSplits } from './write-stage.js';
-import { recordFormFor } from './split-writer.js';
-import { isRemote } from '../runners/engines/settings.js';
-import { readsOnImport } from '../runners/user-module.js';
-import { reviewReads, watchingReads, type Reads } from '../storage/watched-reads.js';
-import { BuildInputs } from './build-inputs.js';
 
 const PARALLEL_DOWNLOADS = 8;
 
@@ -100,6 +100,7 @@ export class VariantBuild {
     const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit, dataDir } = settings;
     const { feeds, downloads, manualFiles } = await this.openSources();
     const inputs = await BuildInputs.list(this.variant, settings, feeds, this.readWhilePlanning, manualFiles);
+    await workspace.checkKeeps(id.name, [...inputs.paths, ...inputs.paths.map((path) => joinPath(path, INFO_FILE))]);
     const job: Job = {
       id: randomUUID(),
       builder: ref,

@@ -1,15 +1,24 @@
-import { renameSync, rmdirSync } from 'node:fs';
-import { INCOMPLETE_SUFFIX } from '../datasets/locate.js';
+import { renameSync } from 'node:fs';
+import { INFO_FILE } from '../datasets/info.js';
+import { ownFilesOfVersion } from '../datasets/own-files.js';
 import { Journal } from '../runners/journal.js';
 import { copyFile, makeFolder, remove, storageFor } from '../storage/files.js';
+import { removeEmptyFolders } from '../storage/folders.js';
+import { makeLocalFolder, syncFolder } from '../storage/local.js';
 import { withLock } from '../storage/lock.js';
 import { displayPath, isInside, joinPath, parentPath, schemeOf } from '../storage/paths.js';
+import {
+  INCOMPLETE_SUFFIX,
+  replaceFolder,
+  replacementOf,
+  settleReplacement,
+  type Replacement,
+} from '../storage/replace.js';
+import { checkInputsAreKept } from '../storage/same-file.js';
+import { reviewReads, type ReadLog } from '../storage/watched-reads.js';
 import { messageOf, TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
-import { commitVersion, settleCommit, type CommitPaths } from './commit.js';
-import { reviewReads, type ReadLog } from '../storage/watched-reads.js';
 import { packageVersion } from '../support/installation.js';
-import { makeLocalFolder, syncFolder } from '../storage/local.js';
 
 /**
  * The folder beside a version in which it is made:
@@ -21,7 +30,7 @@ import { makeLocalFolder, syncFolder } from '../storage/local.js';
  *     1.0.0.incomplete/staged/    the new version, until it takes its place
  *     1.0.0.incomplete/pending    there while that happens
  */
-export class Workspace implements CommitPaths {
+export class Workspace implements Replacement {
   readonly staged: string;
   readonly pending: string;
   readonly reads: string;
@@ -36,13 +45,8 @@ export class Workspace implements CommitPaths {
     readonly target: string,
     root: string,
   ) {
-    [this.staged, this.scratch, this.pending, this.reads, this.lock] = [
-      'staged',
-      'scratch',
-      'pending',
-      'reads',
-      'lock',
-    ].map((name) => joinPath(root, name));
+    ({ staged: this.staged, pending: this.pending } = replacementOf(target, root));
+    [this.scratch, this.reads, this.lock] = ['scratch', 'reads', 'lock'].map((name) => joinPath(root, name));
     this.journal = new Journal(joinPath(root, 'journal'));
   }
 
@@ -73,9 +77,19 @@ export class Workspace implements CommitPaths {
       if (!kept.has(name)) await remove(joinPath(this.staged, name));
   }
 
-  async commit(): Promise<void> {
+  /** Throws if committing the dataset of this name would replace one of these files. */
+  async checkKeeps(name: string, inputs: Iterable<string>): Promise<void> {
+    const owned = await ownFilesOfVersion(this.target, name);
+    checkInputsAreKept(
+      owned.map((file) => joinPath(this.target, file)),
+      inputs,
+    );
+  }
+
+  /** Puts the staged dataset of this name in the target's place. */
+  async commit(name: string): Promise<void> {
     await this.journal.discard();
-    await commitVersion(this);
+    await replaceFolder(this, { keystone: INFO_FILE, owned: await ownFilesOfVersion(this.target, name) });
   }
 
   /** Where the target is one file, which `stagedFile` has become. */
@@ -88,7 +102,7 @@ export class Workspace implements CommitPaths {
 
   /** After a failure, keeps whatever the next run can use. */
   async abandon(): Promise<void> {
-    await settleCommit(this);
+    await settleReplacement(this);
     if (!(this.hasBegun ? this.journal.hasEntries : await this.journal.exists())) await this.clear();
   }
 
@@ -109,7 +123,7 @@ export async function withWorkspace<Result>(
   try {
     return await withLock(joinPath(root, 'lock'), observer, async () => {
       const workspace = new Workspace(target, root);
-      await settleCommit(workspace);
+      await settleReplacement(workspace);
       const result = await work(workspace).catch(async (error: unknown) => {
         await workspace.abandon().catch(() => {});
         throw error;
@@ -118,12 +132,7 @@ export async function withWorkspace<Result>(
       return result;
     });
   } finally {
-    try {
-      for (let folder = root; !schemeOf(root) && isInside(firstNewFolder ?? root, folder); folder = parentPath(folder))
-        rmdirSync(folder);
-    } catch {
-      // The folder holds a dataset or unfinished work, or another build is waiting in it.
-    }
+    removeEmptyFolders(root, firstNewFolder ?? root);
   }
 }
 

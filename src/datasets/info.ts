@@ -5,6 +5,8 @@ import type { Schema } from '../features/schema.js';
 export const INFO_FILE = 'dataset_info.json';
 export const FEATURES_FILE = 'features.json';
 export const MANIFEST_FILE = 'tfshard.json';
+export const LICENSE_FILE = 'LICENSE';
+export const REJECTS_FILE = 'rejected_rows.jsonl';
 export const MANIFEST_VERSION = 1;
 
 export type FileFormat = 'tfrecord' | 'parquet';

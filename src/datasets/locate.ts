@@ -1,13 +1,20 @@
 import { exists, readJsonIfPresent, statusOf, storageFor } from '../storage/files.js';
 import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/paths.js';
+import { INCOMPLETE_SUFFIX, replacementOf, wholeFolder } from '../storage/replace.js';
 import { TfshardError } from '../support/errors.js';
 import { compareText, listOf, show } from '../support/text.js';
 import { INFO_FILE } from './info.js';
-import { compareVersions, CONFIG_PATTERN, formatDatasetName, NAME_PATTERN, parseDatasetName } from './names.js';
-import { VERSION_PATTERN, versionFolder, versionMatches, type DatasetName } from './names.js';
-
-/** A build works beside its version's folder, under this ending. TFDS passes over such folders too. */
-export const INCOMPLETE_SUFFIX = '.incomplete';
+import {
+  compareVersions,
+  CONFIG_PATTERN,
+  formatDatasetName,
+  NAME_PATTERN,
+  parseDatasetName,
+  VERSION_PATTERN,
+  versionFolder,
+  versionMatches,
+  type DatasetName,
+} from './names.js';
 
 export type BuiltVersion = DatasetName & { version: string; path: string };
 
@@ -17,7 +24,8 @@ export async function locateDataset(dataset: PathLike, dataDir: string): Promise
   const path = absolutePath(dataset);
   const built = wanted ? await versionsUnder(joinPath(dataDir, wanted.name), wanted.name) : [];
   if (wanted && built.length > 0) return chooseVersion(built, wanted, joinPath(dataDir, wanted.name));
-  if (await exists(joinPath(path, INFO_FILE))) return path;
+  const named = await builtFolder(path);
+  if (named) return named;
   const inFolder = await versionsUnder(path, displayPath(path));
   if (inFolder.length > 0) return chooseVersion(inFolder, { name: displayPath(path) }, path);
   if (!wanted)
@@ -63,15 +71,23 @@ async function chooseVersion(built: BuiltVersion[], wanted: DatasetName, folder:
 async function versionsUnder(folder: string, name: string, config?: string): Promise<BuiltVersion[]> {
   const entries = await subfolders(folder);
   const found: BuiltVersion[] = [];
-  for (const version of entries.filter((entry) => VERSION_PATTERN.test(entry)).sort(compareVersions)) {
-    const path = joinPath(folder, version);
-    if (await exists(joinPath(path, INFO_FILE))) found.push({ name, config, version, path });
+  const versions = new Set(entries.map((entry) => entry.replace(INCOMPLETE_SUFFIX, '')));
+  for (const version of [...versions].filter((entry) => VERSION_PATTERN.test(entry)).sort(compareVersions)) {
+    const path = await builtFolder(joinPath(folder, version));
+    if (path) found.push({ name, config, version, path });
   }
   for (const entry of config === undefined ? entries : []) {
     if (CONFIG_PATTERN.test(entry) && !entry.endsWith(INCOMPLETE_SUFFIX))
       found.push(...(await versionsUnder(joinPath(folder, entry), name, entry)));
   }
   return found;
+}
+
+/** Where the version's files are: in its folder or, after a commit that was cut short, in the work folder. */
+async function builtFolder(path: string): Promise<string | undefined> {
+  if (await exists(joinPath(path, INFO_FILE))) return path;
+  const whole = await wholeFolder(replacementOf(path));
+  return whole !== path && (await exists(joinPath(whole, INFO_FILE))) ? whole : undefined;
 }
 
 async function subfolders(folder: string): Promise<string[]> {

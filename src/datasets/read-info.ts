@@ -6,8 +6,17 @@ import { locate, TfshardError } from '../support/errors.js';
 import { sum } from '../support/numbers.js';
 import { show } from '../support/text.js';
 import { keysFromJson, labelFileName, type InfoJson } from './info-json.js';
-import { FEATURES_FILE, INFO_FILE, layoutStyleFor, MANIFEST_FILE, MANIFEST_VERSION } from './info.js';
-import type { DatasetInfo, Manifest, SplitInfo, SupervisedKeys } from './info.js';
+import {
+  FEATURES_FILE,
+  INFO_FILE,
+  layoutStyleFor,
+  MANIFEST_FILE,
+  MANIFEST_VERSION,
+  type DatasetInfo,
+  type Manifest,
+  type SplitInfo,
+  type SupervisedKeys,
+} from './info.js';
 import { shardFileName } from './names.js';
 
 export async function readInfo(folder: string): Promise<DatasetInfo> {

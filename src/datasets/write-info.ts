@@ -1,12 +1,20 @@
 import { layoutOf } from '../features/layout.js';
 import { leavesOf, type Schema } from '../features/schema.js';
 import { toTfdsJson } from '../features/tfds-json.js';
-import { makeFolder, remove, writeAll, writeJson } from '../storage/files.js';
+import { makeFolder, writeAll, writeJson } from '../storage/files.js';
 import { isPlainFileName, joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
 import { keysToJson, labelFileName, type InfoJson } from './info-json.js';
-import { FEATURES_FILE, INFO_FILE, MANIFEST_FILE, MANIFEST_VERSION, type DatasetInfo, type Manifest } from './info.js';
+import {
+  FEATURES_FILE,
+  INFO_FILE,
+  LICENSE_FILE,
+  MANIFEST_FILE,
+  MANIFEST_VERSION,
+  type DatasetInfo,
+  type Manifest,
+} from './info.js';
 import { DEFAULT_TEMPLATE } from './names.js';
 
 /** Writes every metadata file. `dataset_info.json`, by which a dataset is recognised, comes last. */
@@ -31,8 +39,7 @@ export async function writeInfo(folder: string, info: DatasetInfo): Promise<void
 }
 
 export async function writeDocumentation(folder: string, info: DatasetInfo): Promise<void> {
-  const licenseFile = joinPath(folder, 'LICENSE');
-  await (info.license ? writeAll(licenseFile, info.license, { durable: true }) : remove(licenseFile));
+  if (info.license) await writeAll(joinPath(folder, LICENSE_FILE), info.license, { durable: true });
   const json: InfoJson = {
     citation: info.citation,
     configDescription: info.configDescription,

@@ -7,8 +7,16 @@ import { limit, limitError } from '../support/limits.js';
 import { show } from '../support/text.js';
 import { preparerFor, type Preparer } from './composites.js';
 import { isFloat, isNumeric } from './dtypes.js';
-import { childPath, isScalar, plainSchema, tensorOf } from './schema.js';
-import type { ClassLabelSchema, ImageSchema, Schema, TensorSchema } from './schema.js';
+import {
+  childPath,
+  isScalar,
+  plainSchema,
+  tensorOf,
+  type ClassLabelSchema,
+  type ImageSchema,
+  type Schema,
+  type TensorSchema,
+} from './schema.js';
 import { flattenTensor, nestValues } from './tensors.js';
 
 /**

@@ -1,4 +1,6 @@
 /** Reads rows and takes each column's value from them, after decoding images and calling `prepare`. */
+import type { RowBlock } from '../blocks/block.js';
+import { copyOf, valueAt } from '../blocks/values.js';
 import { ShardReader, type ShardFormat } from '../datasets/shard-reader.js';
 import type { ShardSlice } from '../datasets/slices.js';
 import { isShaped } from '../features/tensors.js';
@@ -8,11 +10,9 @@ import type { Pixels } from '../formats/png.js';
 import type { Pending } from '../support/async.js';
 import { locate } from '../support/errors.js';
 import { setField, type Row } from '../support/objects.js';
-import { type Column, type Encoding } from './columns.js';
-import type { ModelDefinition } from './define.js';
-import { copyOf, valueAt } from '../blocks/values.js';
-import type { RowBlock } from '../blocks/block.js';
 import type { Batch } from './batch.js';
+import type { Column, Encoding } from './columns.js';
+import type { ModelDefinition } from './define.js';
 
 export type ExampleConsumer = (values: unknown[], row: Row) => Pending | void;
 

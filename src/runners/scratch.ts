@@ -1,9 +1,9 @@
 /** Folders for a command's working files, which every worker can reach. */
 import { randomBytes } from 'node:crypto';
-import { rmdirSync } from 'node:fs';
 import { makeFolder, remove } from '../storage/files.js';
+import { removeEmptyFolders } from '../storage/folders.js';
+import { absolutePath, joinPath, parentPath, resolveDataDir } from '../storage/paths.js';
 import { withTemporaryFolder } from '../storage/temporary.js';
-import { absolutePath, joinPath, parentPath, resolveDataDir, schemeOf } from '../storage/paths.js';
 import type { RunnerOptions } from './choose.js';
 import { isRemote } from './engines/settings.js';
 
@@ -18,12 +18,9 @@ export async function newSharedFolder({ scratchDir, dataDir }: RunnerOptions): P
 }
 
 export async function removeSharedFolder(folder: string): Promise<void> {
-  try {
-    await remove(folder);
-    if (!schemeOf(folder)) rmdirSync(parentPath(folder));
-  } catch {
-    // Another job has its folder there, or the failure that led here is the one to report.
-  }
+  // A failure that led here is the one to report.
+  await remove(folder).catch(() => {});
+  removeEmptyFolders(parentPath(folder));
 }
 
 export async function withScratch<Result>(

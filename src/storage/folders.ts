@@ -1,7 +1,8 @@
+import { rmdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { compareText } from '../support/text.js';
 import { copyFile, makeFolder, storageFor } from './files.js';
-import { isPlainFileName, joinPath, parentPath, schemeOf } from './paths.js';
+import { isInside, isPlainFileName, joinPath, parentPath, schemeOf } from './paths.js';
 import { withTemporaryFolder } from './temporary.js';
 
 /** The files at any depth in a folder, by their paths from it, with `/`. */
@@ -42,4 +43,14 @@ export async function withLocalFile<Result>(path: string, work: (local: string) 
     await copyFile(path, join(folder, basename(path)));
     return work(join(folder, basename(path)));
   });
+}
+
+/** Removes `innermost` and the folders above it, up to and including `outermost`, as long as they are empty. */
+export function removeEmptyFolders(innermost: string, outermost = innermost): void {
+  if (schemeOf(innermost)) return;
+  try {
+    for (let folder = innermost; isInside(outermost, folder); folder = parentPath(folder)) rmdirSync(folder);
+  } catch {
+    // It holds something, or has gone.
+  }
 }

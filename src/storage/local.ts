@@ -4,11 +4,18 @@ import { dirname, join } from 'node:path';
 import { codeOf } from '../support/errors.js';
 import type { FileStatus, FileWriter, FolderEntry, Storage, WriteOptions } from './storage.js';
 
-/** Ranges are read only for sources, whose files are known, so these need not pass through watched-reads.ts. */
+/** Only sources list files and read ranges, and their files are known, so these need not pass through watched-reads.ts. */
 const openUnwatched = fs.openSync;
+export const statUnwatched = fs.statSync;
+export const listUnwatched = fs.readdirSync;
 
 /** A file has this ending until it is whole. */
 export const PARTIAL_SUFFIX = '.partial';
+
+/** The name that a file which is still being written will have. */
+export function finalNameOf(name: string): string {
+  return name.replace(/\.[\da-f]{8}\.partial$/, '');
+}
 
 /**
  * Files on this computer. The calls are synchronous inside: a worker has nothing else to do meanwhile,
@@ -28,7 +35,7 @@ export const localStorage: Storage = {
   },
 
   async list(folder: string): Promise<FolderEntry[]> {
-    return fs.readdirSync(folder, { withFileTypes: true }).map((entry) => ({
+    return listUnwatched(folder, { withFileTypes: true }).map((entry) => ({
       name: entry.name,
       isFolder: (entry.isSymbolicLink() ? statIfPresent(join(folder, entry.name)) : entry)?.isDirectory() ?? false,
     }));
@@ -120,7 +127,7 @@ export function syncFolder(path: string): void {
 
 function statIfPresent(path: string): fs.Stats | undefined {
   try {
-    return fs.statSync(path, { throwIfNoEntry: false });
+    return statUnwatched(path, { throwIfNoEntry: false });
   } catch (error) {
     if (codeOf(error) === 'ENOTDIR' || codeOf(error) === 'ELOOP') return undefined;
     throw error;

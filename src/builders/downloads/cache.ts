@@ -49,11 +49,17 @@ export class CacheSlot {
       : undefined;
   }
 
+  /** Removes the download. What a builder has put beside it stays. */
+  async forget(): Promise<void> {
+    const cached = await this.find();
+    await remove(join(this.folder, 'entry.json'));
+    if (cached) await remove(cached.path);
+  }
+
   /** Moves the finished partial file into place. */
   async keep(checksum: Checksum): Promise<CachedFile> {
     const path = join(this.folder, 'file', checksum.fileName);
-    await remove(join(this.folder, 'entry.json'));
-    await remove(dirname(path));
+    await this.forget();
     await makeFolder(dirname(path));
     renameSync(this.partial, path);
     await writeJson(join(this.folder, 'entry.json'), {

@@ -12,7 +12,7 @@ export interface Checksum {
 
 export async function readChecksums(path: string | undefined): Promise<Map<string, Checksum>> {
   const checksums = new Map<string, Checksum>();
-  const lines = path !== undefined && (await exists(path)) ? (await readAll(path)).toString().split(/\r\n?|\n/) : [];
+  const lines = await linesOf(path);
   for (const [index, line] of lines.map((text) => text.trim()).entries()) {
     if (line === '' || line.startsWith('#')) continue;
     const match = /^(.+?)[\t ]+(\d+)[\t ]+([\da-f]{64})(?:[\t ]+(.*))?$/i.exec(line);
@@ -29,5 +29,10 @@ export async function writeChecksums(path: string, checksums: Map<string, Checks
   const lines = [...checksums]
     .sort(([a], [b]) => compareText(a, b))
     .map(([url, { size, sha256, fileName }]) => `${url}\t${size}\t${sha256}\t${fileName}\n`);
-  await writeAll(path, lines.join(''), { durable: true });
+  const comments = (await linesOf(path)).filter((line) => line.trim().startsWith('#')).map((line) => `${line}\n`);
+  await writeAll(path, [...comments, ...lines].join(''), { durable: true });
+}
+
+async function linesOf(path: string | undefined): Promise<string[]> {
+  return path !== undefined && (await exists(path)) ? (await readAll(path)).toString().split(/\r\n?|\n/) : [];
 }
