@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import { Writable } from 'node:stream';
 import { valueToJson } from '../features/json-rows.js';
 import { inProcessTasks, type Observer } from '../support/events.js';
+import { claimProcess } from '../support/host.js';
 import { escapeControls } from '../support/text.js';
 import { ProgressDisplay } from './progress.js';
 
@@ -60,12 +61,14 @@ export async function observed<Result>(
   // A busy loop in a user's module would never let the handler run. Without one, a signal ends the process, which is as safe.
   inProcessTasks.on('start', stopListening).on('end', listen);
   process.stdout.write = process.stderr.write.bind(process.stderr);
+  const onWarning = (message: string): void => display.line(`warning: ${message}`);
+  claimProcess(onWarning);
   try {
     return await work(
       {
         signal: controller.signal,
         onProgress: (progress) => display.update(progress),
-        onWarning: (message) => display.line(`warning: ${message}`),
+        onWarning,
       },
       (line) => void (quiet || display.line(line)),
     );

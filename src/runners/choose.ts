@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import type { PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
-import { checkChoice, checkCount } from '../support/options.js';
+import { checkChoice, checkCount, OBSERVER_EFFECTS, type Effects } from '../support/options.js';
 import { AutomaticRunner } from './automatic.js';
 import type { EngineName } from './engines/installation.js';
 import { engineOf, type EngineOptions } from './engines/settings.js';
@@ -21,17 +21,17 @@ export interface RunnerOptions extends EngineOptions, Observer {
   scratchDir?: PathLike;
 }
 
-export const RUNNER_OPTIONS = [
-  'runner',
-  'numProcesses',
-  'sparkMaster',
-  'sparkSubmitArgs',
-  'rayAddress',
-  'beamPipelineOptions',
-  'onProgress',
-  'onWarning',
-  'signal',
-] as const;
+export const RUNNER_EFFECTS: Effects<RunnerOptions> = {
+  runner: 'nothing',
+  numProcesses: 'nothing',
+  sparkMaster: 'nothing',
+  sparkSubmitArgs: 'nothing',
+  rayAddress: 'nothing',
+  beamPipelineOptions: 'nothing',
+  scratchDir: 'place',
+  dataDir: 'place',
+  ...OBSERVER_EFFECTS,
+};
 
 export function checkRunnerOptions(options: RunnerOptions): void {
   const { runner, numProcesses } = options;

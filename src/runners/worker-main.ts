@@ -1,8 +1,12 @@
 import { serializeError } from '../support/errors.js';
+import { claimProcess } from '../support/host.js';
 import { executeTask, loadTaskModule } from './execute.js';
 import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
 import type { GangContext, Task, TaskContext } from './runner.js';
 import { endWithParent } from './watchdog.js';
+
+// The driver loads the same modules, and has given their warnings.
+claimProcess(() => {});
 
 let onGathered: (values: unknown[]) => void = () => {};
 

@@ -9,6 +9,8 @@ import type { FileStatus } from './storage.js';
 /** S3 copies no larger object in one call. */
 const MAX_COPY_BYTES = 5 * GIB;
 const SILENCE_MS = 60_000;
+/** Set only while the client is made. */
+const VERSION_WARNING_SWITCH = 'AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED';
 
 const named = ({ bucket, key }: Place) => ({ Bucket: bucket, Key: key });
 const fileStatus = (size = 0, stamp = '', modified?: Date): FileStatus => ({
@@ -20,8 +22,9 @@ const fileStatus = (size = 0, stamp = '', modified?: Date): FileStatus => ({
 
 /** The SDK finds credentials, region and endpoint as the AWS command line does. */
 export function openS3(): ObjectStore {
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const { env } = process;
+  const wasSet = VERSION_WARNING_SWITCH in env;
+  env[VERSION_WARNING_SWITCH] ??= 'true';
   const client = new (requireDependency('@aws-sdk/client-s3') as typeof S3).S3({
     region: env.AWS_REGION ? undefined : env.AWS_DEFAULT_REGION,
     followRegionRedirects: true,
@@ -30,6 +33,7 @@ export function openS3(): ObjectStore {
     requestHandler: { connectionTimeout: SILENCE_MS, socketTimeout: SILENCE_MS },
     maxAttempts: env.AWS_MAX_ATTEMPTS ? undefined : 6,
   });
+  if (!wasSet) delete env[VERSION_WARNING_SWITCH];
   const store: ObjectStore = {
     async head(place) {
       const { ContentLength, ETag, LastModified } = await client.headObject(named(place));

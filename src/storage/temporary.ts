@@ -7,24 +7,26 @@ import { ownerOf, processTag } from './processes.js';
 const PREFIX = 'tfshard-tmp-';
 
 const open = new Set<string>();
+const removeAll = (): void => open.forEach(removeTemporaryFolder);
 let hasSwept = false;
 
 /** A new folder, which lasts until `removeTemporaryFolder` or the end of the process. */
 export function newTemporaryFolder(): string {
   if (!hasSwept) {
     hasSwept = true;
-    process.once('exit', () => open.forEach(removeTemporaryFolder));
+
     for (const name of readdirSync(tmpdir()))
       if (name.startsWith(PREFIX) && ownerOf(name.slice(PREFIX.length))?.isAlive === false)
         removeTemporaryFolder(join(tmpdir(), name));
   }
   const folder = realpathSync(mkdtempSync(join(tmpdir(), `${PREFIX}${processTag()}-`)));
+  if (open.size === 0) process.on('exit', removeAll);
   open.add(folder);
   return folder;
 }
 
 export function removeTemporaryFolder(folder: string): void {
-  open.delete(folder);
+  if (open.delete(folder) && open.size === 0) process.off('exit', removeAll);
   try {
     rmSync(folder, { recursive: true, force: true });
   } catch {

@@ -22,3 +22,8 @@ export function permutation(count: number, random: () => number): Uint32Array {
   }
   return order;
 }
+
+/** Makes `Math.random` repeatable, for tfjs's initializers and users' hooks. Only a process that we started may call this. */
+export function seedMathRandom(...labels: (string | number)[]): void {
+  Math.random = seededRandom(...labels);
+}

@@ -1,11 +1,11 @@
 import { availableParallelism } from 'node:os';
-import { checkRunnerOptions, withRunner, type RunnerOptions } from '../runners/choose.js';
+import { checkRunnerOptions, RUNNER_EFFECTS, withRunner, type RunnerOptions } from '../runners/choose.js';
 import { engineOf, isRemote } from '../runners/engines/settings.js';
-import type { Probe } from './probe-task.js';
 import type { Runner } from '../runners/runner.js';
-import { checkChoice, checkCount } from '../support/options.js';
-import { NATIVE_CHATTER, type BackendChoice, type BackendName } from './backend.js';
 import { WORKER_FLAGS } from '../runners/worker-process.js';
+import { checkChoice, checkCount, type Effects } from '../support/options.js';
+import { NATIVE_CHATTER, type BackendChoice, type BackendName } from './backend.js';
+import type { Probe } from './probe-task.js';
 
 /** Dead tensors outlive minor collections, and by default V8 lets 100 MB of them gather before a major one. */
 const NODE_FLAGS = [...WORKER_FLAGS, '--initial-old-space-size=32', '--heap-growing-percent=50'];
@@ -19,6 +19,13 @@ export interface TensorOptions extends RunnerOptions {
   /** Runs a model op by op, and not as a graph. */
   eager?: boolean;
 }
+
+export const TENSOR_EFFECTS: Effects<TensorOptions> = {
+  ...RUNNER_EFFECTS,
+  backend: 'nothing',
+  cores: 'nothing',
+  eager: 'nothing',
+};
 
 /**
  * Runs `work` with processes for TensorFlow, each with its share of the cores. Even `local` is a process of its own:

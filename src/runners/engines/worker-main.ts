@@ -3,6 +3,7 @@ import { connect } from 'node:net';
 import { createInterface } from 'node:readline';
 import { writeAll } from '../../storage/files.js';
 import { codeOf, serializeError, TfshardError } from '../../support/errors.js';
+import { claimProcess } from '../../support/host.js';
 import { executeTask } from '../execute.js';
 import { Link } from '../link.js';
 import { endWithParent } from '../watchdog.js';
@@ -97,6 +98,8 @@ async function serveAll(): Promise<void> {
   process.exit();
 }
 
+// The driver loads the same modules, and has given their warnings.
+claimProcess(() => {});
 process.on('uncaughtException', (error) => onStrayError(error));
 endWithParent(Number(process.argv[2]));
 void serveAll();
