@@ -2,10 +2,10 @@ import type { Tensor } from '@tensorflow/tfjs';
 import type { ShardReader } from '../datasets/shard-reader.js';
 import type { ShardSlice } from '../datasets/slices.js';
 import { formatShape, isFloat, isInteger, isNumeric, type Dtype } from '../features/dtypes.js';
+import { decodeOptionsOf } from '../features/images.js';
 import { valueError } from '../features/scalars.js';
-import { leavesOf, plainSchema, type Schema } from '../features/schema.js';
-import { decodeImage, decodeSmallPng } from '../formats/image.js';
-import type { Pixels } from '../formats/png.js';
+import { leavesOf, plainSchema, type ImageSchema, type Schema } from '../features/schema.js';
+import type { ShapedValues } from '../features/types.js';
 import type { FileRow } from '../sources/index.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { product } from '../support/numbers.js';
@@ -13,7 +13,7 @@ import type { Row } from '../support/objects.js';
 import { listOf, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/backend.js';
 import { convertItems, toTensor, type NdArray } from './arrays.js';
-import { flatten, valueAt } from './values.js';
+import { decodeImages, flatten, valueAt } from './values.js';
 
 /** Some consecutive rows, as a module sees them. A nested column is named by its path, as in `user/age`. */
 export interface Block {
@@ -47,7 +47,7 @@ export class BlockContext {
 }
 
 export class RowBlock implements Block {
-  private readonly pixels = new Map<string, (Pixels | undefined)[]>();
+  private readonly pixels = new Map<string, (ShapedValues | null)[]>();
 
   constructor(
     readonly rows: readonly Row[],
@@ -128,7 +128,7 @@ export class RowBlock implements Block {
     const leaf = this.context.leaves.get(column);
     if (!leaf) throw this.unknownColumn(column);
     const plain = leaf.kind === 'sparse' ? leaf : plainSchema(leaf);
-    return 'dtype' in plain ? plain.dtype : plain.kind === 'dict' ? 'text' : 'int64';
+    return 'dtype' in plain && plain.dtype ? plain.dtype : plain.kind === 'dict' ? 'text' : 'int64';
   }
 
   private stack(column: string, values: readonly unknown[]): { items: ArrayLike<unknown>; shape: readonly number[] } {
@@ -155,22 +155,13 @@ export class RowBlock implements Block {
   private imagesOf(column: string): unknown[] {
     const images = this.pixels.get(column);
     if (!images) throw new ImagesAreDue(column);
-    return images.map((image) =>
-      image ? { data: image.data, shape: [image.height, image.width, image.channels] } : null,
-    );
+    return images;
   }
 
-  private async decodeImages(column: string): Promise<(Pixels | undefined)[]> {
-    const leaf = this.context.leaves.get(column)!;
-    const channels = ('shape' in leaf ? leaf.shape[2] : null) ?? 3;
-    const images: (Pixels | undefined)[] = [];
-    for (const bytes of this.values(column) as unknown[]) {
-      if (Array.isArray(bytes)) throw valueError(column, 'is a list of images, which makes no tensor');
-      const small = Buffer.isBuffer(bytes) ? decodeSmallPng(bytes) : undefined;
-      images.push(
-        !Buffer.isBuffer(bytes) || small?.channels === channels ? small : await decodeImage(bytes, { channels }),
-      );
-    }
+  private async decodeImages(column: string): Promise<(ShapedValues | null)[]> {
+    const options = decodeOptionsOf(this.context.leaves.get(column) as ImageSchema);
+    const images: (ShapedValues | null)[] = [];
+    for (const value of this.values(column) as unknown[]) images.push(await decodeImages(value, options, column));
     return images;
   }
 

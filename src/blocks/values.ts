@@ -1,7 +1,11 @@
 /** Values as they come from a dataset or from a user's hook. */
-import { wrongType } from '../features/scalars.js';
+import { DTYPES } from '../features/dtypes.js';
+import { valueError, wrongType } from '../features/scalars.js';
 import { flattenTensor, isList, isShaped, type FlatTensor } from '../features/tensors.js';
-import { ownField, type Row } from '../support/objects.js';
+import type { ShapedValues } from '../features/types.js';
+import { decodeImage, type DecodeOptions } from '../formats/image.js';
+import type { Pixels } from '../formats/png.js';
+import { ownField, setField, type Row } from '../support/objects.js';
 import { isPlainObject } from '../support/text.js';
 
 export function valueAt(row: unknown, names: readonly string[]): unknown {
@@ -32,4 +36,35 @@ export function copyOf(value: unknown, copiesLists: boolean): unknown {
   if (Array.isArray(value)) return copiesLists ? value.map((item) => copyOf(item, true)) : value;
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, copyOf(item, copiesLists)]));
+}
+
+/** Replaces the value at a path, in every item of the lists on the way to it. */
+export function replaceAt(
+  parent: unknown,
+  [name, ...rest]: readonly string[],
+  replace: (value: unknown) => unknown,
+): void {
+  if (Array.isArray(parent)) return parent.forEach((item) => replaceAt(item, [name, ...rest], replace));
+  if (!isPlainObject(parent) || !Object.hasOwn(parent, name)) return;
+  if (rest.length > 0) replaceAt(parent[name], rest, replace);
+  else setField(parent, name, replace(parent[name]));
+}
+
+export const shapedPixels = ({ data, height, width, channels }: Pixels): ShapedValues => ({
+  data,
+  shape: [height, width, channels],
+});
+
+/** The pixels of an image, or of a list of equal images such as a video's frames. */
+export async function decodeImages(value: unknown, options: DecodeOptions, path: string): Promise<ShapedValues | null> {
+  if (Buffer.isBuffer(value)) return shapedPixels(await decodeImage(value, options));
+  if (!Array.isArray(value)) return null;
+  const frames: (ShapedValues | null)[] = [];
+  for (const frame of value) frames.push(await decodeImages(frame, options, path));
+  const [first] = frames;
+  if (!first || frames.some((frame) => frame?.shape.join() !== first.shape.join()))
+    throw valueError(path, 'is a list of images that is empty or of several sizes, which makes no tensor');
+  const data = new DTYPES[options.dtype ?? 'uint8'].array(frames.length * first.data.length);
+  frames.forEach((frame, index) => data.set(frame!.data as ArrayLike<number>, index * first.data.length));
+  return { data, shape: [frames.length, ...first.shape] };
 }

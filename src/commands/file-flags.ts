@@ -36,7 +36,12 @@ export function withFileFlags(command: Command): Command {
     .option('--decimal <mark>', 'the decimal mark: . or ,')
     .option('--null_values <a,b,...>', 'cells that mean a missing value, in every column', parseList)
     .option('--image_size <HxW>', 'resize images to this height and width', parseImageSize)
-    .option('--image_channels <n>', '1 for grey, 3 for colour; one more for alpha', parseNumber);
+    .option('--image_channels <n>', '1 for grey, 3 for colour; one more for alpha', parseNumber)
+    .option('--image_dtype <type>', 'uint8 (default), or uint16 to keep the depth of 16-bit PNGs')
+    .option(
+      '--image_palette <form>',
+      'colors (default), or indexes to keep the numbers in palette PNGs, as masks need',
+    );
 }
 
 function parseImageSize(text: string): [number, number] {

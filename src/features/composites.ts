@@ -1,40 +1,53 @@
 /** Checks for the features that mean more than their plain values. Each returns those plain values. */
 import { readFileSync } from 'node:fs';
-import { decodeWav } from '../formats/wav.js';
+import { decodeWav, soundFormatOf } from '../formats/wav.js';
 import { absolutePath, displayPath } from '../storage/paths.js';
 import { asBuffer } from '../support/bytes.js';
 import { messageOf } from '../support/errors.js';
-import { isPlainObject } from '../support/text.js';
+import { isPlainObject, plural } from '../support/text.js';
 import { checkFloat64, integerCheck, valueError, wrongType } from './scalars.js';
-import type { AudioSchema, Schema, SparseSchema } from './schema.js';
+import type { AudioSchema, BboxFormat, Schema, SparseSchema } from './schema.js';
 import { flattenTensor, isList } from './tensors.js';
 
 export type Preparer = (value: unknown) => unknown;
 
-const CORNERS = ['ymin', 'xmin', 'ymax', 'xmax'];
+const CORNERS = {
+  YXYX: ['ymin', 'xmin', 'ymax', 'xmax'],
+  XYXY: ['xmin', 'ymin', 'xmax', 'ymax'],
+  XYWH: ['xmin', 'ymin', 'width', 'height'],
+};
 
 export function preparerFor(schema: Schema, path: string): Preparer | undefined {
-  if (schema.kind === 'bbox') return (value) => prepareBbox(value, path);
+  if (schema.kind === 'bbox') return (value) => prepareBbox(value, schema.format ?? 'REL_YXYX', path);
+  if (schema.kind === 'sequence' && schema.length !== undefined) {
+    return (value) => {
+      if (isList(value) && value.length !== schema.length)
+        throw valueError(path, `has ${plural(value.length, 'item')}, not ${schema.length}`);
+      return value;
+    };
+  }
   if (schema.kind === 'audio') return (value) => prepareAudio(value, schema, path);
   return schema.kind === 'sparse' ? sparsePreparer(schema, path) : undefined;
 }
 
-function prepareBbox(value: unknown, path: string): number[] {
-  const isNamed = isPlainObject(value) && Object.keys(value).length === 4 && CORNERS.every((corner) => corner in value);
-  const given = isNamed ? CORNERS.map((corner) => value[corner]) : value;
-  const corners = Array.from(flattenTensor(given, [4], path).data, (corner) => checkFloat64(corner, path));
-  const [ymin, xmin, ymax, xmax] = corners;
-  if (corners.every((corner) => corner >= 0 && corner <= 1) && ymin <= ymax && xmin <= xmax) return corners;
+function prepareBbox(value: unknown, format: BboxFormat, path: string): number[] {
+  const isRelative = format.startsWith('REL_');
+  const names = CORNERS[format.slice(-4) as keyof typeof CORNERS];
+  const isNamed = isPlainObject(value) && Object.keys(value).length === 4 && names.every((name) => name in value);
+  const given = isNamed ? names.map((name) => value[name]) : value;
+  const box = Array.from(flattenTensor(given, [4], path).data, (number) => checkFloat64(number, path));
+  const least = format === 'XYWH' ? [0, 0] : box;
+  if (box[2] >= least[0] && box[3] >= least[1] && (!isRelative || box.every((number) => number >= 0 && number <= 1)))
+    return box;
   throw valueError(
     path,
-    `is [${corners.join(', ')}], which is not a box`,
-    'A box is [ymin, xmin, ymax, xmax], each from 0 to 1.',
+    `is [${box.join(', ')}], which is not a box`,
+    `A box is [${names.join(', ')}]${isRelative ? ', each from 0 to 1' : ''}.`,
   );
 }
 
 function prepareAudio(value: unknown, { sampleRate, shape }: AudioSchema, path: string): unknown {
-  const isWavBytes = value instanceof Uint8Array && /^RIFF[^]{4}WAVE/.test(asBuffer(value).toString('latin1', 0, 12));
-  if (!isWavBytes && !isPath(value)) return value;
+  if (!isPath(value) && !(value instanceof Uint8Array && soundFormatOf(asBuffer(value)))) return value;
   const sound = decodeWav(isPath(value) ? readMediaFile(value, path) : asBuffer(value));
   if (sampleRate !== undefined && sound.sampleRate !== sampleRate) {
     throw valueError(path, `is sampled at ${sound.sampleRate} Hz, not ${sampleRate} Hz`, 'Resample it first.');

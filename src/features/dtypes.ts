@@ -15,7 +15,17 @@ export const DTYPES = {
 export type NumericDtype = keyof typeof DTYPES;
 export type IntegerDtype = Exclude<NumericDtype, 'bool' | 'float32' | 'float64'>;
 export type Dtype = NumericDtype | 'text' | 'bytes';
-export type TypedArray = InstanceType<(typeof DTYPES)[NumericDtype]['array']> | Uint8Array;
+export type TypedArray =
+  | Int8Array
+  | Uint8Array
+  | Int16Array
+  | Uint16Array
+  | Int32Array
+  | Uint32Array
+  | BigInt64Array
+  | BigUint64Array
+  | Float32Array
+  | Float64Array;
 
 /** `null` stands for a dimension of any length. */
 export type Shape = readonly (number | null)[];

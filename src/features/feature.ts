@@ -1,15 +1,16 @@
 import { TfshardError } from '../support/errors.js';
 import { limit, limitError } from '../support/limits.js';
-import { checkOptionNames } from '../support/options.js';
+import { checkOptionNames, reportUnknownOptions, type Effect } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
 import { DTYPE_NAMES, isNumeric, type Dtype, type NumericDtype, type Shape } from './dtypes.js';
 import {
+  BBOX_FORMATS,
   childPath,
   dictOf,
   optionalOf,
   plainSchema,
-  sequenceOf,
   tensorOf,
+  type BboxFormat,
   type ClassLabelSchema,
   type DictSchema,
   type Schema,
@@ -27,11 +28,30 @@ import type {
   ValueOf,
 } from './types.js';
 
-const typed = <Value>(schema: Schema): Feature<Value> => schema as Feature<Value>;
+/** Every feature takes a description, which TFDS shows in its catalogue. */
+export interface Documented {
+  doc?: string;
+}
+
+function typed<Value>(schema: Schema, { doc }: Documented = {}): Feature<Value> {
+  if (doc !== undefined && typeof doc !== 'string') throw new TfshardError(`a feature's doc is text, not ${show(doc)}`);
+  return (doc ? { ...schema, doc } : schema) as Feature<Value>;
+}
+
+/** For the features that have always run with unknown options. Anything but an object is none, as in `names.map(feature.text)`. */
+function lenient<Options>(
+  kind: string,
+  options: Options | undefined,
+  effects: Record<string, Effect> = {},
+): Partial<Options> {
+  reportUnknownOptions(`feature.${kind}`, options, { doc: 'nothing', ...effects });
+  return isPlainObject(options) ? options : {};
+}
+
 const scalar =
   <Type extends Dtype>(dtype: Type) =>
-  (): Feature<ScalarValue<Type>> =>
-    typed(tensorOf(dtype));
+  (options?: Documented): Feature<ScalarValue<Type>> =>
+    typed(tensorOf(dtype), lenient(dtype, options));
 
 /** The kinds of value that a dataset can hold. */
 export const feature = {
@@ -44,82 +64,123 @@ export const feature = {
   float64: scalar('float64'),
 
   /** `null` in the shape is a dimension of any length. `zlib` compresses each value. */
-  tensor<Type extends Dtype>(options: {
-    dtype: Type;
-    shape: Shape;
-    encoding?: 'bytes' | 'zlib';
-  }): Feature<TensorValue<Type>> {
-    checkOptionNames('feature.tensor', options, ['dtype', 'shape', 'encoding']);
+  tensor<Type extends Dtype>(
+    options: {
+      dtype: Type;
+      shape: Shape;
+      encoding?: 'bytes' | 'zlib';
+    } & Documented,
+  ): Feature<TensorValue<Type>> {
+    checkOptionNames('feature.tensor', options, ['dtype', 'shape', 'encoding', 'doc']);
     const { dtype, shape, encoding } = options;
     const tensor = tensorOf(checkDtype('tensor', dtype), checkShape('tensor', shape));
-    if (encoding === undefined) return typed(tensor);
+    if (encoding === undefined) return typed(tensor, options);
     if (!['bytes', 'zlib'].includes(encoding) || !isNumeric(dtype))
       throw misuse('tensor', `encoding is 'bytes' or 'zlib', and only for numbers`);
-    return typed({ ...tensor, encoding });
+    return typed({ ...tensor, encoding }, options);
   },
 
   /** Takes a name or an index; -1 means no label. */
-  classLabel(options: { names: readonly string[] } | { numClasses: number }): Feature<NumberValue> {
-    checkOptionNames('feature.classLabel', options, ['names', 'numClasses']);
+  classLabel(options: ({ names: readonly string[] } | { numClasses: number }) & Documented): Feature<NumberValue> {
+    checkOptionNames('feature.classLabel', options, ['names', 'numClasses', 'doc']);
     if ('names' in options && 'numClasses' in options) throw misuse('classLabel', 'give names or numClasses, not both');
-    if ('names' in options) return typed(namedLabel(options.names));
+    if ('names' in options) return typed(namedLabel(options.names), options);
     if (!isCount(options.numClasses)) throw misuse('classLabel', 'give names, or numClasses of at least 1');
-    return typed({ kind: 'classLabel', numClasses: options.numClasses });
+    return typed({ kind: 'classLabel', numClasses: options.numClasses }, options);
   },
 
-  /** The shape is `[height, width, channels]`. With `resize`, images of another size are stretched to it. */
-  image(options: { shape?: Shape; resize?: boolean } = {}): Feature<ImageValue> {
-    checkOptionNames('feature.image', options, ['shape', 'resize']);
-    const { shape = [null, null, 3], resize } = options;
+  /**
+   * The shape is `[height, width, channels]`. With `resize`, images of another size are stretched to it.
+   * `dtype` keeps 16-bit or float pixels. With `palette: 'indexes'` a palette PNG gives its numbers, as a mask needs.
+   */
+  image(
+    options: {
+      shape?: Shape;
+      resize?: boolean;
+      dtype?: 'uint8' | 'uint16' | 'float32';
+      palette?: 'colors' | 'indexes';
+    } & Documented = {},
+  ): Feature<ImageValue> {
+    checkOptionNames('feature.image', options, ['shape', 'resize', 'dtype', 'palette', 'doc']);
+    const { resize, dtype = 'uint8', palette = 'colors' } = options;
+    const hasOneChannel = dtype === 'float32' || palette === 'indexes';
+    const { shape = [null, null, hasOneChannel ? 1 : 3] } = options;
+    if (!['uint8', 'uint16', 'float32'].includes(dtype)) throw misuse('image', 'dtype is uint8, uint16 or float32');
+    if (!['colors', 'indexes'].includes(palette)) throw misuse('image', `palette is 'colors' or 'indexes'`);
+    if (hasOneChannel && shape[2] !== 1) throw misuse('image', 'float32 pixels and palette indexes have one channel');
     if (checkShape('image', shape).length !== 3 || ![1, 2, 3, 4].includes(shape[2] ?? 0)) {
       throw misuse('image', 'shape is [height, width, channels], with 1 to 4 channels');
     }
     if (resize && shape.includes(null)) throw misuse('image', 'resize needs a height and a width');
-    return typed({ kind: 'image', shape, ...(resize && { resize }) });
+    return typed(
+      {
+        kind: 'image',
+        shape,
+        ...(resize && { resize }),
+        ...(dtype !== 'uint8' && { dtype }),
+        ...(palette === 'indexes' && { palette }),
+      },
+      options,
+    );
   },
 
   /** Takes samples, or a PCM WAV file. The shape is `[length]` or `[length, channels]`. */
-  audio(options: { sampleRate?: number; dtype?: NumericDtype; shape?: Shape } = {}): Feature<AudioValue> {
-    checkOptionNames('feature.audio', options, ['sampleRate', 'dtype', 'shape']);
+  audio(options: { sampleRate?: number; dtype?: NumericDtype; shape?: Shape } & Documented = {}): Feature<AudioValue> {
+    checkOptionNames('feature.audio', options, ['sampleRate', 'dtype', 'shape', 'doc']);
     const { sampleRate, dtype = 'int64', shape = [null] } = options;
     if (![1, 2].includes(checkShape('audio', shape).length) || shape[1] === null)
       throw misuse('audio', 'shape is [length] or [length, channels]');
     if (sampleRate !== undefined && !isCount(sampleRate))
       throw misuse('audio', 'sampleRate is a whole number of hertz');
-    return typed({ kind: 'audio', dtype: checkDtype('audio', dtype), shape, ...(sampleRate && { sampleRate }) });
+    return typed(
+      { kind: 'audio', dtype: checkDtype('audio', dtype), shape, ...(sampleRate && { sampleRate }) },
+      options,
+    );
   },
 
-  /** `[ymin, xmin, ymax, xmax]`, as fractions of the image's size. */
-  bbox(): Feature<BboxValue> {
-    return typed({ kind: 'bbox' });
+  /** `[ymin, xmin, ymax, xmax]`, as fractions of the image's size, unless `format` says otherwise. */
+  bbox(given?: { format?: BboxFormat } & Documented): Feature<BboxValue> {
+    const options = lenient('bbox', given, { format: 'values' });
+    const format = BBOX_FORMATS.find((known) => known === String(options.format ?? 'REL_YXYX').toUpperCase());
+    if (!format) throw misuse('bbox', `format is one of ${BBOX_FORMATS.join(', ')}, not ${show(options.format)}`);
+    return typed({ kind: 'bbox', ...(format !== 'REL_YXYX' && { format }) }, options);
   },
 
-  translation<const Language extends string>(options: {
-    languages: readonly Language[];
-  }): Feature<Record<Language, string>> {
-    checkOptionNames('feature.translation', options, ['languages']);
+  translation<const Language extends string>(
+    options: {
+      languages: readonly Language[];
+    } & Documented,
+  ): Feature<Record<Language, string>> {
+    checkOptionNames('feature.translation', options, ['languages', 'doc']);
     const { languages } = options;
     if (!Array.isArray(languages) || languages.length === 0 || new Set(languages).size < languages.length) {
       throw misuse('translation', 'languages is a list of distinct names');
     }
     for (const language of languages as readonly string[]) checkFieldName(language, '');
-    return typed({ kind: 'translation', languages: [...(languages as readonly string[])].sort() });
+    return typed({ kind: 'translation', languages: [...(languages as readonly string[])].sort() }, options);
   },
 
   /** A vector of `size` values, of which only those at `indices` are stored. */
-  sparse(options: { dtype?: NumericDtype; size?: number } = {}): Feature<SparseValue> {
-    checkOptionNames('feature.sparse', options, ['dtype', 'size']);
+  sparse(options: { dtype?: NumericDtype; size?: number } & Documented = {}): Feature<SparseValue> {
+    checkOptionNames('feature.sparse', options, ['dtype', 'size', 'doc']);
     const { dtype = 'float32', size } = options;
     if (size !== undefined && !isCount(size)) throw misuse('sparse', 'size is a whole number of at least 1');
-    return typed({ kind: 'sparse', dtype: checkDtype('sparse', dtype), ...(size && { size }) });
+    return typed({ kind: 'sparse', dtype: checkDtype('sparse', dtype), ...(size && { size }) }, options);
   },
 
-  sequence<Inner extends FeatureTree>(inner: Inner): Feature<readonly ValueOf<Inner>[]> {
-    return typed(sequenceOf(toSchema(inner)));
+  /** With `length`, every list must have that many items. */
+  sequence<Inner extends FeatureTree>(
+    inner: Inner,
+    given?: { length?: number } & Documented,
+  ): Feature<readonly ValueOf<Inner>[]> {
+    const options = lenient('sequence', given, { length: 'values' });
+    const length = options.length ?? undefined;
+    if (length !== undefined && !isCount(length)) throw misuse('sequence', 'length is a whole number of at least 1');
+    return typed({ kind: 'sequence', inner: toSchema(inner), ...(length && { length }) }, options);
   },
 
-  optional<Inner extends FeatureTree>(inner: Inner): Feature<ValueOf<Inner> | null | undefined> {
-    return typed(optionalOf(toSchema(inner)));
+  optional<Inner extends FeatureTree>(inner: Inner, options?: Documented): Feature<ValueOf<Inner> | null | undefined> {
+    return typed(optionalOf(toSchema(inner)), lenient('optional', options));
   },
 };
 

@@ -1,5 +1,12 @@
 /** Turns what users give for an image feature into bytes that TensorFlow decodes to the declared shape. */
-import { checkPixelCount, decodeImage, imageFormatOf, inspectImage, type ImageFacts } from '../formats/image.js';
+import {
+  checkPixelCount,
+  decodeImage,
+  imageFormatOf,
+  inspectImage,
+  type DecodeOptions,
+  type ImageFacts,
+} from '../formats/image.js';
 import { encodePng, type Pixels } from '../formats/png.js';
 import { readAll } from '../storage/files.js';
 import { absolutePath, displayPath } from '../storage/paths.js';
@@ -9,8 +16,8 @@ import { codeOf, locate, messageOf, RowError } from '../support/errors.js';
 import { ownField, setField, type Row } from '../support/objects.js';
 import { show } from '../support/text.js';
 import { isPath } from './composites.js';
-import { formatShape } from './dtypes.js';
-import { integerCheck, valueError, wrongType } from './scalars.js';
+import { DTYPES, formatShape } from './dtypes.js';
+import { numberCheck, valueError, wrongType } from './scalars.js';
 import { childPath, type ImageSchema, type Schema } from './schema.js';
 import { flattenTensor, isList, isShaped, resolveShape } from './tensors.js';
 
@@ -20,6 +27,10 @@ export type ImageLoader = (value: unknown) => unknown;
 
 class LoadedImage {
   constructor(readonly bytes: Uint8Array) {}
+}
+
+export function decodeOptionsOf({ shape, dtype, palette }: ImageSchema): DecodeOptions {
+  return { channels: shape[2] ?? 3, dtype, isIndexed: palette === 'indexes' };
 }
 
 /** The encoder's part: by now an image is either loaded or plain pixels. */
@@ -103,20 +114,33 @@ async function conform(bytes: Buffer, schema: ImageSchema, note: Note): Promise<
     );
   }
   if (facts.frames > 1) note('only the first frame of an animated image is kept');
-  if (!fits || !tensorflowDecodes(bytes, facts, channels ?? 3)) {
+  if (facts.is16Bit && !schema.dtype)
+    note(`a 16-bit image is read as 8 bits; dtype: 'uint16' or --image_dtype uint16 keeps its depth`);
+  if (facts.isIndexed && !schema.palette)
+    note(
+      `a palette image is read as its colours; for a mask, palette: 'indexes' or --image_palette indexes keeps its numbers`,
+    );
+  if (schema.palette && !facts.isIndexed && !facts.isGrey)
+    throw new RowError('the image has neither a palette nor grey values, so it holds no indexes');
+  // TensorFlow reads 16 bits only from PNG, gives a palette's colours, and scales an 8-bit mask to a 16-bit range.
+  const keepsNumbers =
+    (!schema.dtype || facts.format === 'png') &&
+    !(schema.palette && (facts.isIndexed || (schema.dtype && !facts.is16Bit)));
+  if (!fits || !keepsNumbers || !tensorflowDecodes(bytes, facts, channels ?? 3)) {
     if (facts.hasAlpha && (channels ?? 3) % 2 === 1)
       note('the alpha channel of a converted image is dropped, as the shape has no place for it');
-    if (facts.is16Bit) note('a converted 16-bit image is reduced to 8 bits');
-    return convert(facts.pixels ?? bytes, schema);
+    return convert(schema.dtype ? bytes : (facts.pixels ?? bytes), schema);
   }
   // Only decoding shows that the whole file is sound.
-  if (!facts.pixels) await decodeImage(bytes, { channels: 3 });
+  if (!facts.pixels || schema.dtype === 'float32')
+    await decodeImage(bytes, { channels: schema.dtype ? 1 : 3, dtype: schema.dtype });
   return new LoadedImage(bytes);
 }
 
-async function convert(image: Buffer | Pixels, { shape, resize }: ImageSchema): Promise<LoadedImage> {
+async function convert(image: Buffer | Pixels, schema: ImageSchema): Promise<LoadedImage> {
+  const { shape, resize } = schema;
   const size = resize ? ([shape[0], shape[1]] as [number, number]) : undefined;
-  return new LoadedImage(encodePng(await decodeImage(image, { channels: shape[2] ?? 3, size })));
+  return new LoadedImage(encodePng(await decodeImage(image, { ...decodeOptionsOf(schema), size })));
 }
 
 /** TensorFlow ignores EXIF rotation and BMP palettes, gives a GIF an extra dimension, and reads WebP only in its newest versions. */
@@ -143,11 +167,9 @@ function toPixels(value: unknown, schema: ImageSchema, path: string): Pixels {
   if (data.length === 0) throw valueError(path, 'has no pixels');
   const [height, width, channels = 1] = shape;
   if (height * width > 1 << 16) checkPixelCount(height, width);
-  const check = data instanceof Uint8Array ? undefined : integerCheck('uint8', path);
-  return {
-    data: check ? Uint8Array.from(data, (pixel) => check(pixel) as number) : (data as Uint8Array),
-    height,
-    width,
-    channels,
-  };
+  const dtype = schema.dtype ?? 'uint8';
+  if (data instanceof DTYPES[dtype].array) return { data, height, width, channels };
+  const [check, checked] = [numberCheck(dtype, path), new DTYPES[dtype].array(data.length)];
+  for (let index = 0; index < data.length; index++) checked[index] = check(data[index]) as number;
+  return { data: checked, height, width, channels };
 }

@@ -21,6 +21,10 @@ export interface ImageSchema {
   /** Height, width, channels. */
   shape: Shape;
   resize?: boolean;
+  /** Left out for uint8. A float32 image has one channel, and is stored as an RGBA PNG of its bytes, as in TFDS. */
+  dtype?: 'uint16' | 'float32';
+  /** Set where a palette PNG stands for its indexes. */
+  palette?: 'indexes';
 }
 
 export interface AudioSchema {
@@ -44,17 +48,22 @@ export interface DictSchema {
 
 export type Field = readonly [name: string, schema: Schema];
 
-export type Schema =
+/** The order of a box's four numbers. Those of the `REL_` formats are fractions of the image's size. */
+export const BBOX_FORMATS = ['REL_YXYX', 'REL_XYXY', 'YXYX', 'XYXY', 'XYWH'] as const;
+export type BboxFormat = (typeof BBOX_FORMATS)[number];
+
+export type Schema = { doc?: string } & (
   | TensorSchema
   | ClassLabelSchema
   | ImageSchema
   | AudioSchema
   | SparseSchema
   | DictSchema
-  | { kind: 'bbox' }
+  | { kind: 'bbox'; format?: Exclude<BboxFormat, 'REL_YXYX'> }
   | { kind: 'translation'; languages: readonly string[] }
-  | { kind: 'sequence'; inner: Schema }
-  | { kind: 'optional'; inner: Schema };
+  | { kind: 'sequence'; inner: Schema; length?: number }
+  | { kind: 'optional'; inner: Schema }
+);
 
 export function tensorOf(dtype: Dtype, shape: Shape = []): TensorSchema {
   const unknownDimensions = shape.filter((length) => length === null).length;
@@ -121,11 +130,11 @@ export function describeSchema(schema: Schema): string {
     case 'classLabel':
       return `classLabel(${schema.numClasses})`;
     case 'image':
-      return `image${formatShape(schema.shape)}`;
+      return `image${schema.dtype ? `(${schema.dtype})` : ''}${formatShape(schema.shape)}`;
     case 'audio':
       return `audio(${schema.dtype}${formatShape(schema.shape)}${schema.sampleRate ? `, ${schema.sampleRate} Hz` : ''})`;
     case 'bbox':
-      return 'bbox';
+      return schema.format ? `bbox(${schema.format})` : 'bbox';
     case 'translation':
       return `translation(${schema.languages.join(', ')})`;
     case 'sparse':

@@ -4,7 +4,16 @@ import { limit, limitError } from '../support/limits.js';
 import { show } from '../support/text.js';
 import { DTYPES, isNumeric, type Dtype, type Shape } from './dtypes.js';
 import type { Layout, LeafLayout } from './layout.js';
-import { childPath, dictOf, optionalOf, sequenceOf, tensorOf, type Schema, type TensorSchema } from './schema.js';
+import {
+  childPath,
+  dictOf,
+  optionalOf,
+  sequenceOf,
+  tensorOf,
+  type ImageSchema,
+  type Schema,
+  type TensorSchema,
+} from './schema.js';
 
 interface ArrayJson {
   dtype?: string;
@@ -18,6 +27,7 @@ interface ArrayJson {
 
 export interface FeatureJson {
   pythonClassName?: string;
+  description?: string;
   featuresDict?: { features?: Record<string, FeatureJson> };
   sequence?: { feature: FeatureJson; length?: string };
   tensor?: ArrayJson;
@@ -35,6 +45,11 @@ function python(className: string, content: FeatureJson): FeatureJson {
 }
 
 export function toTfdsJson(layout: Layout): FeatureJson {
+  const { doc } = layout.schema;
+  return { ...undocumentedJson(layout), ...(doc && { description: doc }) };
+}
+
+function undocumentedJson(layout: Layout): FeatureJson {
   const { schema } = layout;
   if (layout.node === 'leaf') return leafJson(layout);
   if (schema.kind === 'translation')
@@ -45,7 +60,9 @@ export function toTfdsJson(layout: Layout): FeatureJson {
   }
   const inner = toTfdsJson(layout.inner);
   if (layout.node === 'list' || layout.mark === 'emptyList')
-    return python('sequence_feature.Sequence', { sequence: { feature: inner, length: '-1' } });
+    return python('sequence_feature.Sequence', {
+      sequence: { feature: inner, length: String((schema.kind === 'sequence' && schema.length) || -1) },
+    });
   return layout.mark === 'absent' ? { ...inner, tensor: { ...inner.tensor, optional: true } } : inner;
 }
 
@@ -53,10 +70,13 @@ function leafJson({ stored, schema }: LeafLayout): FeatureJson {
   if (stored.kind === 'classLabel')
     return python('class_label_feature.ClassLabel', { classLabel: { numClasses: String(stored.numClasses) } });
   const shape = stored.shape.length === 0 ? {} : { dimensions: stored.shape.map((length) => String(length ?? -1)) };
-  if (stored.kind === 'image') return python('image_feature.Image', { image: { dtype: 'uint8', shape } });
+  if (stored.kind === 'image')
+    return python('image_feature.Image', { image: { dtype: stored.dtype ?? 'uint8', shape } });
   const { dtype, encoding } = stored;
   if (schema.kind === 'bbox')
-    return python('bounding_boxes.BBoxFeature', { boundingBox: { bboxFormat: 'REL_YXYX', dtype, shape } });
+    return python('bounding_boxes.BBoxFeature', {
+      boundingBox: { bboxFormat: schema.format ?? 'REL_YXYX', dtype, shape },
+    });
   if (schema.kind === 'audio') {
     return python('audio_feature.Audio', {
       audio: { dtype, encoding: encoding.toUpperCase(), sampleRate: schema.sampleRate?.toString(), shape },
@@ -77,14 +97,21 @@ export function fromTfdsJson(json: FeatureJson, path = '', nesting = 0): Schema 
   if (tensor) return tensor.optional ? optionalOf(tensorFromJson(tensor, path)) : tensorFromJson(tensor, path);
   if (text) return text.optional ? optionalOf(tensorOf('text')) : tensorOf('text');
   if (classLabel) return { kind: 'classLabel', numClasses: Number(classLabel.numClasses ?? 0) };
-  if (image) return { kind: 'image', shape: shapeFromJson(image, path) };
-  if (video) return sequenceOf({ kind: 'image', shape: shapeFromJson(video, path).slice(-3) });
+  if (image) return imageFromJson(image, path);
+  if (video) return sequenceOf(imageFromJson(video, path));
   if (boundingBox) return boundingBox.bboxFormat === 'REL_YXYX' ? { kind: 'bbox' } : tensorOf('float32', [4]);
   if (audio) return audioFromJson(audio, path);
   if (translation?.variableLanguagesPerExample)
     return dictOf(['language', 'translation'].map((name) => [name, sequenceOf(tensorOf('text'))]));
   if (translation?.languages?.length) return { kind: 'translation', languages: translation.languages };
   throw unreadable(path, `is a ${show(json.pythonClassName)}`);
+}
+
+function imageFromJson(json: ArrayJson, path: string): ImageSchema {
+  const { dtype = 'uint8' } = json;
+  if (dtype !== 'uint8' && dtype !== 'uint16' && dtype !== 'float32')
+    throw unreadable(path, `is an image of ${show(dtype)}`);
+  return { kind: 'image', shape: shapeFromJson(json, path).slice(-3), ...(dtype !== 'uint8' && { dtype }) };
 }
 
 function audioFromJson(audio: ArrayJson, path: string): Schema {

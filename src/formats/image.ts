@@ -1,6 +1,9 @@
 import type Sharp from 'sharp';
 import { messageOf, RowError } from '../support/errors.js';
+import { changeHost } from '../support/host.js';
 import { limit, limitError } from '../support/limits.js';
+import { cmykToRgb, resizeBilinear, resizeNearest, withChannels } from './pixels.js';
+import { hasPalette, readPngSamples } from './png-samples.js';
 import { decodePlainPng, PNG_SIGNATURE, type Pixels } from './png.js';
 
 export type ImageFormat = 'png' | 'jpeg' | 'gif' | 'bmp' | 'webp';
@@ -20,6 +23,7 @@ export interface ImageFacts {
   isCmyk: boolean;
   isRotated: boolean;
   is16Bit: boolean;
+  isIndexed: boolean;
   frames: number;
 }
 
@@ -49,6 +53,7 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
       isCmyk: false,
       isRotated: false,
       is16Bit: false,
+      isIndexed: false,
       frames: 1,
       pixels,
     };
@@ -65,6 +70,7 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
     isCmyk: found.space === 'cmyk',
     isRotated: (found.orientation ?? 1) > 1,
     is16Bit: found.depth === 'ushort',
+    isIndexed: format === 'png' && hasPalette(bytes),
     frames: found.pages ?? 1,
   };
 }
@@ -73,18 +79,66 @@ export interface DecodeOptions {
   channels: number;
   /** Stretches the image to `[height, width]`. */
   size?: readonly [number, number];
+  /** The default is uint8. */
+  dtype?: 'uint16' | 'float32';
+  /** The pixels are numbers of classes: a palette gives its indexes, and resizing does not blend them. */
+  isIndexed?: boolean;
 }
 
 /** The pixels of the first frame, upright. Embedded colour profiles are ignored, as TensorFlow ignores them. */
-export async function decodeImage(image: Buffer | Pixels, { channels, size }: DecodeOptions): Promise<Pixels> {
-  const source = Buffer.isBuffer(image) ? ((await inspectImage(image)).pixels ?? image) : image;
-  if (
-    !Buffer.isBuffer(source) &&
-    source.channels === channels &&
-    (!size || (size[0] === source.height && size[1] === source.width))
-  ) {
-    return source;
+export async function decodeImage(image: Buffer | Pixels, options: DecodeOptions): Promise<Pixels> {
+  const { channels, size, dtype, isIndexed } = options;
+  const source = Buffer.isBuffer(image) ? await ownDecoding(image, options) : image;
+  if (Buffer.isBuffer(source)) return widened(await decodeWithLibrary(source, options), dtype);
+  const isResized = size !== undefined && (size[0] !== source.height || size[1] !== source.width);
+  if (!isResized) return withChannels(source, channels);
+  if (isIndexed) return withChannels(resizeNearest(source, size), channels);
+  return source.data instanceof Uint8Array
+    ? decodeWithLibrary(source, options)
+    : withChannels(resizeBilinear(source, size), channels);
+}
+
+export function resizePixels(pixels: Pixels, size: readonly [number, number]): Promise<Pixels> {
+  return decodeImage(pixels, { channels: pixels.channels, size });
+}
+
+/** Pixels where the library would change their numbers or be slower, and otherwise the file as it is. */
+async function ownDecoding(bytes: Buffer, { dtype, isIndexed }: DecodeOptions): Promise<Buffer | Pixels> {
+  const facts = await inspectImage(bytes);
+  if (dtype === 'float32') {
+    const { data, height, width, channels } =
+      facts.format === 'png' && !facts.is16Bit
+        ? (facts.pixels ?? samplesOf(bytes))
+        : { ...facts, data: bytes, channels: 0 };
+    if (channels !== 4)
+      throw new RowError('a float32 image is given as pixels, or as the RGBA PNG of their bytes that TFDS makes');
+    return { data: new Float32Array(new Uint8Array(data).buffer), height, width, channels: 1 };
   }
+  if (dtype === 'uint16' && facts.is16Bit) return samplesOf(bytes);
+  if (isIndexed) {
+    const indexes = facts.isIndexed ? samplesOf(bytes) : await decodeWithLibrary(bytes, { channels: 1 });
+    return dtype ? { ...indexes, data: Uint16Array.from(indexes.data) } : indexes;
+  }
+  if (!facts.isCmyk) return facts.pixels ? widened(facts.pixels, dtype) : bytes;
+  const inks = (await open(bytes)).autoOrient().pipelineColourspace('cmyk').toColourspace('cmyk');
+  const { data, info } = await inks.raw().toBuffer({ resolveWithObject: true }).catch(failDecoding);
+  return widened(cmykToRgb({ ...info, data }), dtype);
+}
+
+function samplesOf(png: Buffer): Pixels {
+  try {
+    return readPngSamples(png);
+  } catch (error) {
+    return failDecoding(error);
+  }
+}
+
+/** TensorFlow spreads 8-bit values over the 16-bit range. */
+function widened(pixels: Pixels, dtype: DecodeOptions['dtype']): Pixels {
+  return dtype === 'uint16' ? { ...pixels, data: Uint16Array.from(pixels.data, (value) => value * 257) } : pixels;
+}
+
+async function decodeWithLibrary(source: Buffer | Pixels, { channels, size }: DecodeOptions): Promise<Pixels> {
   let pipeline = (await open(source)).autoOrient();
   if (channels % 2 === 1) pipeline = pipeline.removeAlpha();
   if (size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill' });
@@ -112,32 +166,23 @@ export function checkPixelCount(height: number, width: number): void {
     throw limitError('IMAGE_PIXELS', `the pixel count of a ${height}x${width} image`);
 }
 
-/** Converts RGB or RGBA. Grey is the ITU-R 601 luma, as in TensorFlow. */
-function withChannels(pixels: Pixels, channels: number): Pixels {
-  if (pixels.channels === channels) return pixels;
-  const { data: from, channels: step } = pixels;
-  const data = new Uint8Array(pixels.height * pixels.width * channels);
-  for (let source = 0, target = 0; target < data.length; source += step) {
-    if (channels < 3)
-      data[target++] = Math.round(0.299 * from[source] + 0.587 * from[source + 1] + 0.114 * from[source + 2]);
-    else for (let colour = 0; colour < 3; colour++) data[target++] = from[source + colour];
-    if (channels % 2 === 0) data[target++] = step === 4 ? from[source + 3] : 255;
-  }
-  return { ...pixels, data, channels };
-}
-
 let library: typeof Sharp | undefined;
 
 async function open(image: Buffer | Pixels): Promise<ReturnType<typeof Sharp>> {
-  if (library === undefined) {
-    library = (await import('sharp')).default;
+  const sharp = (library ??= (await import('sharp')).default);
+  changeHost('sharp', () => {
+    const [threads, { memory, files, items }] = [sharp.concurrency(), sharp.cache()];
     // Each core already has a worker of its own, and no image is opened twice.
-    library.concurrency(1);
-    library.cache(false);
-  }
-  if (Buffer.isBuffer(image)) return library(image, { failOn: 'error', limitInputPixels: false, ignoreIcc: true });
+    sharp.concurrency(1);
+    sharp.cache(false);
+    return () => {
+      sharp.concurrency(threads);
+      sharp.cache({ memory: memory.max, files: files.max, items: items.max });
+    };
+  });
+  if (Buffer.isBuffer(image)) return sharp(image, { failOn: 'error', limitInputPixels: false, ignoreIcc: true });
   const { data, height, width, channels } = image;
-  return library(data, { raw: { height, width, channels: channels as 1 | 2 | 3 | 4 }, limitInputPixels: false });
+  return sharp(data, { raw: { height, width, channels: channels as 1 | 2 | 3 | 4 }, limitInputPixels: false });
 }
 
 async function decodeBmp(bytes: Buffer): Promise<Pixels> {

@@ -1,10 +1,11 @@
 import * as zlib from 'node:zlib';
+import { asBuffer } from '../support/bytes.js';
 import { requireDependency } from '../support/installation.js';
 import { deflateSmall } from './small-deflate.js';
 
-/** Eight-bit pixels, row by row, with the channels of each pixel together. */
+/** Pixels row by row, with the channels of each pixel together. */
 export interface Pixels {
-  data: Uint8Array;
+  data: Uint8Array | Uint16Array | Float32Array;
   height: number;
   width: number;
   channels: number;
@@ -23,8 +24,12 @@ const THUMBNAIL_BYTES = 2048;
 
 let crc32: ((bytes: Uint8Array) => number) | undefined;
 
+/** A float32 pixel is stored as the four channels that hold its bytes, as TFDS stores it. */
 export function encodePng(pixels: Pixels): Buffer {
-  const filtered = filterRows(pixels);
+  const { data, height, width, channels } = pixels;
+  if (data instanceof Float32Array) return encodePng({ ...pixels, data: asBuffer(data), channels: 4 });
+  const bytes = data instanceof Uint16Array ? Buffer.from(asBuffer(data)).swap16() : data;
+  const filtered = filterRows(bytes, height, width, channels * data.BYTES_PER_ELEMENT);
   const compressed =
     filtered.length < THUMBNAIL_BYTES
       ? deflateSmall(filtered)
@@ -34,7 +39,7 @@ export function encodePng(pixels: Pixels): Buffer {
   const header = Buffer.allocUnsafe(HEADER_LENGTH).fill(0);
   header.writeUInt32BE(pixels.width, 0);
   header.writeUInt32BE(pixels.height, 4);
-  header[8] = 8;
+  header[8] = 8 * data.BYTES_PER_ELEMENT;
   header[9] = COLOUR_TYPES[pixels.channels - 1];
   let at = putChunk(png, PNG_SIGNATURE.length, 'IHDR', header);
   at = putChunk(png, at, 'IDAT', compressed);
@@ -51,7 +56,7 @@ function putChunk(png: Buffer, at: number, type: string, data: Uint8Array): numb
   return png.writeUInt32BE(crc32(png.subarray(at + 4, end)), end);
 }
 
-function filterRows({ data, height, width, channels }: Pixels): Buffer {
+function filterRows(data: Uint8Array, height: number, width: number, channels: number): Buffer {
   const stride = width * channels;
   const predicts = data.length >= THUMBNAIL_BYTES;
   const filtered = Buffer.allocUnsafe(height * (stride + 1));
@@ -101,13 +106,15 @@ export function decodePlainPng(png: Buffer, maxPixels: number): Pixels | undefin
   try {
     const stream = compressed.length === 1 ? compressed[0] : Buffer.concat(compressed);
     const filtered = zlib.inflateSync(stream, { maxOutputLength: length, chunkSize: length + 64 });
-    return filtered.length === length ? unfilterRows(filtered, height, width, channels) : undefined;
+    const data = filtered.length === length ? unfilterRows(filtered, height, width, channels) : undefined;
+    return data && { data, height, width, channels };
   } catch {
     return undefined;
   }
 }
 
-function unfilterRows(filtered: Buffer, height: number, width: number, channels: number): Pixels | undefined {
+/** `channels` is the bytes in a pixel. */
+export function unfilterRows(filtered: Buffer, height: number, width: number, channels: number): Buffer | undefined {
   const stride = width * channels;
   const data = Buffer.allocUnsafe(height * stride);
   for (let row = 0, from = 0, to = 0; row < height; row++) {
@@ -125,5 +132,5 @@ function unfilterRows(filtered: Buffer, height: number, width: number, channels:
       data[to] = filtered[from++] + predicted;
     }
   }
-  return { data, height, width, channels };
+  return data;
 }

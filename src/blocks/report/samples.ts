@@ -10,6 +10,9 @@ const LONGEST_SIDE = 128;
 
 /** A split's first images of a feature, made small, each over its row's label. */
 export async function sampleGrid(dataset: Dataset, split: string, feature: string): Promise<Markup> {
+  const stored = new Map(leavesOf(dataset.info.features)).get(feature);
+  // The bytes of floats make no picture.
+  if (stored?.kind === 'image' && stored.dtype === 'float32') return markup``;
   const [labelPath, label] = leavesOf(dataset.info.features).find(([, { kind }]) => kind === 'classLabel') ?? [];
   const figures: Markup[] = [];
   for await (const row of dataset.rows(split)) {
