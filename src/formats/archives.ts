@@ -38,6 +38,23 @@ export async function archiveKindOf(path: string): Promise<ArchiveKind | undefin
   return isGzip(head) ? 'gz' : undefined;
 }
 
+const OTHER_PACKINGS: [name: string, start: RegExp][] = [
+  ['bzip2', /^425a683[1-9]/],
+  ['xz', /^fd377a585a00/],
+  ['Zstandard', /^28b52ffd/],
+  ['7z', /^377abcaf271c/],
+  ['RAR', /^526172211a07/],
+  ['LZ4', /^04224d18/],
+  ['compress', /^1f9d/],
+  ['LZMA', /^5d0000/],
+];
+
+/** The name of a packed format that we know and do not unpack. */
+export async function otherPackingOf(path: string): Promise<string | undefined> {
+  const start = (await readUpTo(path, 0, 8)).toString('hex');
+  return OTHER_PACKINGS.find(([, signature]) => signature.test(start))?.[0];
+}
+
 function hasTarChecksum(head: Buffer): boolean {
   const total = head.subarray(0, 512).reduce((sum, byte, index) => sum + (index >= 148 && index < 156 ? 32 : byte), 0);
   return head.length >= 512 && parseInt(head.toString('latin1', 148, 156), 8) === total;
@@ -97,14 +114,19 @@ class Budget {
   }
 }
 
+const RENAME_HINT =
+  'Unpack it yourself, as with unzip -O ENCODING or bsdtar --options hdrcharset=ENCODING, and give the folder.';
+
 /** Writes entries under a root. Links are made last, so that no entry is ever written through one. */
 class SafeTree {
   private readonly budget: Budget;
   private readonly links: { name: string; target: string; isHard: boolean }[] = [];
+  /** Files whose names had to be changed to be written, so that two members could end up as one. */
+  private readonly renamed = new Set<string>();
 
   constructor(
     private readonly root: string,
-    private readonly label: string,
+    readonly label: string,
   ) {
     this.budget = new Budget(label);
   }
@@ -116,7 +138,16 @@ class SafeTree {
 
   async addFile(name: string, content: AsyncIterable<Buffer>): Promise<void> {
     this.addFolder(dirname(this.relative(name)));
-    const descriptor = fs.openSync(this.place(name), 'w');
+    const path = this.place(name);
+    const isRenamed = /[\ufffd\\]/.test(name);
+    if ((isRenamed || this.renamed.has(path)) && fs.existsSync(path)) {
+      const cause = name.includes('\ufffd') ? 'their names are not UTF-8' : 'a backslash is taken for a slash';
+      throw new TfshardError(`${this.label}: two members would both be unpacked as ${show(name)}, since ${cause}`, {
+        hint: RENAME_HINT,
+      });
+    }
+    if (isRenamed) this.renamed.add(path);
+    const descriptor = fs.openSync(path, 'w');
     try {
       for await (const chunk of this.budget.watch(content)) fs.writeFileSync(descriptor, chunk);
     } finally {
@@ -165,6 +196,8 @@ class SafeTree {
   }
 }
 
+const UNICODE_PATH_FIELD = 0x7075;
+
 async function extractZip(source: string, tree: SafeTree, wants?: (name: string) => boolean): Promise<void> {
   const yauzl = requireDependency('yauzl') as typeof Yauzl;
   const zip = await yauzl.openPromise(source, { decodeStrings: false });
@@ -177,6 +210,14 @@ async function extractZip(source: string, tree: SafeTree, wants?: (name: string)
       entry.extraFields,
       false,
     );
+    const hasUnicodeName = isUtf8 || entry.extraFields.some(({ id }) => id === UNICODE_PATH_FIELD);
+    // In Shift-JIS, GBK and Big5 the second byte of a character can be that of a backslash.
+    if (!hasUnicodeName && /[\x81-\xfe]\\/.test(entry.fileNameRaw.toString('latin1'))) {
+      throw new TfshardError(
+        `${tree.label}: the name ${show(name)} is not UTF-8, and seems to be in Shift-JIS or another double-byte encoding`,
+        { hint: RENAME_HINT },
+      );
+    }
     if (wants && !wants(name)) continue;
     if (name.endsWith('/')) {
       tree.addFolder(name);
@@ -221,8 +262,16 @@ async function extractTar(source: string, tree: SafeTree): Promise<void> {
         strict: true,
         onReadEntry: (entry) => void (written = written.then(() => addEntry(entry))).catch(fail),
       });
+      const sparse = new TfshardError(`${tree.label} holds a sparse file, which cannot be unpacked`, {
+        hint: 'Unpack it with tar, or pack it again without --sparse.',
+      });
+      parser.on('meta', (header: string) => header.includes(' GNU.sparse.') && fail(sparse));
       parser.on('ignoredEntry', (entry: ReadEntry) =>
-        fail(new Error(`${show(entry.path)} is a ${entry.type}, which cannot be unpacked`)),
+        fail(
+          entry.type === 'SparseFile'
+            ? sparse
+            : new Error(`${show(entry.path)} is a ${entry.type}, which cannot be unpacked`),
+        ),
       );
       parser.on('error', fail).on('end', () => void written.then(done, fail));
       input.on('error', fail);

@@ -7,15 +7,17 @@
  */
 import { renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { archiveKindOf, extractArchive, gunzipFile } from '../../formats/archives.js';
-import { exists, makeFolder, readJsonIfPresent, remove, statusOf, writeJson } from '../../storage/files.js';
+import { archiveKindOf, extractArchive, gunzipFile, otherPackingOf } from '../../formats/archives.js';
+import { exists, makeFolder, readJsonIfPresent, readUpTo, remove, statusOf, writeJson } from '../../storage/files.js';
+import { withLocalFile } from '../../storage/folders.js';
 import { withLock } from '../../storage/lock.js';
 import { isPlainFileName } from '../../storage/paths.js';
 import { sha256 } from '../../support/digest.js';
+import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
+import { show } from '../../support/text.js';
 import type { Checksum } from './checksums.js';
 import { publicAddress } from './download.js';
-import { withLocalFile } from '../../storage/folders.js';
 
 const FORMAT_VERSION = 1;
 const HASH_LENGTH = 24;
@@ -78,7 +80,7 @@ export async function extractCached(
   observer: Observer,
 ): Promise<string> {
   const kind = await archiveKindOf(file.path);
-  if (kind === undefined) return file.path;
+  if (kind === undefined) return checkNeedsNoUnpacking(file.path, label);
   const plainName = kind === 'gz' ? basename(file.path).replace(/(?<=.)\.gz$/i, '') : '';
   const folder = join(extractDir, `tfshard-${sha256(file.sha256 + plainName).slice(0, HASH_LENGTH)}`);
   const unpack = async (): Promise<void> => {
@@ -97,4 +99,16 @@ export async function extractCached(
   };
   if (!(await exists(folder))) await withLock(`${folder}.lock`, observer, unpack);
   return join(folder, plainName);
+}
+
+async function checkNeedsNoUnpacking(path: string, label: string): Promise<string> {
+  const packing = await otherPackingOf(path);
+  const hint = 'Unpack it yourself into --manual_dir, or take it as it is with download(…).';
+  if (packing)
+    throw new TfshardError(`${label} is packed with ${packing}, and only zip, tar and gzip are unpacked`, { hint });
+  if (!/\.(zip|tar|tgz|tar\.gz)$/i.test(path)) return path;
+  throw new TfshardError(
+    `${label} is named as an archive, but starts with ${show((await readUpTo(path, 0, 40)).toString())}`,
+    { hint },
+  );
 }

@@ -1,12 +1,13 @@
-import { absolutePath, type PathLike } from '../../storage/paths.js';
-import { sha256 } from '../../support/digest.js';
-import { TfshardError } from '../../support/errors.js';
-import { isPlainObject, show } from '../../support/text.js';
 import { basename, join } from 'node:path';
 import { copyFile, statusOf } from '../../storage/files.js';
 import { copyFiles, filesUnder } from '../../storage/folders.js';
-import { newTemporaryFolder } from '../../storage/temporary.js';
 import { readablePath } from '../../storage/mirror.js';
+import { absolutePath, type PathLike } from '../../storage/paths.js';
+import { newTemporaryFolder } from '../../storage/temporary.js';
+import { sha256 } from '../../support/digest.js';
+import { TfshardError } from '../../support/errors.js';
+import { reportUnknownOptions } from '../../support/options.js';
+import { isPlainObject, show } from '../../support/text.js';
 
 /** One address, or lists and objects of them to any depth. */
 export type Addresses = PathLike | readonly Addresses[] | { readonly [name: string]: Addresses };
@@ -43,7 +44,11 @@ export function createDownload(resolve: Resolver): Download {
       ? paths
       : Object.fromEntries(Object.keys(given).map((name, index) => [name, paths[index]]));
   };
-  const fetcher = (extracts: boolean): Fetch => ((addresses: unknown) => visit(addresses, extracts)) as Fetch;
+  const fetcher = (extracts: boolean): Fetch =>
+    ((addresses: unknown, options: unknown) => {
+      reportUnknownOptions('download', options);
+      return visit(addresses, extracts);
+    }) as Fetch;
   return Object.assign(fetcher(false), { andExtract: fetcher(true), extract: fetcher(true) });
 }
 

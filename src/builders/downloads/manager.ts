@@ -24,11 +24,16 @@ export interface DownloadSettings {
   observer: Observer;
 }
 
+/** The `code` of the error that a cached download differs from its checksum, where the network is not used. */
+export const CHECKSUM_CHANGED = 'ECHECKSUM';
+
 /** The planner's side of `download`: it fetches, checks and unpacks, and remembers its answers for the workers. */
 export class DownloadManager {
   readonly answers: Record<string, string> = {};
   /** Files in the manual folder that stand for a URL, and that its checksum vouches for. */
   readonly manualFiles = new Set<string>();
+  /** The SHA-256 of everything that was fetched or unpacked. */
+  readonly hashes = new Set<string>();
   readonly download = createDownload((address, extracts) => this.resolve(address, extracts));
   private readonly files = new Map<string, Promise<CachedFile>>();
   private readonly progress = new Map<string, [received: number, total: number | undefined]>();
@@ -51,9 +56,14 @@ export class DownloadManager {
     if (local === undefined || (extracts && !status?.isFolder)) {
       const file =
         local === undefined ? await this.fetchOnce(address) : { path: local, sha256: await sha256OfFile(local) };
-      path = extracts
-        ? await extractCached(file, displayPath(publicAddress(address)), extractDir, observer)
-        : file.path;
+      this.hashes.add(file.sha256);
+      const label = displayPath(publicAddress(address));
+      if (extracts && !/\.x?html?$/i.test(file.path) && (await isWebPage(file.path))) {
+        // The next try must ask the server again.
+        if (local === undefined) await new CacheSlot(this.settings.downloadDir, address).forget();
+        throw new TfshardError(`${label} gave a web page, not an archive`, { hint: WEB_PAGE_HINT });
+      }
+      path = extracts ? await extractCached(file, label, extractDir, observer) : file.path;
     }
     return (this.answers[requestKey(address, extracts)] = path);
   }
@@ -100,6 +110,12 @@ export class DownloadManager {
     }
 
     const slot = new CacheSlot(downloadDir, url);
+    if (this.settings.standIns && expected && ((await slot.find()) ?? expected).sha256 !== expected.sha256) {
+      throw Object.assign(
+        new TfshardError(`the cached ${publicAddress(url)} is not the file that checksums.tsv lists`),
+        { code: CHECKSUM_CHANGED },
+      );
+    }
     const usable = async (): Promise<CachedFile | undefined> => {
       const cached = forceRedownload ? undefined : await slot.find();
       return expected && cached?.sha256 !== expected.sha256 ? undefined : cached;
@@ -139,7 +155,7 @@ export class DownloadManager {
         const checksum = await checked(slot.partial, publicAddress(url), expected);
         if (
           !expected &&
-          /\.(zip|t?gz|tar|csv|tsv|jsonl?|parquet|np[yz])$/i.test(fileName) &&
+          /\.(zip|t?gz|tar|bz2|xz|zst|7z|rar|csv|tsv|jsonl?|parquet|np[yz])$/i.test(fileName) &&
           (await isWebPage(slot.partial))
         ) {
           throw new TfshardError(
@@ -185,7 +201,8 @@ async function checked(
 }
 
 async function isWebPage(path: string): Promise<boolean> {
-  return /^\s*<(!doctype html|html|head)\b/i.test((await readUpTo(path, 0, 512)).toString());
+  const start = (await readUpTo(path, 0, 4096)).toString().replace(/<!--[^]*?-->|<\?xml[^>]*>/g, '');
+  return /^\s*<(!doctype html|html|head|body)\b/i.test(start);
 }
 
 function lastSegment(url: string): string {
