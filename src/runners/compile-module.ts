@@ -6,11 +6,13 @@ import type * as Esbuild from 'esbuild';
 import { exists } from '../storage/files.js';
 import { withLocalFile } from '../storage/folders.js';
 import { absolutePath, displayPath, schemeOf, type PathLike } from '../storage/paths.js';
+import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
 import { digestOf, sha256 } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
+import { changeHost } from '../support/host.js';
 import { INDEX_URL, requireDependency } from '../support/installation.js';
+import { packagesOf, variablesNamedIn } from './module-facts.js';
 import type { CompiledModule } from './user-module.js';
-import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
 
 export const MODULE_EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs'];
 
@@ -24,7 +26,7 @@ export class ModuleCompiler {
 
   /** A `script`, such as a test, is run for its effects and needs no default export. */
   async compile(source: string, kind: 'definition' | 'script' = 'definition'): Promise<CompiledModule> {
-    const esbuild = requireDependency('esbuild') as typeof Esbuild;
+    const esbuild = loadEsbuild();
     this.folder ??= newTemporaryFolder();
     const compiled = join(this.folder, `module-${this.count++}.mjs`);
     const sourceUrl = JSON.stringify(pathToFileURL(source).href);
@@ -54,13 +56,30 @@ export class ModuleCompiler {
       });
     writeFileSync(compiled, result.outputFiles[0].contents);
     const inputs = Object.keys(result.metafile.inputs).filter((path) => !/^(<stdin>|\(disabled\)|data:)|\*/.test(path));
-    return { source, compiled, codeDigest: digestOf(inputs.map((path) => sha256(readFileSync(path))).sort()) };
+    const imports = Object.values(result.metafile.outputs).flatMap((output) => output.imports.map(({ path }) => path));
+    return {
+      source,
+      compiled,
+      codeDigest: digestOf(inputs.map((path) => sha256(readFileSync(path))).sort()),
+      variables: variablesNamedIn(result.outputFiles[0].text),
+      packages: await packagesOf(imports),
+    };
   }
 
   dispose(): void {
     if (this.folder !== undefined) removeTemporaryFolder(this.folder);
     this.folder = undefined;
   }
+}
+
+/** esbuild keeps a child process, which is ours to stop unless the host loaded esbuild before we did. */
+let isOwnEsbuild: boolean | undefined;
+
+function loadEsbuild(): typeof Esbuild {
+  isOwnEsbuild ??= !requireDependency.cache[requireDependency.resolve('esbuild')];
+  const esbuild = requireDependency('esbuild') as typeof Esbuild;
+  if (isOwnEsbuild) changeHost('esbuild', () => () => void esbuild.stop());
+  return esbuild;
 }
 
 /** Compiles one module for as long as `work` runs. One in an object store can import no sibling. */

@@ -4,10 +4,11 @@ import { pathToFileURL } from 'node:url';
 import { copyFile } from '../storage/files.js';
 import { readablePath } from '../storage/mirror.js';
 import { displayPath } from '../storage/paths.js';
-import { locate } from '../support/errors.js';
-import { INDEX_URL } from '../support/installation.js';
 import { newTemporaryFolder } from '../storage/temporary.js';
-import { watchingReads, type Reads } from '../storage/watched-reads.js';
+import { newWatch, watchingReads, type Reads } from '../storage/watched-reads.js';
+import { locate } from '../support/errors.js';
+import { changeHost } from '../support/host.js';
+import { INDEX_URL } from '../support/installation.js';
 
 /** A user's module, compiled so that any worker can import it without a compiler. */
 export interface CompiledModule {
@@ -16,6 +17,9 @@ export interface CompiledModule {
   compiled: string;
   /** Changes when the module's code does, or that of a file of the user's that it imports. */
   codeDigest: string;
+  /** The environment variables that its code names, and the versions of the packages that it imports. */
+  variables: string[];
+  packages: Record<string, string>;
 }
 
 /** In a shipped module these stand for the worker's tfshard, and for the folder that it is unpacked in. */
@@ -26,18 +30,22 @@ const unpacked = new Map<string, Promise<string>>();
 
 const importReads = new WeakMap<CompiledModule, Reads>();
 
-/** The files that a module opened while this process imported it. */
+/** What a module read while this process imported it. */
 export function readsOnImport(module: CompiledModule): Reads {
   return importReads.get(module) ?? importReads.set(module, new Map()).get(module)!;
 }
 
 export async function importCompiled(module: CompiledModule): Promise<Record<string, unknown>> {
   const { source, compiled } = module;
-  process.setSourceMapsEnabled(true);
+  changeHost('source maps', () => {
+    const wereEnabled = process.sourceMapsEnabled;
+    process.setSourceMapsEnabled(true);
+    return () => process.setSourceMapsEnabled(wereEnabled);
+  });
   try {
     if (readablePath(compiled) !== compiled && !unpacked.has(compiled)) unpacked.set(compiled, unpackModule(compiled));
     const url = pathToFileURL((await unpacked.get(compiled)) ?? compiled).href;
-    return (await watchingReads(readsOnImport(module), () => import(url))) as Record<string, unknown>;
+    return (await watchingReads(readsOnImport(module), newWatch(), () => import(url))) as Record<string, unknown>;
   } catch (error) {
     throw locate(error, `while loading ${displayPath(source)}`);
   }

@@ -1,100 +1,147 @@
-/** The files that a module's own code opens are inputs too, though no source names them. */
+/** What a module's own code reads from the file system is input too, though no source names it. */
+
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import { resolve } from 'node:path';
-import { readJsonIfPresent, statusOf, storageFor, writeAll } from './files.js';
-import { absolutePath, joinPath } from './paths.js';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { digestOf } from '../support/digest.js';
 import { CODE_ROOT } from '../support/installation.js';
+import { isPlainObject } from '../support/text.js';
+import { listUnwatched, statUnwatched } from './local.js';
+import { absolutePath, isInside } from './paths.js';
 
-/** Each file's size and time when it was first opened. */
+/** A file's content, the names in a folder or in a whole tree, or only whether something is there. */
+export type ReadKind = 'file' | 'folder' | 'tree' | 'presence';
+
+/** By `KIND:PATH`, with the stamp that it had when it was first read. */
 export type Reads = Map<string, string>;
 
-const NO_INPUT = /[/\\](node_modules|[^/\\]+\.incomplete|\.tfshard-jobs|tfshard-tmp-[^/\\]+)[/\\]|^\/(proc|sys|dev)\//;
+export interface Watch {
+  /** When the command began. A file that is younger than that is the command's own product. */
+  since: number;
+  /** Folders that tfshard writes to. They are no input, and do not count among the names in a folder. */
+  ownFolders: readonly string[];
+}
 
-type Opener = (path: unknown, ...rest: unknown[]) => unknown;
-
+/** Every way of reading in Node starts with one of these calls, or with its `Sync` or promise form. */
+const WATCHED_CALLS: Record<string, ReadKind> = {
+  open: 'file',
+  readFile: 'file',
+  readdir: 'folder',
+  opendir: 'folder',
+  exists: 'presence',
+  access: 'presence',
+  stat: 'presence',
+  lstat: 'presence',
+};
+const NO_INPUT =
+  /[/\\](node_modules|[^/\\]+\.incomplete|\.tfshard-jobs|tfshard-tmp-[^/\\]+)([/\\]|$)|^\/(proc|sys|dev)\/|^\/usr\/bin\/ldd$/;
 const OWN_CODE = fileURLToPath(CODE_ROOT);
 
-/** Each watcher, with when its command began. A file that is younger than that is the command's own product. */
-const watchers = new Map<Reads, number>();
-let isPatched = false;
+type Call = (path: unknown, ...rest: unknown[]) => unknown;
 
-/** Undefined for anything but a file that was last changed before `since`. */
-export function stampOf(path: string, since = Infinity): string | undefined {
-  try {
-    const status = fs.statSync(path, { throwIfNoEntry: false });
+const watchers = new Map<{ reads: Reads }, Watch>();
+let unpatch: (() => void) | undefined;
+let isStamping = false;
+
+export const newWatch = (ownFolders: readonly string[] = []): Watch => ({ since: Date.now() + 1, ownFolders });
+
+export function parseRead(key: string): [kind: ReadKind, path: string] {
+  const colon = key.indexOf(':');
+  return [key.slice(0, colon) as ReadKind, key.slice(colon + 1)];
+}
+
+/** Changes when the result of such a read would. Undefined for a file or folder that is not there, or is too young. */
+export function stampOf(kind: ReadKind, path: string, { since, ownFolders }: Watch): string | undefined {
+  const status = attempt(() => statUnwatched(path));
+  if (kind === 'presence') return String(status !== undefined);
+  if (kind === 'file')
     return status?.isFile() && status.mtimeMs < since ? `${status.size} ${status.mtimeMs}` : undefined;
+  const isOurs = (entry: string): boolean =>
+    NO_INPUT.test(entry) || ownFolders.some((own) => isInside(own, entry) || isInside(entry, own));
+  const names = attempt(() => listUnwatched(path, { encoding: 'utf8', recursive: kind === 'tree' }));
+  return names && digestOf(names.filter((name) => !isOurs(join(path, name))).sort());
+}
+
+/** Adds to `reads` what this process reads while `work` runs. Node's own functions are back in place afterwards. */
+export async function watchingReads<Result>(reads: Reads, watch: Watch, work: () => Promise<Result>): Promise<Result> {
+  const watcher = { reads };
+  watchers.set(watcher, watch);
+  unpatch ??= patchCalls();
+  try {
+    return await work();
+  } finally {
+    watchers.delete(watcher);
+    if (watchers.size === 0) {
+      unpatch?.();
+      unpatch = undefined;
+    }
+  }
+}
+
+function patchCalls(): () => void {
+  const undoings = Object.entries(WATCHED_CALLS).flatMap(([name, kind]) => [
+    patchCall(fs, name, kind),
+    patchCall(fs, `${name}Sync`, kind),
+    patchCall(fs.promises, name, kind),
+  ]);
+  syncBuiltinESMExports();
+  return () => {
+    for (const undo of undoings) undo();
+    syncBuiltinESMExports();
+  };
+}
+
+function patchCall(owner: object, name: string, kind: ReadKind): () => void {
+  const calls = owner as Record<string, Call | undefined>;
+  const original = calls[name];
+  if (!original) return () => {};
+  const watched = new Proxy(original, {
+    apply(target, self, args: Parameters<Call>) {
+      const [path, option] = args;
+      const writes =
+        /^open(Sync)?$/.test(name) && typeof option !== 'function' && !['r', 0, undefined].includes(option as string);
+      const isDeep = kind === 'folder' && isPlainObject(option) && option.recursive === true;
+      if (!writes && !isStamping && (typeof path === 'string' || path instanceof URL))
+        note(isDeep ? 'tree' : kind, path instanceof URL ? absolutePath(path) : resolve(path));
+      return Reflect.apply(target, self, args);
+    },
+  });
+  calls[name] = watched;
+  // If someone else has wrapped it since, ours stays in their chain, where it does nothing.
+  return () => void (calls[name] === watched && (calls[name] = original));
+}
+
+function note(kind: ReadKind, path: string): void {
+  if (NO_INPUT.test(path) || path.startsWith(OWN_CODE)) return;
+  isStamping = true;
+  for (const [{ reads }, watch] of watchers) {
+    if (reads.has(`${kind}:${path}`) || watch.ownFolders.some((own) => isInside(own, path))) continue;
+    const stamp = stampOf(kind, path, watch);
+    if (stamp !== undefined) reads.set(`${kind}:${path}`, stamp);
+    // The code may have a way round a file that it cannot open.
+    else if (stampOf('presence', path, watch) === 'false') reads.set(`presence:${path}`, 'false');
+  }
+  isStamping = false;
+}
+
+function attempt<Result>(work: () => Result): Result | undefined {
+  try {
+    return work();
   } catch {
     return undefined;
   }
 }
 
-/** Every way of reading a file in Node starts with one of these calls. */
-function patchOpeners(): void {
-  isPatched = true;
-  for (const [owner, names] of [
-    [fs, ['open', 'openSync', 'readFile', 'readFileSync']],
-    [fs.promises, ['open', 'readFile']],
-  ] as const) {
-    const openers = owner as unknown as Record<string, Opener>;
-    for (const name of names) {
-      const original = openers[name];
-      const watched: Opener = (path, ...rest) => {
-        const writes =
-          name.startsWith('open') && typeof rest[0] !== 'function' && !['r', 0, undefined].includes(rest[0] as string);
-        if (watchers.size > 0 && !writes && (typeof path === 'string' || path instanceof URL))
-          note(path instanceof URL ? absolutePath(path) : resolve(path));
-        return original(path, ...rest);
-      };
-      openers[name] = Object.assign(watched, original);
-    }
-  }
-  syncBuiltinESMExports();
-}
-
-function note(path: string): void {
-  for (const [reads, since] of watchers) {
-    const stamp =
-      reads.has(path) || NO_INPUT.test(path) || path.startsWith(OWN_CODE) ? undefined : stampOf(path, since);
-    if (stamp !== undefined) reads.set(path, stamp);
-  }
-}
-
-/** Adds to `reads` the files that this process opens while `work` runs. */
-export async function watchingReads<Result>(
-  reads: Reads,
-  work: () => Promise<Result>,
-  since = Date.now() + 1,
+/** Runs `work` with a function that returns the keys of what has been read since it was last called. */
+export function reportingReads<Result>(
+  watch: Watch | undefined,
+  work: (takeNew: () => string[]) => Promise<Result>,
 ): Promise<Result> {
-  if (!isPatched) patchOpeners();
-  watchers.set(reads, since);
-  return work().finally(() => watchers.delete(reads));
-}
-
-/** Where a task lists the files that it opens, and when its command began. */
-export interface ReadLog {
-  path: string;
-  since: number;
-}
-
-export async function loggingReads<Result>(log: ReadLog | undefined, work: () => Promise<Result>): Promise<Result> {
-  if (!log) return work();
   const reads: Reads = new Map();
-  const result = await watchingReads(reads, work, log.since);
-  if (reads.size > 0) await writeAll(log.path, JSON.stringify([...reads]));
-  return result;
-}
-
-/** What the tasks wrote into this folder, and a file that has changed since one of them read it. */
-export async function reviewReads(folder: string): Promise<{ paths: Set<string>; changed?: string }> {
-  const paths = new Set<string>();
-  for (const { name } of (await statusOf(folder)) ? await storageFor(folder).list(folder) : []) {
-    const reads = await readJsonIfPresent<[string, string][]>(joinPath(folder, name)).catch(() => []);
-    for (const [path, stamp] of reads ?? []) {
-      if (stampOf(path) !== stamp) return { paths, changed: path };
-      paths.add(path);
-    }
-  }
-  return { paths };
+  // One iterator also sees the entries that are added later, as long as it is not run past the end.
+  const keys = reads.keys();
+  let taken = 0;
+  const takeNew = (): string[] => Array.from({ length: reads.size - taken }, () => (taken++, keys.next().value!));
+  return watch ? watchingReads(reads, watch, () => work(takeNew)) : work(takeNew);
 }
