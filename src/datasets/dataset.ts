@@ -1,6 +1,11 @@
-import { resolveDataDir, type PathLike } from '../storage/paths.js';
+import { readUpTo, sizeOf } from '../storage/files.js';
+import { joinPath, resolveDataDir, type PathLike } from '../storage/paths.js';
+import { mapConcurrently } from '../support/async.js';
+import { digestOf, sha256 } from '../support/digest.js';
 import { UsageError } from '../support/errors.js';
+import { KIB } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
+import type { Effects } from '../support/options.js';
 import { listOf } from '../support/text.js';
 import type { DatasetInfo } from './info.js';
 import { locateDataset } from './locate.js';
@@ -12,6 +17,20 @@ export interface OpenOptions {
   dataDir?: PathLike;
   /** What `rows`, `batches` and `count` cover unless they are told otherwise. The default is the only split, or `train`. */
   split?: string;
+}
+
+export const OPEN_EFFECTS: Effects<OpenOptions> = { dataDir: 'place', split: 'values' };
+
+/** Changes with the dataset's rows or features. TFDS records no hashes, so for its shards their ends stand in. */
+export async function datasetStamp({ path, info }: Dataset): Promise<string> {
+  const endOf = async (file: string): Promise<string> =>
+    sha256(await readUpTo(file, Math.max(0, (await sizeOf(file)) - 4 * KIB), 4 * KIB));
+  const shards = info.splits.flatMap((split) => split.shards);
+  return digestOf([
+    info.features,
+    info.splits,
+    await mapConcurrently(shards, 16, async (shard) => shard.sha256 ?? endOf(joinPath(path, shard.file))),
+  ]);
 }
 
 /** Opens `name[/config][:version]` under the data directory, or a version's folder. No code of the dataset's is run. */

@@ -5,6 +5,8 @@ import type { Schema } from '../features/schema.js';
 export const INFO_FILE = 'dataset_info.json';
 export const FEATURES_FILE = 'features.json';
 export const MANIFEST_FILE = 'tfshard.json';
+/** What marks a folder as a trained model's. */
+export const MODEL_MANIFEST_FILE = 'tfshard-model.json';
 export const LICENSE_FILE = 'LICENSE';
 export const REJECTS_FILE = 'rejected_rows.jsonl';
 export const MANIFEST_VERSION = 1;
@@ -60,10 +62,15 @@ export interface DatasetInfo extends Documentation {
   maxExamplesPerSplit?: number;
   /** What the build depended on, for telling whether it is out of date. */
   recipe?: Record<string, string>;
+  /** The cells that stood for missing values in the files that it was built from, if they were named. */
+  nullValues?: readonly string[];
 }
 
 /** The content of `tfshard.json`: the facts that TFDS's own files have no place for. */
-export interface Manifest extends Pick<DatasetInfo, 'features' | 'parquetLayout' | 'maxExamplesPerSplit' | 'recipe'> {
+export interface Manifest extends Pick<
+  DatasetInfo,
+  'features' | 'parquetLayout' | 'maxExamplesPerSplit' | 'recipe' | 'nullValues'
+> {
   formatVersion: number;
   shards: Omit<ShardInfo, 'rows'>[];
 }

@@ -55,6 +55,7 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
       splits: splitsOf(json, json.name, fileFormat, manifest),
       maxExamplesPerSplit: manifest?.maxExamplesPerSplit,
       recipe: manifest?.recipe,
+      nullValues: manifest?.nullValues,
     };
   } catch (error) {
     throw locate(error, `in ${displayPath(folder)}${error instanceof TfshardError ? '' : ', the metadata is damaged'}`);

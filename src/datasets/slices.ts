@@ -30,6 +30,8 @@ export function resolveSlices(expression: string, splits: readonly SplitInfo[]):
         hint: `The splits are ${listOf(splits.map((known) => known.name))}.`,
       });
     const [start, end] = selector === undefined ? [0, split.rows] : resolveSelector(selector, split, expression);
+    if (start > end)
+      throw new UsageError(`the slice ${show(term.trim())} starts at row ${start}, after its end at row ${end}`);
     return shardSlices(split.shards, start, end);
   });
 }

@@ -1,13 +1,16 @@
-import { withRunner, type RunnerOptions } from '../runners/choose.js';
+import { RUNNER_EFFECTS, withRunner, type RunnerOptions } from '../runners/choose.js';
 import { runStage } from '../runners/stage.js';
 import type { PathLike } from '../storage/paths.js';
 import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
-import { openDataset, type OpenOptions } from './dataset.js';
+import type { Effects } from '../support/options.js';
+import { OPEN_EFFECTS, openDataset, type OpenOptions } from './dataset.js';
 import { formatDatasetName } from './names.js';
 import type { VerifyArgs, VerifyOutcome } from './verify-task.js';
 
 export interface VerifyOptions extends OpenOptions, RunnerOptions, Observer {}
+
+export const VERIFY_EFFECTS: Effects<VerifyOptions> = { ...RUNNER_EFFECTS, ...OPEN_EFFECTS };
 
 export interface VerifyResult {
   dataset: string;

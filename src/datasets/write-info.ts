@@ -19,7 +19,7 @@ import { DEFAULT_TEMPLATE } from './names.js';
 
 /** Writes every metadata file. `dataset_info.json`, by which a dataset is recognised, comes last. */
 export async function writeInfo(folder: string, info: DatasetInfo): Promise<void> {
-  const { features, parquetLayout, maxExamplesPerSplit, recipe } = info;
+  const { features, parquetLayout, maxExamplesPerSplit, recipe, nullValues } = info;
   const shards = info.splits.flatMap((split) =>
     split.shards.map(({ file, fileBytes, sha256 }) => ({ file, fileBytes, sha256 })),
   );
@@ -28,6 +28,7 @@ export async function writeInfo(folder: string, info: DatasetInfo): Promise<void
     parquetLayout,
     maxExamplesPerSplit,
     recipe,
+    nullValues,
     features,
     shards,
   };

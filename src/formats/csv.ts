@@ -14,6 +14,8 @@ export interface Dialect {
   escape: string;
   /** Spaces after a delimiter are layout, not content. */
   skipsSpaces?: boolean;
+  /** Set where quotes may be ordinary characters, as in many TSV files: the cells in a row, by which merged rows are noticed. */
+  doubtsQuotesAt?: number;
 }
 
 const QUOTING_HINT = `If quotes are escaped with a backslash, give --escape '\\'. If they are ordinary characters, give --quote ''.`;
@@ -95,6 +97,11 @@ export class CsvCursor extends LineCursor {
     this.hasQuote = this.nextQuote < lineEnd;
     if (!this.hasQuote) return this.closeRecord(lineEnd, 0);
     const end = this.quotedRecordEnd(lineEnd);
+    if (end > lineEnd && this.areWholeRows(position, end))
+      throw this.quotingError(
+        'a quote joins lines that are each a whole row',
+        `If quotes are ordinary characters, give --quote ''. If the cell does span lines, give --quote '"'.`,
+      );
     return end >= 0 && this.closeRecord(end, end === lineEnd ? 0 : countLineBreaks(this.text, position, end));
   }
 
@@ -128,6 +135,17 @@ export class CsvCursor extends LineCursor {
       else return false;
     }
     return true;
+  }
+
+  private areWholeRows(start: number, end: number): boolean {
+    const { delimiter, doubtsQuotesAt: width } = this.dialect;
+    return (
+      width !== undefined &&
+      this.text
+        .slice(start, end)
+        .split(/[\r\n]+/)
+        .every((line) => line.split(delimiter).length === width)
+    );
   }
 
   /** Where the record at `position` ends, or -1 if that is past this window. */
@@ -218,7 +236,7 @@ export class CsvCursor extends LineCursor {
       .join(escape);
   }
 
-  private quotingError(fault: string): RowError {
-    return new RowError(`${this.label}:${this.nextLine}: ${fault}`, { hint: QUOTING_HINT });
+  private quotingError(fault: string, hint = QUOTING_HINT): RowError {
+    return new RowError(`${this.label}:${this.nextLine}: ${fault}`, { hint: hint });
   }
 }

@@ -37,10 +37,10 @@ const WORDS: [string, unknown][] = [
 /**
  * `JSON.parse` without its silent changes. An integer past 2^53 becomes a bigint, a decimal that no double
  * can stand for becomes its text, and a repeated key is an error. With `spellings`, those two, and floats
- * that look like integers once parsed, such as `1.0`, become a `NumberText`.
+ * that look like integers once parsed, such as `1.0`, become a `NumberText`; with `'all'`, every number does.
  */
-export function parseExactJson(text: string, spellings = false): unknown {
-  if (!RISKY_NUMBER.test(text) && !(spellings && WHOLE_FLOAT.test(text))) {
+export function parseExactJson(text: string, spellings: boolean | 'all' = false): unknown {
+  if (spellings !== 'all' && !RISKY_NUMBER.test(text) && !(spellings && WHOLE_FLOAT.test(text))) {
     try {
       const value: unknown = JSON.parse(text);
       if (countKeys(value, 0) === countPossibleKeys(text)) return value;
@@ -48,7 +48,7 @@ export function parseExactJson(text: string, spellings = false): unknown {
       // Our parser says where the fault is.
     }
   }
-  return new Parser(text, spellings).parseWhole();
+  return new Parser(text, spellings !== false).parseWhole();
 }
 
 /** The value that a `NumberText` has outside `spellings` mode. */

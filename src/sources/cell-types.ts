@@ -30,6 +30,15 @@ export const DEFAULT_MARKERS = ['NA', 'N/A', 'n/a', '#N/A', '<NA>', 'NaN', 'nan'
 const NUMBER = /^-?(?:0|[1-9]\d*|(?=[.,]\d))(?:([.,])\d+)?([eE][+-]?\d+)?$/;
 const GROUPED = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
 
+/** A number with a currency, a percent sign or thousands marks. It stays text, which should not go unnoticed. */
+const DECORATED =
+  /^\s*[-+(]?(?:[A-Z]{0,2}\p{Sc} ?)?-?(?:\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d+)?(?:[ \u00a0]?(?:\p{Sc}|%))?\)?\s*$/u;
+const DECORATION = /[\p{Sc}%]|\d[,' \u00a0\u202f]\d{3}|\d\.\d{3},/u;
+
+export function isDecoratedNumber(cell: string): boolean {
+  return cell.length < 40 && DECORATION.test(cell) && DECORATED.test(cell);
+}
+
 export interface ColumnRule {
   dtype: Dtype;
   isOptional: boolean;

@@ -12,7 +12,7 @@ const MAX_COLUMNS = 200;
 export function knownRowsPattern(seen: readonly number[], { delimiter, quote }: Dialect): RegExp | undefined {
   if (seen.length > MAX_COLUMNS || !/^[,;|\t]$/.test(delimiter) || !/^["']?$/.test(quote)) return undefined;
   const cells = seen.map((kinds) => {
-    if (kinds & TEXT) return `[^\\0-9${delimiter}][^${delimiter}${quote}\\r\\n]*`;
+    if (kinds & TEXT) return `[^\\0-9\\x80-\\uffff${delimiter}][^${delimiter}${quote}\\r\\n]*`;
     const fraction = kinds & POINT_OR_GROUP ? '\\d{1,7}' : '(?:\\d{4,7}|\\d\\d?)';
     const forms = [
       kinds & POINT && `-?(?:0|[1-9]\\d{0,6})\\.${fraction}`,

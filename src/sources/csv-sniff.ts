@@ -74,7 +74,13 @@ export async function sniffCsv(
     hasHeader || options.columns ? (change) => warn(`${label}: ${change}`) : undefined,
   );
   const { start, line } = hasHeader ? (below[0] ?? rest) : first;
-  return { dialect, columns, body: { ...span, start: span.start + start, firstLine: line } };
+  // Cells often hold commas and semicolons, so only with rarer delimiters do whole rows on each line mean much.
+  const doubtsQuotes = options.quote === undefined && columns.length > 1 && !/^[,;]$/.test(dialect.delimiter);
+  return {
+    dialect: { ...dialect, ...(doubtsQuotes && { doubtsQuotesAt: columns.length }) },
+    columns,
+    body: { ...span, start: span.start + start, firstLine: line },
+  };
 }
 
 async function bestReading(span: TextSpan, fileName: string, options: CsvOptions): Promise<Reading> {

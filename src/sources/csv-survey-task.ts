@@ -4,10 +4,10 @@ import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { locate, RowError } from '../support/errors.js';
 import { show } from '../support/text.js';
-import { classifyCell, DEFAULT_MARKERS, NUMBERS, TEXT } from './cell-types.js';
+import { classifyCell, DEFAULT_MARKERS, isDecoratedNumber, NUMBERS, TEXT } from './cell-types.js';
+import { KNOWN_ROWS, knownRowsPattern } from './csv-known-rows.js';
 import type { CsvSurvey } from './csv-types.js';
 import { splitRow, type CsvPart } from './csv.js';
-import { KNOWN_ROWS, knownRowsPattern } from './csv-known-rows.js';
 
 interface Args {
   parts: CsvPart[];
@@ -69,10 +69,10 @@ function surveyWindow(
     for (let column = 0; column < seen.length; column++) {
       const cell = cells[column];
       // Once a column is text, only its gaps and what may be numbers are still of interest.
-      if (seen[column] & TEXT && !isCustom && cell.charCodeAt(0) > 57) continue;
+      if (seen[column] & TEXT && !isCustom && cell.charCodeAt(0) > 57 && cell.charCodeAt(0) < 128) continue;
       const kind = classifyCell(cell, markers, isCustom);
-      if (kind & NUMBERS) numbers[column]++;
-      else if (kind === TEXT) firstText[column] ??= `${show(cell)} at ${label}:${cursor.line}`;
+      if (kind & NUMBERS || (kind === TEXT && isDecoratedNumber(cell))) numbers[column]++;
+      if (kind === TEXT) firstText[column] ??= `${show(cell)} at ${label}:${cursor.line}`;
       seen[column] |= kind;
     }
   }

@@ -15,6 +15,7 @@ import {
   type ColumnRule,
 } from './cell-types.js';
 import type { CsvOptions } from './csv.js';
+import type { PlanContext } from './origin.js';
 
 /** What one part of a file holds. */
 export interface CsvSurvey {
@@ -41,7 +42,7 @@ export function needsSurvey({ types, inferOthers }: CsvOptions, needsFeatures: b
 export function settleColumns(
   surveys: readonly CsvSurvey[],
   options: CsvOptions,
-  warn: (message: string) => void,
+  { warn, textColumns }: Pick<PlanContext, 'warn' | 'textColumns'>,
 ): [string, ColumnRule][] {
   const seenByName = new Map<string, number>();
   const partsByName = new Map<string, number>();
@@ -54,7 +55,8 @@ export function settleColumns(
   const named = typeof options.types === 'object' ? options.types : {};
   const infersOthers = options.types === 'infer' || options.inferOthers === true;
   if (surveys.length > 0) checkTypes(named, [...seenByName.keys()]);
-  const typeOf = (name: string): unknown => ownField(named, name) ?? (infersOthers ? 'infer' : undefined);
+  const unnamedType = (name: string): string => (textColumns.includes(name) ? 'text' : 'infer');
+  const typeOf = (name: string): unknown => ownField(named, name) ?? (infersOthers ? unnamedType(name) : undefined);
   const candidates = [...seenByName].filter(
     ([name, seen]) => seen !== ANYTHING && typeOf(name) !== undefined && typeOf(name) !== 'text',
   );

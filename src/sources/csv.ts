@@ -83,7 +83,7 @@ export function csvOrigin(inputs: Inputs, options: CsvOptions): Origin {
     },
 
     settle(surveys, context) {
-      const rules = settleColumns(surveys.flat(), options, context.warn);
+      const rules = settleColumns(surveys.flat(), options, context);
       return { shared: rules, features: dictOf(rules.map(([name, rule]): Field => [name, schemaOfColumn(rule)])) };
     },
 

@@ -1,4 +1,4 @@
-import { openDataset, type Dataset, type OpenOptions } from '../datasets/dataset.js';
+import { datasetStamp, openDataset, type Dataset, type OpenOptions } from '../datasets/dataset.js';
 import type { SupervisedKeys } from '../datasets/info.js';
 import { ShardReader, type ShardFormat } from '../datasets/shard-reader.js';
 import type { ShardSlice } from '../datasets/slices.js';
@@ -25,11 +25,11 @@ export function datasetOrigin(
   return {
     kind: 'dataset',
     identity: () => [name, options],
-    fingerprint: async (dataDir) => digestOf((await open(dataDir)).info.splits),
-
-    inputs: async (dataDir) => [
-      { path: (await open(dataDir)).path, size: 0, stamp: digestOf((await open(dataDir)).info.splits) },
-    ],
+    fingerprint: async ({ dataDir }) => digestOf((await open(dataDir)).info.splits),
+    async inputs({ dataDir }) {
+      const dataset = await open(dataDir);
+      return [{ path: dataset.path, size: 0, stamp: await datasetStamp(dataset), isDataset: true }];
+    },
 
     async plan(context) {
       const dataset = await open(context.dataDir);

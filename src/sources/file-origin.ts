@@ -5,10 +5,13 @@ import { startsLikeTfrecord } from '../formats/tfrecord.js';
 import { runStage } from '../runners/stage.js';
 import { readUpTo } from '../storage/files.js';
 import { displayPath } from '../storage/paths.js';
+import { mapConcurrently } from '../support/async.js';
+import { digestOf } from '../support/digest.js';
 import { sum } from '../support/numbers.js';
 import { setField } from '../support/objects.js';
 import { isPlainObject } from '../support/text.js';
 import { cellConverter, schemaOfColumn, type ColumnRule } from './cell-types.js';
+import type { CutArgs, CutResult } from './cut-task.js';
 import { folderValuesOf, settleFolderColumns, type FolderValue } from './folder-columns.js';
 import {
   describeInputs,
@@ -23,15 +26,13 @@ import {
   groupParts,
   isLargeInput,
   type CutContext,
+  type InputScope,
   type Origin,
   type Part,
   type PlanContext,
   type RowSink,
   type Settlement,
 } from './origin.js';
-import { digestOf } from '../support/digest.js';
-import { mapConcurrently } from '../support/async.js';
-import type { CutArgs, CutResult } from './cut-task.js';
 
 /** Reads one format. It emits each row under its row number in the file. */
 export interface FileFormatReader<Spec, Survey, Shared> {
@@ -60,16 +61,17 @@ export function fileOrigin<Spec, Survey, Shared>(
   { inner: Survey; folderValues: FolderValue[][] },
   { inner: Shared; folderRules: [string, ColumnRule][] }
 > {
-  const list = (): Promise<Listing> => listFiles(inputs, (path) => reader.accepts(path));
+  const list = ({ ownFolders }: InputScope): Promise<Listing> =>
+    listFiles(inputs, { accepts: (path) => reader.accepts(path), ownFolders });
   return {
     kind: reader.kind,
     identity: () => [describeInputs(inputs), reader.options],
-    fingerprint: async () => fingerprintFiles((await list()).files),
-    inputs: async () => (await list()).files,
+    fingerprint: async (scope) => fingerprintFiles((await list(scope)).files),
+    inputs: async (scope) => (await list(scope)).files,
     cutFile: (file, totalBytes, context) => reader.cut(file, totalBytes, context),
 
     async plan(context) {
-      const { files, skipped } = await list();
+      const { files, skipped } = await list(context);
       reportSkipped(skipped, context.warn);
       const cuts = await cutFiles(reader, files, context);
       const parts: Part<FilePart<Spec>>[] = [];
@@ -94,7 +96,10 @@ export function fileOrigin<Spec, Survey, Shared>(
         context,
       );
       const inFiles = new Set(features?.fields.map(([name]) => name));
-      const folderRules = settleFolderColumns(surveys.flatMap(({ folderValues }) => folderValues)).filter(([name]) => {
+      const folderRules = settleFolderColumns(
+        surveys.flatMap(({ folderValues }) => folderValues),
+        context.textColumns,
+      ).filter(([name]) => {
         if (inFiles.has(name))
           context.warn(`the folders named ${name}=… are passed over, since the files have such a column`);
         return !inFiles.has(name);

@@ -1,6 +1,6 @@
 /** The columns that Spark and Hive keep in folder names, as in `year=2024/part-0.parquet`. */
 import { featureNames } from '../features/column-names.js';
-import { classifyCell, inferColumn, type ColumnRule } from './cell-types.js';
+import { classifyCell, inferColumn, TEXT, type ColumnRule } from './cell-types.js';
 
 export type FolderValue = [column: string, text: string];
 
@@ -17,14 +17,17 @@ export function folderValuesOf(fileName: string): FolderValue[] {
   return matches.map((match, index) => [names[index], match[2] === HIVE_NULL ? '' : unescapeFolderName(match[2])]);
 }
 
-export function settleFolderColumns(files: readonly FolderValue[][]): [string, ColumnRule][] {
+export function settleFolderColumns(
+  files: readonly FolderValue[][],
+  textColumns: readonly string[],
+): [string, ColumnRule][] {
   const names = new Set(files.flatMap((values) => values.map(([name]) => name)));
   return [...names].map((name) => {
     const seen = files.reduce(
       (flags, values) => flags | classifyCell(values.find(([column]) => column === name)?.[1] ?? '', NO_MARKERS),
       0,
     );
-    return [name, inferColumn(seen, { decimal: '.', nullValues: [] })];
+    return [name, inferColumn(textColumns.includes(name) ? seen | TEXT : seen, { decimal: '.', nullValues: [] })];
   });
 }
 

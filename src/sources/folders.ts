@@ -1,5 +1,5 @@
 /** Origins with a row for each file, labelled by the folder that it lies in. */
-import { namedLabel } from '../features/feature.js';
+import { feature, namedLabel } from '../features/feature.js';
 import { dictOf, optionalOf, tensorOf, type Field, type Schema } from '../features/schema.js';
 import { IMAGE_EXTENSIONS } from '../formats/image.js';
 import { checkEncodingName, decodeText, WESTERN } from '../formats/text-encoding.js';
@@ -12,8 +12,16 @@ import type { Row } from '../support/objects.js';
 import { compareText } from '../support/text.js';
 import { surveyParts } from './file-origin.js';
 import type { ImageSurvey } from './image-survey-task.js';
-import { describeInputs, extensionOf, fingerprintFiles, listFiles, reportSkipped, type Inputs } from './listing.js';
-import type { Origin, Part, PlanContext, RowSink } from './origin.js';
+import {
+  describeInputs,
+  extensionOf,
+  fingerprintFiles,
+  listFiles,
+  reportSkipped,
+  type Inputs,
+  type Listing,
+} from './listing.js';
+import type { InputScope, Origin, Part, PlanContext, RowSink } from './origin.js';
 import type { TextOptions } from './text-file.js';
 
 export interface FolderOptions {
@@ -25,6 +33,9 @@ export interface ImageFolderOptions extends FolderOptions {
   /** Where features are inferred: `[height, width]` to resize to, and the number of channels. */
   size?: readonly [number, number];
   channels?: number;
+  /** Likewise: `uint16` keeps the depth of 16-bit PNGs, and `indexes` the numbers in palette PNGs. */
+  dtype?: 'uint8' | 'uint16';
+  palette?: 'colors' | 'indexes';
 }
 
 export const TEXT_EXTENSIONS = ['.txt', '.text'];
@@ -85,10 +96,10 @@ export function imageFolderOrigin(inputs: Inputs, options: ImageFolderOptions): 
         only(all.flatMap(({ heights }) => heights)),
         only(all.flatMap(({ widths }) => widths)),
       ];
-      const channels =
-        options.channels ??
-        (all.every(({ allGrey }) => allGrey) ? 1 : 3) + (all.every(({ allAlpha }) => allAlpha) ? 1 : 0);
-      return { kind: 'image', shape: [height, width, channels], ...(options.size && { resize: true }) };
+      const { size, dtype, palette } = options;
+      const found = (all.every(({ allGrey }) => allGrey) ? 1 : 3) + (all.every(({ allAlpha }) => allAlpha) ? 1 : 0);
+      const channels = options.channels ?? (palette === 'indexes' ? 1 : found);
+      return feature.image({ shape: [height, width, channels], resize: size !== undefined, dtype, palette });
     },
     value: async ({ path }) => path,
   });
@@ -166,13 +177,14 @@ function listedOrigin<Survey>(
   accepts: (path: string) => boolean,
   survey: (parts: Part<FileEntry>[], context: PlanContext) => Promise<Survey>,
 ): Omit<Origin<FileEntry, Survey>, 'settle' | 'read'> {
+  const list = ({ ownFolders }: InputScope): Promise<Listing> => listFiles(inputs, { accepts, ownFolders });
   return {
     kind,
     identity: () => [describeInputs(inputs), options],
-    fingerprint: async () => fingerprintFiles((await listFiles(inputs, accepts)).files),
-    inputs: async () => (await listFiles(inputs, accepts)).files,
+    fingerprint: async (scope) => fingerprintFiles((await list(scope)).files),
+    inputs: async (scope) => (await list(scope)).files,
     async plan(context) {
-      const { files, skipped } = await listFiles(inputs, accepts);
+      const { files, skipped } = await list(context);
       reportSkipped(skipped, context.warn);
       const parts = files.map(({ path, name, size }) => ({
         spec: { path, name, size },

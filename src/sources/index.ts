@@ -1,7 +1,7 @@
 import type { OpenOptions } from '../datasets/dataset.js';
 import type { ShapedValues } from '../features/types.js';
 import type { PathLike } from '../storage/paths.js';
-import { checkOptionNames } from '../support/options.js';
+import { checkOptionNames, reportingOptions } from '../support/options.js';
 import { CSV_OPTIONS, csvOrigin, type CsvOptions } from './csv.js';
 import { datasetOrigin } from './dataset.js';
 import {
@@ -36,59 +36,66 @@ export interface FileInfo {
 }
 
 /** Where rows come from. A file source takes a path, a folder, a glob or a list of them. */
-export const source = {
-  /** Each item, keyed by its index. */
-  from: <Item>(items: Iterable<Item>): Source<Item> => new Source(itemsOrigin(items)),
+export const source = reportingOptions(
+  'source',
+  {
+    /** Each item, keyed by its index. */
+    from: <Item>(items: Iterable<Item>): Source<Item> => new Source(itemsOrigin(items)),
 
-  /** What the generator yields, as one part. To use several cores, start from a list and use `flatMap`. */
-  generate: <Row>(generate: () => KeyedRows<Row>): Source<Row> => new Source(generatorOrigin(generate)),
+    /** What the generator yields, as one part. To use several cores, start from a list and use `flatMap`. */
+    generate: <Row>(generate: () => KeyedRows<Row>): Source<Row> => new Source(generatorOrigin(generate)),
 
-  /** Slices along the first axis. Give an array of several dimensions as nested lists or as `{ data, shape }`. */
-  arrays: <Columns extends Record<string, ArrayLike<unknown> | ShapedValues>>(
-    columns: Columns,
-  ): Source<{ [Name in keyof Columns]: SliceOf<Columns[Name]> }> => new Source(arraysOrigin(columns)),
+    /** Slices along the first axis. Give an array of several dimensions as nested lists or as `{ data, shape }`. */
+    arrays: <Columns extends Record<string, ArrayLike<unknown> | ShapedValues>>(
+      columns: Columns,
+    ): Source<{ [Name in keyof Columns]: SliceOf<Columns[Name]> }> => new Source(arraysOrigin(columns)),
 
-  csv: <Row = FileRow>(inputs: Inputs, options: CsvOptions = {}): Source<NoInfer<Row>> =>
-    new Source(csvOrigin(inputs, checkOptionNames('source.csv', options, CSV_OPTIONS))),
+    csv: <Row = FileRow>(inputs: Inputs, options: CsvOptions = {}): Source<NoInfer<Row>> =>
+      new Source(csvOrigin(inputs, checkOptionNames('source.csv', options, CSV_OPTIONS))),
 
-  jsonl: <Row = FileRow>(inputs: Inputs, options: TextOptions = {}): Source<NoInfer<Row>> =>
-    new Source(jsonOrigin(inputs, checkOptionNames('source.jsonl', options, ['encoding']))),
+    jsonl: <Row = FileRow>(inputs: Inputs, options: TextOptions = {}): Source<NoInfer<Row>> =>
+      new Source(jsonOrigin(inputs, checkOptionNames('source.jsonl', options, ['encoding']))),
 
-  /** The items of a top-level array. */
-  json: <Row = FileRow>(inputs: Inputs, options: TextOptions = {}): Source<NoInfer<Row>> =>
-    new Source(jsonOrigin(inputs, checkOptionNames('source.json', options, ['encoding']))),
+    /** The items of a top-level array. */
+    json: <Row = FileRow>(inputs: Inputs, options: TextOptions = {}): Source<NoInfer<Row>> =>
+      new Source(jsonOrigin(inputs, checkOptionNames('source.json', options, ['encoding']))),
 
-  lines: (inputs: Inputs, options: TextOptions = {}): Source<{ text: string }> =>
-    new Source(linesOrigin(inputs, checkOptionNames('source.lines', options, ['encoding']))),
+    lines: (inputs: Inputs, options: TextOptions = {}): Source<{ text: string }> =>
+      new Source(linesOrigin(inputs, checkOptionNames('source.lines', options, ['encoding']))),
 
-  parquet: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(parquetOrigin(inputs)),
+    parquet: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(parquetOrigin(inputs)),
 
-  tfrecord: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(tfrecordOrigin(inputs)),
+    tfrecord: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(tfrecordOrigin(inputs)),
 
-  npy: <Row = FileRow>(inputs: Inputs, options: Pick<NumpyOptions, 'column'> = {}): Source<NoInfer<Row>> =>
-    new Source(numpyOrigin('npy', inputs, checkOptionNames('source.npy', options, ['column']))),
+    npy: <Row = FileRow>(inputs: Inputs, options: Pick<NumpyOptions, 'column'> = {}): Source<NoInfer<Row>> =>
+      new Source(numpyOrigin('npy', inputs, checkOptionNames('source.npy', options, ['column']))),
 
-  npz: <Row = FileRow>(inputs: Inputs, options: Pick<NumpyOptions, 'arrays'> = {}): Source<NoInfer<Row>> =>
-    new Source(numpyOrigin('npz', inputs, checkOptionNames('source.npz', options, ['arrays']))),
+    npz: <Row = FileRow>(inputs: Inputs, options: Pick<NumpyOptions, 'arrays'> = {}): Source<NoInfer<Row>> =>
+      new Source(numpyOrigin('npz', inputs, checkOptionNames('source.npz', options, ['arrays']))),
 
-  files: (inputs: Inputs): Source<FileInfo> => new Source(filesOrigin(inputs)),
+    files: (inputs: Inputs): Source<FileInfo> => new Source(filesOrigin(inputs)),
 
-  /** `{ image, label }`, where the image is a path and the label its subfolder. A flat folder has no labels. */
-  imageFolder: <Row = { image: string; label: string }>(
-    folder: Inputs,
-    options: ImageFolderOptions = {},
-  ): Source<NoInfer<Row>> =>
-    new Source(
-      imageFolderOrigin(folder, checkOptionNames('source.imageFolder', options, ['filenames', 'size', 'channels'])),
-    ),
+    /** `{ image, label }`, where the image is a path and the label its subfolder. A flat folder has no labels. */
+    imageFolder: <Row = { image: string; label: string }>(
+      folder: Inputs,
+      options: ImageFolderOptions = {},
+    ): Source<NoInfer<Row>> =>
+      new Source(
+        imageFolderOrigin(
+          folder,
+          checkOptionNames('source.imageFolder', options, ['filenames', 'size', 'channels', 'dtype', 'palette']),
+        ),
+      ),
 
-  textFolder: <Row = { text: string; label: string }>(
-    folder: Inputs,
-    options: FolderOptions & TextOptions = {},
-  ): Source<NoInfer<Row>> =>
-    new Source(textFolderOrigin(folder, checkOptionNames('source.textFolder', options, ['filenames', 'encoding']))),
+    textFolder: <Row = { text: string; label: string }>(
+      folder: Inputs,
+      options: FolderOptions & TextOptions = {},
+    ): Source<NoInfer<Row>> =>
+      new Source(textFolderOrigin(folder, checkOptionNames('source.textFolder', options, ['filenames', 'encoding']))),
 
-  /** A built dataset, ours or TFDS's. A name is looked up in the build's data directory. */
-  dataset: <Row = FileRow>(name: PathLike, options: OpenOptions = {}): Source<NoInfer<Row>> =>
-    new Source(datasetOrigin(name, checkOptionNames('source.dataset', options, ['split', 'dataDir']))),
-};
+    /** A built dataset, ours or TFDS's. A name is looked up in the build's data directory. */
+    dataset: <Row = FileRow>(name: PathLike, options: OpenOptions = {}): Source<NoInfer<Row>> =>
+      new Source(datasetOrigin(name, checkOptionNames('source.dataset', options, ['split', 'dataDir']))),
+  },
+  ['from', 'generate', 'arrays', 'parquet', 'tfrecord', 'files'],
+);

@@ -33,6 +33,8 @@ export interface JsonShape {
   /** How many values stood here, and how many of them were objects. */
   count: number;
   objects: number;
+  /** Single values here are wanted as text, numbers as they are spelt. */
+  isText?: boolean;
   item?: JsonShape;
   fields: [key: string, shape: JsonShape][];
 }
@@ -94,9 +96,19 @@ export function mergeShapes(shape: JsonShape, other: JsonShape): JsonShape {
 }
 
 /** `json` and `digits` are stored as text: the value's JSON, and a number as it was written. */
-type Form = Dtype | 'list' | 'object' | 'json' | 'digits';
+type Form = Dtype | 'list' | 'object' | 'json' | 'digits' | 'spelt';
 
-function formOf({ kinds, numbers, fields }: JsonShape): Form {
+/** Marks the places at these paths as text, and says whether any of them holds something else. */
+export function markAsText(shape: JsonShape, paths: readonly string[], path = ''): boolean {
+  shape.isText =
+    (paths.includes(path) && !(shape.kinds & (LIST | OBJECT)) && (shape.kinds & (NUMBER | BOOLEAN)) !== 0) || undefined;
+  const names = featureNames(shape.fields.map(([key]) => key));
+  const inner = shape.fields.map(([, field], index) => markAsText(field, paths, childPath(path, names[index])));
+  return [shape.isText, shape.item && markAsText(shape.item, paths, path), ...inner].includes(true);
+}
+
+function formOf({ kinds, numbers, fields, isText }: JsonShape): Form {
+  if (isText) return 'spelt';
   const kind = kinds & ~NULL;
   if (kind === 0 || kind === STRING) return 'text';
   if (kind === NUMBER) return inferDtype(numbers, '.') === 'text' ? 'digits' : inferDtype(numbers, '.');
@@ -116,7 +128,7 @@ export function schemaOfRows(root: JsonShape, warn: (message: string) => void): 
         ? visitFields(shape, path)
         : form === 'list'
           ? sequenceOf(visit(shape.item!, path, false))
-          : tensorOf(form === 'json' || form === 'digits' ? 'text' : form);
+          : tensorOf(form === 'json' || form === 'digits' || form === 'spelt' ? 'text' : form);
     return mayBeAbsent || shape.kinds & NULL ? optionalOf(schema) : schema;
   };
   const visitFields = ({ fields, objects }: JsonShape, path: string): DictSchema => {
@@ -152,6 +164,7 @@ export function conformer(shape: JsonShape): (value: unknown) => unknown {
 function presentConformer(shape: JsonShape): (value: unknown) => unknown {
   const form = formOf(shape);
   if (form === 'json' || form === 'digits') return toJsonText;
+  if (form === 'spelt') return (value) => (typeof value === 'string' ? value : toJsonText(value));
   if (form === 'list') {
     const conformItem = conformer(shape.item!);
     return (value) => (Array.isArray(value) ? value.map(conformItem) : value);

@@ -6,7 +6,15 @@ import { RowError } from '../support/errors.js';
 import { KIB } from '../support/numbers.js';
 import { isPlainObject, show } from '../support/text.js';
 import { fileOrigin, surveyParts } from './file-origin.js';
-import { conformer, hasSpellings, mergeShapes, newShape, schemaOfRows, type JsonShape } from './json-types.js';
+import {
+  conformer,
+  hasSpellings,
+  markAsText,
+  mergeShapes,
+  newShape,
+  schemaOfRows,
+  type JsonShape,
+} from './json-types.js';
 import { extensionOf, type Inputs } from './listing.js';
 import type { Origin } from './origin.js';
 import { cutText, openTextFile, type TextOptions, type TextPart } from './text-file.js';
@@ -20,7 +28,7 @@ export interface JsonPart extends TextPart {
 
 /** Reads JSON Lines, a top-level array, or values one after another, whichever the file holds. */
 export function jsonOrigin(inputs: Inputs, options: TextOptions): Origin {
-  return fileOrigin<JsonPart, JsonShape[], JsonShape | null>(inputs, {
+  return fileOrigin<JsonPart, JsonShape[], { shape: JsonShape; spellings: boolean | 'all' } | null>(inputs, {
     kind: 'json',
     options,
     accepts: (path) => [...JSON_EXTENSIONS, ''].includes(extensionOf(path)),
@@ -43,13 +51,15 @@ export function jsonOrigin(inputs: Inputs, options: TextOptions): Origin {
     settle(surveys, context) {
       if (!context.needsFeatures) return { shared: null };
       const shape = surveys.flat().reduce(mergeShapes, newShape());
-      return { shared: shape, features: schemaOfRows(shape, context.warn) };
+      const spellings = markAsText(shape, context.textColumns) ? 'all' : hasSpellings(shape);
+      return { shared: { shape, spellings }, features: schemaOfRows(shape, context.warn) };
     },
 
-    async read(part, shape, sink) {
+    async read(part, inferred, sink) {
+      const { shape = null, spellings = false } = inferred ?? {};
       const cursor = jsonCursor(part);
       const conform = shape && conformer(shape);
-      const spellings = shape !== null && hasSpellings(shape);
+
       let rowNumber = part.firstRow;
       for await (const _window of recordWindows(part, cursor, 'utf8')) {
         for (; cursor.next(); rowNumber++) {
@@ -71,7 +81,7 @@ export function jsonCursor({ place, label }: Pick<JsonPart, 'place' | 'label'>):
 }
 
 /** Returns the value, or the row's error after moving `cursor.line` to the fault. */
-export function parseRecord(cursor: RecordCursor, spellings: boolean, mustBeObject: boolean): unknown {
+export function parseRecord(cursor: RecordCursor, spellings: boolean | 'all', mustBeObject: boolean): unknown {
   try {
     const value = parseExactJson(cursor.recordText(), spellings);
     if (!mustBeObject || isPlainObject(value)) return value;

@@ -1,15 +1,18 @@
 import { realpathSync } from 'node:fs';
 import { basename, extname, sep } from 'node:path';
 import type Picomatch from 'picomatch';
+import { INFO_FILE, MODEL_MANIFEST_FILE } from '../datasets/info.js';
 import { statusOf, storageFor } from '../storage/files.js';
 import { sha256OfFile } from '../storage/hash-file.js';
 import { absolutePath, displayPath, joinPath, schemeOf, type PathLike } from '../storage/paths.js';
+import { INCOMPLETE_SUFFIX } from '../storage/replace.js';
+import { fileIdentity } from '../storage/same-file.js';
+import type { FileStatus } from '../storage/storage.js';
 import { digestOf } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
 import { requireDependency } from '../support/installation.js';
 import { MIB, sum } from '../support/numbers.js';
 import { compareText, listOf, plural, show } from '../support/text.js';
-import type { FileStatus } from '../storage/storage.js';
 
 export interface InputFile {
   path: string;
@@ -48,8 +51,18 @@ export function extensionOf(path: string): string {
   return extname(path.toLowerCase().replace(/\.gz$/, ''));
 }
 
-/** Lists in a fixed order: the inputs as given, and by name within each. `accepts` narrows what a folder yields. */
-export async function listFiles(inputs: Inputs, accepts: (path: string) => boolean = () => true): Promise<Listing> {
+export interface ListingRules {
+  /** Narrows what a folder yields. */
+  accepts?: (path: string) => boolean;
+  /** Folders that tfshard writes to. They are left out unless an input names them, or something in them. */
+  ownFolders?: readonly string[];
+}
+
+/** Lists in a fixed order: the inputs as given, and by name within each. */
+export async function listFiles(
+  inputs: Inputs,
+  { accepts = () => true, ownFolders = [] }: ListingRules = {},
+): Promise<Listing> {
   if (isListing(inputs)) return inputs;
   const given = (Array.isArray(inputs) ? inputs : [inputs]) as unknown[];
   if (given.length === 0 || !given.every((input) => typeof input === 'string' || input instanceof URL)) {
@@ -58,9 +71,10 @@ export async function listFiles(inputs: Inputs, accepts: (path: string) => boole
   const skipped: string[] = [];
   const listed = new Map<string, FileStatus>();
   const found = new Map<string, Omit<InputFile, 'name'>>();
+  const own = new Set(ownFolders.flatMap((folder) => fileIdentity(folder) ?? []));
   let root: string[] | undefined;
   for (const input of given.map(absolutePath)) {
-    const { base, paths } = await expand(input, accepts, { skipped, listed });
+    const { base, paths } = await expand(input, accepts, { skipped, listed, own });
     root = sharedStart(root ?? segments(base), segments(base));
     for (const path of paths) {
       const status = listed.get(path) ?? (await statusOf(path));
@@ -94,6 +108,8 @@ interface Findings {
   skipped: string[];
   /** What a store's listing says of its files, which saves a request for each. */
   listed: Map<string, FileStatus>;
+  /** The identities of the folders that tfshard writes to. */
+  own: Set<string>;
 }
 
 async function expand(
@@ -110,7 +126,10 @@ async function expand(
   return { base: input, paths };
 }
 
-async function expandGlob(input: string, { skipped, listed }: Findings): Promise<{ base: string; paths: string[] }> {
+async function expandGlob(
+  input: string,
+  { skipped, listed, own }: Findings,
+): Promise<{ base: string; paths: string[] }> {
   const picomatch = requireDependency('picomatch') as typeof Picomatch;
   const parts = segments(input);
   // Folders that exist are taken as they are spelt, even if they look like patterns, as "data (old)" does.
@@ -123,9 +142,9 @@ async function expandGlob(input: string, { skipped, listed }: Findings): Promise
   const matches = (path: string): boolean => isMatch(segments(path).slice(fixed).join('/'));
   const clutter: string[] = [];
   const paths = (await statusOf(base))?.isFolder
-    ? (await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, { skipped: clutter, listed })).filter(
-        matches,
-      )
+    ? (
+        await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, { skipped: clutter, listed, own })
+      ).filter(matches)
     : [];
   for (const path of clutter) if (matches(path)) skipped.push(path);
   if (paths.length === 0) throw new TfshardError(`no file matches ${displayPath(input)}`);
@@ -141,9 +160,17 @@ async function walk(
 ): Promise<string[]> {
   const real = schemeOf(folder) ? folder : realpathSync(folder);
   if (ancestors.includes(real)) throw new TfshardError(`${displayPath(folder)} is a link to a folder that contains it`);
-  for (const { name, isFolder, status } of (await storageFor(folder).list(folder)).sort((a, b) =>
-    compareText(a.name, b.name),
-  )) {
+  const entries = (await storageFor(folder).list(folder)).sort((a, b) => compareText(a.name, b.name));
+  const holds = (wanted: string): boolean => entries.some(({ name }) => name === wanted);
+  // Where the input is the data directory itself, only the datasets in it can be told from the user's files.
+  const isResult =
+    holds(MODEL_MANIFEST_FILE) ||
+    (depth === Infinity && holds(INFO_FILE) && findings.own.has(fileIdentity(ancestors[0] ?? '') ?? ''));
+  if (ancestors.length > 0 && isResult) {
+    findings.skipped.push(folder);
+    return found;
+  }
+  for (const { name, isFolder, status } of entries) {
     const path = joinPath(folder, name);
     if (name === '_delta_log') {
       throw new TfshardError(`${displayPath(folder)} is a Delta table, whose files also hold deleted rows`, {
@@ -151,7 +178,8 @@ async function walk(
       });
     }
     if (status) findings.listed.set(path, status);
-    if (CLUTTER.test(name)) findings.skipped.push(path);
+    if (isFolder && name.endsWith(INCOMPLETE_SUFFIX)) continue;
+    if (CLUTTER.test(name) || (isFolder && findings.own.has(fileIdentity(path) ?? ''))) findings.skipped.push(path);
     else if (!isFolder) found.push(path);
     else if (depth > 1) await walk(path, depth - 1, findings, found, [...ancestors, real]);
   }

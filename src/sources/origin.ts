@@ -29,11 +29,27 @@ export interface RowSink {
   line?: number;
 }
 
-export interface PlanContext {
+export interface SourceInput {
+  path: string;
+  size: number;
+  stamp: string;
+  /** The path is a built dataset's folder, and not a file. */
+  isDataset?: boolean;
+}
+
+export interface InputScope {
+  /** Where a dataset's name is looked up. */
+  dataDir: string;
+  /** Folders that tfshard writes to, which listings leave out. */
+  ownFolders: readonly string[];
+}
+
+export interface PlanContext extends InputScope {
   runner: Runner;
   journal: Journal;
   observer: Observer;
-  dataDir: string;
+  /** Columns, by their paths, that stay text as they are spelt. */
+  textColumns: readonly string[];
   /** The builder declares no features, so the source has to find them out. */
   needsFeatures: boolean;
   skipsBadRows: boolean;
@@ -64,9 +80,9 @@ export interface Origin<Spec = unknown, Survey = unknown, Shared = unknown> {
   /** Cheap, and equal in every process that made the source in the same way. */
   identity(): unknown;
   /** Changes when the input's content does, as far as that can be seen. */
-  fingerprint(dataDir: string): Promise<string>;
+  fingerprint(scope: InputScope): Promise<string>;
   /** The files or folders that its parts are read from. */
-  inputs?(dataDir: string): Promise<{ path: string; size: number; stamp: string }[]>;
+  inputs?(scope: InputScope): Promise<SourceInput[]>;
   /** Of an origin that reads files: the parts of one. */
   cutFile?(file: InputFile, totalBytes: number, context: CutContext): Promise<Part[]>;
   plan(context: PlanContext): Promise<{ parts: Part<Spec>[]; survey: Survey }>;
