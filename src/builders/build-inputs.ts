@@ -1,40 +1,35 @@
-/** The files that one build reads: those that its sources name, and those that its code opens. */
-import { isInside, displayPath, joinPath, parentPath } from '../storage/paths.js';
-import { reviewReads, type Reads } from '../storage/watched-reads.js';
+/** What one build reads: the files that its sources name, its downloads, and what its own code reads. */
+
+import { INFO_FILE } from '../datasets/info.js';
+import { recordOutside, type OutsideRead } from '../runners/outside-reads.js';
+import type { InputScope, SourceInput } from '../sources/origin.js';
+import { displayPath, joinPath, parentPath } from '../storage/paths.js';
+import { parseRead, type Reads } from '../storage/watched-reads.js';
+import { digestOf } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
+import type { DownloadManager } from './downloads/manager.js';
 import type { Feed } from './job.js';
-import { describeReads } from './opened-files.js';
-import type { BuildSettings } from './options.js';
-import type { Variant } from './targets.js';
+import type { VariantBuild } from './variant-build.js';
 import type { Workspace } from './workspace.js';
 
-/** Each file's size and stamp, by its path. */
-type Listed = Map<string, string>;
+type Listed = Map<string, SourceInput>;
+
+/** What calling a builder's `splits` gave. */
+export interface OpenSources {
+  feeds: Feed[];
+  downloads: DownloadManager;
+  /** What the module read while it was imported and while `splits` ran. */
+  reads: Reads;
+}
 
 export class BuildInputs {
-  static async list(
-    variant: Variant,
-    settings: BuildSettings,
-    feeds: readonly Feed[],
-    readWhilePlanning: Reads,
-    manualFiles: Set<string>,
-  ): Promise<BuildInputs> {
-    return new BuildInputs(
-      variant,
-      settings,
-      feeds,
-      readWhilePlanning,
-      manualFiles,
-      await listSources(feeds, settings.dataDir),
-    );
+  static async list(build: VariantBuild, sources: OpenSources): Promise<BuildInputs> {
+    return new BuildInputs(build, sources, await listSources(sources.feeds, build.scope));
   }
 
   private constructor(
-    private readonly variant: Variant,
-    private readonly settings: BuildSettings,
-    private readonly feeds: readonly Feed[],
-    private readonly readWhilePlanning: Reads,
-    private readonly manualFiles: Set<string>,
+    private readonly build: VariantBuild,
+    private readonly sources: OpenSources,
     private readonly listed: Listed,
   ) {}
 
@@ -42,29 +37,43 @@ export class BuildInputs {
     return [...this.listed.keys()];
   }
 
-  /** The opened files that neither a source nor a download accounts for, as a recipe keeps them. */
-  describeOpened(byTasks: Iterable<string> = []): Promise<Record<string, string>> {
-    const { variant, settings, listed } = this;
-    const caches = [joinPath(settings.downloadDir, 'tfshard'), settings.extractDir];
+  /** The files that the build cannot do without. A built dataset is one of `paths` as a whole folder. */
+  get files(): string[] {
+    const opened = [...this.sources.reads.keys()]
+      .map(parseRead)
+      .flatMap(([kind, path]) => (kind === 'file' ? [path] : []));
+    return [
+      ...opened,
+      ...[...this.listed.values()].map(({ path, isDataset }) => (isDataset ? joinPath(path, INFO_FILE) : path)),
+    ];
+  }
+
+  /** The stamps of the built datasets among the sources, which also cover their features. */
+  get datasets(): string {
+    return digestOf([...this.listed.values()].flatMap(({ isDataset, stamp }) => (isDataset ? [stamp] : [])));
+  }
+
+  /** The reads that neither a source nor a download accounts for. A builder that is an object shares its process, so none are known. */
+  async recordReads(byTasks: Reads = new Map()): Promise<OutsideRead[]> {
+    const { build, listed, sources } = this;
+    const { ref, checksumsFile } = build.variant;
+    if (ref.kind !== 'module') return [];
     const isAccountedFor = (path: string): boolean =>
       listed.has(path) ||
-      this.manualFiles.has(path) ||
       listed.has(parentPath(path)) ||
-      path === variant.checksumsFile ||
-      caches.some((folder) => isInside(folder, path));
-    const opened = variant.ref.kind === 'module' ? new Set([...this.readWhilePlanning.keys(), ...byTasks]) : [];
-    return describeReads(
-      [...opened].filter((path) => !isAccountedFor(path)),
-      moduleFolderOf(variant),
-    );
+      sources.downloads.manualFiles.has(path) ||
+      path === checksumsFile;
+    const keys = [...sources.reads.keys(), ...byTasks.keys()].filter((key) => !isAccountedFor(parseRead(key)[1]));
+    return recordOutside(keys, { module: ref.module, watch: build.watch });
   }
 
   /** A changed input also explains whatever error it may have caused. */
   async checkUnchanged(workspace: Workspace): Promise<void> {
-    const now = await listSources(this.feeds, this.settings.dataDir);
+    const now = await listSources(this.sources.feeds, this.build.scope);
+    const stampIn = (listed: Listed, path: string): string => `${listed.get(path)?.size} ${listed.get(path)?.stamp}`;
     const changed =
-      [...this.paths, ...now.keys()].find((path) => this.listed.get(path) !== now.get(path)) ??
-      (await reviewReads(workspace.reads)).changed;
+      [...this.paths, ...now.keys()].find((path) => stampIn(this.listed, path) !== stampIn(now, path)) ??
+      (await workspace.reviewReads()).changedFile;
     if (changed === undefined) return;
     await workspace.journal.discard();
     throw new TfshardError(`${displayPath(changed)} changed while it was being read`, {
@@ -73,11 +82,7 @@ export class BuildInputs {
   }
 }
 
-export function moduleFolderOf({ ref }: Variant): string {
-  return ref.kind === 'module' ? parentPath(ref.module.source) : process.cwd();
-}
-
-async function listSources(feeds: readonly Feed[], dataDir: string): Promise<Listed> {
-  const inputs = await Promise.all(feeds.map(async ({ source }) => source.origin.inputs?.(dataDir) ?? []));
-  return new Map(inputs.flat().map(({ path, size, stamp }) => [path, `${size} ${stamp}`]));
+async function listSources(feeds: readonly Feed[], scope: InputScope): Promise<Listed> {
+  const inputs = await Promise.all(feeds.map(async ({ source }) => source.origin.inputs?.(scope) ?? []));
+  return new Map(inputs.flat().map((input) => [input.path, input]));
 }

@@ -12,10 +12,11 @@ import { displayPath, joinPath } from '../storage/paths.js';
 import { isSameFile } from '../storage/same-file.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { plural } from '../support/text.js';
-import { checkReusable, updateMetadata } from './existing.js';
 import { settleOptions, type BuildOptions, type BuildSettings } from './options.js';
 import { publish } from './publish.js';
+import { checkReusable } from './reuse.js';
 import { resolveTargets, type BuildTarget } from './targets.js';
+import { updateMetadata } from './update-metadata.js';
 import { VariantBuild } from './variant-build.js';
 import { withWorkspace, type Workspace } from './workspace.js';
 
@@ -38,9 +39,17 @@ export interface BuildResult extends Partial<DatasetSummary> {
 type Outcome = Pick<BuildResult, 'status'> & { info?: DatasetInfo; rejected?: number };
 
 /** Builds every config of every target, and returns a result for each. Data files make one dataset together. */
-export async function build(
+export function build(
   targets: BuildTarget | readonly BuildTarget[] = [],
   options: BuildOptions = {},
+): Promise<BuildResult[]> {
+  return buildWith(targets, options);
+}
+
+/** `build`, for callers inside tfshard. */
+export async function buildWith(
+  targets: BuildTarget | readonly BuildTarget[],
+  options: BuildOptions & Pick<BuildSettings, 'inputReading'>,
 ): Promise<BuildResult[]> {
   const list = [targets].flat();
   const warnings = new Set<string>();
@@ -138,10 +147,10 @@ async function makeVersion(build: VariantBuild, runner: Runner, workspace: Works
   let outcome: Outcome;
   if (isBuilt && !overwrite) {
     const info = await readInfo(target);
-    if (!updateMetadataOnly) await checkReusable(build, info, target);
+
     outcome = updateMetadataOnly
       ? { status: 'updated', info: await updateMetadata(build, info, target) }
-      : { status: 'reused', info };
+      : { status: 'reused', info, rejected: await checkReusable(build, info, target) };
   } else {
     outcome = { status: 'built', ...(await build.stage(runner, workspace)) };
     signal?.throwIfAborted();

@@ -13,10 +13,10 @@ import { displayPath } from '../storage/paths.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { sum } from '../support/numbers.js';
 import { groupBy } from '../support/objects.js';
-import { checkChoice } from '../support/options.js';
+import { checkChoice, flagName } from '../support/options.js';
 import { listOf } from '../support/text.js';
 import { CSV_ONLY_OPTIONS, ORIGINS, type FileOptions, type FilesSpec, type InputFormat } from './files-builder.js';
-import { flagName } from './options.js';
+import { ownFoldersOf, type BuildSettings } from './options.js';
 
 const SPLIT_NAMES = ['train', 'validation', 'test'];
 const EXTENSIONS: [InputFormat, readonly string[]][] = [
@@ -32,10 +32,12 @@ const EXTENSIONS: [InputFormat, readonly string[]][] = [
 export async function describeDataFiles(
   paths: readonly string[],
   options: FileOptions,
-  warn: (message: string) => void,
+  settings: BuildSettings,
 ): Promise<{ spec: FilesSpec; listings: Listing[] }> {
   checkChoice('--input_format', options.inputFormat, Object.keys(ORIGINS));
-  const { files, skipped } = await listFiles(paths);
+  const { inputReading } = settings;
+  const warn = (message: string): void => settings.onWarning?.(message);
+  const { files, skipped } = await listFiles(paths, { ownFolders: ownFoldersOf(settings) });
   const named = new Set(paths);
   const formats = new Map<InputFile, InputFormat | undefined>();
   for (const file of files) formats.set(file, await formatOf(file, named.has(file.path), options));
@@ -45,7 +47,7 @@ export async function describeDataFiles(
     paths,
   );
   const stray = files.find((file) => named.has(file.path) && formats.get(file) !== format);
-  if (stray && paths.length < 10) {
+  if (stray && (paths.length < 10 || inputReading)) {
     throw new UsageError(`${displayPath(stray.path)} is not of the same kind as ${displayPath(chosen[0].path)}`, {
       hint: 'Build them one at a time, or give --input_format.',
     });
@@ -53,7 +55,8 @@ export async function describeDataFiles(
   checkOptionsApply(format, options);
 
   const bySplit = groupBy(chosen, (file) => splitOf(file, format));
-  const unassigned = bySplit.size > 1 ? (bySplit.get(undefined) ?? []) : [];
+  const joinsSplits = inputReading?.joinsSplits === true && bySplit.size > 1;
+  const unassigned = bySplit.size > 1 && !joinsSplits ? (bySplit.get(undefined) ?? []) : [];
   if (
     unassigned.length > 0 &&
     (unassigned.some(({ path }) => named.has(path)) || unassigned.length * 2 > chosen.length)
@@ -66,9 +69,10 @@ export async function describeDataFiles(
     [...skipped, ...[...files.filter((file) => formats.get(file) !== format), ...unassigned].map(({ path }) => path)],
     warn,
   );
-  const splits = bySplit.size === 1 ? [...bySplit.keys()] : SPLIT_NAMES.filter((split) => bySplit.has(split));
-  const listings = splits.map((split) => ({
-    files: bySplit.get(split)!.map((file) => withinSplit(file, split)),
+  const namedSplits = bySplit.size === 1 ? [...bySplit.keys()] : SPLIT_NAMES.filter((split) => bySplit.has(split));
+  const splits = joinsSplits ? [undefined] : namedSplits;
+  const listings = (joinsSplits ? [chosen] : splits.map((split) => bySplit.get(split)!)).map((group) => ({
+    files: group.map((file) => withinSplit(file, splitOf(file, format))),
     skipped: [],
   }));
   return {
@@ -76,7 +80,7 @@ export async function describeDataFiles(
       name: options.name ?? nameFrom(paths, chosen),
       format,
       splits: splits.map((split) => split ?? 'train'),
-      options,
+      options: { ...inputReading?.defaults, ...options },
     },
     listings,
   };
@@ -126,7 +130,7 @@ function commonest(
 function checkOptionsApply(format: InputFormat, options: FileOptions): void {
   const foreign: (keyof FileOptions)[] = [
     ...(format === 'csv' ? [] : CSV_ONLY_OPTIONS),
-    ...(format === 'images' ? [] : (['imageSize', 'imageChannels'] as const)),
+    ...(format === 'images' ? [] : (['imageSize', 'imageChannels', 'imageDtype', 'imagePalette'] as const)),
     ...(['csv', 'json', 'lines', 'texts'].includes(format) ? [] : (['encoding'] as const)),
   ];
   const given = foreign.find((option) => options[option] !== undefined);

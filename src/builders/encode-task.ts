@@ -1,13 +1,14 @@
 import { RowEncoder } from '../features/encoder.js';
 import { imageLoader, type ImageLoader } from '../features/images.js';
-import { layoutOf, type LayoutStyle } from '../features/layout.js';
 import { valueToJson } from '../features/json-rows.js';
+import { layoutOf, type LayoutStyle } from '../features/layout.js';
 import type { DictSchema } from '../features/schema.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import type { Emit, Key, RowSink } from '../sources/origin.js';
 import type { Route, Source } from '../sources/source.js';
 import { storageFor } from '../storage/files.js';
+import { loggingReads, type ReadLog } from '../storage/read-log.js';
 import type { FileWriter } from '../storage/storage.js';
 import { isThenable, type Pending } from '../support/async.js';
 import { locate, RowError } from '../support/errors.js';
@@ -17,7 +18,6 @@ import { rememberLast } from '../support/unrolled.js';
 import { feedsOf, type Job } from './job.js';
 import { SpillBuffer } from './sort/spill-buffer.js';
 import { SplitWriter, type Ordering, type SplitOutput } from './split-writer.js';
-import { loggingReads, type ReadLog } from '../storage/watched-reads.js';
 
 export interface EncodeArgs extends Ordering {
   job: Job;

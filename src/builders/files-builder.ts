@@ -11,6 +11,7 @@ import { parquetOrigin } from '../sources/parquet.js';
 import { Source } from '../sources/source.js';
 import { tfrecordOrigin } from '../sources/tfrecord.js';
 import { setField, withoutUndefined, type Row } from '../support/objects.js';
+import { optionsWith, type Effects } from '../support/options.js';
 import type { Builder } from './define.js';
 
 /** How data files are read when there is no builder module. */
@@ -27,6 +28,10 @@ export interface FileOptions extends Omit<CsvOptions, 'types' | 'inferOthers'> {
   label?: string;
   imageSize?: readonly [height: number, width: number];
   imageChannels?: number;
+  /** `uint16` keeps the depth of 16-bit PNGs. */
+  imageDtype?: 'uint8' | 'uint16';
+  /** `indexes` keeps the numbers in palette PNGs, as masks need, in place of their colours. */
+  imagePalette?: 'colors' | 'indexes';
   disableShuffling?: boolean;
 }
 
@@ -40,18 +45,32 @@ export const CSV_ONLY_OPTIONS = [
   'nullValues',
   'decimal',
 ] as const;
-export const FILE_OPTIONS = [
-  ...CSV_ONLY_OPTIONS,
-  'encoding',
-  'name',
-  'datasetVersion',
-  'inputFormat',
-  'types',
-  'label',
-  'imageSize',
-  'imageChannels',
-  'disableShuffling',
-] as const;
+/** A dataset keeps a digest of these, in this order, so a new one goes at the end. */
+export const FILE_EFFECTS: Effects<FileOptions> = {
+  delimiter: 'values',
+  columns: 'values',
+  header: 'values',
+  skipRows: 'values',
+  quote: 'values',
+  escape: 'values',
+  nullValues: 'values',
+  decimal: 'values',
+  encoding: 'values',
+  name: 'place',
+  datasetVersion: 'place',
+  inputFormat: 'values',
+  types: 'values',
+  label: 'values',
+  imageSize: 'values',
+  imageChannels: 'values',
+  disableShuffling: 'values',
+  imageDtype: 'values',
+  imagePalette: 'values',
+};
+
+export function fileOptionsOf(options: FileOptions): FileOptions {
+  return optionsWith(options, FILE_EFFECTS, 'values', 'place');
+}
 
 export type InputFormat = 'csv' | 'json' | 'parquet' | 'lines' | 'npy' | 'npz' | 'tfrecord' | 'images' | 'texts';
 
@@ -69,8 +88,8 @@ export const ORIGINS: Record<InputFormat, (files: Listing, options: FileOptions)
   npy: (files) => numpyOrigin('npy', files, {}),
   npz: (files) => numpyOrigin('npz', files, {}),
   tfrecord: tfrecordOrigin,
-  images: (files, { imageSize, imageChannels }) =>
-    imageFolderOrigin(files, { filenames: true, size: imageSize, channels: imageChannels }),
+  images: (files, { imageSize: size, imageChannels: channels, imageDtype: dtype, imagePalette: palette }) =>
+    imageFolderOrigin(files, { filenames: true, size, channels, dtype, palette }),
   texts: (files, { encoding }) => textFolderOrigin(files, { filenames: true, encoding }),
 };
 

@@ -1,16 +1,17 @@
 import type { FileFormat, ParquetLayout } from '../datasets/info.js';
-import type { RunnerOptions } from '../runners/choose.js';
+import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/choose.js';
 import { storageFor } from '../storage/files.js';
-import { resolveDataDir, absolutePath, joinPath, schemeOf, type PathLike } from '../storage/paths.js';
+import { absolutePath, joinPath, resolveDataDir, schemeOf, type PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
+import { cacheFolder } from '../support/installation.js';
 import { MIB } from '../support/numbers.js';
 import { withoutUndefined } from '../support/objects.js';
-import { checkChoice, checkCount } from '../support/options.js';
+import { checkChoice, checkCount, flagName, optionsWith, type Effects } from '../support/options.js';
+import { nearestName } from '../support/spelling.js';
 import { show } from '../support/text.js';
 import type { BuilderConfig } from './define.js';
-import type { FileOptions } from './files-builder.js';
-import { cacheFolder } from '../support/installation.js';
+import { FILE_EFFECTS, type FileOptions } from './files-builder.js';
 
 /** The flags of `tfshard build`, in camel case. */
 export interface BuildOptions extends RunnerOptions, Observer, FileOptions {
@@ -59,10 +60,82 @@ export interface BuildSettings extends BuildOptions {
   forceRedownload?: boolean;
   verifySsl?: boolean;
   maxParallelDownloads?: number;
+  inputReading?: InputReading;
 }
 
-export function flagName(option: string): string {
-  return `--${option.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)}`;
+/** How files are read as the `--input` of another command, and not as a dataset of their own. */
+export interface InputReading {
+  /** Every file gives rows to one split, whatever its name. */
+  joinsSplits: boolean;
+  /** Columns, by their paths, that stay text as they are spelt if the files have them. */
+  textColumns: readonly string[];
+  /** Options that hold where they apply to the files, and the user has not set them. */
+  defaults: FileOptions;
+  /** The folders of the command that the files are read for. */
+  ownFolders: readonly string[];
+}
+
+/** The reuse check and the journal's identity are derived from this table; see reuse.ts. */
+export const BUILD_EFFECTS: Effects<BuildOptions> = {
+  ...RUNNER_EFFECTS,
+  ...FILE_EFFECTS,
+  config: 'values',
+  configIdx: 'place',
+  maxExamplesPerSplit: 'values',
+  onError: 'values',
+  fileFormat: 'form',
+  parquetLayout: 'form',
+  numShards: 'form',
+  maxShardSizeMb: 'form',
+  downloadConfig: 'form',
+  // What is read from these places is compared, wherever it lies.
+  downloadDir: 'place',
+  extractDir: 'place',
+  manualDir: 'place',
+  addNameToManualDir: 'place',
+  downloads: 'place',
+  imports: 'place',
+  publishDir: 'place',
+  excludeDatasets: 'extent',
+  skipIfPublished: 'extent',
+  overwrite: 'extent',
+  failIfExists: 'extent',
+  downloadOnly: 'extent',
+  updateMetadataOnly: 'extent',
+  registerChecksums: 'nothing',
+  forceChecksumsValidation: 'nothing',
+  nondeterministicOrder: 'nothing',
+};
+
+const SETTING_EFFECTS: Effects<Omit<BuildSettings, keyof BuildOptions>> = {
+  minShardBytes: 'form',
+  maxShardBytes: 'form',
+  forceRedownload: 'extent',
+  verifySsl: 'nothing',
+  maxParallelDownloads: 'nothing',
+  inputReading: 'values',
+};
+
+/** The settings that can change a build's files, with their defaults, in the form that they were settled into. */
+export function decidingSettings(settings: BuildSettings): Partial<BuildSettings> {
+  const settled = {
+    fileFormat: 'tfrecord' as const,
+    ...withoutUndefined(settings),
+    maxShardSizeMb: undefined,
+    downloadConfig: undefined,
+  };
+  return optionsWith<BuildSettings>(settled, { ...BUILD_EFFECTS, ...SETTING_EFFECTS }, 'values', 'form');
+}
+
+/** The folders that a build writes to, which are never its input. */
+export function ownFoldersOf({ dataDir, downloadDir, extractDir, publishDir, inputReading }: BuildSettings): string[] {
+  return [
+    dataDir,
+    downloadDir,
+    extractDir,
+    ...(publishDir === undefined ? [] : [publishDir]),
+    ...(inputReading?.ownFolders ?? []),
+  ];
 }
 
 export function settleOptions(given: BuildOptions): BuildSettings {
@@ -73,6 +146,8 @@ export function settleOptions(given: BuildOptions): BuildSettings {
   checkChoice('--on_error', options.onError, ['fail', 'skip']);
   checkChoice('--decimal', options.decimal, ['.', ',']);
   checkChoice('--image_channels', options.imageChannels?.toString(), ['1', '2', '3', '4']);
+  checkChoice('--image_dtype', options.imageDtype, ['uint8', 'uint16']);
+  checkChoice('--image_palette', options.imagePalette, ['colors', 'indexes']);
   checkCount('--num_shards', options.numShards);
   checkCount('--max_examples_per_split', options.maxExamplesPerSplit, 0);
   checkCount('--config_idx', options.configIdx, 0);
@@ -144,9 +219,12 @@ function fromDownloadConfig(config: Readonly<Record<string, unknown>>): Partial<
     .flatMap(([key, value]) => {
       const [setting, type] = DOWNLOAD_CONFIG.get(key) ?? [];
       if (type === undefined)
-        throw new UsageError(`${show(key)} in --download_config is not supported`, {
-          hint: `These are: ${[...DOWNLOAD_CONFIG.keys()].join(', ')}.`,
-        });
+        throw new UsageError(
+          `${show(key)} in --download_config is not supported (the nearest is ${show(nearestName(key, [...DOWNLOAD_CONFIG.keys()])?.name)})`,
+          {
+            hint: `These are: ${[...DOWNLOAD_CONFIG.keys()].join(', ')}.`,
+          },
+        );
       if (typeof value !== type)
         throw new UsageError(`${key} in --download_config must be a ${type}, not ${show(value)}`);
       if (key.endsWith('shard_size')) checkCount(key, value as number);

@@ -4,7 +4,7 @@ import { runProgram } from '../support/programs.js';
 
 /** Compiles test files as builders are compiled, runs them with `node --test`, and says whether all passed. */
 export async function runBuilderTests(paths: readonly string[]): Promise<boolean> {
-  const { files } = await listFiles(paths, (path) => /\.test\.[cm]?[jt]s$/.test(path));
+  const { files } = await listFiles(paths, { accepts: (path) => /\.test\.[cm]?[jt]s$/.test(path) });
   const compiler = new ModuleCompiler();
   try {
     const scripts: string[] = [];

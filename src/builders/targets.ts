@@ -6,12 +6,13 @@ import { MODULE_EXTENSIONS, type ModuleCompiler } from '../runners/compile-modul
 import { absolutePath, displayPath, schemeOf, type PathLike } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import { TfshardError, UsageError } from '../support/errors.js';
+import { flagName } from '../support/options.js';
 import { listOf, plural, show } from '../support/text.js';
 import { describeDataFiles } from './data-files.js';
 import { checkBuilder, checkConfig, type Builder } from './define.js';
-import { FILE_OPTIONS, filesBuilder, type FileOptions } from './files-builder.js';
+import { fileOptionsOf, filesBuilder } from './files-builder.js';
 import { loadBuilderModule, resolveConfig, type BuilderRef, type ConfigRef } from './job.js';
-import { flagName, type BuildSettings } from './options.js';
+import type { BuildSettings } from './options.js';
 
 /** A builder's path or name, a data file, folder or glob, or a builder itself. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -80,14 +81,10 @@ export async function resolveTargets(
     else dataPaths.push(absolutePath(target));
   }
 
-  const fileOptions: FileOptions = Object.fromEntries(
-    FILE_OPTIONS.flatMap((name) => (settings[name] === undefined ? [] : [[name, settings[name]]])),
-  );
+  const fileOptions = fileOptionsOf(settings);
   const [fileOption] = Object.keys(fileOptions);
   if (dataPaths.length > 0) {
-    const { spec, listings } = await describeDataFiles(dataPaths, fileOptions, (message) =>
-      settings.onWarning?.(message),
-    );
+    const { spec, listings } = await describeDataFiles(dataPaths, fileOptions, settings);
     variants.push(
       ...variantsOf(
         { builder: checkBuilder(filesBuilder(spec, listings)), ref: { kind: 'files', spec }, codeDigest: '' },

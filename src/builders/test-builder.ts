@@ -1,12 +1,13 @@
 import { openDataset } from '../datasets/dataset.js';
 import type { DatasetInfo } from '../datasets/info.js';
+import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
 import { TfshardError } from '../support/errors.js';
 import type { Row } from '../support/objects.js';
+import type { Effects } from '../support/options.js';
 import { compareText } from '../support/text.js';
 import { build } from './build.js';
-import type { BuildOptions } from './options.js';
+import { BUILD_EFFECTS, type BuildOptions } from './options.js';
 import type { BuildTarget } from './targets.js';
-import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
 
 export interface TestBuilderOptions extends Pick<
   BuildOptions,
@@ -15,6 +16,9 @@ export interface TestBuilderOptions extends Pick<
   /** The number of rows that each split must have. */
   splits?: Readonly<Record<string, number>>;
 }
+
+/** The rest of its options go to `build`. */
+export const TEST_EFFECTS: Effects<TestBuilderOptions & BuildOptions> = { ...BUILD_EFFECTS, splits: 'values' };
 
 /**
  * Builds on sample files in a temporary folder, and reads back every row of the first config that was built.

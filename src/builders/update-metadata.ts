@@ -1,62 +1,13 @@
-/** What to do about a version that has been built before. */
-import { LICENSE_FILE, MANIFEST_FILE, type DatasetInfo } from '../datasets/info.js';
-import { formatDatasetName } from '../datasets/names.js';
+import { LICENSE_FILE, type DatasetInfo } from '../datasets/info.js';
 import { holdsLicense } from '../datasets/own-files.js';
 import { writeDocumentation, writeInfo } from '../datasets/write-info.js';
 import { describeSchema } from '../features/schema.js';
 import { remove } from '../storage/files.js';
-import { displayPath, joinPath } from '../storage/paths.js';
+import { joinPath } from '../storage/paths.js';
 import { checkNamesAreFree } from '../storage/replace.js';
 import { TfshardError } from '../support/errors.js';
-import { plural } from '../support/text.js';
-import { moduleFolderOf } from './build-inputs.js';
-import { fingerprintReads } from './opened-files.js';
 import { checkFeatures } from './plan.js';
 import type { VariantBuild } from './variant-build.js';
-
-/** Throws unless the version on disk is what this build would make. */
-export async function checkReusable(build: VariantBuild, info: DatasetInfo, path: string): Promise<void> {
-  const reason = await staleness(build, info, (message) =>
-    build.settings.onWarning?.(`${formatDatasetName(build.id)} is reused unchecked: ${message}`),
-  );
-  if (reason === undefined) return;
-  throw new TfshardError(`${formatDatasetName(build.id)} is already in ${displayPath(path)}, but ${reason}`, {
-    hint: 'Give --overwrite to build it again, or use another version or name.',
-  });
-}
-
-async function staleness(
-  build: VariantBuild,
-  info: DatasetInfo,
-  cannotCheck: (why: string) => void,
-): Promise<string | undefined> {
-  const { maxExamplesPerSplit, fileFormat, parquetLayout, numShards } = build.settings;
-  const built = info.maxExamplesPerSplit;
-  if (built !== maxExamplesPerSplit)
-    return built === undefined
-      ? 'it is whole, not a sample'
-      : `it is only a sample of ${plural(built, 'row')} per split`;
-  if (fileFormat !== undefined && (fileFormat !== info.fileFormat || parquetLayout !== info.parquetLayout)) {
-    return `its format is ${info.fileFormat}${info.parquetLayout ? ` in the ${info.parquetLayout} layout` : ''}`;
-  }
-  if (numShards !== undefined && info.splits.some(({ shards }) => shards.length !== numShards))
-    return 'it has another number of shards';
-  if (!info.recipe) return void cannotCheck(`it has no ${MANIFEST_FILE} to say how it was made`);
-  if (info.recipe.code !== build.recipe.code) return `the builder's code has changed since`;
-  if (info.recipe.options !== build.recipe.options) return 'it was built with other options';
-  // Users may clear downloads and inputs once a dataset is built, so nothing is fetched just for this.
-  const inputs = await build
-    .openSources({ standIns: {}, registerChecksums: false })
-    .then(({ feeds }) => build.fingerprint(feeds))
-    .catch(() => undefined);
-  if (inputs === undefined) return void cannotCheck('its inputs are no longer here');
-  if (inputs !== info.recipe.inputs) return 'its input has changed since';
-  const { opened, openedFiles } = info.recipe;
-  if (opened === undefined) return undefined;
-  const now = await fingerprintReads(JSON.parse(openedFiles) as string[], moduleFolderOf(build.variant));
-  if (now === undefined) return void cannotCheck('a file that its builder read is no longer here');
-  return now === opened ? undefined : 'a file that its builder reads has changed since';
-}
 
 export async function updateMetadata(build: VariantBuild, info: DatasetInfo, path: string): Promise<DatasetInfo> {
   const { declared, documentation, variant } = build;
@@ -73,7 +24,7 @@ export async function updateMetadata(build: VariantBuild, info: DatasetInfo, pat
     ...info,
     ...documentation,
     supervisedKeys,
-    recipe: info.recipe && { ...info.recipe, code: build.recipe.code },
+    recipe: info.recipe && { ...info.recipe, code: variant.codeDigest },
   };
   const hadLicense = await holdsLicense(path, info.license);
   if (updated.license) await checkNamesAreFree(path, [LICENSE_FILE], hadLicense ? [LICENSE_FILE] : []);

@@ -1,23 +1,24 @@
 import { randomUUID } from 'node:crypto';
-import { INFO_FILE, layoutStyleFor, REJECTS_FILE, type DatasetInfo, type Documentation } from '../datasets/info.js';
-import type { DatasetName } from '../datasets/names.js';
+import { layoutStyleFor, REJECTS_FILE, type DatasetInfo, type Documentation } from '../datasets/info.js';
+import { versionFolder, type DatasetName } from '../datasets/names.js';
 import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import { isRemote } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';
 import { readsOnImport } from '../runners/user-module.js';
-import type { PlanContext } from '../sources/origin.js';
+import type { InputScope, PlanContext } from '../sources/origin.js';
 import { absolutePath, joinPath } from '../storage/paths.js';
-import { reviewReads, watchingReads, type Reads } from '../storage/watched-reads.js';
+import { newWatch, watchingReads, type Reads, type Watch } from '../storage/watched-reads.js';
 import { digestOf } from '../support/digest.js';
-import { BuildInputs } from './build-inputs.js';
+import { BuildInputs, type OpenSources } from './build-inputs.js';
 import type { BuilderConfig } from './define.js';
-import { DownloadManager, type DownloadSettings } from './downloads/manager.js';
+import { DownloadManager } from './downloads/manager.js';
 import { encodeFeeds } from './encode-stage.js';
 import { applyFileOptions } from './file-features.js';
-import { callSplits, digestFeeds, outlineFeeds, resolveConfig, withFeeds, type Feed, type Job } from './job.js';
-import type { BuildSettings } from './options.js';
+import { callSplits, digestFeeds, outlineFeeds, resolveConfig, withFeeds, type Job } from './job.js';
+import { ownFoldersOf, type BuildSettings } from './options.js';
 import { declaredFeatures, planFeeds } from './plan.js';
+import { recipeOf, withReads } from './recipe.js';
 import { recordFormFor } from './split-writer.js';
 import type { Variant } from './targets.js';
 import type { Workspace } from './workspace.js';
@@ -30,19 +31,27 @@ export class VariantBuild {
   readonly id: DatasetName & { version: string };
   readonly declared: DictSchema | undefined;
   private readonly config: BuilderConfig | undefined;
-  private readonly manualDir: string;
-  private readonly readWhilePlanning: Reads;
+  readonly scope: InputScope;
+  readonly watch: Watch;
+  readonly manualDir: string;
 
   constructor(
     readonly variant: Variant,
     readonly settings: BuildSettings,
   ) {
     const { builder } = variant;
-    this.readWhilePlanning = new Map(variant.ref.kind === 'module' ? readsOnImport(variant.ref.module) : []);
+    this.scope = { dataDir: settings.dataDir, ownFolders: ownFoldersOf(settings) };
     this.config = resolveConfig(builder, variant.config);
     this.id = { name: builder.name, config: this.config?.name, version: this.config?.version ?? builder.version };
     this.declared = declaredFeatures(builder, this.config);
     this.manualDir = settings.addNameToManualDir ? joinPath(settings.manualDir, builder.name) : settings.manualDir;
+    // Users keep inputs in the data directory too, as in its manual folder, so only our parts of it go unwatched.
+    const homes = [settings.dataDir, ...(settings.publishDir === undefined ? [] : [settings.publishDir])];
+    this.watch = newWatch([
+      ...homes.map((home) => versionFolder(home, this.id)),
+      joinPath(settings.downloadDir, 'tfshard'),
+      settings.extractDir,
+    ]);
   }
 
   get documentation(): Documentation {
@@ -50,20 +59,10 @@ export class VariantBuild {
     return { description, homepage, citation, license, releaseNotes, configDescription: this.config?.description };
   }
 
-  /** What decides the rows, apart from the inputs. */
-  get recipe(): { code: string; options: string } {
-    const { codeDigest, ref, config } = this.variant;
-    return {
-      code: codeDigest,
-      options: digestOf([typeof config === 'object' ? config : null, ref.kind === 'files' ? ref.spec.options : null]),
-    };
-  }
-
   /** Calls `splits`, which downloads. */
-  async openSources(
-    overrides: Partial<DownloadSettings> = {},
-  ): Promise<{ feeds: Feed[]; downloads: Record<string, string>; manualFiles: Set<string> }> {
+  async openSources({ isOffline = false } = {}): Promise<OpenSources> {
     const { settings, manualDir, variant } = this;
+    const offline = isOffline ? {} : undefined;
     const manager = new DownloadManager({
       downloadDir: settings.downloadDir,
       extractDir: settings.extractDir,
@@ -74,33 +73,28 @@ export class VariantBuild {
       forceRedownload: settings.forceRedownload ?? false,
       verifySsl: settings.verifySsl ?? true,
       maxParallelDownloads: settings.maxParallelDownloads ?? PARALLEL_DOWNLOADS,
-      standIns:
-        settings.downloads &&
-        Object.fromEntries(Object.entries(settings.downloads).map(([url, path]) => [url, absolutePath(path)])),
+      standIns: settings.downloads
+        ? Object.fromEntries(Object.entries(settings.downloads).map(([url, path]) => [url, absolutePath(path)]))
+        : offline,
       observer: settings,
-      ...overrides,
     });
-    const feeds = await watchingReads(this.readWhilePlanning, () =>
+    const reads: Reads = new Map(variant.ref.kind === 'module' ? readsOnImport(variant.ref.module) : []);
+    const feeds = await watchingReads(reads, this.watch, () =>
       callSplits(variant.builder, variant.config, manualDir, manager.download),
     );
     await manager.saveChecksums();
-    return { feeds, downloads: manager.answers, manualFiles: manager.manualFiles };
-  }
-
-  async fingerprint(feeds: readonly Feed[]): Promise<string> {
-    const marks: unknown[] = [];
-    for (const { split, source } of feeds) marks.push([split, await source.origin.fingerprint(this.settings.dataDir)]);
-    return digestOf(marks);
+    return { feeds, downloads: manager, reads };
   }
 
   /** Fills the workspace's staging folder with the whole version. */
   async stage(runner: Runner, workspace: Workspace): Promise<{ info: DatasetInfo; rejected: number }> {
     const { settings, id, manualDir, declared } = this;
     const { builder, ref, config } = this.variant;
-    const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit, dataDir } = settings;
-    const { feeds, downloads, manualFiles } = await this.openSources();
-    const inputs = await BuildInputs.list(this.variant, settings, feeds, this.readWhilePlanning, manualFiles);
-    await workspace.checkKeeps(id.name, [...inputs.paths, ...inputs.paths.map((path) => joinPath(path, INFO_FILE))]);
+    const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit } = settings;
+    const sources = await this.openSources();
+    const [feeds, downloads] = [sources.feeds, sources.downloads.answers];
+    const inputs = await BuildInputs.list(this, sources);
+    await workspace.checkKeeps(id.name, inputs.files);
     const job: Job = {
       id: randomUUID(),
       builder: ref,
@@ -120,7 +114,11 @@ export class VariantBuild {
     };
     const context: PlanContext = {
       ...common,
-      dataDir,
+      ...this.scope,
+      textColumns: [
+        ...(settings.inputReading?.textColumns ?? []),
+        ...Object.keys(settings.types ?? {}).filter((column) => settings.types?.[column] === 'text'),
+      ],
       journal: workspace.journal,
       needsFeatures: !declared,
       scratchPath: () => workspace.scratchPath(),
@@ -129,22 +127,13 @@ export class VariantBuild {
     const layout = layoutStyleFor(parquetLayout);
 
     return withFeeds(job, feeds, async () => {
-      const recipe = { ...this.recipe, inputs: await this.fingerprint(feeds) };
-      const { numShards, minShardBytes, maxShardBytes, onError } = settings;
-      const choices = [
-        fileFormat,
-        parquetLayout,
-        maxExamplesPerSplit,
-        numShards,
-        minShardBytes,
-        maxShardBytes,
-        onError,
-      ];
+      const recipe = await recipeOf(this, sources, inputs);
+      const { numShards, minShardBytes, maxShardBytes } = settings;
+      const planningReads = (await inputs.recordReads()).filter(([kind]) => kind !== 'presence');
       // A builder that is an object has closures, whose changes nothing would show.
       await workspace.begin(
-        ref.kind === 'object'
-          ? undefined
-          : digestOf([recipe, await inputs.describeOpened(), job.sourcesDigest, choices]),
+        ref.kind === 'object' ? undefined : digestOf([recipe, planningReads, job.sourcesDigest]),
+        this.watch,
       );
       await runner.require?.([workspace.lock]);
       await runner.share?.([...Object.values(downloads), ...inputs.paths]);
@@ -158,7 +147,7 @@ export class VariantBuild {
         maxRowsPerSplit: maxExamplesPerSplit,
         watchesReads: ref.kind === 'module' && !isRemote(settings),
       }).finally(() => inputs.checkUnchanged(workspace));
-      const opened = await inputs.describeOpened((await reviewReads(workspace.reads)).paths);
+      const reads = await inputs.recordReads((await workspace.reviewReads()).reads);
       const splits = await writeSplits(outputs, {
         ...common,
         fileFormat,
@@ -180,7 +169,8 @@ export class VariantBuild {
         splits,
         disableShuffling,
         maxExamplesPerSplit,
-        recipe: { ...recipe, ...opened },
+        nullValues: ref.kind === 'files' ? settings.nullValues : undefined,
+        recipe: withReads(recipe, reads, this),
       };
       await workspace.keepStaged([
         ...splits.flatMap(({ shards }) => shards.map(({ file }) => file)),

@@ -7,6 +7,7 @@ import { removeEmptyFolders } from '../storage/folders.js';
 import { makeLocalFolder, syncFolder } from '../storage/local.js';
 import { withLock } from '../storage/lock.js';
 import { displayPath, isInside, joinPath, parentPath, schemeOf } from '../storage/paths.js';
+import { reviewReads, type ReadLog, type ReadReview } from '../storage/read-log.js';
 import {
   INCOMPLETE_SUFFIX,
   replaceFolder,
@@ -15,7 +16,7 @@ import {
   type Replacement,
 } from '../storage/replace.js';
 import { checkInputsAreKept } from '../storage/same-file.js';
-import { reviewReads, type ReadLog } from '../storage/watched-reads.js';
+import { newWatch } from '../storage/watched-reads.js';
 import { messageOf, TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { packageVersion } from '../support/installation.js';
@@ -37,7 +38,7 @@ export class Workspace implements Replacement {
   readonly lock: string;
   readonly journal: Journal;
   private readonly scratch: string;
-  private readonly since = Date.now() + 1;
+  private watch = newWatch();
   private scratchCount = 0;
   private hasBegun = false;
 
@@ -50,11 +51,13 @@ export class Workspace implements Replacement {
     this.journal = new Journal(joinPath(root, 'journal'));
   }
 
-  /** What an earlier run finished is kept only if its `work` was the same, and no file that it read has changed. Without one, nothing is. */
-  async begin(work?: string): Promise<void> {
+  /** What an earlier run finished is kept only if its `work` was the same, and nothing that it read has changed. Without one, nothing is. */
+  async begin(work?: string, watch = this.watch): Promise<void> {
     const identity = work && `${packageVersion()} ${work}`;
     this.hasBegun = true;
-    if (identity === undefined || (await reviewReads(this.reads)).changed || !(await this.journal.resume(identity))) {
+    this.watch = watch;
+    const { changedFile, changedFolder } = await this.reviewReads();
+    if (identity === undefined || (changedFile ?? changedFolder) || !(await this.journal.resume(identity))) {
       await this.clear();
       if (identity !== undefined) await this.journal.start(identity);
     }
@@ -67,7 +70,11 @@ export class Workspace implements Replacement {
   }
 
   readLog(taskIndex: number): ReadLog {
-    return { path: joinPath(this.reads, String(taskIndex)), since: this.since };
+    return { path: joinPath(this.reads, String(taskIndex)), ...this.watch };
+  }
+
+  reviewReads(): Promise<ReadReview> {
+    return reviewReads(this.reads, this.watch);
   }
 
   /** Removes from the staging folder whatever else an earlier run left there. */
