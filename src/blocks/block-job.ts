@@ -8,15 +8,28 @@ import type { Runner } from '../runners/runner.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { clamp, MIB, sum } from '../support/numbers.js';
-import { checkCount } from '../support/options.js';
+import { checkCount, type Effects } from '../support/options.js';
 import { show } from '../support/text.js';
 import type { BackendChoice, BackendName } from '../tensorflow/backend.js';
-import { fallbackNotice, probeWorkers, withTensorWorkers, type TensorOptions } from '../tensorflow/workers.js';
-import { withInput, type InputOptions } from './input.js';
+import {
+  fallbackNotice,
+  probeWorkers,
+  TENSOR_EFFECTS,
+  withTensorWorkers,
+  type TensorOptions,
+} from '../tensorflow/workers.js';
+import { INPUT_EFFECTS, withInput, type InputOptions, type InputRules } from './input.js';
 
 export interface BlockOptions extends InputOptions, TensorOptions, Observer {
   /** Rows in one worker's block. */
   batchSize?: number;
+}
+
+export const BLOCK_EFFECTS: Effects<BlockOptions> = { ...TENSOR_EFFECTS, ...INPUT_EFFECTS, batchSize: 'form' };
+
+export interface BlockRules extends InputRules {
+  /** May refuse the data before any worker starts. */
+  check?: (dataset: Dataset) => void;
 }
 
 /** What a task needs to read blocks and compute on them. */
@@ -37,16 +50,15 @@ export interface BlockJob {
 /** Below this, a second process does not repay loading TensorFlow again. */
 const LARGE_BYTES = 8 * MIB;
 
-/** `check` may refuse the data before any worker starts. */
 export function withBlocks<Result>(
   options: BlockOptions,
-  check: (dataset: Dataset) => void,
+  rules: BlockRules,
   work: (job: BlockJob) => Promise<Result>,
 ): Promise<Result> {
   const given = checkCount('--batch_size', options.batchSize);
-  return withInput(options, (dataset, scratch) => {
+  return withInput(options, rules, (dataset, scratch) => {
     if (dataset.count() === 0) throw new UsageError(`${show(dataset.defaultSplit)} has no rows`);
-    check(dataset);
+    rules.check?.(dataset);
     const { splits, features } = dataset.info;
     const rowBytes = sum(splits.map(({ bytes }) => bytes)) / sum(splits.map(({ rows }) => rows));
     // Pixels take many times the room of their files.

@@ -4,11 +4,12 @@ import { BUILDER_NAME_PATTERN } from '../builders/define.js';
 import { withWorkspace, type Workspace } from '../builders/workspace.js';
 import type { FileFormat } from '../datasets/info.js';
 import { formatDatasetName, parseDatasetName, VERSION_PATTERN, versionFolder } from '../datasets/names.js';
+import { ownFilesOfVersion } from '../datasets/own-files.js';
 import { exists, statusOf } from '../storage/files.js';
-import { absolutePath, displayPath, resolveDataDir, type PathLike } from '../storage/paths.js';
+import { absolutePath, displayPath, joinPath, resolveDataDir, type PathLike } from '../storage/paths.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
-import { checkChoice } from '../support/options.js';
+import { checkChoice, reportIdleOptions, type Effects } from '../support/options.js';
 import { show } from '../support/text.js';
 import type { OutputPart } from './row-writers.js';
 
@@ -23,7 +24,16 @@ export interface OutputOptions {
   rawCsv?: boolean;
 }
 
-export type Destination = { format: OutputPart['format'] } & (
+export const OUTPUT_EFFECTS: Effects<OutputOptions> = {
+  output: 'place',
+  dataDir: 'place',
+  fileFormat: 'form',
+  overwrite: 'extent',
+  rawCsv: 'form',
+};
+
+/** `replaced` lists the files that writing it removes or replaces. */
+export type Destination = { format: OutputPart['format']; replaced: string[] } & (
   | { kind: 'stream'; stream: Writable }
   | { kind: 'file'; workspace: Workspace }
   | { kind: 'dataset'; workspace: Workspace; name: string; version: string }
@@ -42,14 +52,17 @@ export async function withDestination<Result>(
   work: (destination: Destination) => Promise<Result>,
 ): Promise<Result> {
   const { output = process.stdout, dataDir, overwrite } = options;
-  if (typeof output !== 'string' && !(output instanceof URL))
-    return work({ kind: 'stream', format: 'jsonl', stream: output });
-  const fileFormat = FILE_FORMATS.get(extname(String(output)).toLowerCase());
+  const isStream = typeof output !== 'string' && !(output instanceof URL);
+  const fileFormat = isStream ? 'jsonl' : FILE_FORMATS.get(extname(String(output)).toLowerCase());
+  if (fileFormat !== 'csv') reportIdleOptions(options, ['rawCsv'], 'the output is not CSV');
+  if (fileFormat && fileFormat !== options.fileFormat)
+    reportIdleOptions(options, ['fileFormat'], 'the output is not a dataset');
+  if (isStream) return work({ kind: 'stream', format: 'jsonl', stream: output, replaced: [] });
   if (fileFormat) {
     if ((await statusOf(absolutePath(output)))?.isFolder)
       throw new UsageError(`--output ${displayPath(absolutePath(output))} is a folder`);
     return withWorkspace(absolutePath(output), options, (workspace) =>
-      work({ kind: 'file', format: fileFormat, workspace }),
+      work({ kind: 'file', format: fileFormat, workspace, replaced: [workspace.target] }),
     );
   }
   const { name = '', config, version = '1.0.0' } = parseDatasetName(String(output)) ?? {};
@@ -65,6 +78,7 @@ export async function withDestination<Result>(
       throw new TfshardError(`${formatDatasetName({ name, version })} is already in ${displayPath(path)}`, {
         hint: 'Give --overwrite to replace it.',
       });
-    return work({ kind: 'dataset', format, workspace, name, version });
+    const replaced = (await ownFilesOfVersion(path, name)).map((file) => joinPath(path, file));
+    return work({ kind: 'dataset', format, workspace, name, version, replaced });
   });
 }

@@ -1,14 +1,17 @@
-import { build } from '../builders/build.js';
-import { FILE_OPTIONS, type FileOptions } from '../builders/files-builder.js';
+import { buildWith } from '../builders/build.js';
+import { FILE_EFFECTS, fileOptionsOf, type FileOptions } from '../builders/files-builder.js';
+import type { InputReading } from '../builders/options.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
-import { RUNNER_OPTIONS, type RunnerOptions } from '../runners/choose.js';
-import { statusOf } from '../storage/files.js';
-import { absolutePath, type PathLike } from '../storage/paths.js';
-import { UsageError } from '../support/errors.js';
-import type { Observer } from '../support/events.js';
+import { filesReadFrom } from '../datasets/own-files.js';
+import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/choose.js';
 import { MODULE_EXTENSIONS } from '../runners/compile-module.js';
-import { extensionOf } from '../sources/listing.js';
 import { withScratch } from '../runners/scratch.js';
+import { extensionOf, listFiles } from '../sources/listing.js';
+import { statusOf } from '../storage/files.js';
+import { absolutePath, resolveDataDir, type PathLike } from '../storage/paths.js';
+import { checkInputsAreKept } from '../storage/same-file.js';
+import { UsageError } from '../support/errors.js';
+import { optionsWith, reportIdleOptions, type Effects } from '../support/options.js';
 
 /** Where a command's rows come from: a built dataset, or data files as `build` reads them. */
 export interface InputOptions extends Omit<FileOptions, 'name' | 'datasetVersion' | 'label' | 'disableShuffling'> {
@@ -18,33 +21,74 @@ export interface InputOptions extends Omit<FileOptions, 'name' | 'datasetVersion
   split?: string;
 }
 
+const {
+  name: _name,
+  datasetVersion: _version,
+  label: _label,
+  disableShuffling: _order,
+  ...READING_EFFECTS
+} = FILE_EFFECTS;
+
+export const INPUT_EFFECTS: Effects<InputOptions> = {
+  ...READING_EFFECTS,
+  dataset: 'values',
+  input: 'values',
+  split: 'values',
+  dataDir: 'place',
+};
+
+/** What a command knows of its input beforehand. */
+export interface InputRules {
+  /** The files that the command replaces, which therefore must not be among its inputs. */
+  replaced?: readonly string[];
+  /** How a model's training data was read. Flags override it. */
+  expected?: Pick<FileOptions, 'nullValues' | 'imageDtype' | 'imagePalette'> & Pick<InputReading, 'textColumns'>;
+}
+
+type Options = InputOptions & RunnerOptions;
+
 /** Runs `work` on the input, with an empty folder that every worker can reach. */
 export function withInput<Result>(
-  options: InputOptions & RunnerOptions & Observer,
+  options: Options,
+  rules: InputRules,
   work: (dataset: Dataset, scratch: string) => Promise<Result>,
 ): Promise<Result> {
-  return withScratch(options, async (scratch) => work(await openInput(options, scratch), scratch));
+  return withScratch(options, async (scratch) => work(await openInput(options, rules, scratch), scratch));
 }
 
 /** Data files are first built, in order and without loss, into `scratch`. `dataset` may name a data file too. */
-async function openInput(options: InputOptions & RunnerOptions & Observer, scratch: string): Promise<Dataset> {
+async function openInput(options: Options, { replaced = [], expected }: InputRules, scratch: string): Promise<Dataset> {
   const { dataset, input = [], split } = options;
   const given = [input].flat();
   if ((dataset === undefined) === (given.length === 0)) throw new UsageError('give either --dataset or --input');
-  if (dataset !== undefined && (await statusOf(absolutePath(dataset)))?.isFolder !== false)
-    return openDataset(dataset, options);
-  const files = dataset === undefined ? given : [dataset];
-  if (files.some((file) => MODULE_EXTENSIONS.includes(extensionOf(String(file)))))
+  if (dataset !== undefined && (await statusOf(absolutePath(dataset)))?.isFolder !== false) {
+    reportIdleOptions(
+      options,
+      Object.keys(READING_EFFECTS) as (keyof Options)[],
+      'it is for data files, and the input is a built dataset',
+    );
+    const opened = await openDataset(dataset, options);
+    checkInputsAreKept(replaced, filesReadFrom(opened.path, opened.info));
+    return opened;
+  }
+  const files = (dataset === undefined ? given : [dataset]).map(absolutePath);
+  if (files.some((file) => MODULE_EXTENSIONS.includes(extensionOf(file))))
     throw new UsageError('--input takes data files; build a builder first, and give --dataset');
-  const settings = Object.fromEntries(
-    [...FILE_OPTIONS, ...RUNNER_OPTIONS].map((name) => [name, (options as FileOptions & RunnerOptions)[name]]),
-  );
-  const [{ path }] = await build(files, {
-    ...settings,
+  const ownFolders = [resolveDataDir(options.dataDir)];
+  if (replaced.length > 0)
+    checkInputsAreKept(
+      replaced,
+      (await listFiles(files, { ownFolders })).files.map(({ path }) => path),
+    );
+  const { textColumns = [], ...defaults } = expected ?? {};
+  const [{ path }] = await buildWith(files, {
+    ...fileOptionsOf(options),
+    ...optionsWith<RunnerOptions>(options, RUNNER_EFFECTS, 'nothing'),
     name: 'input',
     dataDir: scratch,
     fileFormat: 'parquet',
     disableShuffling: true,
+    inputReading: { joinsSplits: split === undefined, textColumns, ownFolders, defaults },
   });
   return openDataset(path, { split });
 }

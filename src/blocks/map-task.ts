@@ -6,7 +6,7 @@ import type { TaskContext } from '../runners/runner.js';
 import type { CompiledModule } from '../runners/user-module.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { ownField } from '../support/objects.js';
-import { seededRandom } from '../support/random.js';
+import { seedMathRandom } from '../support/random.js';
 import { isPlainObject, plural, show } from '../support/text.js';
 import { loadBackend, type Tf } from '../tensorflow/backend.js';
 import { fromTensor, isTensor, rowReader } from './arrays.js';
@@ -37,7 +37,7 @@ export async function run(args: TransformArgs & MapArgs, context: TaskContext): 
   };
   const transform: Transform = async (block) => {
     // A task that is run again must give the same rows.
-    Math.random = seededRandom('map', block.placeOf(0));
+    seedMathRandom('map', block.placeOf(0));
     const { rows, columns } = await block.compute(() =>
       form === 'rows' ? mapRows(tf, block, call) : mapBlock(tf, block, call, form === 'flat'),
     );

@@ -1,23 +1,25 @@
 import { MODULE_EXTENSIONS, withCompiledModule } from '../runners/compile-module.js';
+import { filesReadBy, moduleIdentity } from '../runners/outside-reads.js';
 import { extensionOf } from '../sources/listing.js';
 import type { PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
-import { mergeConfig } from '../support/options.js';
+import { mergeConfig, type Effects } from '../support/options.js';
 import { withBlocks, type BlockOptions } from './block-job.js';
 import { loadMapModule } from './define.js';
-import { applyModel, refuseModelOptions, type ModelOptions } from './foreign/apply.js';
-import type { MapArgs } from './map-task.js';
-import { runMapping } from './mapping.js';
 import { withDestination, type OutputOptions } from './destination.js';
-import { findModelFiles } from './foreign/model-files.js';
+import { applyModel, MODEL_OUTPUT_EFFECTS, refuseModelOptions, type ModelOptions } from './foreign/apply.js';
+import { findModelFiles, pathsOfModels } from './foreign/model-files.js';
+import type { MapArgs } from './map-task.js';
+import { decidingOptions, runMapping } from './mapping.js';
 import type { OutputResult } from './output.js';
-import { readsOnImport } from '../runners/user-module.js';
 
 export interface MapOptions extends BlockOptions, OutputOptions, ModelOptions {
   /** The columns of the input to copy. The default is all. */
   keep?: readonly string[];
   config?: Record<string, unknown>;
 }
+
+export const MAP_EFFECTS: Effects<MapOptions> = { ...MODEL_OUTPUT_EFFECTS, config: 'values' };
 
 /** Adds the outputs of a `defineMap` module, or of a model from elsewhere, to each row. */
 export async function map(modulePath: PathLike, options: MapOptions): Promise<OutputResult> {
@@ -29,14 +31,11 @@ export async function map(modulePath: PathLike, options: MapOptions): Promise<Ou
     if (form === 'flat' && options.keep)
       throw new UsageError('--keep needs a row for each input row, which defineMap.flat does not give');
     const args: MapArgs = { module, config: mergeConfig(config, options.config) };
-    const identity = [
-      module.codeDigest,
-      [...readsOnImport(module)],
-      args.config,
-      (await findModelFiles(models, module.source)).digest,
-    ];
+    const frozen = await findModelFiles(models, module.source);
+    const identity = [await moduleIdentity(module), frozen.digest, decidingOptions(options, MAP_EFFECTS)];
     const mapping = {
       identity,
+      inputFiles: [...filesReadBy(module), ...pathsOfModels(frozen)],
       title: 'Mapping',
       module: 'blocks/map-task.js',
       args,
@@ -44,11 +43,7 @@ export async function map(modulePath: PathLike, options: MapOptions): Promise<Ou
       replaces: true,
     };
     return withDestination(options, (destination) =>
-      withBlocks(
-        options,
-        () => {},
-        (job) => runMapping(job, mapping, destination, options),
-      ),
+      withBlocks(options, destination, (job) => runMapping(job, mapping, destination, options)),
     );
   });
 }

@@ -1,15 +1,18 @@
 /** The driver of `map` and `predict`: a task for each group of blocks, whose rows reach the output in input order. */
 import { groupBlocks, joinNeighbours } from '../datasets/blocks.js';
+import { datasetStamp } from '../datasets/dataset.js';
 import { toDictSchema } from '../features/feature.js';
 import { dictOf, type Field } from '../features/schema.js';
+import type { RunnerOptions } from '../runners/choose.js';
 import { runStage } from '../runners/stage.js';
+import { checkInputsAreKept } from '../storage/same-file.js';
+import { digestOf } from '../support/digest.js';
 import { UsageError } from '../support/errors.js';
+import { optionsWith, type Effects } from '../support/options.js';
 import { listOf, show } from '../support/text.js';
-import type { BlockJob } from './block-job.js';
+import type { BlockJob, BlockOptions } from './block-job.js';
 import type { Destination, OutputOptions } from './destination.js';
 import { writeOutput, type OutputJob, type OutputResult } from './output.js';
-import { digestOf } from '../support/digest.js';
-import type { RunnerOptions } from '../runners/choose.js';
 import type { TransformArgs } from './transform.js';
 
 export interface Mapping {
@@ -19,6 +22,8 @@ export interface Mapping {
   args: object;
   /** What decides the outputs, in a form that is the same in every run. */
   identity: unknown;
+  /** The files of the module or the model. */
+  inputFiles: readonly string[];
   /** Columns of the input to copy; `*` is all. */
   keep: readonly string[];
   /** Whether an output takes the place of a kept column with its name. */
@@ -32,6 +37,7 @@ export async function runMapping(
   options: OutputOptions & RunnerOptions,
 ): Promise<OutputResult> {
   const { dataset, blocks, runner, scratch } = job;
+  checkInputsAreKept(destination.replaced, mapping.inputFiles);
   const kept = keptFields(toDictSchema(dataset.info.features).fields, mapping.keep);
   const task = (args: Pick<TransformArgs, 'blocks' | 'part'>) => ({
     module: mapping.module,
@@ -46,7 +52,7 @@ export async function runMapping(
   const identity = digestOf([
     mapping.identity,
     features,
-    dataset.info.splits,
+    await datasetStamp(dataset),
     dataset.slices(),
     job.args.batchSize,
     job.backend,
@@ -76,4 +82,12 @@ function keptFields(fields: readonly Field[], keep: readonly string[]): readonly
       });
     return field;
   });
+}
+
+/** The options that decide an output. The input is known by its content, wherever it lies. */
+export function decidingOptions<Options extends BlockOptions>(
+  options: Options,
+  effects: Effects<Options>,
+): Partial<Options> {
+  return optionsWith({ ...options, dataset: undefined, input: undefined }, effects, 'values', 'form');
 }

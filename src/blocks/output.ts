@@ -53,7 +53,7 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
     own && (destination.kind === 'dataset' || !isRemote(options))
       ? own
       : new Workspace('', joinPath(job.scratch, 'output'));
-  await own?.begin(workspace === own && job.identity ? `${job.identity} ${format} ${options.rawCsv}` : undefined);
+  await own?.begin(workspace === own && job.identity ? `${job.identity} ${format} ${split}` : undefined);
   if (workspace !== own) await workspace.begin();
   if (destination.kind === 'dataset') await runner.require?.([workspace.lock]);
   const parts = Array.from({ length: job.partCount }, (_, index): OutputPart => {

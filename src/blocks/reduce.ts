@@ -4,16 +4,19 @@ import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { toDictSchema } from '../features/feature.js';
 import { dictOf, isScalar, withoutOptional, type Field } from '../features/schema.js';
 import { withCompiledModule } from '../runners/compile-module.js';
+import { filesReadBy } from '../runners/outside-reads.js';
 import { runStage } from '../runners/stage.js';
 import type { FileRow } from '../sources/index.js';
 import { joinPath, type PathLike } from '../storage/paths.js';
+import { checkInputsAreKept } from '../storage/same-file.js';
 import { UsageError } from '../support/errors.js';
 import { rangesOf } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
+import type { Effects } from '../support/options.js';
 import { listOf, show } from '../support/text.js';
-import { withBlocks, type BlockJob, type BlockOptions } from './block-job.js';
+import { BLOCK_EFFECTS, withBlocks, type BlockJob, type BlockOptions } from './block-job.js';
 import { loadReduceModule } from './define.js';
-import { withDestination, type Destination, type OutputOptions } from './destination.js';
+import { OUTPUT_EFFECTS, withDestination, type Destination, type OutputOptions } from './destination.js';
 import { writeOutput, type OutputJob, type OutputResult } from './output.js';
 import type { BlocksResult, ReduceArgs, ReduceStep } from './reduce-task.js';
 
@@ -21,6 +24,8 @@ export interface ReduceOptions extends BlockOptions, OutputOptions {
   /** Gives a result for each combination of these columns' values, in their order. */
   groupBy?: readonly string[];
 }
+
+export const REDUCE_EFFECTS: Effects<ReduceOptions> = { ...BLOCK_EFFECTS, ...OUTPUT_EFFECTS, groupBy: 'values' };
 
 const FAN_IN = 32;
 /** Each key in a block costs a call of the module, so grouping takes this many blocks at once. */
@@ -44,9 +49,10 @@ export async function reduce(modulePath: PathLike, options: ReduceOptions): Prom
       const clash = [...keys, ...names].find((name, index, all) => all.indexOf(name) < index);
       if (clash !== undefined)
         throw new UsageError(`${show(clash)} is named twice among --group_by and the reductions`);
+      checkInputsAreKept(destination?.replaced ?? [], filesReadBy(module));
       return withBlocks(
         options,
-        (dataset) => keyFields(dataset, keys),
+        { replaced: destination?.replaced, check: (dataset) => keyFields(dataset, keys) },
         async (job) => {
           const batchSize = options.batchSize ?? job.args.batchSize * (keys.length > 0 ? GROUPED_BLOCKS : 1);
           const args = { ...job.args, batchSize, module, keys };

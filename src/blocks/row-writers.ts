@@ -7,9 +7,9 @@ import { jsonFormatter, valueToJson } from '../features/json-rows.js';
 import { layoutOf } from '../features/layout.js';
 import type { DictSchema } from '../features/schema.js';
 import { writeWith } from '../storage/files.js';
-import { ownField, type Row } from '../support/objects.js';
+import { loggingReads, type ReadLog } from '../storage/read-log.js';
 import { locate } from '../support/errors.js';
-import { loggingReads, type ReadLog } from '../storage/watched-reads.js';
+import { ownField, type Row } from '../support/objects.js';
 
 export interface OutputPart {
   path: string;

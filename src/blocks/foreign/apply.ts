@@ -1,30 +1,41 @@
 import { absolutePath, type PathLike } from '../../storage/paths.js';
 import { UsageError } from '../../support/errors.js';
-import { withBlocks, type BlockOptions } from '../block-job.js';
-import { runMapping } from '../mapping.js';
-import { withDestination, type OutputOptions } from '../destination.js';
+import type { Effects } from '../../support/options.js';
+import { BLOCK_EFFECTS, withBlocks, type BlockOptions } from '../block-job.js';
+import { OUTPUT_EFFECTS, withDestination, type OutputOptions } from '../destination.js';
+import { decidingOptions, runMapping } from '../mapping.js';
 import type { OutputResult } from '../output.js';
-import { findModelFiles } from './model-files.js';
 import type { ApplyArgs } from './apply-task.js';
 import type { ModelChoice } from './engine.js';
 import { locateModel } from './locate.js';
+import { findModelFiles, pathsOfModels } from './model-files.js';
 
 export interface ModelOptions extends Omit<ModelChoice, 'inputs'> {
   /** The column for each input that has another name. */
   feed?: Readonly<Record<string, string>>;
 }
 
+export type ModelOutputOptions = BlockOptions & OutputOptions & ModelOptions & { keep?: readonly string[] };
+
+export const MODEL_OUTPUT_EFFECTS: Effects<ModelOutputOptions> = {
+  ...BLOCK_EFFECTS,
+  ...OUTPUT_EFFECTS,
+  feed: 'values',
+  signature: 'values',
+  tags: 'values',
+  outputs: 'values',
+  keep: 'form',
+};
+
 /** Runs a model from elsewhere on every row. */
-export async function applyModel(
-  model: PathLike,
-  options: BlockOptions & OutputOptions & ModelOptions & { keep?: readonly string[] },
-): Promise<OutputResult> {
+export async function applyModel(model: PathLike, options: ModelOutputOptions): Promise<OutputResult> {
   const { signature, tags, outputs, feed = {}, keep = [] } = options;
   const { path } = await locateModel(absolutePath(model));
   const args: ApplyArgs = { source: { path, signature, tags, outputs, inputs: Object.keys(feed) }, feed };
-  const identity = [args, (await findModelFiles({ path }, path)).digest];
+  const files = await findModelFiles({ path }, path);
   const mapping = {
-    identity,
+    identity: [files.digest, decidingOptions(options, MODEL_OUTPUT_EFFECTS)],
+    inputFiles: pathsOfModels(files),
     title: 'Predicting',
     module: 'blocks/foreign/apply-task.js',
     args,
@@ -32,14 +43,10 @@ export async function applyModel(
     replaces: false,
   };
   return withDestination(options, (destination) =>
-    withBlocks(
-      options,
-      () => {},
-      async (job) => {
-        await job.runner.require?.([path]);
-        return runMapping(job, mapping, destination, options);
-      },
-    ),
+    withBlocks(options, destination, async (job) => {
+      await job.runner.require?.([path]);
+      return runMapping(job, mapping, destination, options);
+    }),
   );
 }
 

@@ -31,3 +31,7 @@ export async function findModelFiles(
   }
   return { models, digest: digestOf(hashes) };
 }
+
+export function pathsOfModels({ models }: ModelFiles): string[] {
+  return models.flatMap(({ folder, files }) => files.map((file) => joinPath(folder, file)));
+}
