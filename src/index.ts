@@ -1,40 +1,93 @@
 /** The public interface. Workers import it with every user's module, so what only a driver needs is loaded on first use. */
-import type * as Build from './builders/build.js';
-import type * as TestBuilder from './builders/test-builder.js';
-import type * as Verify from './datasets/verify.js';
-import type * as Evaluate from './models/evaluate.js';
-import type * as Predict from './models/predict.js';
-import type * as Train from './models/train.js';
-import type * as Analyze from './blocks/analyze.js';
-import type * as Mapping from './blocks/map.js';
-import type * as Reduce from './blocks/reduce.js';
-import type * as Export from './models/export.js';
+
+import { BLOCK_EFFECTS } from './blocks/block-job.js';
+import { BUILD_EFFECTS } from './builders/options.js';
+import { TRAIN_EFFECTS } from './models/train-options.js';
+import type { Observer } from './support/events.js';
+import { asGuest } from './support/host.js';
+import { reportUnknownOptions, type Effect } from './support/options.js';
 
 export { defineMap, defineReduce } from './blocks/define.js';
 export { defineBuilder } from './builders/define.js';
-export { openDataset } from './datasets/dataset.js';
+
 export { feature } from './features/feature.js';
 export { input } from './models/adapters.js';
 export { defineModel } from './models/define.js';
 export { source } from './sources/index.js';
 export { TfshardError, UsageError } from './support/errors.js';
 
-export const build: typeof Build.build = async (...args) => (await import('./builders/build.js')).build(...args);
-export const testBuilder: typeof TestBuilder.testBuilder = async (...args) =>
-  (await import('./builders/test-builder.js')).testBuilder(...args);
-export const train: typeof Train.train = async (...args) => (await import('./models/train.js')).train(...args);
-export const evaluate: typeof Evaluate.evaluate = async (...args) =>
-  (await import('./models/evaluate.js')).evaluate(...args);
-export const predict: typeof Predict.predict = async (...args) =>
-  (await import('./models/predict.js')).predict(...args);
-export const analyze: typeof Analyze.analyze = async (...args) =>
-  (await import('./blocks/analyze.js')).analyze(...args);
-export const map: typeof Mapping.map = async (...args) => (await import('./blocks/map.js')).map(...args);
-export const reduce = (async (...args: Parameters<typeof Reduce.reduce>) =>
-  (await import('./blocks/reduce.js')).reduce(...args)) as typeof Reduce.reduce;
-export const exportModel: typeof Export.exportModel = async (...args) =>
-  (await import('./models/export.js')).exportModel(...args);
-export const verify: typeof Verify.verify = async (...args) => (await import('./datasets/verify.js')).verify(...args);
+type Entry = (subject: never, options: never) => Promise<unknown>;
+
+/** Loads a function at its first call, reports options that it does not know, and leaves the caller's process as it was. */
+function entry<Module, Name extends keyof Module & string>(
+  load: () => Promise<Module>,
+  name: Name,
+  effectsIn: (module: Module) => Record<string, Effect>,
+): Module[Name] {
+  const call = (subject: never, options?: Observer): Promise<unknown> =>
+    asGuest(options?.onWarning, async () => {
+      const module = await load();
+      reportUnknownOptions(name, options, effectsIn(module));
+      return (module[name] as Entry)(subject, options as never);
+    });
+  return call as Module[Name];
+}
+
+export const build = entry(
+  () => import('./builders/build.js'),
+  'build',
+  () => BUILD_EFFECTS,
+);
+export const testBuilder = entry(
+  () => import('./builders/test-builder.js'),
+  'testBuilder',
+  (module) => module.TEST_EFFECTS,
+);
+export const openDataset = entry(
+  () => import('./datasets/dataset.js'),
+  'openDataset',
+  (module) => module.OPEN_EFFECTS,
+);
+export const verify = entry(
+  () => import('./datasets/verify.js'),
+  'verify',
+  (module) => module.VERIFY_EFFECTS,
+);
+export const analyze = entry(
+  () => import('./blocks/analyze.js'),
+  'analyze',
+  (module) => module.ANALYZE_EFFECTS,
+);
+export const map = entry(
+  () => import('./blocks/map.js'),
+  'map',
+  (module) => module.MAP_EFFECTS,
+);
+export const reduce = entry(
+  () => import('./blocks/reduce.js'),
+  'reduce',
+  (module) => module.REDUCE_EFFECTS,
+);
+export const train = entry(
+  () => import('./models/train.js'),
+  'train',
+  () => TRAIN_EFFECTS,
+);
+export const evaluate = entry(
+  () => import('./models/evaluate.js'),
+  'evaluate',
+  () => BLOCK_EFFECTS,
+);
+export const predict = entry(
+  () => import('./models/predict.js'),
+  'predict',
+  (module) => module.PREDICT_EFFECTS,
+);
+export const exportModel = entry(
+  () => import('./models/export.js'),
+  'exportModel',
+  (module) => module.EXPORT_EFFECTS,
+);
 
 export type { Analysis, AnalyzeOptions } from './blocks/analyze.js';
 export type { BlockOptions as EvaluateOptions } from './blocks/block-job.js';

@@ -38,7 +38,7 @@ export function addTrainCommand(program: Command): void {
     .option('--min_delta <x>', 'the least change that counts as improvement', parseNumber)
     .option('--checkpoint_steps <n>', 'save this often (default: every 30 seconds), and after each epoch', parseNumber)
     .option('--max_restarts <n>', 'how often to restart after a worker dies (default: 3)', parseNumber)
-    .option('--overwrite', 'discard the run in --model_dir, and start afresh');
+    .option('--overwrite', 'start afresh, and replace the run in --model_dir once the new one has finished');
   withEagerFlag(command);
   withExamples(
     withOutputFlags(withTensorFlags(withDataDir(command), 'one worker with every core')),

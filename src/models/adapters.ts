@@ -1,5 +1,5 @@
 import { TfshardError } from '../support/errors.js';
-import { checkOptionNames } from '../support/options.js';
+import { checkOptionNames, reportUnknownOptions } from '../support/options.js';
 
 /** How a feature becomes a tensor. It is plain data, and is saved with the model. */
 export interface Adapter {
@@ -48,7 +48,10 @@ export const input = {
   rescale: (factor: number, options: Options<'length' | 'missing'> = {}): Adapter =>
     make('raw', { ...options, factor }, ['factor', 'length', 'missing'], 'factor'),
   /** Subtracts the mean and divides by the deviation, for each place on the last axis. A missing value becomes the mean. */
-  normalize: (): Adapter => make('normalize', {}, []),
+  normalize: (...extra: never[]): Adapter => {
+    reportUnknownOptions('input.normalize', extra[0]);
+    return make('normalize', {}, []);
+  },
   /** An index into the vocabulary, with 0 for unknown and missing values. */
   lookup: (options: Options<'length' | 'maxSize'> = {}): Adapter => make('lookup', options, ['length', 'maxSize']),
   /** A class label has a place for each class; anything else is looked up first. A list sets several places. */
@@ -57,6 +60,15 @@ export const input = {
   tokens: (options: { length: number; maxSize?: number }): Adapter =>
     make('tokens', options, ['length', 'maxSize'], 'length'),
   /** Pixels from 0 to 255, times `factor`, stretched to `size`. */
-  image: ({ size, ...options }: { size?: number | readonly [number, number]; factor?: number } = {}): Adapter =>
-    make('image', { ...options, imageSize: typeof size === 'number' ? [size, size] : size }, ['imageSize', 'factor']),
+  image(options: { size?: number | readonly [number, number]; factor?: number } = {}): Adapter {
+    const { size, ...rest } = checkOptionNames('input.image', options, [
+      'size',
+      'factor',
+      ...('imageSize' in options ? ['imageSize'] : []),
+    ]);
+    return make('image', { imageSize: typeof size === 'number' ? [size, size] : size, ...rest }, [
+      'imageSize',
+      'factor',
+    ]);
+  },
 };

@@ -4,7 +4,7 @@
  *     "TFSHARD\0" | CRC-32C of the rest: int32 | header length: uint32 | header as JSON | the tensors' values, 4 bytes each
  */
 import { crc32c } from '../formats/crc32c.js';
-import { readAll, writeAll } from '../storage/files.js';
+import { readAll, readRange, sizeOf, writeAll } from '../storage/files.js';
 import { displayPath } from '../storage/paths.js';
 import { asBuffer, viewOf } from '../support/bytes.js';
 import { TfshardError } from '../support/errors.js';
@@ -66,6 +66,20 @@ export async function readCheckpoint<State>(path: string): Promise<Checkpoint<St
     return { ...tensor, values: tensor.dtype === 'float32' ? new Float32Array(buffer) : new Int32Array(buffer) };
   });
   return { state: header.state, tensors };
+}
+
+/** The step that a file was saved at, without reading its tensors. Undefined if it is absent, or damaged as reading it will show. */
+export async function savedStep(path: string): Promise<number | undefined> {
+  try {
+    const length = Math.min((await readRange(path, 0, PREFIX_BYTES)).readUInt32LE(12), await sizeOf(path));
+    return (
+      JSON.parse((await readRange(path, PREFIX_BYTES, PREFIX_BYTES + length)).toString()) as Checkpoint<{
+        step: number;
+      }>
+    ).state.step;
+  } catch {
+    return undefined;
+  }
 }
 
 export function checkFormatVersion(version: number, path: string): void {

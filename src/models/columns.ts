@@ -14,7 +14,7 @@ export interface Column extends Adapter {
   isLabel: boolean;
   /** What the feature is declared to hold. Unknown where `prepare` makes the value. */
   holds?: 'integers' | 'floats';
-  /** The type of the feature's values. Pixels are uint8. */
+  /** The type of the feature's values. Pixels have that of their image. */
   storedAs?: Dtype;
   classes?: { count: number; names?: readonly string[] };
 }
@@ -27,6 +27,11 @@ export interface Encoding<Kind extends Column = FittedColumn> {
   /** The image features that are decoded, with their channels. */
   images: [path: string, channels: number][];
   config: Record<string, unknown>;
+  /** The features of the training data, and the cells that stood for missing values in its files. Older models have neither. */
+  features?: Schema;
+  nullValues?: readonly string[];
+  /** In `predict`, the labels, which may be absent or anything at all. Never saved. */
+  unusedLabels?: readonly string[];
 }
 
 export function planColumns(
@@ -53,7 +58,7 @@ export function planColumns(
       if (inner !== undefined && !(isPlainObject(inner) && typeof inner.adapter === 'string'))
         return bind(inner, isLabel, `${prefix}${name}/`);
       const path = prefix + name;
-      if (!definition.prepare && !features.has(path)) throw missingFeature(path, info);
+      if (!definition.prepare && !features.has(path)) throw missingFeature(path, info.features);
       return describeColumn(
         path,
         isLabel,
@@ -71,7 +76,9 @@ export function planColumns(
   const columns = [...inputs, ...bind(definition.labels ?? fromKeys(info.supervisedKeys?.[1]), true)];
   const isUsed = (path: string): boolean =>
     definition.prepare !== undefined || columns.some((column) => column.path === path);
-  return { columns, config, images: imagesOf(info.features).filter(([path]) => isUsed(path)) };
+  // `prepare` gets a list of images as it is stored.
+  const images = imagesOf(info.features, definition.prepare === undefined).filter(([path]) => isUsed(path));
+  return { columns, config, images, features: info.features, nullValues: info.nullValues };
 }
 
 function describeColumn(
@@ -81,7 +88,7 @@ function describeColumn(
   feature: Schema | undefined,
   isPrepared: boolean,
 ): Column {
-  const dtype = feature && 'dtype' in feature ? feature.dtype : undefined;
+  const dtype = feature && feature.kind !== 'image' && 'dtype' in feature ? feature.dtype : undefined;
   const classes = feature?.kind === 'classLabel' ? { count: feature.numClasses, names: feature.names } : undefined;
   const holds =
     classes || (dtype && isNumeric(dtype) && !isFloat(dtype))
@@ -95,36 +102,31 @@ function describeColumn(
     path,
     isLabel,
     classes,
-    storedAs: classes ? 'int64' : isPrepared ? undefined : feature?.kind === 'image' ? 'uint8' : dtype,
+    storedAs: classes
+      ? 'int64'
+      : isPrepared
+        ? undefined
+        : feature?.kind === 'image'
+          ? (feature.dtype ?? 'uint8')
+          : dtype,
     holds: isPrepared && holds === 'integers' && !classes ? undefined : holds,
   };
 }
 
-function imagesOf(schema: Schema, prefix = ''): Encoding['images'] {
+function imagesOf(schema: Schema, entersLists: boolean, prefix = ''): Encoding['images'] {
   const plain = plainSchema(withoutOptional(schema));
   if (plain.kind === 'image') return [[prefix.slice(0, -1), plain.shape[2] ?? 3]];
-  return plain.kind === 'dict' ? plain.fields.flatMap(([name, field]) => imagesOf(field, `${prefix}${name}/`)) : [];
+  if (plain.kind === 'sequence')
+    return entersLists && plain.inner.kind === 'image' ? imagesOf(plain.inner, false, prefix) : [];
+  return plain.kind === 'dict'
+    ? plain.fields.flatMap(([name, field]) => imagesOf(field, entersLists, `${prefix}${name}/`))
+    : [];
 }
 
-function missingFeature(path: string, info: DatasetInfo): TfshardError {
+export function missingFeature(path: string, features: Schema): TfshardError {
   return new TfshardError(`the model needs the feature ${show(path)}, which the data lacks`, {
-    hint: `Its features are ${listOf(leavesOf(info.features).map(([name]) => name))}.`,
+    hint: `Its features are ${listOf(leavesOf(features).map(([name]) => name))}.`,
   });
-}
-
-/** Checks that other data than the training split can feed these columns, and means the same by its labels. */
-export function checkColumnsFit(columns: readonly Column[], info: DatasetInfo, isPrepared: boolean): void {
-  const features = new Map(leavesOf(info.features));
-  for (const { path, classes } of columns) {
-    const feature = features.get(path);
-    if (!feature && !isPrepared) throw missingFeature(path, info);
-    const names = feature?.kind === 'classLabel' ? feature.names : undefined;
-    if (names && classes?.names && names.some((name, index) => name !== classes.names?.[index])) {
-      throw new TfshardError(
-        `the classes of ${show(path)} are ${listOf(names)} here, but were ${listOf(classes.names)} in training`,
-      );
-    }
-  }
 }
 
 /** Values nested as their columns' paths say. */

@@ -14,17 +14,22 @@ export interface EvaluateResult {
 
 /** The loss and metrics over every row, each row counting once. */
 export function evaluate(modelDir: PathLike, options: BlockOptions): Promise<EvaluateResult> {
-  return withTrainedModel(modelDir, options, true, async ({ args, dataset, blocks, runner }, model) => {
-    const module = 'models/evaluate-task.js';
-    const tasks = groupBlocks(blocks).map((group) => ({ module, args: { ...args, model, blocks: group } }));
-    const scores = await runStage<Score & { problem?: string }>(
-      runner,
-      { title: 'Evaluating', tasks, totalRows: dataset.count() },
-      options,
-    );
-    const [total, problem] = [addScores(scores), scores.find((score) => score.problem)?.problem];
-    if (problem) options.onWarning?.(eagerNotice(problem));
-    const [metrics] = await runner.runTasks<Record<string, string>>([{ module, args: { ...args, model, total } }]);
-    return { examples: total.rows, metrics: asNumbers(metrics) };
-  });
+  return withTrainedModel(
+    modelDir,
+    options,
+    { needsLabels: true },
+    async ({ args, dataset, blocks, runner }, model) => {
+      const module = 'models/evaluate-task.js';
+      const tasks = groupBlocks(blocks).map((group) => ({ module, args: { ...args, model, blocks: group } }));
+      const scores = await runStage<Score & { problem?: string }>(
+        runner,
+        { title: 'Evaluating', tasks, totalRows: dataset.count() },
+        options,
+      );
+      const [total, problem] = [addScores(scores), scores.find((score) => score.problem)?.problem];
+      if (problem) options.onWarning?.(eagerNotice(problem));
+      const [metrics] = await runner.runTasks<Record<string, string>>([{ module, args: { ...args, model, total } }]);
+      return { examples: total.rows, metrics: asNumbers(metrics) };
+    },
+  );
 }

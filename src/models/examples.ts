@@ -1,29 +1,28 @@
 /** Reads rows and takes each column's value from them, after decoding images and calling `prepare`. */
 import type { RowBlock } from '../blocks/block.js';
-import { copyOf, valueAt } from '../blocks/values.js';
+import { copyOf, decodeImages, replaceAt, shapedPixels, valueAt } from '../blocks/values.js';
 import { ShardReader, type ShardFormat } from '../datasets/shard-reader.js';
 import type { ShardSlice } from '../datasets/slices.js';
+import { leavesOf } from '../features/schema.js';
 import { isShaped } from '../features/tensors.js';
 import type { ShapedValues } from '../features/types.js';
-import { decodeImage, decodeSmallPng } from '../formats/image.js';
+import { resizePixels, type DecodeOptions } from '../formats/image.js';
 import type { Pixels } from '../formats/png.js';
 import type { Pending } from '../support/async.js';
 import { locate } from '../support/errors.js';
-import { setField, type Row } from '../support/objects.js';
+import type { Row } from '../support/objects.js';
 import type { Batch } from './batch.js';
 import type { Column, Encoding } from './columns.js';
+import { conformersFor, type Conformer } from './conform.js';
 import type { ModelDefinition } from './define.js';
 
 export type ExampleConsumer = (values: unknown[], row: Row) => Pending | void;
 
-const shaped = ({ data, height, width, channels }: Pixels): ShapedValues => ({
-  data,
-  shape: [height, width, channels],
-});
-
 export class ExampleSource {
   private readonly reader: ShardReader;
   private readonly paths: string[][];
+  private readonly conformers: Conformer[];
+  private readonly images: [path: string, options: DecodeOptions][];
 
   constructor(
     format: ShardFormat,
@@ -33,6 +32,17 @@ export class ExampleSource {
   ) {
     this.reader = new ShardReader(format);
     this.paths = encoding.columns.map(({ path }) => path.split('/'));
+    this.conformers = conformersFor(encoding, format.features, prepare !== undefined);
+    const [trained, given] = [encoding.features ?? format.features, format.features].map(
+      (features) => new Map(leavesOf(features)),
+    );
+    this.images = encoding.images.flatMap(([path, channels]) => {
+      const [leaf, stored] = [trained.get(path), given.get(path)];
+      if (stored?.kind !== 'image') return [];
+      // Images are resized as the training images were when those were built.
+      const size = leaf?.kind === 'image' && leaf.resize ? (leaf.shape.slice(0, 2) as [number, number]) : undefined;
+      return [[path, { channels, size, dtype: stored.dtype, isIndexed: stored.palette === 'indexes' }]];
+    });
   }
 
   /** The hook may give another result each time, so its rows cannot be kept. */
@@ -42,7 +52,7 @@ export class ExampleSource {
 
   /** `row` is the row as it is stored. An error names the shard and the row's place in it, which is its key. */
   async read(slices: readonly ShardSlice[], consume: ExampleConsumer): Promise<void> {
-    const isPlain = !this.prepare && this.encoding.images.length === 0;
+    const isPlain = !this.prepare && this.images.length + this.conformers.length === 0;
     for (const slice of slices) {
       let position = slice.skip;
       for await (const rows of this.reader.read(slice)) {
@@ -64,7 +74,7 @@ export class ExampleSource {
 
   /** The same for rows that have been read already. */
   async fill(batch: Batch, block: RowBlock): Promise<void> {
-    const isPlain = !this.prepare && this.encoding.images.length === 0;
+    const isPlain = !this.prepare && this.images.length + this.conformers.length === 0;
     try {
       for (const row of block.rows)
         batch.add(isPlain ? this.paths.map((names) => valueAt(row, names)) : await this.valuesOf(row));
@@ -74,19 +84,13 @@ export class ExampleSource {
   }
 
   private async valuesOf(stored: Row): Promise<unknown[]> {
-    const { images, columns, config } = this.encoding;
+    const { columns, config } = this.encoding;
     // What `prepare` changes must not reach the columns that `predict` passes through.
-    let row: object = copyOf(stored, this.prepare !== undefined) as Row;
-    for (const [path, channels] of images) {
-      const names = path.split('/');
-      const bytes = valueAt(row, names);
-      if (!Buffer.isBuffer(bytes)) continue;
-      const small = decodeSmallPng(bytes);
-      setField(
-        valueAt(row, names.slice(0, -1)) as Row,
-        names.at(-1)!,
-        shaped(small?.channels === channels ? small : await decodeImage(bytes, { channels })),
-      );
+    let row: object = copyOf(stored, this.prepare !== undefined || this.conformers.length > 0) as Row;
+    for (const { path, conform } of this.conformers) replaceAt(row, path.split('/'), conform);
+    for (const [path, options] of this.images) {
+      const pixels = await decodeImages(valueAt(row, path.split('/')), options, path);
+      replaceAt(row, path.split('/'), () => pixels);
     }
     if (this.prepare) row = await this.prepare(row, { config, training: this.training });
     const values = this.paths.map((names) => valueAt(row, names));
@@ -94,13 +98,16 @@ export class ExampleSource {
       const image = values[index];
       if (adapter !== 'image' || !size || !isShaped(image)) continue;
       const [height, width, channels = 1] = image.shape;
-      values[index] = shaped(
-        await decodeImage(
-          { data: Uint8Array.from(image.data as ArrayLike<number>), height, width, channels },
-          { channels, size },
-        ),
-      );
+      values[index] = shapedPixels(await resizePixels({ data: pixelData(image.data), height, width, channels }, size));
     }
     return values;
   }
+}
+
+/** `prepare` may give pixels as any numbers. Only bytes are resized as bytes. */
+function pixelData(data: ShapedValues['data']): Pixels['data'] {
+  if (data instanceof Uint8Array) return data;
+  const numbers = Float32Array.from(data as ArrayLike<number>, Number);
+  const areBytes = !(data instanceof Uint16Array) && numbers.every((value) => (value & 255) === value);
+  return areBytes && !(data instanceof Float32Array) ? Uint8Array.from(numbers) : numbers;
 }

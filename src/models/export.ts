@@ -1,13 +1,15 @@
 import { withCompiledModule } from '../runners/compile-module.js';
 import { exists, makeFolder } from '../storage/files.js';
 import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/paths.js';
+import { checkInputsAreKept } from '../storage/same-file.js';
 import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
+import { OBSERVER_EFFECTS, type Effects } from '../support/options.js';
 import { show } from '../support/text.js';
 import { withTensorWorkers } from '../tensorflow/workers.js';
-import type { ExportedSignature } from './export-task.js';
 import { loadModelModule } from './define.js';
-import { findTrainedModel, MODEL_FILES } from './model-folder.js';
+import type { ExportedSignature } from './export-task.js';
+import { findTrainedModel, MODEL_FILES, ownFilesOfModel } from './model-folder.js';
 
 export interface ExportOptions extends Observer {
   /** The SavedModel's folder. The default is `saved_model` in the model's own. */
@@ -15,17 +17,28 @@ export interface ExportOptions extends Observer {
   overwrite?: boolean;
 }
 
+export const EXPORT_EFFECTS: Effects<ExportOptions> = { ...OBSERVER_EFFECTS, output: 'place', overwrite: 'extent' };
+
 export interface ExportResult extends ExportedSignature {
   path: string;
 }
 
 /** Writes a trained model as a SavedModel that takes features as the dataset has them, in batches of any size. */
 export async function exportModel(modelDir: PathLike, options: ExportOptions = {}): Promise<ExportResult> {
-  const folder = absolutePath(modelDir);
-  const { weightsPath } = await findTrainedModel(folder, options);
-  const target = options.output === undefined ? joinPath(folder, MODEL_FILES.exported) : absolutePath(options.output);
+  const { folder, weightsPath } = await findTrainedModel(absolutePath(modelDir), options);
+  const target =
+    options.output === undefined
+      ? joinPath(absolutePath(modelDir), MODEL_FILES.exported)
+      : absolutePath(options.output);
   const path = joinPath(target, 'saved_model.pb');
-  if (options.output !== undefined && !options.overwrite && (await exists(path)))
+  checkInputsAreKept(
+    [path],
+    (await ownFilesOfModel(folder)).map((file) => joinPath(folder, file)),
+  );
+  // Ours has no variables, so one that has was saved by another program.
+  const mayBeReplaced =
+    options.overwrite || (options.output === undefined && !(await exists(joinPath(target, 'variables'))));
+  if (!mayBeReplaced && (await exists(path)))
     throw new TfshardError(`${displayPath(target)} already holds a SavedModel`, {
       hint: 'Give --overwrite to replace it.',
     });

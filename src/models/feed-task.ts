@@ -4,6 +4,7 @@ import { parentPort } from 'node:worker_threads';
 import type { ShardFormat } from '../datasets/shard-reader.js';
 import type { GangPlace } from '../runners/protocol.js';
 import type { CompiledModule } from '../runners/user-module.js';
+import { reportingReads, type Watch } from '../storage/watched-reads.js';
 import { serializeError, type SerializedError } from '../support/errors.js';
 import type { BatchArrays } from './batch.js';
 import type { Encoding } from './columns.js';
@@ -20,22 +21,22 @@ export interface FeedArgs {
   place: GangPlace;
   firstStep: number;
   totalSteps: number;
+  watch?: Watch;
 }
 
-export type FeedMessage = { batch: BatchArrays; globalRows: number } | { error: SerializedError };
+export type FeedMessage = { batch: BatchArrays; globalRows: number; reads: string[] } | { error: SerializedError };
 
 /** Each message from the parent allows this many more batches, and two such allowances are open at a time. */
 export const BATCHES_AHEAD = 4;
 
-export async function run({
-  module,
-  format,
-  encoding,
-  schedule,
-  place,
-  firstStep,
-  totalSteps,
-}: FeedArgs): Promise<void> {
+export function run(args: FeedArgs): Promise<void> {
+  return reportingReads(args.module && args.watch, (newReads) => feedSteps(args, newReads));
+}
+
+async function feedSteps(
+  { module, format, encoding, schedule, place, firstStep, totalSteps }: FeedArgs,
+  newReads: () => string[],
+): Promise<void> {
   const port = parentPort!;
   const allowances = on(port, 'message');
   try {
@@ -51,7 +52,7 @@ export async function run({
       const { batch, globalRows } = await rows.batchAt(step);
       const arrays = batch.arrays.map((_, index) => batch.valuesOf(index));
       port.postMessage(
-        { batch: { rows: batch.rows, arrays }, globalRows } satisfies FeedMessage,
+        { batch: { rows: batch.rows, arrays }, globalRows, reads: newReads() } satisfies FeedMessage,
         arrays.map(({ buffer }) => buffer as ArrayBuffer),
       );
     }

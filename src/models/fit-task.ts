@@ -1,17 +1,17 @@
+import { addToMoments, noMoments, type Moments } from '../blocks/statistics/moments.js';
+import { flatten } from '../blocks/values.js';
 import type { ShardFormat } from '../datasets/shard-reader.js';
 import type { ShardSlice } from '../datasets/slices.js';
 import { valueError } from '../features/scalars.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import type { CompiledModule } from '../runners/user-module.js';
-import { seededRandom } from '../support/random.js';
+import { seedMathRandom } from '../support/random.js';
 import type { Column, Encoding } from './columns.js';
 import { loadModelModule } from './define.js';
 import { ExampleSource } from './examples.js';
+import { TermCounter, type CountsFile } from './term-counts.js';
 import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
-import { flatten } from '../blocks/values.js';
-import { addToMoments, noMoments, type Moments } from '../blocks/statistics/moments.js';
-import { ValueCounts } from '../blocks/statistics/value-counts.js';
 
 export interface FitArgs {
   module: CompiledModule;
@@ -24,35 +24,40 @@ export interface ColumnStatistics {
   /** That of the first value that was there. */
   shape?: readonly number[];
   missing: number;
-  terms: [term: string, count: number][];
+  terms: CountsFile[];
   moments: Moments[];
 }
 
 export async function run(
-  { module, format, encoding, blocks }: FitArgs,
+  { module, format, encoding, blocks, stem }: FitArgs & { stem: string },
   context: TaskContext,
 ): Promise<ColumnStatistics[]> {
   const { prepare } = await loadModelModule(module);
   const counter = new RowCounter(context);
-  const found = encoding.columns.map((column) => ({
+  const found = encoding.columns.map((column, index) => ({
     column,
     statistics: { missing: 0, terms: [], moments: [] },
-    counts: new ValueCounts(),
+    counts: new TermCounter(`${stem}-${index}`),
   }));
-  Math.random = seededRandom('fit', blocks[0].file, blocks[0].skip);
+  if (prepare) seedMathRandom('fit', blocks[0].file, blocks[0].skip);
   await new ExampleSource(format, encoding, prepare, false).read(blocks, (values) => {
     for (const [index, { column, statistics, counts }] of found.entries())
       observe(values[index], column, statistics, counts);
-    return counter.add() ? counter.report() : undefined;
+    const full = found.filter(({ counts }) => counts.isFull);
+    const isDue = counter.add();
+    return isDue || full.length > 0
+      ? Promise.all(full.map(({ counts }) => counts.spill())).then(() => counter.report())
+      : undefined;
   });
+  for (const { counts } of found) await counts.spill();
   await counter.report();
   return found.map(({ statistics, counts }) => ({
     ...statistics,
-    terms: [...counts.state.counts] as [string, number][],
+    terms: counts.files,
   }));
 }
 
-function observe(value: unknown, column: Column, statistics: ColumnStatistics, counts: ValueCounts): void {
+function observe(value: unknown, column: Column, statistics: ColumnStatistics, counts: TermCounter): void {
   if (isMissing(value)) return void statistics.missing++;
   if (statistics.shape && typeof value === 'string' && column.adapter === 'lookup') return counts.add(value);
   if (statistics.shape && Number.isFinite(value) && column.adapter === 'normalize')

@@ -1,31 +1,38 @@
 /** Fits the input adapters in a parallel pass. The tasks and their order do not depend on the runner, so neither does the result. */
+import { mergeMoments, noMoments } from '../blocks/statistics/moments.js';
 import { groupBlocks } from '../datasets/blocks.js';
 import { countRows, subslices } from '../datasets/slices.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
+import { joinPath } from '../storage/paths.js';
+import { mapConcurrently } from '../support/async.js';
 import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { product, sum } from '../support/numbers.js';
 import { plural, show } from '../support/text.js';
 import type { Column, Encoding, FittedColumn } from './columns.js';
 import type { ColumnStatistics, FitArgs } from './fit-task.js';
+import { commonestTerms } from './term-counts.js';
 import { needsVocabulary } from './values.js';
-import { mergeMoments, noMoments } from '../blocks/statistics/moments.js';
-import { ValueCounts } from '../blocks/statistics/value-counts.js';
 
 /** Where no adapter needs statistics, this many rows are enough to learn the shapes. */
 const SHAPE_SAMPLE_ROWS = 100;
 const LARGE_ROWS = 300_000;
 
-export async function fitEncoding(args: FitArgs, runner: Runner, observer: Observer): Promise<Encoding> {
+export async function fitEncoding(
+  args: FitArgs,
+  runner: Runner,
+  scratch: string,
+  observer: Observer,
+): Promise<Encoding> {
   const { encoding } = args;
   const needsPass = encoding.columns.some(
     (column) => column.adapter === 'normalize' || column.missing !== undefined || needsVocabulary(column),
   );
   const blocks = needsPass ? args.blocks : subslices(args.blocks, 0, SHAPE_SAMPLE_ROWS);
-  const tasks = groupBlocks(blocks).map((group) => ({
+  const tasks = groupBlocks(blocks).map((group, index) => ({
     module: 'models/fit-task.js',
-    args: { ...args, blocks: group },
+    args: { ...args, blocks: group, stem: joinPath(scratch, `terms-${index}`) },
   }));
   const results = await runStage<ColumnStatistics[]>(
     runner,
@@ -34,7 +41,7 @@ export async function fitEncoding(args: FitArgs, runner: Runner, observer: Obser
   );
   return {
     ...encoding,
-    columns: encoding.columns.map((column, index) =>
+    columns: await mapConcurrently(encoding.columns, 1, (column, index) =>
       fitColumn(
         column,
         results.map((result) => result[index]),
@@ -44,7 +51,11 @@ export async function fitEncoding(args: FitArgs, runner: Runner, observer: Obser
   };
 }
 
-function fitColumn(column: Column, parts: readonly ColumnStatistics[], observer: Observer): FittedColumn {
+async function fitColumn(
+  column: Column,
+  parts: readonly ColumnStatistics[],
+  observer: Observer,
+): Promise<FittedColumn> {
   const { adapter, path, classes, length } = column;
   const seenShape = parts.find((part) => part.shape)?.shape;
   if (!seenShape)
@@ -53,12 +64,10 @@ function fitColumn(column: Column, parts: readonly ColumnStatistics[], observer:
     });
   const shape = length === undefined ? [...seenShape] : [length];
   if (needsVocabulary(column)) {
-    const counts = new ValueCounts();
-    for (const { terms } of parts) for (const [term, count] of terms) counts.add(term, count);
-    const vocabulary = counts
-      .sorted()
-      .slice(0, column.maxSize)
-      .map(([term]) => term as string);
+    const vocabulary = await commonestTerms(
+      parts.flatMap(({ terms }) => terms),
+      column.maxSize,
+    );
     const size = vocabulary.length + (adapter === 'tokens' ? 2 : 1);
     return {
       ...column,

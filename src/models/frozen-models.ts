@@ -8,9 +8,11 @@ import { MODEL_FILES } from './model-folder.js';
 
 const copyFolder = (modelDir: string, index: number): string => joinPath(modelDir, MODEL_FILES.frozen, String(index));
 
-export async function copyModelsInto(modelDir: string, { models }: ModelFiles): Promise<void> {
+/** Returns the copies' paths from the model's folder. */
+export async function copyModelsInto(modelDir: string, { models }: ModelFiles): Promise<string[]> {
   for (const [index, { folder, files }] of models.entries())
     await copyFiles(folder, copyFolder(modelDir, index), files);
+  return models.flatMap(({ files }, index) => files.map((file) => `${MODEL_FILES.frozen}/${index}/${file}`));
 }
 
 /** The same sources, with the paths of their copies. */

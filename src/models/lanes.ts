@@ -7,7 +7,7 @@
 import { countRows, subslices, type ShardSlice } from '../datasets/slices.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { MIB, product, sum } from '../support/numbers.js';
-import { permutation, seededRandom } from '../support/random.js';
+import { permutation, seededRandom, seedMathRandom } from '../support/random.js';
 import { Batch } from './batch.js';
 import type { FittedColumn } from './columns.js';
 import type { ExampleSource } from './examples.js';
@@ -37,9 +37,11 @@ export function stepsPerPass({ blocks, batchSize, dropRemainder }: Schedule): nu
 
 /** How many decoded rows the workers together hold. */
 export function rowsInBudget(columns: readonly FittedColumn[]): number {
-  return (
-    ((numberFromEnvironment('TFSHARD_SHUFFLE_MB') ?? 512) * MIB) / (4 * sum(columns.map(({ shape }) => product(shape))))
-  );
+  return shuffleBudgetBytes() / (4 * sum(columns.map(({ shape }) => product(shape))));
+}
+
+export function shuffleBudgetBytes(): number {
+  return (numberFromEnvironment('TFSHARD_SHUFFLE_MB') ?? 512) * MIB;
 }
 
 export class TrainingRows {
@@ -144,7 +146,7 @@ export class TrainingRows {
   private async decode(slices: ShardSlice[], key: string): Promise<Batch> {
     const rows = new Batch(this.columns, countRows(slices));
     // Random augmentation in `prepare` repeats with the seed.
-    Math.random = seededRandom('prepare', this.schedule.seed, key);
+    seedMathRandom('prepare', this.schedule.seed, key);
     await this.source.read(slices, (values) => rows.add(values));
     return rows;
   }

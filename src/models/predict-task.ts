@@ -5,14 +5,15 @@ import { tensorOf, type Field } from '../features/schema.js';
 import type { TaskContext } from '../runners/runner.js';
 import { UsageError } from '../support/errors.js';
 import { listOf, show } from '../support/text.js';
-import { Batch } from './batch.js';
-import { classesOf, type FittedColumn } from './columns.js';
-import { ExampleSource } from './examples.js';
-import { loadTrained, type ModelRef } from './model-ref.js';
-import type { Network } from './network.js';
 import { rememberLast } from '../support/unrolled.js';
 import { Traced } from '../tensorflow/tracing/traced.js';
 import { eagerNotice } from '../tensorflow/workers.js';
+import { Batch } from './batch.js';
+import { classesOf, type FittedColumn } from './columns.js';
+import { withoutLabels } from './conform.js';
+import { ExampleSource } from './examples.js';
+import { loadTrained, type ModelRef } from './model-ref.js';
+import type { Network } from './network.js';
 
 export interface PredictArgs {
   model: ModelRef;
@@ -25,12 +26,7 @@ const computerFor = rememberLast<Computer>();
 
 export async function run(args: TransformArgs & PredictArgs, context: TaskContext): Promise<PartResult | Field[]> {
   const network = await loadTrained(args.model, args);
-  const source = new ExampleSource(
-    args.format,
-    { ...network.encoding, columns: network.inputs },
-    network.definition.prepare,
-    false,
-  );
+  const source = new ExampleSource(args.format, withoutLabels(network.encoding), network.definition.prepare, false);
   const compute = computerFor(args.model.weightsPath, () =>
     outputComputer(network, args.outputs, args.model.isEager ? undefined : args.batchSize),
   );

@@ -1,11 +1,13 @@
 import type { BlockOptions } from '../blocks/block-job.js';
-import { applyModel, refuseModelOptions, type ModelOptions } from '../blocks/foreign/apply.js';
-import { runMapping } from '../blocks/mapping.js';
 import { withDestination, type OutputOptions } from '../blocks/destination.js';
+import { applyModel, MODEL_OUTPUT_EFFECTS, refuseModelOptions, type ModelOptions } from '../blocks/foreign/apply.js';
+import { decidingOptions, runMapping } from '../blocks/mapping.js';
 import type { OutputResult } from '../blocks/output.js';
+import { filesReadBy, moduleIdentity } from '../runners/outside-reads.js';
 import { sha256OfFile } from '../storage/hash-file.js';
 import { absolutePath, type PathLike } from '../storage/paths.js';
-import { readManifest } from './model-folder.js';
+import type { Effects } from '../support/options.js';
+import { currentRunFolder, readManifest } from './model-folder.js';
 import type { PredictArgs } from './predict-task.js';
 import { withTrainedModel } from './trained.js';
 
@@ -14,18 +16,35 @@ export interface PredictOptions extends BlockOptions, OutputOptions, ModelOption
   keep?: readonly string[];
 }
 
+export const PREDICT_EFFECTS: Effects<PredictOptions> = MODEL_OUTPUT_EFFECTS;
+
 /** Writes a row for each input row, in input order. `model` is a `modelDir` of `train`, or a model from elsewhere. */
 export async function predict(model: PathLike, options: PredictOptions): Promise<OutputResult> {
-  if (!(await readManifest(absolutePath(model)))) return applyModel(model, options);
+  if (!(await readManifest(await currentRunFolder(absolutePath(model))))) return applyModel(model, options);
   refuseModelOptions(options);
   return withDestination(options, (destination) =>
-    withTrainedModel(model, options, false, async (job, trained) => {
+    withTrainedModel(model, options, { needsLabels: false, replaced: destination.replaced }, async (job, trained) => {
       const { outputs, keep = [], eager } = options;
+      const { module, folder, weightsPath } = trained;
       const args: PredictArgs = { model: trained, outputs };
-      const identity = [await sha256OfFile(trained.weightsPath), await readManifest(trained.folder), outputs, eager];
+      const identity = [
+        await sha256OfFile(weightsPath),
+        await readManifest(folder),
+        await moduleIdentity(module),
+        decidingOptions(options, PREDICT_EFFECTS),
+        eager,
+      ];
       return runMapping(
         job,
-        { title: 'Predicting', module: 'models/predict-task.js', args, identity, keep, replaces: false },
+        {
+          title: 'Predicting',
+          module: 'models/predict-task.js',
+          args,
+          identity,
+          inputFiles: [weightsPath, ...filesReadBy(module)],
+          keep,
+          replaces: false,
+        },
         destination,
         options,
       );

@@ -1,11 +1,12 @@
 import { EventWriter } from '../formats/tensorboard.js';
+import { joinPath } from '../storage/paths.js';
 import { formatCount } from '../support/text.js';
 import { eagerNotice, fallbackNotice } from '../tensorflow/workers.js';
 import { asNumbers } from './metrics.js';
 import { MODEL_FILES } from './model-folder.js';
+import type { RunFolder } from './run-folder.js';
 import type { TrainOptions } from './train-options.js';
 import type { TrainArgs, TrainMessage } from './train-protocol.js';
-import { joinPath } from '../storage/paths.js';
 
 /** Turns a gang's messages into progress, warnings and TensorBoard events. */
 export class TrainMonitor {
@@ -16,6 +17,7 @@ export class TrainMonitor {
   constructor(
     private readonly args: TrainArgs,
     private readonly options: TrainOptions,
+    private readonly run: RunFolder,
   ) {
     const writer = (name: string): EventWriter => new EventWriter(joinPath(args.folder, MODEL_FILES.logs, name));
     this.logs = { train: writer('train'), validation: writer('validation') };
@@ -29,6 +31,9 @@ export class TrainMonitor {
     const { options, logs } = this;
     const { totalSteps, stepsPerEpoch } = this.args;
     const { step } = message;
+    if (message.type === 'reads') return this.run.noteReads(message.keys);
+    // A failure to record shows when the run finishes.
+    if (message.type === 'started' || message.type === 'epoch') void this.run.record();
     if (message.type === 'started') {
       if (this.resumedFrom === undefined) {
         if (message.nativeProblem) options.onWarning?.(fallbackNotice(message.nativeProblem));

@@ -1,8 +1,8 @@
 import type { PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
-import { checkChoice, checkCount } from '../support/options.js';
-import type { TensorOptions } from '../tensorflow/workers.js';
+import { checkChoice, checkCount, type Effects } from '../support/options.js';
+import { TENSOR_EFFECTS, type TensorOptions } from '../tensorflow/workers.js';
 import type { TrainArgs } from './train-protocol.js';
 
 export interface EpochResult {
@@ -43,6 +43,33 @@ export interface TrainOptions extends TensorOptions, Observer {
   overwrite?: boolean;
   onEpoch?: (result: EpochResult) => void;
 }
+
+/** A run's identity is derived from this table; see run-identity.ts. */
+export const TRAIN_EFFECTS: Effects<TrainOptions> = {
+  ...TENSOR_EFFECTS,
+  dataset: 'values',
+  split: 'values',
+  validationDataset: 'values',
+  validationSplit: 'values',
+  stepsPerEpoch: 'values',
+  batchSize: 'values',
+  dropRemainder: 'values',
+  disableShuffling: 'values',
+  seed: 'values',
+  config: 'values',
+  initFrom: 'values',
+  monitor: 'values',
+  monitorMode: 'values',
+  minDelta: 'values',
+  epochs: 'extent',
+  maxSteps: 'extent',
+  patience: 'extent',
+  overwrite: 'extent',
+  modelDir: 'place',
+  checkpointSteps: 'nothing',
+  maxRestarts: 'nothing',
+  onEpoch: 'nothing',
+};
 
 export function checkTrainOptions(options: TrainOptions): void {
   if (options?.dataset === undefined || options.modelDir === undefined)

@@ -2,6 +2,7 @@
 import type { ShardFormat } from '../datasets/shard-reader.js';
 import type { ShardSlice } from '../datasets/slices.js';
 import type { CompiledModule } from '../runners/user-module.js';
+import type { Watch } from '../storage/watched-reads.js';
 import type { BackendChoice } from '../tensorflow/backend.js';
 import type { Encoding } from './columns.js';
 import type { Schedule } from './lanes.js';
@@ -24,6 +25,8 @@ export interface TrainArgs extends BackendChoice {
   isEager: boolean;
   isPrepared: boolean;
   initialWeights?: string;
+  /** Set where the workers share the driver's files, so that what the module reads can be recorded. */
+  watch?: Watch;
 }
 
 export interface EpochRecord {
@@ -45,6 +48,7 @@ export interface TrainState {
 
 export type TrainMessage =
   | { type: 'started'; step: number; nativeProblem?: string; warning?: string }
+  | { type: 'reads'; step: number; keys: string[] }
   | { type: 'validating'; step: number }
   | { type: 'eager'; step: number; problem: string }
   | { type: 'progress'; step: number; rows: number; metrics: Record<string, string> }

@@ -2,8 +2,9 @@ import { subslices } from '../datasets/slices.js';
 import type { GangContext } from '../runners/runner.js';
 import { exists } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
+import { reportingReads } from '../storage/watched-reads.js';
 import { locate, TfshardError } from '../support/errors.js';
-import { seededRandom } from '../support/random.js';
+import { seedMathRandom } from '../support/random.js';
 import { explainMissingKernel, loadBackend } from '../tensorflow/backend.js';
 import { Batch } from './batch.js';
 import { readCheckpoint } from './checkpoint.js';
@@ -20,7 +21,11 @@ import { Training } from './training.js';
 const TRIAL_ROWS = 2;
 
 /** One member of a training gang. */
-export async function run(args: TrainArgs, gang: GangContext): Promise<TrainOutcome> {
+export function run(args: TrainArgs, gang: GangContext): Promise<TrainOutcome> {
+  return reportingReads(args.watch, (newReads) => trainAsMember(args, gang, newReads));
+}
+
+async function trainAsMember(args: TrainArgs, gang: GangContext, newReads: () => string[]): Promise<TrainOutcome> {
   const { module, format, encoding, schedule, totalSteps } = args;
   const path = joinPath(args.folder, MODEL_FILES.checkpoint);
   const checkpoint = (await exists(path)) ? await readCheckpoint<TrainState>(path) : undefined;
@@ -33,12 +38,13 @@ export async function run(args: TrainArgs, gang: GangContext): Promise<TrainOutc
     schedule,
     firstStep,
     totalSteps,
+    watch: args.watch,
     place: { rank: gang.rank, size: gang.size },
   });
   const { tf, name: backend, nativeProblem } = await loadBackend(args);
   const definition = await loadModelModule(module);
   // tfjs seeds its initializers from Math.random.
-  Math.random = seededRandom('create', schedule.seed);
+  seedMathRandom('create', schedule.seed);
   const network = await Network.create(tf, definition, encoding, args.folder);
   const trial = new Batch(encoding.columns, TRIAL_ROWS);
   await new ExampleSource(format, encoding, definition.prepare, true).read(
@@ -54,8 +60,9 @@ export async function run(args: TrainArgs, gang: GangContext): Promise<TrainOutc
   if ((await gang.allGather(firstStep)).some((step) => step !== firstStep))
     throw new TfshardError('the workers see different checkpoints in --model_dir');
   const ring = await Ring.join(gang, process.env.TFSHARD_JOB_SECRET!);
-  const training = new Training(args, gang, network, stepper, ring, feed);
+  const training = new Training(args, gang, network, stepper, ring, feed, newReads);
   const warning = await training.restore(checkpoint);
+  training.reportReads();
   training.report({ type: 'started', step: firstStep, nativeProblem, warning });
   const outcome = await training.run();
   // After a failure the ring stays open, so that the parent hears the cause before the neighbours notice.

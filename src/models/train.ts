@@ -1,36 +1,40 @@
 import { randomBytes } from 'node:crypto';
+import { findModelFiles } from '../blocks/foreign/model-files.js';
 import { blocksOf } from '../datasets/blocks.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { countRows } from '../datasets/slices.js';
-import { portableCode, withCompiledModule } from '../runners/compile-module.js';
+import { withRunner } from '../runners/choose.js';
+import { withCompiledModule } from '../runners/compile-module.js';
+import { engineOf, isRemote } from '../runners/engines/settings.js';
+import { LINK_BROKEN } from '../runners/link.js';
 import type { Runner } from '../runners/runner.js';
+import { withScratch } from '../runners/scratch.js';
 import type { CompiledModule } from '../runners/user-module.js';
 import { WorkerDeathError } from '../runners/worker-process.js';
-import { remove, storageFor, writeAll, writeJson } from '../storage/files.js';
+import { storageFor } from '../storage/files.js';
 import { withLock } from '../storage/lock.js';
-import { absolutePath, displayPath, joinPath, schemeOf, type PathLike } from '../storage/paths.js';
-import { digestOf } from '../support/digest.js';
-import { codeOf, locate, messageOf, TfshardError, UsageError } from '../support/errors.js';
+import { absolutePath, joinPath, schemeOf, type PathLike } from '../storage/paths.js';
+import { settleReplacement } from '../storage/replace.js';
+import { newWatch } from '../storage/watched-reads.js';
+import { codeOf, locate, messageOf, UsageError } from '../support/errors.js';
+import type { Observer } from '../support/events.js';
+import { cacheFolder } from '../support/installation.js';
+import { mergeConfig } from '../support/options.js';
 import { plural, show } from '../support/text.js';
 import type { BackendChoice } from '../tensorflow/backend.js';
 import { eagerNotice, withTensorWorkers } from '../tensorflow/workers.js';
-import { MODEL_FORMAT_VERSION } from './checkpoint.js';
-import { checkColumnsFit, planColumns, type Encoding } from './columns.js';
+import { planColumns, type Encoding, type FittedColumn } from './columns.js';
+import { checkClassesAreKnown, checkDataFits } from './conform.js';
 import { loadModelModule } from './define.js';
 import { fitEncoding } from './fit.js';
 import { stepsPerPass, type Schedule } from './lanes.js';
 import { asNumbers } from './metrics.js';
-import { findTrainedModel, MODEL_FILES, readManifest, type ModelManifest } from './model-folder.js';
-import { LINK_BROKEN } from '../runners/link.js';
+import { findTrainedModel, MODEL_FILES, nextRunOf } from './model-folder.js';
+import { RunFolder } from './run-folder.js';
+import { runIdentity } from './run-identity.js';
 import { TrainMonitor } from './train-monitor.js';
 import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './train-options.js';
 import { TRACE_OUTDATED, type TrainArgs, type TrainMessage, type TrainOutcome } from './train-protocol.js';
-import { mergeConfig } from '../support/options.js';
-import { findModelFiles, type ModelFiles } from '../blocks/foreign/model-files.js';
-import { copyModelsInto } from './frozen-models.js';
-import { PARTIAL_SUFFIX, syncFolder } from '../storage/local.js';
-import { engineOf } from '../runners/engines/settings.js';
-import { withRunner } from '../runners/choose.js';
 
 export interface TrainResult {
   modelDir: string;
@@ -64,14 +68,20 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
     return withTensorWorkers(options, (runner, choice) =>
       withLock(joinPath(folder, LOCK_FOLDER), options, async () => {
         await runner.require?.([dataset.path, joinPath(folder, LOCK_FOLDER)]);
-        const args = await withPlanner(runner, options, (planner) =>
+        await settleReplacement(nextRunOf(folder));
+        const { args, run } = await withPlanner(runner, module, options, (planner) =>
           planTraining({ module, folder, ...choice }, dataset, options, planner),
         );
-        const monitor = new TrainMonitor(args, options);
-        const { outcome, restarts } = await runGang(args, monitor, options, runner).finally(() => monitor.close());
-        for (const { name } of await storageFor(folder).list(folder))
-          if (name.endsWith(PARTIAL_SUFFIX)) await remove(joinPath(folder, name));
-        if (!schemeOf(folder)) syncFolder(folder);
+        const monitor = new TrainMonitor(args, options, run);
+        const { outcome, restarts } = await run
+          .record()
+          .then(() => runGang(args, monitor, options, runner))
+          .finally(() => monitor.close())
+          .catch(async (error: unknown) => {
+            await run.abandon().catch(() => {});
+            throw error;
+          });
+        await run.finish(outcome.step > (monitor.resumedFrom ?? 0));
         const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
         const { backend, step: steps, stoppedEarly, best } = outcome;
         const { metrics } = history.at(best ? best.epoch - 1 : -1)!;
@@ -95,15 +105,22 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
   });
 }
 
-/** Indexing and fitting need no TensorFlow, and on this computer they take every core however many workers train. */
-function withPlanner<Result>(
+/**
+ * Indexing and fitting need no TensorFlow, and on this computer they take every core however many workers train.
+ * A `prepare` hook gets a seeded `Math.random`, so it runs only in processes of our own.
+ */
+async function withPlanner<Result>(
   runner: Runner,
+  module: CompiledModule,
   options: TrainOptions,
   work: (planner: Runner) => Promise<Result>,
 ): Promise<Result> {
-  return engineOf(options)
-    ? work(runner)
-    : withRunner({ signal: options.signal, runner: options.runner === 'local' ? 'local' : undefined }, work);
+  if (engineOf(options)) return work(runner);
+  const { signal } = options;
+  const isLocal = options.runner === 'local';
+  if ((await loadModelModule(module)).prepare)
+    return withRunner({ signal, runner: 'multiprocess', numProcesses: isLocal ? 1 : undefined }, work);
+  return withRunner({ signal, runner: isLocal ? 'local' : undefined }, work);
 }
 
 async function planTraining(
@@ -111,19 +128,22 @@ async function planTraining(
   dataset: Dataset,
   options: TrainOptions,
   runner: Runner,
-): Promise<TrainArgs> {
+): Promise<{ args: TrainArgs; run: RunFolder }> {
   const { module, folder } = base;
   const { batchSize = 32, dropRemainder = false, seed = 0, maxSteps, epochs = maxSteps ? Infinity : 1 } = options;
   const definition = await loadModelModule(module);
   const planned = planColumns(definition, dataset.info, mergeConfig(definition.config, options.config));
   const validation = await openValidation(dataset, options);
-  if (validation) checkColumnsFit(planned.columns, validation.info, definition.prepare !== undefined);
+  const isPrepared = definition.prepare !== undefined;
+  if (validation) {
+    checkDataFits(planned, validation.info.features, isPrepared);
+    checkClassesAreKnown(planned, validation.info.features);
+  }
   for (const data of validation ? [dataset, validation] : [dataset])
     if (data.count() === 0) throw new UsageError(`${show(data.defaultSplit)} has no rows`);
-  const initialWeights =
-    options.initFrom === undefined
-      ? undefined
-      : (await findTrainedModel(absolutePath(options.initFrom), options)).weightsPath;
+  const initial =
+    options.initFrom === undefined ? undefined : await findTrainedModel(absolutePath(options.initFrom), options);
+  const initialWeights = initial?.weightsPath;
 
   const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
   const schedule: Schedule = { blocks, batchSize, dropRemainder, seed, shuffles: !options.disableShuffling };
@@ -132,33 +152,60 @@ async function planTraining(
   const stepsPerEpoch = options.stepsPerEpoch ?? stepsPerPass(schedule);
   const stopping = stoppingRule(options, validation !== undefined);
   const frozen = await findModelFiles(definition.models, module.source);
-  const identity = {
-    model: module.codeDigest,
-    'frozen model': frozen.digest,
-    config: digestOf(Object.entries(planned.config).sort()),
-    'dataset or split': digestOf([dataset.info.splits, dataset.slices()]),
-    'batch size, seed or order of rows': digestOf([{ ...schedule, blocks: null }, stepsPerEpoch]),
-    'metric to monitor': digestOf([stopping?.monitor, stopping?.mode]),
-  };
+  const identity = await runIdentity(
+    { module, frozen, config: planned.config, dataset, validation, schedule, stepsPerEpoch, stopping, initialWeights },
+    options,
+  );
+  const totalSteps = Math.min(maxSteps ?? Infinity, epochs * stepsPerEpoch);
   const fit = (): Promise<Encoding> =>
-    fitEncoding({ module, format: dataset.shardFormat, encoding: planned, blocks }, runner, options);
-  return {
+    withScratch(options, (scratch) =>
+      fitEncoding({ module, format: dataset.shardFormat, encoding: planned, blocks }, runner, scratch, options),
+    );
+  const watch = newWatch(
+    [
+      dataset.path,
+      validation?.path,
+      initial?.folder,
+      cacheFolder(),
+      ...Object.values(MODEL_FILES).map((name) => joinPath(folder, name)),
+      joinPath(folder, LOCK_FOLDER),
+    ].filter((path) => path !== undefined && !schemeOf(path)) as string[],
+  );
+  const run = await RunFolder.claim(folder, { module, frozen, identity, totalSteps, watch, fit }, options);
+  if (initial) warnOfOtherIndexes(initial.manifest.encoding, run.encoding, options);
+  const args: TrainArgs = {
     ...base,
+    folder: run.path,
     schedule,
     stepsPerEpoch,
     stopping,
     initialWeights,
-    encoding: await claimFolder(folder, module, frozen, identity, fit, options.overwrite ?? false),
+    encoding: run.encoding,
+    watch: isRemote(options) ? undefined : watch,
     format: dataset.shardFormat,
     validation: validation && {
       format: validation.shardFormat,
       blocks: await blocksOf(validation, validation.defaultSplit, runner, options),
     },
-    totalSteps: Math.min(maxSteps ?? Infinity, epochs * stepsPerEpoch),
+    totalSteps,
     checkpointSteps: options.checkpointSteps,
     isEager: options.eager ?? false,
-    isPrepared: definition.prepare !== undefined,
+    isPrepared,
   };
+  return { args, run };
+}
+
+/** Weights are taken by their place, so those for a term or a class mean something else if its index has moved. */
+function warnOfOtherIndexes(initial: Encoding, encoding: Encoding, observer: Observer): void {
+  const namesIn = (column?: FittedColumn): readonly string[] | undefined =>
+    column?.vocabulary ?? column?.classes?.names;
+  for (const column of encoding.columns) {
+    const [before, now] = [namesIn(initial.columns.find(({ path }) => path === column.path)), namesIn(column)];
+    if (before?.length === now?.length && before?.some((name, index) => name !== now![index]))
+      observer.onWarning?.(
+        `--init_from numbers the values of ${show(column.path)} differently, so its weights for them stand for other values here`,
+      );
+  }
 }
 
 async function openValidation(
@@ -170,39 +217,6 @@ async function openValidation(
   return openDataset(path, {
     split: validationSplit ?? ['validation', 'test'].find((name) => info.splits.some((split) => split.name === name)),
   });
-}
-
-/** Returns the encoding of the run that the folder holds, or starts a new run in it. */
-async function claimFolder(
-  folder: string,
-  module: CompiledModule,
-  frozen: ModelFiles,
-  identity: ModelManifest['identity'],
-  fit: () => Promise<Encoding>,
-  overwrite: boolean,
-): Promise<Encoding> {
-  const earlier = await readManifest(folder);
-  const ownFiles = Object.values(MODEL_FILES);
-  const names = (await storageFor(folder).list(folder)).map(({ name }) => name);
-  const hint = 'Use another --model_dir, or give --overwrite to start afresh.';
-  if (!overwrite && earlier && [MODEL_FILES.checkpoint, MODEL_FILES.final].some((name) => names.includes(name))) {
-    const changed = Object.keys(identity).find((aspect) => identity[aspect] !== earlier.identity[aspect]);
-    if (changed === undefined) return earlier.encoding;
-    throw new TfshardError(`${displayPath(folder)} holds a run with a different ${changed}`, { hint });
-  }
-  const foreign = earlier ? undefined : ownFiles.find((name) => names.includes(name));
-  if (foreign && !overwrite)
-    throw new TfshardError(`${displayPath(folder)} holds ${foreign}, which is not from tfshard`, { hint });
-  const encoding = await fit();
-  for (const name of ownFiles.toReversed()) await remove(joinPath(folder, name));
-  await writeJson(joinPath(folder, MODEL_FILES.manifest), {
-    formatVersion: MODEL_FORMAT_VERSION,
-    identity,
-    encoding,
-  } satisfies ModelManifest);
-  await writeAll(joinPath(folder, MODEL_FILES.module), portableCode(module), { durable: true });
-  await copyModelsInto(folder, frozen);
-  return encoding;
 }
 
 async function runGang(

@@ -2,10 +2,9 @@
 import { countRows, subslices } from '../datasets/slices.js';
 import { LINK_BROKEN } from '../runners/link.js';
 import type { GangContext } from '../runners/runner.js';
-import { remove } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { codeOf, locate, TfshardError } from '../support/errors.js';
-import { seededRandom } from '../support/random.js';
+import { seedMathRandom } from '../support/random.js';
 import { listOf, show } from '../support/text.js';
 import type { Batch } from './batch.js';
 import { readCheckpoint, writeCheckpoint, type Checkpoint, type SavedTensor } from './checkpoint.js';
@@ -45,7 +44,7 @@ export class Training {
   private readonly totalRows: number;
   private readonly scorer: Scorer;
   private validationBatches: Batch[] | undefined;
-  private readonly outdated = [MODEL_FILES.final, MODEL_FILES.topology, MODEL_FILES.weights, MODEL_FILES.exported];
+
   private lastSave = performance.now();
   private lastEpochEnd = performance.now();
 
@@ -56,6 +55,7 @@ export class Training {
     private readonly stepper: Stepper,
     private readonly ring: Ring,
     private readonly feed: Feed,
+    private readonly newReads: () => string[],
   ) {
     this.checkpointPath = joinPath(args.folder, MODEL_FILES.checkpoint);
     this.totalRows = countRows(args.schedule.blocks);
@@ -64,6 +64,12 @@ export class Training {
 
   report(message: TrainMessage): void {
     if (this.gang.rank === 0) this.gang.report(message);
+  }
+
+  /** Every member tells of its own reads, and of those of its thread. */
+  reportReads(byFeed: readonly string[] = []): void {
+    const keys = [...this.newReads(), ...byFeed];
+    if (keys.length > 0) this.gang.report({ type: 'reads', step: this.state.step, keys } satisfies TrainMessage);
   }
 
   /** Starts from the checkpoint, another model's weights, or rank 0's fresh ones. May return a warning. */
@@ -119,6 +125,7 @@ export class Training {
     }
     // A part of an epoch is reported but not recorded, so that a longer run can go on as if it had never stopped.
     const history = state.running.rows > 0 ? [...state.history, await this.assess()] : state.history;
+    this.reportReads();
     const best = args.stopping && state.best;
     if (best) restoreWeights(network, this.bestWeights);
     if (gang.rank === 0) {
@@ -142,8 +149,9 @@ export class Training {
   private async takeStep(): Promise<number> {
     const { state, args, network } = this;
     const { step } = state;
-    const { batch, globalRows } = await this.feed.next();
-    Math.random = seededRandom('step', args.schedule.seed, step, this.gang.rank);
+    const { batch, globalRows, reads } = await this.feed.next();
+    this.reportReads(reads);
+    seedMathRandom('step', args.schedule.seed, step, this.gang.rank);
     const seed = [Math.random(), Math.random()].map((share) => Math.floor(share * 2 ** 30));
     // Only the step decides whether it runs as a graph, so a resumed run rounds as an undisturbed one does.
     const asGraph = !args.isEager && globalRows === Math.min(args.schedule.batchSize, this.totalRows);
@@ -237,8 +245,7 @@ export class Training {
       state: this.state,
       tensors: [...weights, ...snapshotOptimizer(this.network.tf, this.stepper.optimizer), ...this.bestWeights],
     });
-    // The model of an earlier, shorter run stays until there is something newer.
-    for (const name of this.outdated.splice(0)) await remove(joinPath(this.args.folder, name));
+
     this.lastSave = performance.now();
   }
 
