@@ -109,7 +109,7 @@ describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
       /^(PUT|POST)$/.test(method) && /1\.0\.0\/dataset_info\.json(\?|$)/.test(decodeURIComponent(url));
     proxy.faultFor = (request) => (isLastCopy(request) ? 'denied' : undefined);
     expect((await run('build', 'b.csv', '--name', 'rows', '--overwrite')).stderr).toContain('HTTP 403');
-    expect((await run('cat', 'rows')).stderr).toContain('has not finished');
+    expect((await run('cat', 'rows')).stdout.split('\n').sort()).toEqual(['{"n":3}', '{"n":4}']);
     proxy.faultFor = () => undefined;
     expect((await succeeded(run('build', 'b.csv', '--name', 'rows'))).stdout).toContain('already built');
     expect((await run('cat', 'rows')).stdout.split('\n').sort()).toEqual(['{"n":3}', '{"n":4}']);

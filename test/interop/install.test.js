@@ -75,6 +75,18 @@ test.each(Object.keys(PACKAGES))(
     expect((await tfshard('cat', 'things')).stdout).toBe('{"n":7}');
     await tfshard('train', 'model.js', '--dataset', 'things', '--model_dir', 'run', '--epochs', '20');
     expect(JSON.parse((await tfshard('predict', 'run', '--dataset', 'things')).stdout).prediction).toBeCloseTo(7, 2);
+    await tfshard('build', join(ROOT, 'fixtures/penguins.csv'), '--label', 'species', '--disable_shuffling');
+    await tfshard(
+      'train',
+      join(project, 'node_modules/tfshard/examples/models/penguins.ts'),
+      '--dataset',
+      'penguins',
+      '--model_dir',
+      'birds',
+    );
+    const fromFile = await tfshard('predict', 'birds', '--input', join(ROOT, 'fixtures/penguins.csv'));
+    expect(fromFile.stdout.split('\n')).toHaveLength(344);
+    expect(fromFile.stdout).toBe((await tfshard('predict', 'birds', '--dataset', 'penguins')).stdout);
     // tfjs's own declarations fail a strict check.
     await execa(
       process.execPath,

@@ -1,4 +1,5 @@
 import {
+  existsSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
@@ -22,10 +23,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export function folderWith(files = {}) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'tfshard-test-')));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  for (const [name, content] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), content);
-  }
+  writeFiles(folder, files);
   return folder;
 }
 
@@ -86,3 +84,30 @@ export function isAlive(pid) {
 }
 
 export const range = (count) => Array.from({ length: count }, (_, index) => index);
+
+export function writeFiles(folder, files) {
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), content);
+  }
+}
+
+/** The text of each of these files, or undefined for one that has gone. */
+export function textsIn(folder, names) {
+  return Object.fromEntries(
+    names.map((name) => [name, existsSync(join(folder, name)) ? readFileSync(join(folder, name), 'utf8') : undefined]),
+  );
+}
+
+/** Calls a library function, and returns the rows that it wrote as JSON Lines, with its warnings. */
+export async function outputOf(call, subject, options) {
+  const [output, warnings] = [join(folderWith(), 'out.jsonl'), []];
+  await call(subject, { backend: 'wasm', output, onWarning: (text) => warnings.push(text), ...options });
+  return {
+    warnings,
+    rows: readFileSync(output, 'utf8')
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line)),
+  };
+}

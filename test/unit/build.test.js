@@ -202,7 +202,7 @@ test('a version that was caught between the two renames comes back', async () =>
   const { path, dataDir } = await built(ofNumbers(3));
   mkdirSync(`${path}.incomplete`);
   renameSync(path, `${path}.incomplete/pending`);
-  await expect(rowsOf(path)).rejects.toThrow('not a built dataset');
+  expect(await rowsOf(path)).toHaveLength(3);
   expect((await built(ofNumbers(3), { dataDir })).status).toBe('reused');
 });
 

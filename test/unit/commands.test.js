@@ -154,9 +154,9 @@ test('slices follow TFDS, and a closed pipe is no error', async () => {
   const slice = async (split) =>
     JSON.parse((await cli(folder, ['cat', 'n', '--json', '--split', split])).stdout).map(({ n }) => n);
   expect(
-    await Promise.all(['train[:25%]', 'train[35%:-50%]+train[-1:]', 'train[1shard]', 'train[4:2]'].map(slice)),
+    await Promise.all(['train[:25%]', 'train[35%:-50%]+train[-1:]', 'train[1shard]', 'train[4:4]'].map(slice)),
   ).toEqual([[0, 1], [4, 9], [3, 4, 5, 6], []]);
-  for (const split of ['test', 'train[:11]', 'train[3]'])
+  for (const split of ['test', 'train[:11]', 'train[3]', 'train[5:2]', 'train[60%:40%]'])
     expect((await cli(folder, ['cat', 'n', '--split', split])).exitCode).toBe(2);
   await cli(folder, ['build', 'big.csv']);
   const reading = cli(folder, ['cat', 'big']);
