@@ -3,7 +3,7 @@
 import { settleOptions } from '../dist/builders/options.js';
 import { resolveTargets } from '../dist/builders/targets.js';
 import { VariantBuild } from '../dist/builders/variant-build.js';
-import { withWorkspace } from '../dist/builders/workspace.js';
+import { withWorkspace } from '../dist/writing/workspace.js';
 import { ModuleCompiler } from '../dist/runners/compile-module.js';
 
 const [manualDir, dataDir] = process.argv.slice(2);
@@ -17,8 +17,8 @@ const RESULTS = {
     rejected: 0,
     notes: [],
   }),
-  'builders/sort/merge-task.js': ({ path, range }) => run(path, range.end),
-  'builders/write-task.js': () => ({ fileBytes: 1e10, sha256: '0'.repeat(64), groups: [] }),
+  'writing/sort/merge-task.js': ({ path, range }) => run(path, range.end),
+  'writing/write-task.js': () => ({ fileBytes: 1e10, sha256: '0'.repeat(64), groups: [] }),
 };
 
 const counts = {};
@@ -41,5 +41,5 @@ const [variant] = await resolveTargets(['bench/ratings.ts'], settings, new Modul
 await withWorkspace(`${dataDir}/1.0.0`, {}, (workspace) =>
   new VariantBuild(variant, settings).stage(runner, workspace),
 );
-if (counts['builders/encode-task.js'] < 100_000 || counts['builders/write-task.js'] !== 1024)
+if (counts['builders/encode-task.js'] < 100_000 || counts['writing/write-task.js'] !== 1024)
   throw new Error(`The plan was smaller than meant: ${JSON.stringify(counts)}`);

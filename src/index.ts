@@ -39,7 +39,7 @@ export const build = entry(
   () => BUILD_EFFECTS,
 );
 export const testBuilder = entry(
-  () => import('./builders/test-builder.js'),
+  () => import('./builders/authoring/test-builder.js'),
   'testBuilder',
   (module) => module.TEST_EFFECTS,
 );
@@ -103,7 +103,7 @@ export type { Builder, BuilderConfig, Splits, SplitsContext } from './builders/d
 export type { Download } from './builders/downloads/download.js';
 export type { BuildOptions } from './builders/options.js';
 export type { BuildTarget } from './builders/targets.js';
-export type { TestBuilderOptions } from './builders/test-builder.js';
+export type { TestBuilderOptions } from './builders/authoring/test-builder.js';
 export type { Dataset, OpenOptions } from './datasets/dataset.js';
 export type { DatasetInfo } from './datasets/info.js';
 export type { DatasetSummary } from './datasets/summary.js';

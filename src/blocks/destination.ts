@@ -1,7 +1,7 @@
 import { extname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { BUILDER_NAME_PATTERN } from '../builders/define.js';
-import { withWorkspace, type Workspace } from '../builders/workspace.js';
+import { withWorkspace, type Workspace } from '../writing/workspace.js';
 import type { FileFormat } from '../datasets/info.js';
 import { formatDatasetName, parseDatasetName, VERSION_PATTERN, versionFolder } from '../datasets/names.js';
 import { ownFilesOfVersion } from '../datasets/own-files.js';

@@ -1,5 +1,5 @@
 import { buildWith } from '../builders/build.js';
-import { FILE_EFFECTS, fileOptionsOf, type FileOptions } from '../builders/files-builder.js';
+import { FILE_EFFECTS, fileOptionsOf, type FileOptions } from '../builders/from-files/files-builder.js';
 import type { InputReading } from '../builders/options.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { filesReadFrom } from '../datasets/own-files.js';

@@ -1,7 +1,7 @@
 /** The driver's side of a command's output: JSON Lines, CSV, a Parquet file or a new dataset, in input order. */
-import { joinSplitOutputs } from '../builders/split-writer.js';
-import { Workspace } from '../builders/workspace.js';
-import { writeSplits } from '../builders/write-stage.js';
+import { joinSplitOutputs } from '../writing/split-writer.js';
+import { Workspace } from '../writing/workspace.js';
+import { writeSplits } from '../writing/write-stage.js';
 import { layoutStyleFor, type FileFormat } from '../datasets/info.js';
 import { writeInfo } from '../datasets/write-info.js';
 import type { DictSchema } from '../features/schema.js';

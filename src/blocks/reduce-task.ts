@@ -14,7 +14,7 @@ import { loadReduceModule } from './define.js';
 import { compareKeys, mergeGroups, writeGroups, type Group, type GroupKey } from './group-runs.js';
 import { Reducer } from './reducer.js';
 import { withRowWriter, type OutputPart, type PartResult } from './row-writers.js';
-import { sortBufferBytes } from '../builders/sort/runs.js';
+import { sortBufferBytes } from '../writing/sort/runs.js';
 
 export type ReduceStep =
   | { step: 'blocks'; blocks: ShardSlice[]; path: string }

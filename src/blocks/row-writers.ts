@@ -1,6 +1,6 @@
 /** A task's side of a command's output: its rows go to a part file, which the driver puts in order. */
-import { SpillBuffer } from '../builders/sort/spill-buffer.js';
-import { SplitWriter, type SplitOutput } from '../builders/split-writer.js';
+import { SpillBuffer } from '../writing/sort/spill-buffer.js';
+import { SplitWriter, type SplitOutput } from '../writing/split-writer.js';
 import { RowEncoder } from '../features/encoder.js';
 import { imageLoader } from '../features/images.js';
 import { jsonFormatter, valueToJson } from '../features/json-rows.js';

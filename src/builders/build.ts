@@ -14,11 +14,11 @@ import { TfshardError, UsageError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { settleOptions, type BuildOptions, type BuildSettings } from './options.js';
 import { publish } from './publish.js';
-import { checkReusable } from './reuse.js';
+import { checkReusable } from './reuse/check.js';
 import { resolveTargets, type BuildTarget } from './targets.js';
-import { updateMetadata } from './update-metadata.js';
+import { updateMetadata } from './reuse/update-metadata.js';
 import { VariantBuild } from './variant-build.js';
-import { withWorkspace, type Workspace } from './workspace.js';
+import { withWorkspace, type Workspace } from '../writing/workspace.js';
 
 /** The summary's other fields are there unless the status is `downloaded` or `skipped`. */
 export interface BuildResult extends Partial<DatasetSummary> {
@@ -82,7 +82,7 @@ export async function buildWith(
         }
         return results;
       },
-      { preloads: ['builders/encode-task.js', 'builders/write-task.js'] },
+      { preloads: ['builders/encode-task.js', 'writing/write-task.js'] },
     );
   } finally {
     compiler.dispose();

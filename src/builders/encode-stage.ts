@@ -12,8 +12,8 @@ import { plural } from '../support/text.js';
 import type { EncodeArgs, EncodeResult } from './encode-task.js';
 import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
-import { joinSplitOutputs, type SplitOutput } from './split-writer.js';
-import type { Workspace } from './workspace.js';
+import { joinSplitOutputs, type SplitOutput } from '../writing/split-writer.js';
+import type { Workspace } from '../writing/workspace.js';
 
 export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'recordForm' | 'maxRowsPerSplit'> {
   name: string;

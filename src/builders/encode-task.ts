@@ -16,8 +16,8 @@ import { limit, limitError } from '../support/limits.js';
 import { show } from '../support/text.js';
 import { rememberLast } from '../support/unrolled.js';
 import { feedsOf, type Job } from './job.js';
-import { SpillBuffer } from './sort/spill-buffer.js';
-import { SplitWriter, type Ordering, type SplitOutput } from './split-writer.js';
+import { SpillBuffer } from '../writing/sort/spill-buffer.js';
+import { SplitWriter, type Ordering, type SplitOutput } from '../writing/split-writer.js';
 
 export interface EncodeArgs extends Ordering {
   job: Job;

@@ -7,8 +7,8 @@ import { locate, TfshardError } from '../support/errors.js';
 import { isPlainObject, show } from '../support/text.js';
 import { checkBuilder, type Builder, type BuilderConfig } from './define.js';
 import { plannedDownloads, type Download } from './downloads/download.js';
-import { filesBuilder, type FilesSpec } from './files-builder.js';
-import { checkSplitName } from './split-writer.js';
+import { filesBuilder, type FilesSpec } from './from-files/files-builder.js';
+import { checkSplitName } from '../writing/split-writer.js';
 
 /** `object` is a builder that exists only in the calling process. */
 export type BuilderRef =

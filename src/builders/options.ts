@@ -11,7 +11,7 @@ import { checkChoice, checkCount, flagName, optionsWith, type Effects } from '..
 import { nearestName } from '../support/spelling.js';
 import { show } from '../support/text.js';
 import type { BuilderConfig } from './define.js';
-import { FILE_EFFECTS, type FileOptions } from './files-builder.js';
+import { FILE_EFFECTS, type FileOptions } from './from-files/files-builder.js';
 
 /** The flags of `tfshard build`, in camel case. */
 export interface BuildOptions extends RunnerOptions, Observer, FileOptions {

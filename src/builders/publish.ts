@@ -3,7 +3,7 @@ import { ownFilesOfVersion } from '../datasets/own-files.js';
 import { copyFile, exists, readAll, storageFor } from '../storage/files.js';
 import { displayPath, joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
-import type { Workspace } from './workspace.js';
+import type { Workspace } from '../writing/workspace.js';
 
 /** Copies a version's folder, so that it appears whole or not at all. */
 export async function publish(source: string, name: string, workspace: Workspace, overwrite: boolean): Promise<void> {

@@ -8,9 +8,9 @@ import { digestOf } from '../support/digest.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { flagName } from '../support/options.js';
 import { listOf, plural, show } from '../support/text.js';
-import { describeDataFiles } from './data-files.js';
+import { describeDataFiles } from './from-files/data-files.js';
 import { checkBuilder, checkConfig, type Builder } from './define.js';
-import { fileOptionsOf, filesBuilder } from './files-builder.js';
+import { fileOptionsOf, filesBuilder } from './from-files/files-builder.js';
 import { loadBuilderModule, resolveConfig, type BuilderRef, type ConfigRef } from './job.js';
 import type { BuildSettings } from './options.js';
 

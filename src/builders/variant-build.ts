@@ -10,19 +10,19 @@ import type { InputScope, PlanContext } from '../sources/origin.js';
 import { absolutePath, joinPath } from '../storage/paths.js';
 import { newWatch, watchingReads, type Reads, type Watch } from '../storage/watched-reads.js';
 import { digestOf } from '../support/digest.js';
-import { BuildInputs, type OpenSources } from './build-inputs.js';
+import { BuildInputs, type OpenSources } from './reuse/build-inputs.js';
 import type { BuilderConfig } from './define.js';
 import { DownloadManager } from './downloads/manager.js';
 import { encodeFeeds } from './encode-stage.js';
-import { applyFileOptions } from './file-features.js';
+import { applyFileOptions } from './from-files/file-features.js';
 import { callSplits, digestFeeds, outlineFeeds, resolveConfig, withFeeds, type Job } from './job.js';
 import { ownFoldersOf, type BuildSettings } from './options.js';
 import { declaredFeatures, planFeeds } from './plan.js';
-import { recipeOf, withReads } from './recipe.js';
-import { recordFormFor } from './split-writer.js';
+import { recipeOf, withReads } from './reuse/recipe.js';
+import { recordFormFor } from '../writing/split-writer.js';
 import type { Variant } from './targets.js';
-import type { Workspace } from './workspace.js';
-import { writeSplits } from './write-stage.js';
+import type { Workspace } from '../writing/workspace.js';
+import { writeSplits } from '../writing/write-stage.js';
 
 const PARALLEL_DOWNLOADS = 8;
 

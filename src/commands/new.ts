@@ -12,7 +12,7 @@ export function addNewCommand(program: Command): void {
   command.action(async (name: string) => {
     const { dir, json, quiet } = flagsOf<OutputFlags & { dir: string }>(command);
     const [{ scaffoldBuilder }, { displayPath }, { print, printJson }, { shellWord }] = await Promise.all([
-      import('../builders/scaffold.js'),
+      import('../builders/authoring/scaffold.js'),
       import('../storage/paths.js'),
       import('./terminal.js'),
       import('./summary.js'),

@@ -9,7 +9,7 @@ export function addTestCommand(program: Command): void {
     .option('--verbose', 'show stack traces');
   withExamples(command, 'tfshard test reviews');
   command.action(async (paths: string[]) => {
-    const { runBuilderTests } = await import('../builders/run-tests.js');
+    const { runBuilderTests } = await import('../builders/authoring/run-tests.js');
     if (!(await runBuilderTests(paths))) process.exitCode = 1;
   });
 }

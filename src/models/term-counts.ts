@@ -1,7 +1,7 @@
 /** Exact counts of a column's terms in bounded memory: what does not fit is spilled to files, by a hash of the term. */
 
 import { deserialize, serialize } from 'node:v8';
-import { sortBufferBytes } from '../builders/sort/runs.js';
+import { sortBufferBytes } from '../writing/sort/runs.js';
 import { readRange, writeAll } from '../storage/files.js';
 import { clamp, rangesOf, sum } from '../support/numbers.js';
 import { compareText } from '../support/text.js';

@@ -3,8 +3,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFile
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { build, feature as f, source } from '../../dist/index.js';
-import { shardCount, shardRanges } from '../../dist/builders/shard-plan.js';
-import { SpillBuffer } from '../../dist/builders/sort/spill-buffer.js';
+import { shardCount, shardRanges } from '../../dist/writing/shard-plan.js';
+import { SpillBuffer } from '../../dist/writing/sort/spill-buffer.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, rowsOf } from '../support/harness.js';
 
 const features = { n: f.int64() };

@@ -4,7 +4,7 @@ import { crc32c as nativeCrc } from '@node-rs/crc32';
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
-import { md5Into } from '../../dist/builders/sort/md5.js';
+import { md5Into } from '../../dist/writing/sort/md5.js';
 import { parseShortDecimal } from '../../dist/features/scalars.js';
 import { crc32c } from '../../dist/formats/crc32c.js';
 import { CsvCursor } from '../../dist/formats/csv.js';

@@ -1,10 +1,10 @@
-import type { TaskContext } from '../runners/runner.js';
-import { RowCounter } from '../runners/stage.js';
-import type { RowSink } from '../sources/origin.js';
-import { UsageError } from '../support/errors.js';
-import type { Row } from '../support/objects.js';
-import { formatCount, show } from '../support/text.js';
-import { feedsOf, type Job } from './job.js';
+import type { TaskContext } from '../../runners/runner.js';
+import { RowCounter } from '../../runners/stage.js';
+import type { RowSink } from '../../sources/origin.js';
+import { UsageError } from '../../support/errors.js';
+import type { Row } from '../../support/objects.js';
+import { formatCount, show } from '../../support/text.js';
+import { feedsOf, type Job } from '../job.js';
 
 interface Args {
   job: Job;

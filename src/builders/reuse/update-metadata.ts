@@ -1,13 +1,13 @@
-import { LICENSE_FILE, type DatasetInfo } from '../datasets/info.js';
-import { holdsLicense } from '../datasets/own-files.js';
-import { writeDocumentation, writeInfo } from '../datasets/write-info.js';
-import { describeSchema } from '../features/schema.js';
-import { remove } from '../storage/files.js';
-import { joinPath } from '../storage/paths.js';
-import { checkNamesAreFree } from '../storage/replace.js';
-import { TfshardError } from '../support/errors.js';
-import { checkFeatures } from './plan.js';
-import type { VariantBuild } from './variant-build.js';
+import { LICENSE_FILE, type DatasetInfo } from '../../datasets/info.js';
+import { holdsLicense } from '../../datasets/own-files.js';
+import { writeDocumentation, writeInfo } from '../../datasets/write-info.js';
+import { describeSchema } from '../../features/schema.js';
+import { remove } from '../../storage/files.js';
+import { joinPath } from '../../storage/paths.js';
+import { checkNamesAreFree } from '../../storage/replace.js';
+import { TfshardError } from '../../support/errors.js';
+import { checkFeatures } from '../plan.js';
+import type { VariantBuild } from '../variant-build.js';
 
 export async function updateMetadata(build: VariantBuild, info: DatasetInfo, path: string): Promise<DatasetInfo> {
   const { declared, documentation, variant } = build;

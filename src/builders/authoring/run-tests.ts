@@ -1,6 +1,6 @@
-import { ModuleCompiler } from '../runners/compile-module.js';
-import { listFiles } from '../sources/listing.js';
-import { runProgram } from '../support/programs.js';
+import { ModuleCompiler } from '../../runners/compile-module.js';
+import { listFiles } from '../../sources/listing.js';
+import { runProgram } from '../../support/programs.js';
 
 /** Compiles test files as builders are compiled, runs them with `node --test`, and says whether all passed. */
 export async function runBuilderTests(paths: readonly string[]): Promise<boolean> {

@@ -1,13 +1,13 @@
-import { openDataset } from '../datasets/dataset.js';
-import type { DatasetInfo } from '../datasets/info.js';
-import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
-import { TfshardError } from '../support/errors.js';
-import type { Row } from '../support/objects.js';
-import type { Effects } from '../support/options.js';
-import { compareText } from '../support/text.js';
-import { build } from './build.js';
-import { BUILD_EFFECTS, type BuildOptions } from './options.js';
-import type { BuildTarget } from './targets.js';
+import { openDataset } from '../../datasets/dataset.js';
+import type { DatasetInfo } from '../../datasets/info.js';
+import { newTemporaryFolder, removeTemporaryFolder } from '../../storage/temporary.js';
+import { TfshardError } from '../../support/errors.js';
+import type { Row } from '../../support/objects.js';
+import type { Effects } from '../../support/options.js';
+import { compareText } from '../../support/text.js';
+import { build } from '../build.js';
+import { BUILD_EFFECTS, type BuildOptions } from '../options.js';
+import type { BuildTarget } from '../targets.js';
 
 export interface TestBuilderOptions extends Pick<
   BuildOptions,

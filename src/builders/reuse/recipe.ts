@@ -1,16 +1,16 @@
 /** All that decides a build's files, as `tfshard.json` keeps it. Each entry is text, and any may be absent from an older dataset. */
 
 import { relative } from 'node:path';
-import type { OutsideRead } from '../runners/outside-reads.js';
-import { isInside, parentPath } from '../storage/paths.js';
-import { digestOf } from '../support/digest.js';
-import { compareText } from '../support/text.js';
+import type { OutsideRead } from '../../runners/outside-reads.js';
+import { isInside, parentPath } from '../../storage/paths.js';
+import { digestOf } from '../../support/digest.js';
+import { compareText } from '../../support/text.js';
 import type { BuildInputs, OpenSources } from './build-inputs.js';
-import { FILE_EFFECTS } from './files-builder.js';
-import { resolveConfig } from './job.js';
-import { decidingSettings } from './options.js';
-import type { Variant } from './targets.js';
-import type { VariantBuild } from './variant-build.js';
+import { FILE_EFFECTS } from '../from-files/files-builder.js';
+import { resolveConfig } from '../job.js';
+import { decidingSettings } from '../options.js';
+import type { Variant } from '../targets.js';
+import type { VariantBuild } from '../variant-build.js';
 
 export type Recipe = {
   /** Digests of the module's code, of a custom config with the file options, and of the sources' content. */

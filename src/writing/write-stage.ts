@@ -109,7 +109,7 @@ async function writeShards(
   const results = new Map<string, WriteResult>();
   const runWrites = async (all: WriteArgs[], title: string, totalRows?: number): Promise<void> => {
     if (all.length === 0) return;
-    const tasks = all.map((args) => ({ module: 'builders/write-task.js', args }));
+    const tasks = all.map((args) => ({ module: 'writing/write-task.js', args }));
     const journaled = workspace.journal.around<WriteResult>(runner, {
       nameOf: ({ args }) => digestOf(args),
       holds: async ({ stamp }, index) => (await statusOf(all[index].path))?.stamp === stamp,
@@ -152,7 +152,7 @@ async function reduceRuns(split: string, runs: Run[], settings: WriteSettings): 
   const tasks = rangesOf(runs.length, Math.min(fanIn, Math.ceil(runs.length / fanIn))).map(([first, last]) => {
     const group = runs.slice(first, last);
     const range: MergeRange = { split, runs: group, start: 0, end: countEntries(group), fromKey: LEAST_KEY };
-    return { module: 'builders/sort/merge-task.js', args: { range, path: settings.workspace.scratchPath() } };
+    return { module: 'writing/sort/merge-task.js', args: { range, path: settings.workspace.scratchPath() } };
   });
   return reduceRuns(
     split,
@@ -179,7 +179,7 @@ async function checkKeys(
   const runs = await reduceRuns(split, keyRuns, settings);
   const [aim, total] = [aimer(runs, true), countEntries(runs)];
   const tasks = rangesOf(total, Math.ceil(total / settings.runner.parallelism)).map(([start, end]) => ({
-    module: 'builders/sort/merge-task.js',
+    module: 'writing/sort/merge-task.js',
     args: { range: { split, runs, start, end, fromKey: aim(start) } satisfies MergeRange },
   }));
   await runStage(

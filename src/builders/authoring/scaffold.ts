@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
-import { exists, makeFolder, writeAll } from '../storage/files.js';
-import { absolutePath, displayPath, joinPath } from '../storage/paths.js';
-import { TfshardError, UsageError } from '../support/errors.js';
-import { show } from '../support/text.js';
-import { BUILDER_NAME_PATTERN } from './define.js';
+import { exists, makeFolder, writeAll } from '../../storage/files.js';
+import { absolutePath, displayPath, joinPath } from '../../storage/paths.js';
+import { TfshardError, UsageError } from '../../support/errors.js';
+import { show } from '../../support/text.js';
+import { BUILDER_NAME_PATTERN } from '../define.js';
 
 const builderCode = (name: string): string => `import { defineBuilder, feature, source } from 'tfshard';
 

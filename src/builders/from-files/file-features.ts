@@ -1,6 +1,6 @@
 /** What `--types` and `--label` do to the features that were inferred from data files. */
-import { namedLabel } from '../features/feature.js';
-import type { Dtype } from '../features/dtypes.js';
+import { namedLabel } from '../../features/feature.js';
+import type { Dtype } from '../../features/dtypes.js';
 import {
   describeSchema,
   dictOf,
@@ -10,16 +10,16 @@ import {
   withoutOptional,
   type Field,
   type Schema,
-} from '../features/schema.js';
-import { checkTypes } from '../sources/csv-types.js';
-import { surveyParts } from '../sources/file-origin.js';
-import type { PlanContext } from '../sources/origin.js';
-import { locate, UsageError } from '../support/errors.js';
-import { ownField } from '../support/objects.js';
-import { compareText, listOf, show } from '../support/text.js';
+} from '../../features/schema.js';
+import { checkTypes } from '../../sources/csv-types.js';
+import { surveyParts } from '../../sources/file-origin.js';
+import type { PlanContext } from '../../sources/origin.js';
+import { locate, UsageError } from '../../support/errors.js';
+import { ownField } from '../../support/objects.js';
+import { compareText, listOf, show } from '../../support/text.js';
 import type { FileOptions } from './files-builder.js';
-import type { Job } from './job.js';
-import type { Plan } from './plan.js';
+import type { Job } from '../job.js';
+import type { Plan } from '../plan.js';
 
 export async function applyFileOptions(
   plan: Plan,
@@ -44,7 +44,12 @@ export async function applyFileOptions(
     const found: string[][] = [];
     for (const [feed, { parts, shared }] of plan.feeds.entries())
       found.push(
-        ...(await surveyParts<string[]>('builders/label-task.js', parts, { job, feed, shared, label }, context)),
+        ...(await surveyParts<string[]>(
+          'builders/from-files/label-task.js',
+          parts,
+          { job, feed, shared, label },
+          context,
+        )),
       );
     try {
       const classes = namedLabel([...new Set(found.flat())].sort(compareText));

@@ -1,18 +1,18 @@
 /** The builder that stands behind `tfshard build PATH...`. */
-import type { Dtype } from '../features/dtypes.js';
-import { csvOrigin, type CsvOptions } from '../sources/csv.js';
-import { imageFolderOrigin, textFolderOrigin } from '../sources/folders.js';
-import { jsonOrigin } from '../sources/json.js';
-import { linesOrigin } from '../sources/lines.js';
-import type { Listing } from '../sources/listing.js';
-import { numpyOrigin } from '../sources/numpy.js';
-import type { Origin } from '../sources/origin.js';
-import { parquetOrigin } from '../sources/parquet.js';
-import { Source } from '../sources/source.js';
-import { tfrecordOrigin } from '../sources/tfrecord.js';
-import { setField, withoutUndefined, type Row } from '../support/objects.js';
-import { optionsWith, type Effects } from '../support/options.js';
-import type { Builder } from './define.js';
+import type { Dtype } from '../../features/dtypes.js';
+import { csvOrigin, type CsvOptions } from '../../sources/csv.js';
+import { imageFolderOrigin, textFolderOrigin } from '../../sources/folders.js';
+import { jsonOrigin } from '../../sources/json.js';
+import { linesOrigin } from '../../sources/lines.js';
+import type { Listing } from '../../sources/listing.js';
+import { numpyOrigin } from '../../sources/numpy.js';
+import type { Origin } from '../../sources/origin.js';
+import { parquetOrigin } from '../../sources/parquet.js';
+import { Source } from '../../sources/source.js';
+import { tfrecordOrigin } from '../../sources/tfrecord.js';
+import { setField, withoutUndefined, type Row } from '../../support/objects.js';
+import { optionsWith, type Effects } from '../../support/options.js';
+import type { Builder } from '../define.js';
 
 /** How data files are read when there is no builder module. */
 export interface FileOptions extends Omit<CsvOptions, 'types' | 'inferOthers'> {

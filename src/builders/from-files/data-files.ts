@@ -1,22 +1,22 @@
 /** Decides what a set of paths holds: the format, the splits and the dataset's name. */
 import { basename, dirname } from 'node:path';
-import { readUnpackedHead } from '../formats/archives.js';
-import { IMAGE_EXTENSIONS } from '../formats/image.js';
-import { startsLikeTfrecord } from '../formats/tfrecord.js';
-import { CSV_EXTENSIONS } from '../sources/csv.js';
-import { TEXT_EXTENSIONS } from '../sources/folders.js';
-import { JSON_EXTENSIONS } from '../sources/json.js';
-import { extensionOf, listFiles, reportSkipped, type InputFile, type Listing } from '../sources/listing.js';
-import { PARQUET_EXTENSIONS } from '../sources/parquet.js';
-import { isTfrecordName } from '../sources/tfrecord.js';
-import { displayPath } from '../storage/paths.js';
-import { TfshardError, UsageError } from '../support/errors.js';
-import { sum } from '../support/numbers.js';
-import { groupBy } from '../support/objects.js';
-import { checkChoice, flagName } from '../support/options.js';
-import { listOf } from '../support/text.js';
+import { readUnpackedHead } from '../../formats/archives.js';
+import { IMAGE_EXTENSIONS } from '../../formats/image.js';
+import { startsLikeTfrecord } from '../../formats/tfrecord.js';
+import { CSV_EXTENSIONS } from '../../sources/csv.js';
+import { TEXT_EXTENSIONS } from '../../sources/folders.js';
+import { JSON_EXTENSIONS } from '../../sources/json.js';
+import { extensionOf, listFiles, reportSkipped, type InputFile, type Listing } from '../../sources/listing.js';
+import { PARQUET_EXTENSIONS } from '../../sources/parquet.js';
+import { isTfrecordName } from '../../sources/tfrecord.js';
+import { displayPath } from '../../storage/paths.js';
+import { TfshardError, UsageError } from '../../support/errors.js';
+import { sum } from '../../support/numbers.js';
+import { groupBy } from '../../support/objects.js';
+import { checkChoice, flagName } from '../../support/options.js';
+import { listOf } from '../../support/text.js';
 import { CSV_ONLY_OPTIONS, ORIGINS, type FileOptions, type FilesSpec, type InputFormat } from './files-builder.js';
-import { ownFoldersOf, type BuildSettings } from './options.js';
+import { ownFoldersOf, type BuildSettings } from '../options.js';
 
 const SPLIT_NAMES = ['train', 'validation', 'test'];
 const EXTENSIONS: [InputFormat, readonly string[]][] = [

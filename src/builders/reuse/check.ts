@@ -1,23 +1,23 @@
 /** Whether a version that has been built before is what this build would make. */
 
 import { resolve } from 'node:path';
-import { MANIFEST_FILE, REJECTS_FILE, type DatasetInfo, type SplitInfo } from '../datasets/info.js';
-import { formatDatasetName } from '../datasets/names.js';
-import { FRAMING_BYTES } from '../formats/tfrecord.js';
-import { describeChange, outsideChanges, type OutsideRead } from '../runners/outside-reads.js';
-import { fingerprintFiles, type InputFile } from '../sources/listing.js';
-import { exists, readChunks, statusOf } from '../storage/files.js';
-import { displayPath, joinPath } from '../storage/paths.js';
-import { codeOf, messageOf, TfshardError } from '../support/errors.js';
-import type { Row } from '../support/objects.js';
-import { flagName } from '../support/options.js';
-import { plural } from '../support/text.js';
+import { MANIFEST_FILE, REJECTS_FILE, type DatasetInfo, type SplitInfo } from '../../datasets/info.js';
+import { formatDatasetName } from '../../datasets/names.js';
+import { FRAMING_BYTES } from '../../formats/tfrecord.js';
+import { describeChange, outsideChanges, type OutsideRead } from '../../runners/outside-reads.js';
+import { fingerprintFiles, type InputFile } from '../../sources/listing.js';
+import { exists, readChunks, statusOf } from '../../storage/files.js';
+import { displayPath, joinPath } from '../../storage/paths.js';
+import { codeOf, messageOf, TfshardError } from '../../support/errors.js';
+import type { Row } from '../../support/objects.js';
+import { flagName } from '../../support/options.js';
+import { plural } from '../../support/text.js';
 import { BuildInputs } from './build-inputs.js';
-import { CHECKSUM_CHANGED } from './downloads/manager.js';
-import type { BuildSettings } from './options.js';
+import { CHECKSUM_CHANGED } from '../downloads/manager.js';
+import type { BuildSettings } from '../options.js';
 import { definitionOf, manualDirOf, moduleFolderOf, recipeOf, type Recipe } from './recipe.js';
-import { shardCount } from './shard-plan.js';
-import type { VariantBuild } from './variant-build.js';
+import { shardCount } from '../../writing/shard-plan.js';
+import type { VariantBuild } from '../variant-build.js';
 
 type CannotCheck = (why: string) => void;
 
