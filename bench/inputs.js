@@ -1,6 +1,6 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { encodePng } from '../dist/formats/png.js';
+import { encodePng } from '../dist/formats/images/png.js';
 
 /** Seeded rows with the value ranges of MovieLens 1M. */
 export function writeRatings(path, rows, { delimiter, header }) {

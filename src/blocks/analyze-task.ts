@@ -1,6 +1,6 @@
 import { serialize } from 'node:v8';
-import { ShardReader, type ShardFormat } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import { ShardReader, type ShardFormat } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { writeAll } from '../storage/files.js';

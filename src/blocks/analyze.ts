@@ -1,5 +1,5 @@
 import { deserialize } from 'node:v8';
-import { blocksOf, groupBlocks } from '../datasets/blocks.js';
+import { blocksOf, groupBlocks } from '../datasets/shards/blocks.js';
 import type { Dataset } from '../datasets/dataset.js';
 import { formatDatasetName } from '../datasets/names.js';
 import { RUNNER_EFFECTS, withRunner, type RunnerOptions } from '../runners/choose.js';

@@ -1,8 +1,8 @@
 /** A column's values as one flat array of a type, and the ways between that and tfjs's tensors. */
 import type { Tensor } from '@tensorflow/tfjs';
-import { DTYPES, isInteger, isNumeric, type Dtype } from '../features/dtypes.js';
-import { numberCheck, valueError, wrongType } from '../features/scalars.js';
-import { nestValues } from '../features/tensors.js';
+import { DTYPES, isInteger, isNumeric, type Dtype } from '../columns/dtypes.js';
+import { numberCheck, valueError, wrongType } from '../features/values/scalars.js';
+import { nestValues } from '../features/values/tensors.js';
 import { narrowInteger, product } from '../support/numbers.js';
 import type { Tf } from '../tensorflow/backend.js';
 

@@ -1,8 +1,8 @@
 /** What every command that runs tensor code over a dataset does first. */
-import { blocksOf } from '../datasets/blocks.js';
+import { blocksOf } from '../datasets/shards/blocks.js';
 import type { Dataset } from '../datasets/dataset.js';
-import type { ShardFormat } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import type { ShardFormat } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import { leavesOf } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
 import { UsageError } from '../support/errors.js';

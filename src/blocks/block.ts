@@ -1,9 +1,9 @@
 import type { Tensor } from '@tensorflow/tfjs';
-import type { ShardReader } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
-import { formatShape, isFloat, isInteger, isNumeric, type Dtype } from '../features/dtypes.js';
-import { decodeOptionsOf } from '../features/images.js';
-import { valueError } from '../features/scalars.js';
+import type { ShardReader } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
+import { formatShape, isFloat, isInteger, isNumeric, type Dtype } from '../columns/dtypes.js';
+import { decodeOptionsOf } from '../features/values/images.js';
+import { valueError } from '../features/values/scalars.js';
 import { leavesOf, plainSchema, type ImageSchema, type Schema } from '../features/schema.js';
 import type { ShapedValues } from '../features/types.js';
 import type { FileRow } from '../sources/index.js';

@@ -1,7 +1,7 @@
-import { dtypeOfArray, isTypedArray } from '../features/dtypes.js';
-import { valueError } from '../features/scalars.js';
+import { dtypeOfArray, isTypedArray } from '../columns/dtypes.js';
+import { valueError } from '../features/values/scalars.js';
 import { childPath, dictOf, optionalOf, sequenceOf, tensorOf, type Schema } from '../features/schema.js';
-import { isList } from '../features/tensors.js';
+import { isList } from '../features/values/tensors.js';
 import { ownField } from '../support/objects.js';
 import { isPlainObject, show } from '../support/text.js';
 

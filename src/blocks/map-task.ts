@@ -1,7 +1,7 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import { toDictSchema } from '../features/feature.js';
 import { sequenceOf, tensorOf, type Field, type Schema } from '../features/schema.js';
-import { isList } from '../features/tensors.js';
+import { isList } from '../features/values/tensors.js';
 import type { TaskContext } from '../runners/runner.js';
 import type { CompiledModule } from '../runners/user-module.js';
 import { locate, TfshardError } from '../support/errors.js';

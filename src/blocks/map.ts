@@ -1,6 +1,6 @@
 import { MODULE_EXTENSIONS, withCompiledModule } from '../runners/compile-module.js';
 import { filesReadBy, moduleIdentity } from '../runners/outside-reads.js';
-import { extensionOf } from '../sources/listing.js';
+import { extensionOf } from '../sources/files/listing.js';
 import type { PathLike } from '../storage/paths.js';
 import { UsageError } from '../support/errors.js';
 import { mergeConfig, type Effects } from '../support/options.js';

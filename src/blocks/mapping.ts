@@ -1,5 +1,5 @@
 /** The driver of `map` and `predict`: a task for each group of blocks, whose rows reach the output in input order. */
-import { groupBlocks, joinNeighbours } from '../datasets/blocks.js';
+import { groupBlocks, joinNeighbours } from '../datasets/shards/blocks.js';
 import { datasetStamp } from '../datasets/dataset.js';
 import { toDictSchema } from '../features/feature.js';
 import { dictOf, type Field } from '../features/schema.js';

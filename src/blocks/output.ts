@@ -2,8 +2,8 @@
 import { joinSplitOutputs } from '../writing/split-writer.js';
 import { Workspace } from '../writing/workspace.js';
 import { writeSplits } from '../writing/write-stage.js';
-import { layoutStyleFor, type FileFormat } from '../datasets/info.js';
-import { writeInfo } from '../datasets/write-info.js';
+import { layoutStyleFor, type FileFormat } from '../datasets/metadata/info.js';
+import { writeInfo } from '../datasets/metadata/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { RunnerOptions } from '../runners/choose.js';
 import { isRemote } from '../runners/engines/settings.js';

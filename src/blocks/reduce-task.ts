@@ -1,6 +1,6 @@
-import { ShardReader } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
-import { valueToJson } from '../features/json-rows.js';
+import { ShardReader } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
+import { valueToJson } from '../formats/json/value-text.js';
 import { tensorOf, type Field } from '../features/schema.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';

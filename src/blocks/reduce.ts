@@ -1,5 +1,5 @@
 /** Tasks reduce their blocks into sorted runs of partial results, which are merged in a fixed tree. */
-import { groupBlocks } from '../datasets/blocks.js';
+import { groupBlocks } from '../datasets/shards/blocks.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { toDictSchema } from '../features/feature.js';
 import { dictOf, isScalar, withoutOptional, type Field } from '../features/schema.js';

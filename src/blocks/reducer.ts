@@ -1,5 +1,5 @@
 import type { Tensor } from '@tensorflow/tfjs';
-import { formatShape } from '../features/dtypes.js';
+import { formatShape } from '../columns/dtypes.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
 import { explainMissingKernel, type Tf } from '../tensorflow/backend.js';

@@ -1,10 +1,10 @@
 /** A task's side of a command's output: its rows go to a part file, which the driver puts in order. */
 import { SpillBuffer } from '../writing/sort/spill-buffer.js';
 import { SplitWriter, type SplitOutput } from '../writing/split-writer.js';
-import { RowEncoder } from '../features/encoder.js';
-import { imageLoader } from '../features/images.js';
-import { jsonFormatter, valueToJson } from '../features/json-rows.js';
-import { layoutOf } from '../features/layout.js';
+import { RowEncoder } from '../features/values/encoder.js';
+import { imageLoader } from '../features/values/images.js';
+import { jsonFormatter, valueToJson } from '../formats/json/value-text.js';
+import { layoutOf } from '../features/example/layout.js';
 import type { DictSchema } from '../features/schema.js';
 import { writeWith } from '../storage/files.js';
 import { loggingReads, type ReadLog } from '../storage/read-log.js';

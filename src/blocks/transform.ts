@@ -1,6 +1,6 @@
 /** A task's side of `map` and `predict`. */
-import { ShardReader } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import { ShardReader } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import { tensorOf, type Field } from '../features/schema.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';

@@ -1,10 +1,10 @@
 /** Values as they come from a dataset or from a user's hook. */
-import { DTYPES } from '../features/dtypes.js';
-import { valueError, wrongType } from '../features/scalars.js';
-import { flattenTensor, isList, isShaped, type FlatTensor } from '../features/tensors.js';
+import { DTYPES } from '../columns/dtypes.js';
+import { valueError, wrongType } from '../features/values/scalars.js';
+import { flattenTensor, isList, isShaped, type FlatTensor } from '../features/values/tensors.js';
 import type { ShapedValues } from '../features/types.js';
-import { decodeImage, type DecodeOptions } from '../formats/image.js';
-import type { Pixels } from '../formats/png.js';
+import { decodeImage, type DecodeOptions } from '../formats/images/image.js';
+import type { Pixels } from '../formats/images/png.js';
 import { ownField, setField, type Row } from '../support/objects.js';
 import { isPlainObject } from '../support/text.js';
 

@@ -1,8 +1,8 @@
-import { INFO_FILE, REJECTS_FILE, type DatasetInfo } from '../datasets/info.js';
+import { INFO_FILE, REJECTS_FILE, type DatasetInfo } from '../datasets/metadata/info.js';
 import { formatDatasetName, versionFolder } from '../datasets/names.js';
-import { readInfo } from '../datasets/read-info.js';
+import { readInfo } from '../datasets/metadata/read-info.js';
 import { summarize, type DatasetSummary } from '../datasets/summary.js';
-import { writeDefaultConfig } from '../datasets/write-info.js';
+import { writeDefaultConfig } from '../datasets/metadata/write-info.js';
 import { withRunner } from '../runners/choose.js';
 import { ModuleCompiler } from '../runners/compile-module.js';
 import { engineOf } from '../runners/engines/settings.js';

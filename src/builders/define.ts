@@ -1,4 +1,4 @@
-import type { Documentation } from '../datasets/info.js';
+import type { Documentation } from '../datasets/metadata/info.js';
 import { CONFIG_PATTERN, VERSION_PATTERN } from '../datasets/names.js';
 import type { Features, RowOf } from '../features/types.js';
 import type { Source } from '../sources/source.js';

@@ -1,4 +1,4 @@
-import { REJECTS_FILE } from '../datasets/info.js';
+import { REJECTS_FILE } from '../datasets/metadata/info.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
 import { groupParts, isLargeInput } from '../sources/origin.js';

@@ -1,7 +1,7 @@
-import { RowEncoder } from '../features/encoder.js';
-import { imageLoader, type ImageLoader } from '../features/images.js';
-import { valueToJson } from '../features/json-rows.js';
-import { layoutOf, type LayoutStyle } from '../features/layout.js';
+import { RowEncoder } from '../features/values/encoder.js';
+import { imageLoader, type ImageLoader } from '../features/values/images.js';
+import { valueToJson } from '../formats/json/value-text.js';
+import { layoutOf, type LayoutStyle } from '../features/example/layout.js';
 import type { DictSchema } from '../features/schema.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';

@@ -1,4 +1,4 @@
-import type { FileFormat, ParquetLayout } from '../datasets/info.js';
+import type { FileFormat, ParquetLayout } from '../datasets/metadata/info.js';
 import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/choose.js';
 import { storageFor } from '../storage/files.js';
 import { absolutePath, joinPath, resolveDataDir, schemeOf, type PathLike } from '../storage/paths.js';

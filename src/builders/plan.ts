@@ -1,7 +1,7 @@
-import type { KeyTree, SupervisedKeys } from '../datasets/info.js';
-import { labelFiles } from '../datasets/write-info.js';
+import type { KeyTree, SupervisedKeys } from '../datasets/metadata/info.js';
+import { labelFiles } from '../datasets/metadata/write-info.js';
 import { toDictSchema } from '../features/feature.js';
-import { layoutOf } from '../features/layout.js';
+import { layoutOf } from '../features/example/layout.js';
 import { describeSchema, type DictSchema } from '../features/schema.js';
 import type { Part, PlanContext } from '../sources/origin.js';
 import { locate, TfshardError } from '../support/errors.js';

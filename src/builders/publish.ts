@@ -1,5 +1,5 @@
-import { INFO_FILE, MANIFEST_FILE } from '../datasets/info.js';
-import { ownFilesOfVersion } from '../datasets/own-files.js';
+import { INFO_FILE, MANIFEST_FILE } from '../datasets/metadata/info.js';
+import { ownFilesOfVersion } from '../datasets/metadata/own-files.js';
 import { copyFile, exists, readAll, storageFor } from '../storage/files.js';
 import { displayPath, joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { layoutStyleFor, REJECTS_FILE, type DatasetInfo, type Documentation } from '../datasets/info.js';
+import { layoutStyleFor, REJECTS_FILE, type DatasetInfo, type Documentation } from '../datasets/metadata/info.js';
 import { versionFolder, type DatasetName } from '../datasets/names.js';
-import { writeInfo } from '../datasets/write-info.js';
+import { writeInfo } from '../datasets/metadata/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import { isRemote } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';

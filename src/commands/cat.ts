@@ -26,7 +26,7 @@ export function addCatCommand(program: Command): void {
     } = flagsOf<OpenOptions & OutputFlags & { limit?: number }>(command);
     const [{ openDataset }, { jsonFormatter }, { write }] = await Promise.all([
       import('../datasets/dataset.js'),
-      import('../features/json-rows.js'),
+      import('../formats/json/value-text.js'),
       import('./terminal.js'),
     ]);
     const dataset = await openDataset(name, options);

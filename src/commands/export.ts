@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { formatShape } from '../features/dtypes.js';
+import { formatShape } from '../columns/dtypes.js';
 import type { ExportOptions } from '../models/export.js';
 import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
 import { table } from './table.js';

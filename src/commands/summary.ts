@@ -1,7 +1,7 @@
 /** Datasets and builds, described for people. */
 import type { BuildResult } from '../builders/build.js';
 import type { DatasetSummary } from '../datasets/summary.js';
-import { valueToJson } from '../features/json-rows.js';
+import { valueToJson } from '../formats/json/value-text.js';
 import { plainSchema, withoutOptional, type Schema } from '../features/schema.js';
 import { displayPath, joinPath } from '../storage/paths.js';
 import { ownField, type Row } from '../support/objects.js';

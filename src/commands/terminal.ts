@@ -1,7 +1,7 @@
 /** Results go to stdout; progress and warnings go to stderr. */
 import { constants } from 'node:os';
 import { Writable } from 'node:stream';
-import { valueToJson } from '../features/json-rows.js';
+import { valueToJson } from '../formats/json/value-text.js';
 import { inProcessTasks, type Observer } from '../support/events.js';
 import { claimProcess } from '../support/host.js';
 import { escapeControls } from '../support/text.js';

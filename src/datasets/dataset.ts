@@ -7,11 +7,11 @@ import { KIB } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import type { Effects } from '../support/options.js';
 import { listOf } from '../support/text.js';
-import type { DatasetInfo } from './info.js';
+import type { DatasetInfo } from './metadata/info.js';
 import { locateDataset } from './locate.js';
-import { readInfo } from './read-info.js';
-import { ShardReader, type ShardFormat } from './shard-reader.js';
-import { countRows, resolveSlices, type ShardSlice } from './slices.js';
+import { readInfo } from './metadata/read-info.js';
+import { ShardReader, type ShardFormat } from './shards/shard-reader.js';
+import { countRows, resolveSlices, type ShardSlice } from './shards/slices.js';
 
 export interface OpenOptions {
   dataDir?: PathLike;

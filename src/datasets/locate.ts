@@ -3,7 +3,7 @@ import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/p
 import { INCOMPLETE_SUFFIX, replacementOf, wholeFolder } from '../storage/replace.js';
 import { TfshardError } from '../support/errors.js';
 import { compareText, listOf, show } from '../support/text.js';
-import { INFO_FILE } from './info.js';
+import { INFO_FILE } from './metadata/info.js';
 import {
   compareVersions,
   CONFIG_PATTERN,

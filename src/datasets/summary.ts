@@ -2,10 +2,10 @@ import { describeSchema, leavesOf, plainSchema } from '../features/schema.js';
 import { messageOf } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
-import type { DatasetInfo, FileFormat, ParquetLayout, SupervisedKeys } from './info.js';
+import type { DatasetInfo, FileFormat, ParquetLayout, SupervisedKeys } from './metadata/info.js';
 import { listDatasets } from './locate.js';
 import { formatDatasetName } from './names.js';
-import { readInfo } from './read-info.js';
+import { readInfo } from './metadata/read-info.js';
 
 /** A dataset as `--json` describes it. */
 export interface DatasetSummary {

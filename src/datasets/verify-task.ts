@@ -3,8 +3,8 @@ import { RowCounter } from '../runners/stage.js';
 import { sha256OfFile } from '../storage/hash-file.js';
 import { displayPath, joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
-import type { ShardInfo } from './info.js';
-import { ShardReader, type ShardFormat } from './shard-reader.js';
+import type { ShardInfo } from './metadata/info.js';
+import { ShardReader, type ShardFormat } from './shards/shard-reader.js';
 
 export interface VerifyArgs {
   format: ShardFormat;

@@ -2,7 +2,7 @@ import { TfshardError } from '../support/errors.js';
 import { limit, limitError } from '../support/limits.js';
 import { checkOptionNames, reportUnknownOptions, type Effect } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
-import { DTYPE_NAMES, isNumeric, type Dtype, type NumericDtype, type Shape } from './dtypes.js';
+import { DTYPE_NAMES, isNumeric, type Dtype, type NumericDtype, type Shape } from '../columns/dtypes.js';
 import {
   BBOX_FORMATS,
   childPath,

@@ -1,9 +1,9 @@
 /** Parquet columns into rows. */
-import type { ParquetFile, ParquetNode } from '../formats/parquet-reader.js';
+import type { ParquetFile, ParquetNode } from '../formats/parquet/file.js';
 import { rowMaker, type Row } from '../support/objects.js';
-import { featureNames } from './column-names.js';
-import type { Dtype } from './dtypes.js';
-import { scalarTypeOf } from './parquet-scalars.js';
+import { featureNames } from '../columns/column-names.js';
+import type { Dtype } from '../columns/dtypes.js';
+import { scalarTypeOf } from '../formats/parquet/logical-types.js';
 import { childPath } from './schema.js';
 
 /** A column's type. Writers declare nearly everything nullable, so `hasNulls` is set only once a null has been read. */

@@ -1,13 +1,13 @@
 /** Rows into typed Parquet columns. Sequences and tensors become standard three-level lists. */
-import type { ListReader } from '../formats/example-reader.js';
-import { ColumnBuffer, type PhysicalType } from '../formats/parquet-pages.js';
-import type { ParquetField } from '../formats/parquet-writer.js';
+import type { ListReader } from '../formats/example/reader.js';
+import { ColumnBuffer, type PhysicalType } from '../formats/parquet/parquet-pages.js';
+import type { ParquetField } from '../formats/parquet/writer.js';
 import { viewOf } from '../support/bytes.js';
 import type { Integer } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
-import { RowDecoder } from './decoder.js';
-import type { Dtype } from './dtypes.js';
-import { layoutOf, type Layout, type StructLayout } from './layout.js';
+import { RowDecoder } from './example/decoder.js';
+import type { Dtype } from '../columns/dtypes.js';
+import { layoutOf, type Layout, type StructLayout } from './example/layout.js';
 import { plainSchema, sequenceOf, tensorOf, type DictSchema, type Schema } from './schema.js';
 
 const COLUMN_TYPES: Record<Dtype, [type: PhysicalType, annotation?: string]> = {

@@ -1,5 +1,5 @@
 /** A dataset's features as plain JSON. Tasks carry it, and `tfshard.json` stores it, so its shapes are a file format. */
-import { formatShape, type Dtype, type Shape } from './dtypes.js';
+import { formatShape, type Dtype, type Shape } from '../columns/dtypes.js';
 
 /** A scalar is a tensor of shape `[]`. */
 export interface TensorSchema {

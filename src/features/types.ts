@@ -1,5 +1,5 @@
 /** The types that carry a builder's `features` over to its rows. */
-import type { Dtype, TypedArray } from './dtypes.js';
+import type { Dtype, TypedArray } from '../columns/dtypes.js';
 import type { Schema } from './schema.js';
 
 declare const accepts: unique symbol;

@@ -1,6 +1,6 @@
 /** Rows as the typed arrays that tensors are made from. */
-import { formatShape } from '../features/dtypes.js';
-import { valueError } from '../features/scalars.js';
+import { formatShape } from '../columns/dtypes.js';
+import { valueError } from '../features/values/scalars.js';
 import { product } from '../support/numbers.js';
 import { show } from '../support/text.js';
 import type { FittedColumn } from './columns.js';

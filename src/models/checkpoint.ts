@@ -3,7 +3,7 @@
  *
  *     "TFSHARD\0" | CRC-32C of the rest: int32 | header length: uint32 | header as JSON | the tensors' values, 4 bytes each
  */
-import { crc32c } from '../formats/crc32c.js';
+import { crc32c } from '../formats/tfrecord/crc32c.js';
 import { readAll, readRange, sizeOf, writeAll } from '../storage/files.js';
 import { displayPath } from '../storage/paths.js';
 import { asBuffer, viewOf } from '../support/bytes.js';

@@ -1,6 +1,6 @@
 /** A model's inputs and labels as a flat list of columns. These types are saved with the model, so they are a file format. */
-import type { DatasetInfo, KeyTree } from '../datasets/info.js';
-import { isFloat, isNumeric, type Dtype } from '../features/dtypes.js';
+import type { DatasetInfo, KeyTree } from '../datasets/metadata/info.js';
+import { isFloat, isNumeric, type Dtype } from '../columns/dtypes.js';
 import { leavesOf, plainSchema, withoutOptional, type Schema } from '../features/schema.js';
 import { TfshardError } from '../support/errors.js';
 import { setField, type Row } from '../support/objects.js';

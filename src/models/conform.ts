@@ -1,8 +1,8 @@
 /** A model reads new data as it read its training data: with the same types, and with classes matched by name. */
 
 import type { InputRules } from '../blocks/input.js';
-import { isFloat, isNumeric, type NumericDtype } from '../features/dtypes.js';
-import { labelCheck, numberCheck, valueError } from '../features/scalars.js';
+import { isFloat, isNumeric, type NumericDtype } from '../columns/dtypes.js';
+import { labelCheck, numberCheck, valueError } from '../features/values/scalars.js';
 import {
   childPath,
   describeSchema,
@@ -14,7 +14,7 @@ import {
   type Schema,
   type TensorSchema,
 } from '../features/schema.js';
-import { DEFAULT_MARKERS } from '../sources/cell-types.js';
+import { DEFAULT_MARKERS } from '../sources/text/cell-types.js';
 import { strictUtf8 } from '../support/bytes.js';
 import { TfshardError } from '../support/errors.js';
 import { withoutUndefined } from '../support/objects.js';

@@ -1,5 +1,5 @@
 import type { BlockArgs } from '../blocks/block-job.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { rememberLast } from '../support/unrolled.js';

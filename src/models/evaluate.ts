@@ -1,4 +1,4 @@
-import { groupBlocks } from '../datasets/blocks.js';
+import { groupBlocks } from '../datasets/shards/blocks.js';
 import { runStage } from '../runners/stage.js';
 import type { PathLike } from '../storage/paths.js';
 import { asNumbers } from './metrics.js';

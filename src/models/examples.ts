@@ -1,13 +1,13 @@
 /** Reads rows and takes each column's value from them, after decoding images and calling `prepare`. */
 import type { RowBlock } from '../blocks/block.js';
 import { copyOf, decodeImages, replaceAt, shapedPixels, valueAt } from '../blocks/values.js';
-import { ShardReader, type ShardFormat } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import { ShardReader, type ShardFormat } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import { leavesOf } from '../features/schema.js';
-import { isShaped } from '../features/tensors.js';
+import { isShaped } from '../features/values/tensors.js';
 import type { ShapedValues } from '../features/types.js';
-import { resizePixels, type DecodeOptions } from '../formats/image.js';
-import type { Pixels } from '../formats/png.js';
+import { resizePixels, type DecodeOptions } from '../formats/images/image.js';
+import type { Pixels } from '../formats/images/png.js';
 import type { Pending } from '../support/async.js';
 import { locate } from '../support/errors.js';
 import type { Row } from '../support/objects.js';

@@ -1,7 +1,7 @@
 /** The thread that decodes rows and makes batches, a few steps ahead of the one that trains. */
 import { on } from 'node:events';
 import { parentPort } from 'node:worker_threads';
-import type { ShardFormat } from '../datasets/shard-reader.js';
+import type { ShardFormat } from '../datasets/shards/shard-reader.js';
 import type { GangPlace } from '../runners/protocol.js';
 import type { CompiledModule } from '../runners/user-module.js';
 import { reportingReads, type Watch } from '../storage/watched-reads.js';

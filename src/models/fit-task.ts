@@ -1,8 +1,8 @@
 import { addToMoments, noMoments, type Moments } from '../blocks/statistics/moments.js';
 import { flatten } from '../blocks/values.js';
-import type { ShardFormat } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
-import { valueError } from '../features/scalars.js';
+import type { ShardFormat } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
+import { valueError } from '../features/values/scalars.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import type { CompiledModule } from '../runners/user-module.js';

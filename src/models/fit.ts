@@ -1,7 +1,7 @@
 /** Fits the input adapters in a parallel pass. The tasks and their order do not depend on the runner, so neither does the result. */
 import { mergeMoments, noMoments } from '../blocks/statistics/moments.js';
-import { groupBlocks } from '../datasets/blocks.js';
-import { countRows, subslices } from '../datasets/slices.js';
+import { groupBlocks } from '../datasets/shards/blocks.js';
+import { countRows, subslices } from '../datasets/shards/slices.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
 import { joinPath } from '../storage/paths.js';

@@ -4,7 +4,7 @@
  * decide a batch, while a worker, which owns some of the lanes, decodes only its share. Where a window holds a whole
  * lane, the lanes keep their rows from pass to pass and only reshuffle them, so nothing is decoded twice.
  */
-import { countRows, subslices, type ShardSlice } from '../datasets/slices.js';
+import { countRows, subslices, type ShardSlice } from '../datasets/shards/slices.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { MIB, product, sum } from '../support/numbers.js';
 import { permutation, seededRandom, seedMathRandom } from '../support/random.js';

@@ -11,7 +11,7 @@
  *     logs/                    TensorBoard events
  *     next.incomplete/         a run that will replace this one once it has finished
  */
-import { MODEL_MANIFEST_FILE } from '../datasets/info.js';
+import { MODEL_MANIFEST_FILE } from '../datasets/metadata/info.js';
 import type { OutsideRead } from '../runners/outside-reads.js';
 import { exists, readJsonIfPresent, statusOf, storageFor } from '../storage/files.js';
 import { filesUnder } from '../storage/folders.js';

@@ -1,6 +1,6 @@
 import type { LayersModel, Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
-import { formatShape } from '../features/dtypes.js';
-import { valueError } from '../features/scalars.js';
+import { formatShape } from '../columns/dtypes.js';
+import { valueError } from '../features/values/scalars.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { listOf, plural, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/backend.js';

@@ -1,4 +1,4 @@
-import { countRows, type ShardSlice } from '../datasets/slices.js';
+import { countRows, type ShardSlice } from '../datasets/shards/slices.js';
 import { Traced } from '../tensorflow/tracing/traced.js';
 import { Batch } from './batch.js';
 import type { FittedColumn } from './columns.js';

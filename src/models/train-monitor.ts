@@ -1,4 +1,4 @@
-import { EventWriter } from '../formats/tensorboard.js';
+import { EventWriter } from '../formats/tfrecord/tensorboard.js';
 import { joinPath } from '../storage/paths.js';
 import { formatCount } from '../support/text.js';
 import { eagerNotice, fallbackNotice } from '../tensorflow/workers.js';

@@ -1,6 +1,6 @@
 /** What passes between the driver of a training run and its gang. */
-import type { ShardFormat } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import type { ShardFormat } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import type { CompiledModule } from '../runners/user-module.js';
 import type { Watch } from '../storage/watched-reads.js';
 import type { BackendChoice } from '../tensorflow/backend.js';

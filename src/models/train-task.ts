@@ -1,4 +1,4 @@
-import { subslices } from '../datasets/slices.js';
+import { subslices } from '../datasets/shards/slices.js';
 import type { GangContext } from '../runners/runner.js';
 import { exists } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';

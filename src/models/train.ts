@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { findModelFiles } from '../blocks/foreign/model-files.js';
-import { blocksOf } from '../datasets/blocks.js';
+import { blocksOf } from '../datasets/shards/blocks.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
-import { countRows } from '../datasets/slices.js';
+import { countRows } from '../datasets/shards/slices.js';
 import { withRunner } from '../runners/choose.js';
 import { withCompiledModule } from '../runners/compile-module.js';
 import { engineOf, isRemote } from '../runners/engines/settings.js';

@@ -1,5 +1,5 @@
 /** The loop of one member of a gang. All members reach the same decisions from the same sums; rank 0 reports and saves. */
-import { countRows, subslices } from '../datasets/slices.js';
+import { countRows, subslices } from '../datasets/shards/slices.js';
 import { LINK_BROKEN } from '../runners/link.js';
 import type { GangContext } from '../runners/runner.js';
 import { joinPath } from '../storage/paths.js';

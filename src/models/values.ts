@@ -1,5 +1,5 @@
 /** A column's value, as numbers or as terms of a vocabulary. */
-import { valueError } from '../features/scalars.js';
+import { valueError } from '../features/values/scalars.js';
 import { flatten } from '../blocks/values.js';
 import { show } from '../support/text.js';
 import type { Column } from './columns.js';

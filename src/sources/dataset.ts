@@ -1,7 +1,7 @@
 import { datasetStamp, openDataset, type Dataset, type OpenOptions } from '../datasets/dataset.js';
-import type { SupervisedKeys } from '../datasets/info.js';
-import { ShardReader, type ShardFormat } from '../datasets/shard-reader.js';
-import type { ShardSlice } from '../datasets/slices.js';
+import type { SupervisedKeys } from '../datasets/metadata/info.js';
+import { ShardReader, type ShardFormat } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import { toDictSchema } from '../features/feature.js';
 import type { DictSchema } from '../features/schema.js';
 import type { PathLike } from '../storage/paths.js';

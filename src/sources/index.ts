@@ -2,7 +2,7 @@ import type { OpenOptions } from '../datasets/dataset.js';
 import type { ShapedValues } from '../features/types.js';
 import type { PathLike } from '../storage/paths.js';
 import { checkOptionNames, reportingOptions } from '../support/options.js';
-import { CSV_OPTIONS, csvOrigin, type CsvOptions } from './csv.js';
+import { CSV_OPTIONS, csvOrigin, type CsvOptions } from './csv/reader.js';
 import { datasetOrigin } from './dataset.js';
 import {
   filesOrigin,
@@ -10,16 +10,16 @@ import {
   textFolderOrigin,
   type FolderOptions,
   type ImageFolderOptions,
-} from './folders.js';
-import { jsonOrigin } from './json.js';
-import { linesOrigin } from './lines.js';
-import type { Inputs } from './listing.js';
+} from './folders/folders.js';
+import { jsonOrigin } from './json/reader.js';
+import { linesOrigin } from './lines/reader.js';
+import type { Inputs } from './files/listing.js';
 import { arraysOrigin, generatorOrigin, itemsOrigin } from './memory.js';
-import { numpyOrigin, type NumpyOptions } from './numpy.js';
-import { parquetOrigin } from './parquet.js';
+import { numpyOrigin, type NumpyOptions } from './numpy/reader.js';
+import { parquetOrigin } from './parquet/reader.js';
 import { Source, type KeyedRows } from './source.js';
-import type { TextOptions } from './text-file.js';
-import { tfrecordOrigin } from './tfrecord.js';
+import type { TextOptions } from './text/text-file.js';
+import { tfrecordOrigin } from './tfrecord/reader.js';
 
 /** What a file holds is known only when it is read. Pass a type argument to have it checked in the editor. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any

@@ -1,7 +1,7 @@
 /** Origins whose rows come from the builder's own code. Each worker makes them again by calling `splits`. */
-import { dtypeOfArray, isTypedArray } from '../features/dtypes.js';
+import { dtypeOfArray, isTypedArray } from '../columns/dtypes.js';
 import { dictOf, tensorOf, type Field, type Schema } from '../features/schema.js';
-import { isList, isShaped } from '../features/tensors.js';
+import { isList, isShaped } from '../features/values/tensors.js';
 import type { ShapedValues } from '../features/types.js';
 import { asBuffer } from '../support/bytes.js';
 import { digestOf, sha256 } from '../support/digest.js';

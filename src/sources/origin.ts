@@ -1,4 +1,4 @@
-import type { KeyTree } from '../datasets/info.js';
+import type { KeyTree } from '../datasets/metadata/info.js';
 import type { DictSchema } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
 import type { Pending } from '../support/async.js';
@@ -7,7 +7,7 @@ import type { Observer } from '../support/events.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { clamp, KIB, MIB, rangesOf } from '../support/numbers.js';
 import type { Journal } from '../runners/journal.js';
-import type { InputFile } from './listing.js';
+import type { InputFile } from './files/listing.js';
 
 /** Decides a row's place in the shuffled order, and must be unique in its split. */
 export type Key = string | number | bigint;

@@ -1,7 +1,7 @@
 /** Each file format's way to turn spilled records into the body of a shard. */
-import type { DatasetInfo } from '../datasets/info.js';
+import type { DatasetInfo } from '../datasets/metadata/info.js';
 import type { DictSchema } from '../features/schema.js';
-import type { RowGroupFacts } from '../formats/parquet-writer.js';
+import type { RowGroupFacts } from '../formats/parquet/writer.js';
 import type { Pending } from '../support/async.js';
 import { ByteSink } from '../support/bytes.js';
 import { clamp, MIB } from '../support/numbers.js';
@@ -58,7 +58,7 @@ function tfrecordSink(write: Write): ShardSink {
 async function parquetSink({ features, parquetLayout, groupRows }: OutputFormat, write: Write): Promise<ShardSink> {
   const { ParquetEncoder } = await import('../features/parquet-encoder.js');
   const compress = (await import('hysnappy')).snappyCompressor();
-  const { PARQUET_MAGIC, parquetFooter, takeRowGroup } = await import('../formats/parquet-writer.js');
+  const { PARQUET_MAGIC, parquetFooter, takeRowGroup } = await import('../formats/parquet/writer.js');
   const isTyped = parquetLayout === 'typed';
   const encoder = new ParquetEncoder(
     isTyped

@@ -1,6 +1,6 @@
 import { SPLIT_PATTERN } from '../datasets/names.js';
-import type { ExampleWriter } from '../formats/example-writer.js';
-import { FOOTER_BYTES, frameRecord, FRAMING_BYTES, HEADER_BYTES } from '../formats/tfrecord.js';
+import type { ExampleWriter } from '../formats/example/writer.js';
+import { FOOTER_BYTES, frameRecord, FRAMING_BYTES, HEADER_BYTES } from '../formats/tfrecord/records.js';
 import type { Key } from '../sources/origin.js';
 import type { Pending } from '../support/async.js';
 import { ByteSink } from '../support/bytes.js';
@@ -10,7 +10,7 @@ import { show } from '../support/text.js';
 import { md5Into } from './sort/md5.js';
 import { ENTRY_HEADER_BYTES, SORT_KEY_BYTES, type Run } from './sort/runs.js';
 import type { Channel, SpillBuffer } from './sort/spill-buffer.js';
-import type { DatasetInfo } from '../datasets/info.js';
+import type { DatasetInfo } from '../datasets/metadata/info.js';
 
 /** What one or more encode tasks made of a split. */
 export interface SplitOutput {

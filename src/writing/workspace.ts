@@ -1,6 +1,6 @@
 import { renameSync } from 'node:fs';
-import { INFO_FILE } from '../datasets/info.js';
-import { ownFilesOfVersion } from '../datasets/own-files.js';
+import { INFO_FILE } from '../datasets/metadata/info.js';
+import { ownFilesOfVersion } from '../datasets/metadata/own-files.js';
 import { Journal } from '../runners/journal.js';
 import { copyFile, makeFolder, remove, storageFor } from '../storage/files.js';
 import { removeEmptyFolders } from '../storage/folders.js';

@@ -1,7 +1,7 @@
 /** From spilled runs to shards in the staging folder. */
-import type { SplitInfo } from '../datasets/info.js';
+import type { SplitInfo } from '../datasets/metadata/info.js';
 import { shardFileName } from '../datasets/names.js';
-import { FRAMING_BYTES } from '../formats/tfrecord.js';
+import { FRAMING_BYTES } from '../formats/tfrecord/records.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
 import { remove, statusOf } from '../storage/files.js';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { RowGroupFacts } from '../formats/parquet-writer.js';
+import type { RowGroupFacts } from '../formats/parquet/writer.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { readChunks, statusOf, writeWith } from '../storage/files.js';

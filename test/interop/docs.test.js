@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { encodePng } from '../../dist/formats/png.js';
+import { encodePng } from '../../dist/formats/images/png.js';
 import { cli, folderWith, ROOT } from '../support/harness.js';
 
 const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { feature as f, source } from '../../dist/index.js';
-import { decodeSmallPng } from '../../dist/formats/image.js';
+import { decodeSmallPng } from '../../dist/formats/images/image.js';
 import { everyFeature, everyRow } from '../support/every-feature.js';
 import { built, range, ROOT, rowsOf } from '../support/harness.js';
 

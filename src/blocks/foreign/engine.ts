@@ -1,4 +1,4 @@
-import type { Dtype, Shape } from '../../features/dtypes.js';
+import type { Dtype, Shape } from '../../columns/dtypes.js';
 import type { NdArray } from '../arrays.js';
 
 export interface Port {

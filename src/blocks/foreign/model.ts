@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import type { layers, Tensor } from '@tensorflow/tfjs';
-import { formatShape, isFloat, isNumeric } from '../../features/dtypes.js';
+import { formatShape, isFloat, isNumeric } from '../../columns/dtypes.js';
 import { absolutePath, displayPath, schemeOf, type PathLike } from '../../storage/paths.js';
 import { locate, TfshardError, UsageError } from '../../support/errors.js';
 import { product, rangesOf } from '../../support/numbers.js';

@@ -1,5 +1,5 @@
 /** SavedModels and frozen graphs. Values bypass tfjs, which would narrow int64 and float64. */
-import { DTYPES } from '../../features/dtypes.js';
+import { DTYPES } from '../../columns/dtypes.js';
 import { decodeMessage, shapeFromProto, typeNamed, type NodeProto, type PortProto } from '../../formats/graph-proto.js';
 import { readAll } from '../../storage/files.js';
 import { withLocalFolder } from '../../storage/folders.js';

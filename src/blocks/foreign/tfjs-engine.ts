@@ -1,6 +1,6 @@
 /** tfjs layers models and graph models. */
 import type { io, SymbolicTensor, Tensor } from '@tensorflow/tfjs';
-import type { Dtype } from '../../features/dtypes.js';
+import type { Dtype } from '../../columns/dtypes.js';
 import { readAll, readJsonIfPresent } from '../../storage/files.js';
 import { isPlainFileName, joinPath, parentPath } from '../../storage/paths.js';
 import { TfshardError, UsageError } from '../../support/errors.js';

@@ -1,7 +1,7 @@
 import type { Dataset } from '../../datasets/dataset.js';
 import { leavesOf } from '../../features/schema.js';
-import { decodeImage, inspectImage } from '../../formats/image.js';
-import { encodePng } from '../../formats/png.js';
+import { decodeImage, inspectImage } from '../../formats/images/image.js';
+import { encodePng } from '../../formats/images/png.js';
 import { valueAt } from '../values.js';
 import { markup, type Markup } from './markup.js';
 

@@ -1,4 +1,4 @@
-import { formatShape } from '../../features/dtypes.js';
+import { formatShape } from '../../columns/dtypes.js';
 import type { Integer } from '../../support/numbers.js';
 import { histogramOf, quantileOf, type Histogram, type Weighted } from './quantiles.js';
 import { IMAGE_AXIS, type ObservedColumn } from './row-observer.js';

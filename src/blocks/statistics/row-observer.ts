@@ -1,4 +1,4 @@
-import { isNumeric } from '../../features/dtypes.js';
+import { isNumeric } from '../../columns/dtypes.js';
 import {
   childPath,
   plainSchema,
@@ -7,7 +7,7 @@ import {
   type Schema,
   type TensorSchema,
 } from '../../features/schema.js';
-import { inspectImage, plainPngSize } from '../../formats/image.js';
+import { inspectImage, plainPngSize } from '../../formats/images/image.js';
 import { clamp, type Integer } from '../../support/numbers.js';
 import { ownField, type Row } from '../../support/objects.js';
 import { ColumnSummary } from './column-summary.js';

@@ -1,5 +1,5 @@
 import { ModuleCompiler } from '../../runners/compile-module.js';
-import { listFiles } from '../../sources/listing.js';
+import { listFiles } from '../../sources/files/listing.js';
 import { runProgram } from '../../support/programs.js';
 
 /** Compiles test files as builders are compiled, runs them with `node --test`, and says whether all passed. */

@@ -1,5 +1,5 @@
 import { openDataset } from '../../datasets/dataset.js';
-import type { DatasetInfo } from '../../datasets/info.js';
+import type { DatasetInfo } from '../../datasets/metadata/info.js';
 import { newTemporaryFolder, removeTemporaryFolder } from '../../storage/temporary.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Row } from '../../support/objects.js';

@@ -1,14 +1,14 @@
 /** Decides what a set of paths holds: the format, the splits and the dataset's name. */
 import { basename, dirname } from 'node:path';
 import { readUnpackedHead } from '../../formats/archives.js';
-import { IMAGE_EXTENSIONS } from '../../formats/image.js';
-import { startsLikeTfrecord } from '../../formats/tfrecord.js';
-import { CSV_EXTENSIONS } from '../../sources/csv.js';
-import { TEXT_EXTENSIONS } from '../../sources/folders.js';
-import { JSON_EXTENSIONS } from '../../sources/json.js';
-import { extensionOf, listFiles, reportSkipped, type InputFile, type Listing } from '../../sources/listing.js';
-import { PARQUET_EXTENSIONS } from '../../sources/parquet.js';
-import { isTfrecordName } from '../../sources/tfrecord.js';
+import { IMAGE_EXTENSIONS } from '../../formats/images/image.js';
+import { startsLikeTfrecord } from '../../formats/tfrecord/records.js';
+import { CSV_EXTENSIONS } from '../../sources/csv/reader.js';
+import { TEXT_EXTENSIONS } from '../../sources/folders/folders.js';
+import { JSON_EXTENSIONS } from '../../sources/json/reader.js';
+import { extensionOf, listFiles, reportSkipped, type InputFile, type Listing } from '../../sources/files/listing.js';
+import { PARQUET_EXTENSIONS } from '../../sources/parquet/reader.js';
+import { isTfrecordName } from '../../sources/tfrecord/reader.js';
 import { displayPath } from '../../storage/paths.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';

@@ -1,6 +1,6 @@
 /** What `--types` and `--label` do to the features that were inferred from data files. */
 import { namedLabel } from '../../features/feature.js';
-import type { Dtype } from '../../features/dtypes.js';
+import type { Dtype } from '../../columns/dtypes.js';
 import {
   describeSchema,
   dictOf,
@@ -11,8 +11,8 @@ import {
   type Field,
   type Schema,
 } from '../../features/schema.js';
-import { checkTypes } from '../../sources/csv-types.js';
-import { surveyParts } from '../../sources/file-origin.js';
+import { checkTypes } from '../../sources/csv/types.js';
+import { surveyParts } from '../../sources/files/file-origin.js';
 import type { PlanContext } from '../../sources/origin.js';
 import { locate, UsageError } from '../../support/errors.js';
 import { ownField } from '../../support/objects.js';

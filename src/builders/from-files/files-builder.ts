@@ -1,15 +1,15 @@
 /** The builder that stands behind `tfshard build PATH...`. */
-import type { Dtype } from '../../features/dtypes.js';
-import { csvOrigin, type CsvOptions } from '../../sources/csv.js';
-import { imageFolderOrigin, textFolderOrigin } from '../../sources/folders.js';
-import { jsonOrigin } from '../../sources/json.js';
-import { linesOrigin } from '../../sources/lines.js';
-import type { Listing } from '../../sources/listing.js';
-import { numpyOrigin } from '../../sources/numpy.js';
+import type { Dtype } from '../../columns/dtypes.js';
+import { csvOrigin, type CsvOptions } from '../../sources/csv/reader.js';
+import { imageFolderOrigin, textFolderOrigin } from '../../sources/folders/folders.js';
+import { jsonOrigin } from '../../sources/json/reader.js';
+import { linesOrigin } from '../../sources/lines/reader.js';
+import type { Listing } from '../../sources/files/listing.js';
+import { numpyOrigin } from '../../sources/numpy/reader.js';
 import type { Origin } from '../../sources/origin.js';
-import { parquetOrigin } from '../../sources/parquet.js';
+import { parquetOrigin } from '../../sources/parquet/reader.js';
 import { Source } from '../../sources/source.js';
-import { tfrecordOrigin } from '../../sources/tfrecord.js';
+import { tfrecordOrigin } from '../../sources/tfrecord/reader.js';
 import { setField, withoutUndefined, type Row } from '../../support/objects.js';
 import { optionsWith, type Effects } from '../../support/options.js';
 import type { Builder } from '../define.js';

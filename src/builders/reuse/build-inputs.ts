@@ -1,6 +1,6 @@
 /** What one build reads: the files that its sources name, its downloads, and what its own code reads. */
 
-import { INFO_FILE } from '../../datasets/info.js';
+import { INFO_FILE } from '../../datasets/metadata/info.js';
 import { recordOutside, type OutsideRead } from '../../runners/outside-reads.js';
 import type { InputScope, SourceInput } from '../../sources/origin.js';
 import { displayPath, joinPath, parentPath } from '../../storage/paths.js';

@@ -1,11 +1,11 @@
 /** Whether a version that has been built before is what this build would make. */
 
 import { resolve } from 'node:path';
-import { MANIFEST_FILE, REJECTS_FILE, type DatasetInfo, type SplitInfo } from '../../datasets/info.js';
+import { MANIFEST_FILE, REJECTS_FILE, type DatasetInfo, type SplitInfo } from '../../datasets/metadata/info.js';
 import { formatDatasetName } from '../../datasets/names.js';
-import { FRAMING_BYTES } from '../../formats/tfrecord.js';
+import { FRAMING_BYTES } from '../../formats/tfrecord/records.js';
 import { describeChange, outsideChanges, type OutsideRead } from '../../runners/outside-reads.js';
-import { fingerprintFiles, type InputFile } from '../../sources/listing.js';
+import { fingerprintFiles, type InputFile } from '../../sources/files/listing.js';
 import { exists, readChunks, statusOf } from '../../storage/files.js';
 import { displayPath, joinPath } from '../../storage/paths.js';
 import { codeOf, messageOf, TfshardError } from '../../support/errors.js';

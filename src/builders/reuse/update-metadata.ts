@@ -1,6 +1,6 @@
-import { LICENSE_FILE, type DatasetInfo } from '../../datasets/info.js';
-import { holdsLicense } from '../../datasets/own-files.js';
-import { writeDocumentation, writeInfo } from '../../datasets/write-info.js';
+import { LICENSE_FILE, type DatasetInfo } from '../../datasets/metadata/info.js';
+import { holdsLicense } from '../../datasets/metadata/own-files.js';
+import { writeDocumentation, writeInfo } from '../../datasets/metadata/write-info.js';
 import { describeSchema } from '../../features/schema.js';
 import { remove } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';

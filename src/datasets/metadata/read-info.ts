@@ -1,0 +1,108 @@
+import { childPath, type Field, type Schema } from '../../features/schema.js';
+import { fromTfdsJson, type FeatureJson } from '../../features/example/tfds-json.js';
+import { exists, readAll, readJsonIfPresent } from '../../storage/files.js';
+import { displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
+import { locate, TfshardError } from '../../support/errors.js';
+import { sum } from '../../support/numbers.js';
+import { show } from '../../support/text.js';
+import { keysFromJson, labelFileName, type InfoJson } from './info-json.js';
+import {
+  FEATURES_FILE,
+  INFO_FILE,
+  layoutStyleFor,
+  MANIFEST_FILE,
+  MANIFEST_VERSION,
+  type DatasetInfo,
+  type Manifest,
+  type SplitInfo,
+  type SupervisedKeys,
+} from './info.js';
+import { shardFileName } from '../names.js';
+
+export async function readInfo(folder: string): Promise<DatasetInfo> {
+  const json = await readJsonIfPresent<InfoJson>(joinPath(folder, INFO_FILE));
+  const manifest = await readJsonIfPresent<Manifest>(joinPath(folder, MANIFEST_FILE));
+  try {
+    if (!json?.name) throw new TfshardError(`there is no ${INFO_FILE} that names a dataset`);
+    if (manifest && !(manifest.formatVersion <= MANIFEST_VERSION)) {
+      throw new TfshardError(
+        `${MANIFEST_FILE} has format version ${show(manifest.formatVersion)}, and this tfshard reads up to ${MANIFEST_VERSION}`,
+        { hint: 'Upgrade tfshard.' },
+      );
+    }
+    const fileFormat = json.fileFormat || 'tfrecord';
+    if (fileFormat !== 'tfrecord' && fileFormat !== 'parquet') {
+      throw new TfshardError(`the file format ${show(fileFormat)} cannot be read`, {
+        hint: 'Convert it with: tfds convert_format --out_file_format tfrecord',
+      });
+    }
+    return {
+      name: json.name,
+      config: json.configName,
+      version: json.version ?? '',
+      description: json.description,
+      configDescription: json.configDescription,
+      homepage: json.location?.urls?.[0],
+      citation: json.citation,
+      license: json.redistributionInfo?.license,
+      releaseNotes: json.releaseNotes,
+      supervisedKeys: supervisedKeysOf(json),
+      disableShuffling: json.disableShuffling ?? false,
+      fileFormat,
+      parquetLayout: fileFormat === 'parquet' ? (manifest?.parquetLayout ?? 'tfds') : undefined,
+      features: manifest?.features ?? (await readTfdsFeatures(folder)),
+      layout: manifest ? layoutStyleFor(manifest.parquetLayout) : 'foreign',
+      splits: splitsOf(json, json.name, fileFormat, manifest),
+      maxExamplesPerSplit: manifest?.maxExamplesPerSplit,
+      recipe: manifest?.recipe,
+      nullValues: manifest?.nullValues,
+    };
+  } catch (error) {
+    throw locate(error, `in ${displayPath(folder)}${error instanceof TfshardError ? '' : ', the metadata is damaged'}`);
+  }
+}
+
+function supervisedKeysOf({ supervisedKeys: keys }: InfoJson): SupervisedKeys | undefined {
+  if (keys?.tuple) return keysFromJson(keys) as SupervisedKeys;
+  return keys?.input && keys.output ? [keys.input, keys.output] : undefined;
+}
+
+function splitsOf(json: InfoJson, dataset: string, format: string, manifest: Manifest | undefined): SplitInfo[] {
+  const recorded = new Map(manifest?.shards.map((shard) => [shard.file, shard]));
+  return (json.splits ?? []).map(({ name, numBytes, shardLengths = [], filepathTemplate }) => {
+    const shards = shardLengths.map((length, index) => {
+      const file = shardFileName(
+        { dataset, split: name, format, index, count: shardLengths.length },
+        filepathTemplate || undefined,
+      );
+      if (!file.split('/').every(isPlainFileName))
+        throw new TfshardError(`the shard ${show(file)} would lie outside the dataset's folder`);
+      if (!/^\d{1,15}$/.test(length)) throw new TfshardError(`${show(length)} is not a shard's length`);
+      return { ...recorded.get(file), file, rows: Number(length) };
+    });
+    return { name, rows: sum(shards.map(({ rows }) => rows)), bytes: Number(numBytes ?? 0), shards };
+  });
+}
+
+async function readTfdsFeatures(folder: string): Promise<Schema> {
+  const json = await readJsonIfPresent<FeatureJson>(joinPath(folder, FEATURES_FILE));
+  if (!json?.pythonClassName)
+    throw new TfshardError(`${FEATURES_FILE} is missing, or is of an old kind`, {
+      hint: 'Build the dataset again with a current TFDS.',
+    });
+  return withClassNames(fromTfdsJson(json), folder, '');
+}
+
+async function withClassNames(schema: Schema, folder: string, path: string): Promise<Schema> {
+  if ('inner' in schema) return { ...schema, inner: await withClassNames(schema.inner, folder, path) };
+  if (schema.kind === 'dict') {
+    const fields: Field[] = [];
+    for (const [name, field] of schema.fields)
+      fields.push([name, await withClassNames(field, folder, childPath(path, name))]);
+    return { ...schema, fields };
+  }
+  const file = labelFileName(path);
+  if (schema.kind !== 'classLabel' || !isPlainFileName(file) || !(await exists(joinPath(folder, file)))) return schema;
+  const lines = (await readAll(joinPath(folder, file))).toString().split('\n');
+  return { ...schema, names: lines.map((line) => line.trim()).filter(Boolean) };
+}

@@ -1,0 +1,89 @@
+import { layoutOf } from '../../features/example/layout.js';
+import { leavesOf, type Schema } from '../../features/schema.js';
+import { toTfdsJson } from '../../features/example/tfds-json.js';
+import { makeFolder, writeAll, writeJson } from '../../storage/files.js';
+import { isPlainFileName, joinPath } from '../../storage/paths.js';
+import { TfshardError } from '../../support/errors.js';
+import { show } from '../../support/text.js';
+import { keysToJson, labelFileName, type InfoJson } from './info-json.js';
+import {
+  FEATURES_FILE,
+  INFO_FILE,
+  LICENSE_FILE,
+  MANIFEST_FILE,
+  MANIFEST_VERSION,
+  type DatasetInfo,
+  type Manifest,
+} from './info.js';
+import { DEFAULT_TEMPLATE } from '../names.js';
+
+/** Writes every metadata file. `dataset_info.json`, by which a dataset is recognised, comes last. */
+export async function writeInfo(folder: string, info: DatasetInfo): Promise<void> {
+  const { features, parquetLayout, maxExamplesPerSplit, recipe, nullValues } = info;
+  const shards = info.splits.flatMap((split) =>
+    split.shards.map(({ file, fileBytes, sha256 }) => ({ file, fileBytes, sha256 })),
+  );
+  const manifest: Manifest = {
+    formatVersion: MANIFEST_VERSION,
+    parquetLayout,
+    maxExamplesPerSplit,
+    recipe,
+    nullValues,
+    features,
+    shards,
+  };
+  await writeJson(joinPath(folder, MANIFEST_FILE), manifest);
+  await writeJson(joinPath(folder, FEATURES_FILE), toTfdsJson(layoutOf(features, 'tfds')));
+  for (const [file, content] of labelFiles(features))
+    await writeAll(joinPath(folder, file), content, { durable: true });
+  await writeDocumentation(folder, info);
+}
+
+export async function writeDocumentation(folder: string, info: DatasetInfo): Promise<void> {
+  if (info.license) await writeAll(joinPath(folder, LICENSE_FILE), info.license, { durable: true });
+  const json: InfoJson = {
+    citation: info.citation,
+    configDescription: info.configDescription,
+    configName: info.config,
+    description: info.description,
+    disableShuffling: info.disableShuffling || undefined,
+    fileFormat: info.fileFormat,
+    location: info.homepage ? { urls: [info.homepage] } : undefined,
+    name: info.name,
+    redistributionInfo: info.license ? { license: info.license } : undefined,
+    releaseNotes: info.releaseNotes,
+    splits: info.splits.map(({ name, bytes, shards }) => ({
+      filepathTemplate: DEFAULT_TEMPLATE,
+      name,
+      numBytes: String(bytes),
+      shardLengths: shards.map(({ rows }) => String(rows)),
+    })),
+    supervisedKeys: info.supervisedKeys && keysToJson(info.supervisedKeys),
+    version: info.version,
+  };
+  await writeJson(joinPath(folder, INFO_FILE), json);
+}
+
+/** Lets `tfds.load(name)` find a config without the builder's code. */
+export async function writeDefaultConfig(dataDir: string, name: string, config: string): Promise<void> {
+  await makeFolder(joinPath(dataDir, name, '.config'));
+  await writeJson(joinPath(dataDir, name, '.config', 'metadata.json'), { default_config_name: config });
+}
+
+/** The content of each `FEATURE.labels.txt`. Throws where TFDS would mix up two features' names. */
+export function labelFiles(features: Schema): Map<string, string> {
+  const files = new Map<string, string>();
+  for (const [path, leaf] of leavesOf(features)) {
+    if (leaf.kind !== 'classLabel') continue;
+    const file = labelFileName(path);
+    const content = leaf.names ? `${leaf.names.join('\n')}\n` : '';
+    if ((content && !isPlainFileName(file)) || (files.get(file) ?? content) !== content) {
+      throw new TfshardError(
+        `feature ${show(path)} cannot have ${show(file)} to itself as the file of its class names`,
+        { hint: 'Rename the feature.' },
+      );
+    }
+    files.set(file, content);
+  }
+  return new Map([...files].filter(([, content]) => content !== ''));
+}

@@ -1,0 +1,56 @@
+/** Cuts slices into blocks that can be read on their own, without passing over the rows before them. */
+import type { Runner } from '../../runners/runner.js';
+import { runStage } from '../../runners/stage.js';
+import type { Observer } from '../../support/events.js';
+import { clamp, KIB, MIB, rangesOf, sum } from '../../support/numbers.js';
+import type { Dataset } from '../dataset.js';
+import type { ShardSlice } from './slices.js';
+import type { BlocksArgs } from './blocks-task.js';
+
+const USUAL_BLOCKS = 2000;
+const USUAL_TASKS = 16;
+const MAX_TASK_BLOCKS = 128;
+
+/** The blocks depend on the data alone, never on the runner. */
+export async function blocksOf(
+  dataset: Dataset,
+  split: string,
+  runner: Runner,
+  observer: Observer,
+): Promise<ShardSlice[]> {
+  const blockBytes = clamp(sum(dataset.info.splits.map(({ bytes }) => bytes)) / USUAL_BLOCKS, 16 * KIB, 4 * MIB);
+  const slices = dataset.slices(split);
+  const tasks = slices.map((slice) => ({
+    module: 'datasets/shards/blocks-task.js',
+    args: { format: dataset.shardFormat, slice, blockBytes } satisfies BlocksArgs,
+  }));
+  return (
+    await runStage<ShardSlice[]>(
+      runner,
+      { title: `Indexing ${dataset.info.name}`, tasks, weights: slices.map(({ take }) => take) },
+      observer,
+    )
+  ).flat();
+}
+
+/** Consecutive blocks for each task. Neighbours in a shard are joined, so that they are read at once. */
+export function groupBlocks(blocks: readonly ShardSlice[]): ShardSlice[][] {
+  return rangesOf(blocks.length, clamp(Math.ceil(blocks.length / USUAL_TASKS), 1, MAX_TASK_BLOCKS)).map((range) =>
+    joinNeighbours(blocks.slice(...range)),
+  );
+}
+
+export function joinNeighbours(blocks: readonly ShardSlice[]): ShardSlice[] {
+  const joined: ShardSlice[] = [];
+  for (const block of blocks) {
+    const last = joined.at(-1);
+    if (last?.file !== block.file || last.skip + last.take !== block.skip) joined.push(block);
+    else
+      joined[joined.length - 1] = {
+        ...last,
+        take: last.take + block.take,
+        span: last.span && { ...last.span, end: block.span!.end },
+      };
+  }
+  return joined;
+}

@@ -1,0 +1,209 @@
+import type Sharp from 'sharp';
+import { messageOf, RowError } from '../../support/errors.js';
+import { changeHost } from '../../support/host.js';
+import { limit, limitError } from '../../support/limits.js';
+import { cmykToRgb, resizeBilinear, resizeNearest, withChannels } from './pixels.js';
+import { hasPalette, readPngSamples } from './png-samples.js';
+import { decodePlainPng, PNG_SIGNATURE, type Pixels } from './png.js';
+
+export type ImageFormat = 'png' | 'jpeg' | 'gif' | 'bmp' | 'webp';
+
+export const IMAGE_EXTENSIONS = ['.png', '.jpg', '.jpeg', '.jpe', '.jfif', '.gif', '.bmp', '.webp'];
+
+/** Above this, the library's decoder repays the cost of calling it. */
+const OWN_DECODER_MAX_PIXELS = 128 * 128;
+
+/** What a file holds. The size is as displayed, after any EXIF rotation. */
+export interface ImageFacts {
+  format: ImageFormat;
+  height: number;
+  width: number;
+  isGrey: boolean;
+  hasAlpha: boolean;
+  isCmyk: boolean;
+  isRotated: boolean;
+  is16Bit: boolean;
+  isIndexed: boolean;
+  frames: number;
+}
+
+export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
+  if (bytes[0] === 0xff && bytes[1] === 0xd8 && bytes[2] === 0xff) return 'jpeg';
+  if (bytes[0] === 0x89) return PNG_SIGNATURE.equals(bytes.subarray(0, 8)) ? 'png' : undefined;
+  if (bytes[0] === 0x42 && bytes[1] === 0x4d) return 'bmp';
+  if (bytes[0] !== 0x47 && bytes[0] !== 0x52) return undefined;
+  const start = bytes.toString('latin1', 0, 12);
+  return /^GIF8[79]a/.test(start) ? 'gif' : /^RIFF[^]{4}WEBP/.test(start) ? 'webp' : undefined;
+}
+
+/** Reads the header only, except where decoding the whole is as quick; then `pixels` is set. */
+export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels?: Pixels }> {
+  const format = imageFormatOf(bytes);
+  if (format === undefined)
+    throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP or WebP file');
+  const pixels = format === 'bmp' ? await decodeBmp(bytes) : decodeSmallPng(bytes);
+  if (pixels) {
+    const { height, width, channels } = pixels;
+    return {
+      format,
+      height,
+      width,
+      isGrey: channels < 3,
+      hasAlpha: channels % 2 === 0,
+      isCmyk: false,
+      isRotated: false,
+      is16Bit: false,
+      isIndexed: false,
+      frames: 1,
+      pixels,
+    };
+  }
+  const found = await (await open(bytes)).metadata().catch(failDecoding);
+  const { height, width } = found.autoOrient;
+  checkPixelCount(height, width);
+  return {
+    format,
+    height,
+    width,
+    isGrey: found.channels < 3,
+    hasAlpha: found.hasAlpha,
+    isCmyk: found.space === 'cmyk',
+    isRotated: (found.orientation ?? 1) > 1,
+    is16Bit: found.depth === 'ushort',
+    isIndexed: format === 'png' && hasPalette(bytes),
+    frames: found.pages ?? 1,
+  };
+}
+
+export interface DecodeOptions {
+  channels: number;
+  /** Stretches the image to `[height, width]`. */
+  size?: readonly [number, number];
+  /** The default is uint8. */
+  dtype?: 'uint16' | 'float32';
+  /** The pixels are numbers of classes: a palette gives its indexes, and resizing does not blend them. */
+  isIndexed?: boolean;
+}
+
+/** The pixels of the first frame, upright. Embedded colour profiles are ignored, as TensorFlow ignores them. */
+export async function decodeImage(image: Buffer | Pixels, options: DecodeOptions): Promise<Pixels> {
+  const { channels, size, dtype, isIndexed } = options;
+  const source = Buffer.isBuffer(image) ? await ownDecoding(image, options) : image;
+  if (Buffer.isBuffer(source)) return widened(await decodeWithLibrary(source, options), dtype);
+  const isResized = size !== undefined && (size[0] !== source.height || size[1] !== source.width);
+  if (!isResized) return withChannels(source, channels);
+  if (isIndexed) return withChannels(resizeNearest(source, size), channels);
+  return source.data instanceof Uint8Array
+    ? decodeWithLibrary(source, options)
+    : withChannels(resizeBilinear(source, size), channels);
+}
+
+export function resizePixels(pixels: Pixels, size: readonly [number, number]): Promise<Pixels> {
+  return decodeImage(pixels, { channels: pixels.channels, size });
+}
+
+/** Pixels where the library would change their numbers or be slower, and otherwise the file as it is. */
+async function ownDecoding(bytes: Buffer, { dtype, isIndexed }: DecodeOptions): Promise<Buffer | Pixels> {
+  const facts = await inspectImage(bytes);
+  if (dtype === 'float32') {
+    const { data, height, width, channels } =
+      facts.format === 'png' && !facts.is16Bit
+        ? (facts.pixels ?? samplesOf(bytes))
+        : { ...facts, data: bytes, channels: 0 };
+    if (channels !== 4)
+      throw new RowError('a float32 image is given as pixels, or as the RGBA PNG of their bytes that TFDS makes');
+    return { data: new Float32Array(new Uint8Array(data).buffer), height, width, channels: 1 };
+  }
+  if (dtype === 'uint16' && facts.is16Bit) return samplesOf(bytes);
+  if (isIndexed) {
+    const indexes = facts.isIndexed ? samplesOf(bytes) : await decodeWithLibrary(bytes, { channels: 1 });
+    return dtype ? { ...indexes, data: Uint16Array.from(indexes.data) } : indexes;
+  }
+  if (!facts.isCmyk) return facts.pixels ? widened(facts.pixels, dtype) : bytes;
+  const inks = (await open(bytes)).autoOrient().pipelineColourspace('cmyk').toColourspace('cmyk');
+  const { data, info } = await inks.raw().toBuffer({ resolveWithObject: true }).catch(failDecoding);
+  return widened(cmykToRgb({ ...info, data }), dtype);
+}
+
+function samplesOf(png: Buffer): Pixels {
+  try {
+    return readPngSamples(png);
+  } catch (error) {
+    return failDecoding(error);
+  }
+}
+
+/** TensorFlow spreads 8-bit values over the 16-bit range. */
+function widened(pixels: Pixels, dtype: DecodeOptions['dtype']): Pixels {
+  return dtype === 'uint16' ? { ...pixels, data: Uint16Array.from(pixels.data, (value) => value * 257) } : pixels;
+}
+
+async function decodeWithLibrary(source: Buffer | Pixels, { channels, size }: DecodeOptions): Promise<Pixels> {
+  let pipeline = (await open(source)).autoOrient();
+  if (channels % 2 === 1) pipeline = pipeline.removeAlpha();
+  if (size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill' });
+  const { data, info } = await pipeline
+    .toColourspace('srgb')
+    .raw()
+    .toBuffer({ resolveWithObject: true })
+    .catch(failDecoding);
+  return withChannels({ data, height: info.height, width: info.width, channels: info.channels }, channels);
+}
+
+/** `decodeImage` without a promise, for the small plain PNGs that make up most training sets. */
+export function decodeSmallPng(bytes: Buffer): Pixels | undefined {
+  return decodePlainPng(bytes, Math.min(OWN_DECODER_MAX_PIXELS, limit('IMAGE_PIXELS')));
+}
+
+/** A PNG's size from its header, where no EXIF chunk could turn it. */
+export function plainPngSize(bytes: Buffer): { height: number; width: number } | undefined {
+  const isPlain = imageFormatOf(bytes) === 'png' && bytes.length > 41 && bytes.toString('latin1', 37, 41) === 'IDAT';
+  return isPlain ? { height: bytes.readUInt32BE(20), width: bytes.readUInt32BE(16) } : undefined;
+}
+
+export function checkPixelCount(height: number, width: number): void {
+  if (height * width > limit('IMAGE_PIXELS'))
+    throw limitError('IMAGE_PIXELS', `the pixel count of a ${height}x${width} image`);
+}
+
+let library: typeof Sharp | undefined;
+
+async function open(image: Buffer | Pixels): Promise<ReturnType<typeof Sharp>> {
+  const sharp = (library ??= (await import('sharp')).default);
+  changeHost('sharp', () => {
+    const [threads, { memory, files, items }] = [sharp.concurrency(), sharp.cache()];
+    // Each core already has a worker of its own, and no image is opened twice.
+    sharp.concurrency(1);
+    sharp.cache(false);
+    return () => {
+      sharp.concurrency(threads);
+      sharp.cache({ memory: memory.max, files: files.max, items: items.max });
+    };
+  });
+  if (Buffer.isBuffer(image)) return sharp(image, { failOn: 'error', limitInputPixels: false, ignoreIcc: true });
+  const { data, height, width, channels } = image;
+  return sharp(data, { raw: { height, width, channels: channels as 1 | 2 | 3 | 4 }, limitInputPixels: false });
+}
+
+async function decodeBmp(bytes: Buffer): Promise<Pixels> {
+  const { decode } = await import('bmp-ts');
+  if (bytes.length >= 26) checkPixelCount(Math.abs(bytes.readInt32LE(22)), Math.abs(bytes.readInt32LE(18)));
+  try {
+    const { data, height, width, bitPP, palette } = decode(bytes, { toRGBA: true, maxResolutionInMP: Infinity });
+    const hasAlpha = bitPP === 32 && data.some((value, index) => index % 4 === 3 && value !== 0);
+    const isGrey = bitPP <= 8 && palette.every(({ red, green, blue }) => red === green && green === blue);
+    return withChannels({ data, height, width, channels: 4 }, hasAlpha ? 4 : isGrey ? 1 : 3);
+  } catch (error) {
+    return failDecoding(error);
+  }
+}
+
+function failDecoding(error: unknown): never {
+  throw corrupt(messageOf(error).split('\n')[0]);
+}
+
+function corrupt(reason: string): RowError {
+  return new RowError(`the image is corrupt: ${reason}`, {
+    hint: 'Replace or remove it, or set such rows aside with --on_error skip.',
+  });
+}

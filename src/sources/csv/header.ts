@@ -1,0 +1,91 @@
+/** Tells titles, headers and data apart. A wrong guess would lose a row, so what is unclear is refused. */
+import { TfshardError } from '../../support/errors.js';
+import { listOf } from '../../support/text.js';
+import { classifyCell, DEFAULT_MARKERS, EMPTY, MARKER, SPACES, TEXT } from '../text/cell-types.js';
+
+export interface SampleRow {
+  /** Undefined where the row's quoting is broken. */
+  cells: string[] | undefined;
+  line: number;
+  start: number;
+  followsEmptyRow: boolean;
+}
+
+export interface Sample {
+  rows: SampleRow[];
+  /** The commonest number of cells in a row that has several. */
+  width: number;
+  /** How many leading rows look like a title. */
+  titles: number;
+  /** The share of the other rows that have `width` cells. */
+  regularity: number;
+}
+
+const MARKERS = new Set(DEFAULT_MARKERS);
+
+/** Text in the first cell alone, or a row of another width that is a comment or is set off by an empty row. */
+export function isTitleLike({ cells }: SampleRow, next: SampleRow | undefined, width: number): boolean {
+  if (!cells) return false;
+  return (
+    cells.slice(1).every((cell) => cell.trim() === '') ||
+    (cells.length !== width && (cells[0].startsWith('#') || next?.followsEmptyRow === true))
+  );
+}
+
+export function hasTitleEvidence({ rows, titles, width }: Sample): boolean {
+  const [header, ...below] = rows.slice(titles);
+  if (header.cells?.length !== width || header.cells.some(isNumber)) return false;
+  const isComment = rows.slice(0, titles).every(({ cells }) => cells?.[0].startsWith('#'));
+  const hasShortNames = width > 2 && header.cells.every((cell) => /^[^ ][^.!?]{0,30}$/.test(cell));
+  return isComment || header.followsEmptyRow || hasShortNames || numericColumns(below, width).length > 0;
+}
+
+export function confirmTitles(sample: Sample, label: string): number {
+  const { rows, titles, width, regularity } = sample;
+  if (titles === 0 || (regularity >= 0.5 && hasTitleEvidence(sample))) return titles;
+  if (rows[0].cells?.length === width || regularity < 0.9) return 0;
+  throw new TfshardError(
+    `${label}:${rows[0].line}: the first line has one cell and later ones have ${width}, so it is either a title or the header of a single column`,
+    {
+      hint: `For a title, give --skip_rows ${rows[titles].line - 1}. For a single column, give a --delimiter that does not occur, such as tab.`,
+    },
+  );
+}
+
+export function looksLikeHeader(
+  { cells = [], line }: SampleRow,
+  below: readonly SampleRow[],
+  label: string,
+  warn: (message: string) => void,
+): boolean {
+  const numbers = cells.filter(isNumber);
+  if (numbers.length === 0) return true;
+  if (numericColumns(below, cells.length).some((column) => classifyCell(cells[column], MARKERS) === TEXT)) return true;
+  // Headers that count: years, or the 0, 1, 2 that pandas gives to columns without names.
+  const counts = numbers.length > 1 && numbers.every((cell, index) => Number(cell) === Number(numbers[0]) + index);
+  if (counts && /^(19|20)\d\d$/.test(numbers[0].trim())) return true;
+  const isPandasLike = counts && numbers[0] === '0';
+  if (isPandasLike && (cells[0] === '' || below.some((row) => row.cells?.some((cell) => !/^\d*$/.test(cell)))))
+    return true;
+  if (!isPandasLike && numbers.length === cells.length) {
+    warn(
+      `${label}: the first row is all numbers and is taken as data; name the columns with --columns, or give --header if it is the header`,
+    );
+    return false;
+  }
+  throw new TfshardError(`${label}:${line}: the first row, ${listOf(cells)}, could be the header or data`, {
+    hint: 'Give --header if it is the header; otherwise --columns a,b,… or --noheader.',
+  });
+}
+
+function isNumber(cell: string): boolean {
+  return !(classifyCell(cell, MARKERS) & (TEXT | EMPTY | SPACES | MARKER));
+}
+
+function numericColumns(rows: readonly SampleRow[], width: number): number[] {
+  const whole = rows.flatMap(({ cells }) => (cells?.length === width ? [cells] : []));
+  const isNumeric = (column: number): boolean =>
+    whole.some((cells) => isNumber(cells[column])) &&
+    whole.every((cells) => classifyCell(cells[column], MARKERS) !== TEXT);
+  return Array.from({ length: width }, (_, column) => column).filter(isNumeric);
+}

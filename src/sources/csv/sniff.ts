@@ -1,0 +1,191 @@
+/** Works out a CSV file's delimiter and header from its first rows. */
+import { featureNames } from '../../columns/column-names.js';
+import { CsvCursor, type Dialect } from '../../formats/csv/scanner.js';
+import type { TextSpan } from '../../formats/text/record-cursor.js';
+import { readRange } from '../../storage/files.js';
+import { RowError, TfshardError, UsageError } from '../../support/errors.js';
+import { limit, limitError } from '../../support/limits.js';
+import { KIB } from '../../support/numbers.js';
+import { plural, show } from '../../support/text.js';
+import {
+  confirmTitles,
+  hasTitleEvidence,
+  isTitleLike,
+  looksLikeHeader,
+  type Sample,
+  type SampleRow,
+} from './header.js';
+import type { CsvOptions } from './reader.js';
+import { extensionOf } from '../files/listing.js';
+
+export interface CsvLayout {
+  dialect: Dialect;
+  columns: string[];
+  /** The rows below the header. */
+  body: TextSpan;
+}
+
+interface Reading extends Sample {
+  dialect: Dialect;
+  /** Where the row after the last one would start. */
+  rest: { start: number; line: number };
+  error?: RowError;
+}
+
+const DELIMITERS = [',', '\t', ';', '|', '::'];
+const SAMPLE_ROWS = 200;
+const MAX_TITLE_ROWS = 30;
+
+/** A cursor for text that was read as Latin-1, in which positions are byte offsets. */
+export function byteCursor(dialect: Dialect, label: string): CsvCursor {
+  return new CsvCursor({ ...dialect, delimiter: Buffer.from(dialect.delimiter).toString('latin1') }, label);
+}
+
+export async function sniffCsv(
+  span: TextSpan,
+  fileName: string,
+  options: CsvOptions,
+  warn: (message: string) => void,
+): Promise<CsvLayout | undefined> {
+  const { label } = span;
+  const reading = await bestReading(span, fileName, options);
+  const { dialect, rows, rest } = reading;
+  if (rows.length === 0) {
+    if (reading.error) throw reading.error;
+    return undefined;
+  }
+  const mayHaveHeader = options.header ?? options.columns === undefined;
+  const titles = mayHaveHeader && options.skipRows === undefined ? confirmTitles(reading, label) : 0;
+  if (titles > 0)
+    warn(
+      `${label}: took ${plural(titles, 'line')} above the header for a title, from ${show(rows[0].cells?.[0])} on; give --skip_rows 0 if that is data`,
+    );
+  const [first, ...below] = rows.slice(titles);
+  const cells = first.cells ?? (mayHaveHeader ? undefined : options.columns);
+  if (!cells)
+    throw new TfshardError(`${label}:${first.line}: a cell goes on after its closing quote`, {
+      hint: 'Check --delimiter, --quote and --escape.',
+    });
+  if (cells.length > limit('COLUMNS')) throw limitError('COLUMNS', `${label}: a row of ${cells.length} columns`);
+  const hasHeader = mayHaveHeader && (options.header ?? looksLikeHeader(first, below, label, warn));
+  const given = options.columns ?? cells.map((cell) => (hasHeader ? cell.trim() : ''));
+  const columns = featureNames(
+    given,
+    hasHeader || options.columns ? (change) => warn(`${label}: ${change}`) : undefined,
+  );
+  const { start, line } = hasHeader ? (below[0] ?? rest) : first;
+  // Cells often hold commas and semicolons, so only with rarer delimiters do whole rows on each line mean much.
+  const doubtsQuotes = options.quote === undefined && columns.length > 1 && !/^[,;]$/.test(dialect.delimiter);
+  return {
+    dialect: { ...dialect, ...(doubtsQuotes && { doubtsQuotesAt: columns.length }) },
+    columns,
+    body: { ...span, start: span.start + start, firstLine: line },
+  };
+}
+
+async function bestReading(span: TextSpan, fileName: string, options: CsvOptions): Promise<Reading> {
+  const { quote = '"' } = options;
+  if (
+    options.delimiter === '' ||
+    /[\r\n]/.test(options.delimiter ?? '') ||
+    !/^[!-~]?$/.test(quote) ||
+    !/^[!-~]$/.test(options.escape ?? '"')
+  ) {
+    throw new UsageError(
+      'a delimiter is one or more characters other than line breaks; a quote or an escape is one ASCII character',
+    );
+  }
+  const preferred = ['.tsv', '.tab'].includes(extensionOf(fileName)) ? '\t' : ',';
+  for (let length = 64 * KIB; ; length *= 4) {
+    const end = Math.min(span.end, span.start + length);
+    const text = (await readRange(span.path, span.start, end)).toString('latin1');
+    const declaration = /^"?sep=([^\r\n"]{1,2})"?[\r\n]/i.exec(text);
+    const stated = options.delimiter ?? declaration?.[1];
+    const isFromSpark = /(^|\/)part-\d/.test(fileName) && /[^\\]\\"[^,\r\n"]/.test(text);
+    const escape = options.escape ?? (isFromSpark ? '\\' : quote);
+    const window = { text, skipLines: (declaration ? 1 : 0) + (options.skipRows ?? 0), isLast: end === span.end };
+    const readings = [...(stated ? [stated] : new Set([preferred, ...DELIMITERS]))].map((delimiter) => {
+      const plain = readSample(window, { delimiter, quote, escape }, span.label);
+      return isSpacedOut(plain) && !options.columns
+        ? readSample(window, { delimiter, quote, escape, skipsSpaces: true }, span.label)
+        : plain;
+    });
+    const best = readings.reduce((winner, reading) => (isBetter(reading, winner) ? reading : winner));
+    if (best.rows.length >= 3 || best.error || window.isLast) return best;
+    if (length > limit('RECORD_BYTES')) {
+      if (best.rows.length > 0) return best;
+      throw limitError('RECORD_BYTES', `${span.label}:1: the size of the record`);
+    }
+  }
+}
+
+function readSample(
+  { text, skipLines, isLast }: { text: string; skipLines: number; isLast: boolean },
+  dialect: Dialect,
+  label: string,
+): Reading {
+  const cursor = byteCursor(dialect, label);
+  cursor.load(text, isLast);
+  const lineBreak = /\r\n?|\n|$/g;
+  for (; cursor.nextLine <= skipLines && lineBreak.exec(text); cursor.nextLine++) cursor.position = lineBreak.lastIndex;
+  const rows: SampleRow[] = [];
+  let error: RowError | undefined;
+  try {
+    for (let emptyRows = 0; rows.length < SAMPLE_ROWS && cursor.next(); emptyRows = cursor.emptyRows) {
+      rows.push({
+        cells: cellsOf(cursor),
+        line: cursor.line,
+        start: cursor.start,
+        followsEmptyRow: cursor.emptyRows > emptyRows,
+      });
+    }
+  } catch (thrown) {
+    if (!(thrown instanceof RowError)) throw thrown;
+    error = thrown;
+  }
+  const counts = new Map<number, number>();
+  for (const { cells } of rows)
+    if (cells && cells.length > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
+  const [width = 1] = [...counts].sort((a, b) => b[1] - a[1])[0] ?? [];
+  const firstFull = width === 1 ? 0 : rows.findIndex((row, index) => !isTitleLike(row, rows[index + 1], width));
+  const titles = firstFull > 0 && firstFull <= MAX_TITLE_ROWS ? firstFull : 0;
+  const regularity =
+    rows.slice(titles).filter(({ cells }) => cells?.length === width).length / (rows.length - titles || 1);
+  return { dialect, rows, rest: { start: cursor.position, line: cursor.nextLine }, width, titles, regularity, error };
+}
+
+function cellsOf(cursor: CsvCursor): string[] | undefined {
+  const cells: string[] = [];
+  try {
+    cursor.split(cells);
+  } catch {
+    return undefined;
+  }
+  return cells.map((cell) => (/[\x80-\xff]/.test(cell) ? Buffer.from(cell, 'latin1').toString() : cell));
+}
+
+/** `a, b, c`: a space follows every delimiter in the header, and most of them below it. */
+function isSpacedOut({ rows, width, titles, dialect }: Reading): boolean {
+  if (width === 1 || dialect.delimiter === '\t') return false;
+  const [header, ...body] = rows.slice(titles).map(({ cells = [] }) =>
+    cells
+      .slice(1)
+      .filter(Boolean)
+      .map((cell) => cell[0] === ' '),
+  );
+  return header.length > 0 && !header.includes(false) && body.flat().filter(Boolean).length * 2 > body.flat().length;
+}
+
+/** A delimiter that splits the very first row explains the file better than one that needs that row to be a title. */
+function isBetter(challenger: Reading, holder: Reading): boolean {
+  const splits = ({ rows, titles, width }: Reading): boolean => width > 1 && (rows[titles].cells?.length ?? 0) > 1;
+  if (!splits(challenger)) return false;
+  if (!splits(holder)) return challenger.titles === 0 || (challenger.regularity >= 0.9 && hasTitleEvidence(challenger));
+  if (challenger.titles !== holder.titles && challenger.regularity >= 0.5)
+    return challenger.titles < holder.titles || holder.regularity < 0.9;
+  if (Math.abs(challenger.regularity - holder.regularity) > 0.05) return challenger.regularity > holder.regularity;
+  // Cells often hold commas, as decimal marks too, but seldom a tab or a semicolon in every row.
+  return holder.dialect.delimiter === ','
+    ? challenger.width >= holder.width
+    : holder.dialect.delimiter !== '\t' && challenger.width > holder.width;
+}

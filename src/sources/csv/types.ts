@@ -1,0 +1,152 @@
+import { DTYPE_NAMES, isNumeric } from '../../columns/dtypes.js';
+import { TfshardError, UsageError } from '../../support/errors.js';
+import { sum } from '../../support/numbers.js';
+import { groupBy, ownField } from '../../support/objects.js';
+import { listOf, show } from '../../support/text.js';
+import {
+  columnRule,
+  COMMA,
+  COMMA_OR_GROUP,
+  EMPTY,
+  inferColumn,
+  inferDtype,
+  POINT,
+  POINT_OR_GROUP,
+  type ColumnRule,
+} from '../text/cell-types.js';
+import type { CsvOptions } from './reader.js';
+import type { PlanContext } from '../origin.js';
+
+/** What one part of a file holds. */
+export interface CsvSurvey {
+  columns: string[];
+  delimiter: string;
+  /** For each column, the kinds of cell that were seen. Left out where no pass was needed. */
+  seen?: number[];
+  /** For each column, how many cells are numbers, and the first that is text, with its place. */
+  numbers?: number[];
+  firstText?: (string | null)[];
+  rows?: number;
+}
+
+const ANYTHING = -1;
+
+export function needsSurvey({ types, inferOthers }: CsvOptions, needsFeatures: boolean): boolean {
+  return (
+    types === 'infer' ||
+    inferOthers === true ||
+    (types !== undefined && (needsFeatures || Object.values(types).includes('infer')))
+  );
+}
+
+export function settleColumns(
+  surveys: readonly CsvSurvey[],
+  options: CsvOptions,
+  { warn, textColumns }: Pick<PlanContext, 'warn' | 'textColumns'>,
+): [string, ColumnRule][] {
+  const seenByName = new Map<string, number>();
+  const partsByName = new Map<string, number>();
+  for (const { columns, seen } of surveys) {
+    columns.forEach((name, index) => {
+      seenByName.set(name, (seenByName.get(name) ?? 0) | (seen?.[index] ?? ANYTHING));
+      partsByName.set(name, (partsByName.get(name) ?? 0) + 1);
+    });
+  }
+  const named = typeof options.types === 'object' ? options.types : {};
+  const infersOthers = options.types === 'infer' || options.inferOthers === true;
+  if (surveys.length > 0) checkTypes(named, [...seenByName.keys()]);
+  const unnamedType = (name: string): string => (textColumns.includes(name) ? 'text' : 'infer');
+  const typeOf = (name: string): unknown => ownField(named, name) ?? (infersOthers ? unnamedType(name) : undefined);
+  const candidates = [...seenByName].filter(
+    ([name, seen]) => seen !== ANYTHING && typeOf(name) !== undefined && typeOf(name) !== 'text',
+  );
+  const decimal =
+    options.decimal ??
+    findDecimalMark(
+      candidates,
+      surveys.some(({ delimiter }) => delimiter === ';'),
+      warn,
+    );
+  const inference = { decimal, nullValues: options.nullValues };
+
+  warnOfStrayText(surveys, (name) => typeOf(name) === 'infer', warn);
+
+  const columns = [...seenByName];
+  const [lastName, lastSeen] = columns.at(-1) ?? [];
+  if (
+    lastName === `column_${columns.length}` &&
+    lastSeen === EMPTY &&
+    typeOf(lastName) === 'infer' &&
+    surveys.every((survey) => survey.columns.at(-1) === lastName)
+  ) {
+    warn('every line ends in a delimiter; the nameless, empty column after it is left out');
+    columns.pop();
+  }
+  return columns.map(([name, cells]) => {
+    const isInEveryFile = partsByName.get(name) === surveys.length;
+    const seen = isInEveryFile ? cells : cells | EMPTY;
+    const type = typeOf(name) as ColumnRule['dtype'] | 'infer' | undefined;
+    if (type === 'infer') return [name, inferColumn(seen, inference)];
+    if (type !== undefined && (isNumeric(type) || infersOthers || options.nullValues))
+      return [name, columnRule(type, seen, inference)];
+    return [name, { dtype: type ?? 'text', isOptional: !isInEveryFile, missing: [] }];
+  });
+}
+
+/** A total, a second header row or one odd cell turns a column of numbers into text, which should not go unnoticed. */
+function warnOfStrayText(
+  surveys: readonly CsvSurvey[],
+  isInferred: (name: string) => boolean,
+  warn: (message: string) => void,
+): void {
+  const findings = surveys.flatMap(({ columns, rows = 0, numbers = [], firstText = [] }) =>
+    columns.map((name, index) => ({ name, rows, numbers: numbers[index] ?? 0, text: firstText[index] })),
+  );
+  for (const [name, parts] of groupBy(findings, (finding) => finding.name)) {
+    const text = parts.find((part) => part.text)?.text;
+    const share = sum(parts.map(({ numbers }) => numbers)) / sum(parts.map(({ rows }) => rows));
+    if (text && share >= 0.5 && isInferred(name))
+      warn(
+        `${show(name)} is mostly numbers but stays text, because of ${text}; see --types, --null_values and --skip_rows`,
+      );
+  }
+}
+
+export function checkTypes(types: Readonly<Record<string, string>>, columns: string[]): void {
+  for (const [name, type] of Object.entries(types)) {
+    if (!columns.includes(name))
+      throw new UsageError(`a type is given for ${show(name)}, which is not a column`, {
+        hint: `The columns are ${listOf(columns)}.`,
+      });
+    if (type !== 'infer' && !DTYPE_NAMES.includes(type))
+      throw new UsageError(`${show(type)} is not a type`, { hint: `Choose from ${DTYPE_NAMES.join(', ')}.` });
+  }
+}
+
+/** Semicolons are what spreadsheets write where the decimal mark is a comma; elsewhere a comma is never assumed to be one. */
+function findDecimalMark(
+  columns: [string, number][],
+  hasSemicolons: boolean,
+  warn: (message: string) => void,
+): '.' | ',' {
+  const withKind = (kind: number, mark: '.' | ','): string[] =>
+    columns.filter(([, seen]) => seen & kind && inferDtype(seen, mark) === 'float64').map(([name]) => name);
+  const [commas, points] = [withKind(COMMA, ','), withKind(POINT, '.')];
+  const [unsureCommas, unsurePoints] = [withKind(COMMA_OR_GROUP, ','), withKind(POINT_OR_GROUP, '.')];
+  if (!hasSemicolons || points.length > 0) {
+    if (commas.length > 0) warn(`${listOf(commas)} stays text; if its commas are decimal marks, give --decimal ,`);
+    return '.';
+  }
+  if (commas.length > 0) {
+    if (unsurePoints.length > 0) warn(`${listOf(unsurePoints)} stays text, since its points may group thousands`);
+    return ',';
+  }
+  const unsure = [...unsureCommas, ...unsurePoints];
+  if (unsure.length === 0) return '.';
+  throw new TfshardError(
+    `${listOf(unsure)} holds numbers like ${unsureCommas.length > 0 ? '1,234' : '1.234'}, where the mark may start a fraction or group thousands`,
+    {
+      hint: 'Name the decimal mark with --decimal , or --decimal . (grouped numbers stay text).',
+    },
+  );
+}

@@ -1,0 +1,112 @@
+import { DTYPES, integerRange, isFloat, isInteger, type Dtype, type IntegerDtype } from '../../columns/dtypes.js';
+import type { ColumnType } from '../../features/parquet-decoder.js';
+import { childPath, dictOf, optionalOf, sequenceOf, tensorOf, type Field, type Schema } from '../../features/schema.js';
+import { TfshardError } from '../../support/errors.js';
+import { show } from '../../support/text.js';
+import type { Settlement } from '../origin.js';
+
+type StructType = Extract<ColumnType, { kind: 'struct' }>;
+
+export interface VectorFacts {
+  name: string;
+  isSparse: boolean;
+  /** At most two: enough to tell whether the size is fixed. */
+  sizes: number[];
+}
+
+export interface ParquetSurvey {
+  label: string;
+  columns: StructType;
+  vectors: VectorFacts[];
+}
+
+/** How Spark ML stores a vector. `type` is 0 for sparse and 1 for dense. */
+export interface SparkVector {
+  type: number;
+  size: number | null;
+  indices: number[] | null;
+  values: number[];
+}
+
+export function isSparkVector(type: ColumnType): boolean {
+  if (type.kind !== 'struct') return false;
+  const describe = (field: ColumnType): string =>
+    field.kind === 'list' ? `${describe(field.item)}[]` : field.kind === 'scalar' ? `${field.dtype}` : '';
+  return (
+    type.fields.map(([name, field]) => `${name}:${describe(field)}`).join() ===
+    'type:int8,size:int32,indices:int32[],values:float64[]'
+  );
+}
+
+export function vectorValue(value: unknown, asSparse: boolean): unknown {
+  if (value === null) return null;
+  const { type, size, indices, values } = value as SparkVector;
+  if (!asSparse) return values;
+  return type === 0
+    ? { indices, values, size }
+    : { indices: values.map((_, index) => index), values, size: values.length };
+}
+
+export function settleParquet(surveys: readonly ParquetSurvey[]): Settlement<string[]> {
+  let columns = surveys[0]?.columns ?? { kind: 'struct', fields: [] };
+  for (const survey of surveys) columns = mergeTypes(columns, survey.columns, '', survey.label) as StructType;
+  const vectors = surveys.flatMap((survey) => survey.vectors);
+  const sparseColumns = [...new Set(vectors.filter(({ isSparse }) => isSparse).map(({ name }) => name))];
+  const fields = columns.fields.map(([name, type]): Field => {
+    if (!isSparkVector(type)) return [name, schemaOfType(type)];
+    const sizes = new Set(vectors.flatMap((facts) => (facts.name === name ? facts.sizes : [])));
+    const size = sizes.size === 1 ? [...sizes][0] || undefined : undefined;
+    const schema: Schema = sparseColumns.includes(name)
+      ? { kind: 'sparse', dtype: 'float64', size }
+      : tensorOf('float64', [size ?? null]);
+    return [name, type.hasNulls ? optionalOf(schema) : schema];
+  });
+  return { shared: sparseColumns, features: dictOf(fields) };
+}
+
+function schemaOfType(type: ColumnType): Schema {
+  const schema =
+    type.kind === 'scalar'
+      ? tensorOf(type.dtype ?? 'text')
+      : type.kind === 'list'
+        ? sequenceOf(schemaOfType(type.item))
+        : dictOf(type.fields.map(([name, field]) => [name, schemaOfType(field)]));
+  return type.hasNulls ? optionalOf(schema) : schema;
+}
+
+function mergeTypes(a: ColumnType, b: ColumnType, path: string, label: string): ColumnType {
+  const hasNulls = a.hasNulls || b.hasNulls;
+  if (a.kind === 'scalar' && a.dtype === undefined) return { ...b, hasNulls };
+  if (b.kind === 'scalar' && b.dtype === undefined) return { ...a, hasNulls };
+  if (a.kind === 'list' && b.kind === 'list')
+    return { kind: 'list', hasNulls, item: mergeTypes(a.item, b.item, path, label) };
+  if (a.kind === 'struct' && b.kind === 'struct') {
+    const [left, right] = [new Map(a.fields), new Map(b.fields)];
+    const absent: ColumnType = { kind: 'scalar', hasNulls: true };
+    const names = [...new Set([...left.keys(), ...right.keys()])];
+    return {
+      kind: 'struct',
+      hasNulls,
+      fields: names.map((name) => [
+        name,
+        mergeTypes(left.get(name) ?? absent, right.get(name) ?? absent, childPath(path, name), label),
+      ]),
+    };
+  }
+  const dtype = a.kind === 'scalar' && b.kind === 'scalar' ? widerDtype(a.dtype!, b.dtype!) : undefined;
+  if (dtype) return { kind: 'scalar', dtype, hasNulls };
+  const [before, here] = [a, b].map((type) => (type.kind === 'scalar' ? type.dtype : `a ${type.kind}`));
+  throw new TfshardError(`column ${show(path)} is ${here} in ${label}, but ${before} in an earlier file`, {
+    hint: 'Write the files with one schema.',
+  });
+}
+
+/** The narrowest type that holds all values of both, or float64 for integers beside floats, which the build checks value by value. */
+function widerDtype(a: Dtype, b: Dtype): Dtype | undefined {
+  if (a === b) return a;
+  if (![a, b].every((dtype) => isInteger(dtype) || isFloat(dtype))) return undefined;
+  if (!isInteger(a) || !isInteger(b)) return 'float64';
+  const holds = (wide: IntegerDtype, narrow: IntegerDtype): boolean =>
+    integerRange(wide)[0] <= integerRange(narrow)[0] && integerRange(wide)[1] >= integerRange(narrow)[1];
+  return (Object.keys(DTYPES) as Dtype[]).filter(isInteger).find((dtype) => holds(dtype, a) && holds(dtype, b));
+}
