@@ -4,7 +4,7 @@ import { settleOptions } from '../dist/builders/options.js';
 import { resolveTargets } from '../dist/builders/targets.js';
 import { VariantBuild } from '../dist/builders/variant-build.js';
 import { withWorkspace } from '../dist/writing/workspace.js';
-import { ModuleCompiler } from '../dist/runners/compile-module.js';
+import { ModuleCompiler } from '../dist/runners/modules/compile-module.js';
 
 const [manualDir, dataDir] = process.argv.slice(2);
 const run = (path, count) => ({ path, start: 0, bytes: count * 130, blocks: 1024, count, samples: [] });

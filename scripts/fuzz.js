@@ -14,7 +14,7 @@ import { parseExactJson } from '../dist/formats/json/exact-json.js';
 import { npyItemReader, readNpyHeader, readNpyRows } from '../dist/formats/npy.js';
 import { readRecords } from '../dist/formats/tfrecord/records.js';
 import { build, openDataset, TfshardError } from '../dist/index.js';
-import { Ring } from '../dist/models/ring.js';
+import { Ring } from '../dist/models/training/ring.js';
 import { Link, LINK_BROKEN } from '../dist/runners/link.js';
 import { seededRandom } from '../dist/support/random.js';
 import { everyFeature } from '../test/support/every-feature.js';

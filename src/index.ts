@@ -2,7 +2,7 @@
 
 import { BLOCK_EFFECTS } from './blocks/block-job.js';
 import { BUILD_EFFECTS } from './builders/options.js';
-import { TRAIN_EFFECTS } from './models/train-options.js';
+import { TRAIN_EFFECTS } from './models/training/options.js';
 import type { Observer } from './support/events.js';
 import { asGuest } from './support/host.js';
 import { reportUnknownOptions, type Effect } from './support/options.js';
@@ -11,7 +11,7 @@ export { defineMap, defineReduce } from './blocks/define.js';
 export { defineBuilder } from './builders/define.js';
 
 export { feature } from './features/feature.js';
-export { input } from './models/adapters.js';
+export { input } from './models/inputs/adapters.js';
 export { defineModel } from './models/define.js';
 export { source } from './sources/index.js';
 export { TfshardError, UsageError } from './support/errors.js';
@@ -54,50 +54,50 @@ export const verify = entry(
   (module) => module.VERIFY_EFFECTS,
 );
 export const analyze = entry(
-  () => import('./blocks/analyze.js'),
+  () => import('./blocks/analyze/analyze.js'),
   'analyze',
   (module) => module.ANALYZE_EFFECTS,
 );
 export const map = entry(
-  () => import('./blocks/map.js'),
+  () => import('./blocks/map/map.js'),
   'map',
   (module) => module.MAP_EFFECTS,
 );
 export const reduce = entry(
-  () => import('./blocks/reduce.js'),
+  () => import('./blocks/reduce/reduce.js'),
   'reduce',
   (module) => module.REDUCE_EFFECTS,
 );
 export const train = entry(
-  () => import('./models/train.js'),
+  () => import('./models/training/train.js'),
   'train',
   () => TRAIN_EFFECTS,
 );
 export const evaluate = entry(
-  () => import('./models/evaluate.js'),
+  () => import('./models/inference/evaluate.js'),
   'evaluate',
   () => BLOCK_EFFECTS,
 );
 export const predict = entry(
-  () => import('./models/predict.js'),
+  () => import('./models/inference/predict.js'),
   'predict',
   (module) => module.PREDICT_EFFECTS,
 );
 export const exportModel = entry(
-  () => import('./models/export.js'),
+  () => import('./models/inference/export.js'),
   'exportModel',
   (module) => module.EXPORT_EFFECTS,
 );
 
-export type { Analysis, AnalyzeOptions } from './blocks/analyze.js';
+export type { Analysis, AnalyzeOptions } from './blocks/analyze/analyze.js';
 export type { BlockOptions as EvaluateOptions } from './blocks/block-job.js';
 export type { Block } from './blocks/block.js';
 export type { MapDefinition, Reduction } from './blocks/define.js';
 export type { LoadedModel, ModelSource } from './blocks/foreign/model.js';
-export type { MapOptions } from './blocks/map.js';
-export type { OutputResult } from './blocks/output.js';
-export type { ReduceOptions } from './blocks/reduce.js';
-export type { FeatureStatistics } from './blocks/statistics/describe.js';
+export type { MapOptions } from './blocks/map/map.js';
+export type { OutputResult } from './blocks/output/output.js';
+export type { ReduceOptions } from './blocks/reduce/reduce.js';
+export type { FeatureStatistics } from './blocks/analyze/statistics/describe.js';
 export type { BuildResult } from './builders/build.js';
 export type { Builder, BuilderConfig, Splits, SplitsContext } from './builders/define.js';
 export type { Download } from './builders/downloads/download.js';
@@ -111,13 +111,13 @@ export type { VerifyOptions, VerifyResult } from './datasets/verify.js';
 export type { Dtype, Shape } from './columns/dtypes.js';
 export type { Feature, Features, RowOf, ShapedValues } from './features/types.js';
 export type { CustomModel, InputInfo, ModelDefinition, Step } from './models/define.js';
-export type { EvaluateResult } from './models/evaluate.js';
-export type { PredictOptions } from './models/predict.js';
-export type { EpochResult, TrainOptions } from './models/train-options.js';
-export type { TrainResult } from './models/train.js';
+export type { EvaluateResult } from './models/inference/evaluate.js';
+export type { PredictOptions } from './models/inference/predict.js';
+export type { EpochResult, TrainOptions } from './models/training/options.js';
+export type { TrainResult } from './models/training/train.js';
 export type { CsvOptions } from './sources/csv/reader.js';
 export type { Key } from './sources/origin.js';
 export type { Source } from './sources/source.js';
 export type { Progress } from './support/events.js';
 export type { Row } from './support/objects.js';
-export type { ExportOptions, ExportResult } from './models/export.js';
+export type { ExportOptions, ExportResult } from './models/inference/export.js';

@@ -1,6 +1,6 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import type { Features } from '../features/types.js';
-import { importCompiled, type CompiledModule } from '../runners/user-module.js';
+import { importCompiled, type CompiledModule } from '../runners/modules/user-module.js';
 import type { FileRow } from '../sources/index.js';
 import { displayPath } from '../storage/paths.js';
 import { locate, TfshardError } from '../support/errors.js';

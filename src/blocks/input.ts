@@ -4,7 +4,7 @@ import type { InputReading } from '../builders/options.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { filesReadFrom } from '../datasets/metadata/own-files.js';
 import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/choose.js';
-import { MODULE_EXTENSIONS } from '../runners/compile-module.js';
+import { MODULE_EXTENSIONS } from '../runners/modules/compile-module.js';
 import { withScratch } from '../runners/scratch.js';
 import { extensionOf, listFiles } from '../sources/files/listing.js';
 import { statusOf } from '../storage/files.js';

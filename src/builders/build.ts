@@ -4,7 +4,7 @@ import { readInfo } from '../datasets/metadata/read-info.js';
 import { summarize, type DatasetSummary } from '../datasets/summary.js';
 import { writeDefaultConfig } from '../datasets/metadata/write-info.js';
 import { withRunner } from '../runners/choose.js';
-import { ModuleCompiler } from '../runners/compile-module.js';
+import { ModuleCompiler } from '../runners/modules/compile-module.js';
 import { engineOf } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';
 import { exists } from '../storage/files.js';

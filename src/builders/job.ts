@@ -1,5 +1,5 @@
 /** How a worker gets from a task's JSON to the builder's sources. Closures never travel. */
-import { importCompiled, type CompiledModule } from '../runners/user-module.js';
+import { importCompiled, type CompiledModule } from '../runners/modules/user-module.js';
 import { Source } from '../sources/source.js';
 import { displayPath } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';

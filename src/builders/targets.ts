@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, extname, join } from 'node:path';
 import { versionMatches } from '../datasets/names.js';
-import { MODULE_EXTENSIONS, type ModuleCompiler } from '../runners/compile-module.js';
+import { MODULE_EXTENSIONS, type ModuleCompiler } from '../runners/modules/compile-module.js';
 import { absolutePath, displayPath, schemeOf, type PathLike } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import { TfshardError, UsageError } from '../support/errors.js';

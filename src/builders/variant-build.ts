@@ -5,7 +5,7 @@ import { writeInfo } from '../datasets/metadata/write-info.js';
 import type { DictSchema } from '../features/schema.js';
 import { isRemote } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';
-import { readsOnImport } from '../runners/user-module.js';
+import { readsOnImport } from '../runners/modules/user-module.js';
 import type { InputScope, PlanContext } from '../sources/origin.js';
 import { absolutePath, joinPath } from '../storage/paths.js';
 import { newWatch, watchingReads, type Reads, type Watch } from '../storage/watched-reads.js';

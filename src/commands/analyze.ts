@@ -1,11 +1,18 @@
 import type { Command } from 'commander';
-import type { Analysis, AnalyzeOptions } from '../blocks/analyze.js';
-import type { FeatureStatistics, ValueCount } from '../blocks/statistics/describe.js';
+import type { Analysis, AnalyzeOptions } from '../blocks/analyze/analyze.js';
+import type { FeatureStatistics, ValueCount } from '../blocks/analyze/statistics/describe.js';
 import { TfshardError } from '../support/errors.js';
 import { formatCount, formatNumber, plural, shorten, show } from '../support/text.js';
-import { withFileFlags } from './file-flags.js';
-import { flagsOf, withDataDir, withExamples, withOutputFlags, withRunnerFlags, type OutputFlags } from './flags.js';
-import { table } from './table.js';
+import { withFileFlags } from './flags/file-flags.js';
+import {
+  flagsOf,
+  withDataDir,
+  withExamples,
+  withOutputFlags,
+  withRunnerFlags,
+  type OutputFlags,
+} from './flags/flags.js';
+import { table } from './output/table.js';
 
 export function addAnalyzeCommand(program: Command): void {
   const command = program
@@ -23,8 +30,8 @@ export function addAnalyzeCommand(program: Command): void {
   command.action(async (dataset: string) => {
     const flags = flagsOf<AnalyzeOptions & OutputFlags>(command);
     const [{ analyze }, { observed, print, printJson }] = await Promise.all([
-      import('../blocks/analyze.js'),
-      import('./terminal.js'),
+      import('../blocks/analyze/analyze.js'),
+      import('./output/terminal.js'),
     ]);
     const analysis = await observed(flags, (observer) => analyze(dataset, { ...flags, ...observer }));
     if (flags.json) return printJson(analysis);

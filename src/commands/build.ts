@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { BuildOptions } from '../builders/options.js';
-import { withFileFlags } from './file-flags.js';
+import { withFileFlags } from './flags/file-flags.js';
 import {
   flagsOf,
   parseJsonObject,
@@ -11,7 +11,7 @@ import {
   withOutputFlags,
   withRunnerFlags,
   type OutputFlags,
-} from './flags.js';
+} from './flags/flags.js';
 
 interface Flags extends BuildOptions, OutputFlags {
   datasets?: string[];
@@ -54,8 +54,8 @@ export function addBuildCommand(program: Command): void {
     const { datasets = [], json, quiet, ...options } = flagsOf<Flags>(command);
     const [{ build }, { observed, print, printJson }, { describeBuild }] = await Promise.all([
       import('../builders/build.js'),
-      import('./terminal.js'),
-      import('./summary.js'),
+      import('./output/terminal.js'),
+      import('./output/summary.js'),
     ]);
     const results = await observed({ quiet }, (observer) =>
       build([...targets, ...datasets], { ...options, ...observer }),

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { OpenOptions } from '../datasets/dataset.js';
-import { flagsOf, parseCount, withDataDir, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { flagsOf, parseCount, withDataDir, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
 
 export function addCatCommand(program: Command): void {
   const command = program
@@ -27,7 +27,7 @@ export function addCatCommand(program: Command): void {
     const [{ openDataset }, { jsonFormatter }, { write }] = await Promise.all([
       import('../datasets/dataset.js'),
       import('../formats/json/value-text.js'),
-      import('./terminal.js'),
+      import('./output/terminal.js'),
     ]);
     const dataset = await openDataset(name, options);
     if (options.split === undefined && dataset.info.splits.length > 1 && !quiet)

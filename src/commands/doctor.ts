@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { messageOf } from '../support/errors.js';
-import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
 
 interface Check {
   name: string;
@@ -18,7 +18,7 @@ export function addDoctorCommand(program: Command): void {
       import('../tensorflow/workers.js'),
       import('../tensorflow/setup-native.js'),
       import('../runners/engines/installation.js'),
-      import('./terminal.js'),
+      import('./output/terminal.js'),
     ]);
     const reinstall = async (): Promise<string> => 'Install tfshard again, with its optional dependencies.';
     const setUp = async (): Promise<string> =>

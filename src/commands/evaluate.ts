@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import type { BlockOptions } from '../blocks/block-job.js';
 import { formatMetrics, plural } from '../support/text.js';
-import { withInputFlags } from './file-flags.js';
-import { flagsOf, withEagerFlag, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { withInputFlags } from './flags/file-flags.js';
+import { flagsOf, withEagerFlag, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
 
 export function addEvaluateCommand(program: Command): void {
   const command = program
@@ -18,8 +18,8 @@ export function addEvaluateCommand(program: Command): void {
   command.action(async (model: string) => {
     const flags = flagsOf<BlockOptions & OutputFlags>(command);
     const [{ evaluate }, { observed, print, printJson }] = await Promise.all([
-      import('../models/evaluate.js'),
-      import('./terminal.js'),
+      import('../models/inference/evaluate.js'),
+      import('./output/terminal.js'),
     ]);
     const result = await observed(flags, (observer) => evaluate(model, { ...flags, ...observer }));
     await (flags.json

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { formatShape } from '../columns/dtypes.js';
-import type { ExportOptions } from '../models/export.js';
-import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
-import { table } from './table.js';
+import type { ExportOptions } from '../models/inference/export.js';
+import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
+import { table } from './output/table.js';
 
 export function addExportCommand(program: Command): void {
   const command = program
@@ -16,8 +16,8 @@ export function addExportCommand(program: Command): void {
   command.action(async (model: string) => {
     const flags = flagsOf<ExportOptions & OutputFlags>(command);
     const [{ exportModel }, { observed, print, printJson }, { displayPath }] = await Promise.all([
-      import('../models/export.js'),
-      import('./terminal.js'),
+      import('../models/inference/export.js'),
+      import('./output/terminal.js'),
       import('../storage/paths.js'),
     ]);
     const result = await observed(flags, (observer) => exportModel(model, { ...flags, ...observer }));

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Dataset, OpenOptions } from '../datasets/dataset.js';
 import type { Row } from '../support/objects.js';
-import { flagsOf, parseCount, withDataDir, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { flagsOf, parseCount, withDataDir, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
 
 interface Flags extends OpenOptions, OutputFlags {
   rows: number;
@@ -24,8 +24,8 @@ async function inspect(name: string, flags: Flags): Promise<void> {
   const [{ openDataset }, { summarize }, { print, printJson }, { describeDataset, previewRows }] = await Promise.all([
     import('../datasets/dataset.js'),
     import('../datasets/summary.js'),
-    import('./terminal.js'),
-    import('./summary.js'),
+    import('./output/terminal.js'),
+    import('./output/summary.js'),
   ]);
   const dataset = await openDataset(name, flags);
   const summary = summarize(dataset.info, dataset.path);
@@ -48,7 +48,12 @@ async function firstRows(dataset: Dataset, split: string, count: number): Promis
 
 async function list(flags: Flags): Promise<void> {
   const [{ summarizeAll }, { resolveDataDir }, { observed, print, printJson }, { describeListing }] = await Promise.all(
-    [import('../datasets/summary.js'), import('../storage/paths.js'), import('./terminal.js'), import('./summary.js')],
+    [
+      import('../datasets/summary.js'),
+      import('../storage/paths.js'),
+      import('./output/terminal.js'),
+      import('./output/summary.js'),
+    ],
   );
   const dataDir = resolveDataDir(flags.dataDir);
   const datasets = await observed(flags, (observer) => summarizeAll(dataDir, observer));

@@ -1,5 +1,5 @@
 import { packageVersion } from '../support/installation.js';
-import { normalizeArguments } from './arguments.js';
+import { normalizeArguments } from './flags/arguments.js';
 import { addBuildCommand } from './build.js';
 import { addCatCommand } from './cat.js';
 import { addDoctorCommand } from './doctor.js';
@@ -11,7 +11,7 @@ import { addSetupCommand } from './setup.js';
 import { addTestCommand } from './test.js';
 import { addTrainCommand } from './train.js';
 import { addVerifyCommand } from './verify.js';
-import { commander } from './commander.js';
+import { commander } from './flags/commander.js';
 import { addAnalyzeCommand } from './analyze.js';
 import { addMapCommand } from './map.js';
 import { addReduceCommand } from './reduce.js';
@@ -49,7 +49,7 @@ export async function main(args: string[]): Promise<void> {
     await program.parseAsync(normalizeArguments(args, program), { from: 'user' });
   } catch (error) {
     if (error instanceof commander.CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
-    else (await import('./failure.js')).reportFailure(error, args.includes('--verbose'));
+    else (await import('./output/failure.js')).reportFailure(error, args.includes('--verbose'));
   }
   // A user's module may have left a timer or a connection open.
   await Promise.all(

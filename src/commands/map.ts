@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { MapOptions } from '../blocks/map.js';
-import { withInputFlags } from './file-flags.js';
-import { flagsOf, parseJsonObject, parseList, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
-import { withModelFlags, withRowOutputFlags, writeRows } from './row-output.js';
+import type { MapOptions } from '../blocks/map/map.js';
+import { withInputFlags } from './flags/file-flags.js';
+import { flagsOf, parseJsonObject, parseList, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
+import { withModelFlags, withRowOutputFlags, writeRows } from './output/row-output.js';
 
 export function addMapCommand(program: Command): void {
   const command = program
@@ -19,7 +19,7 @@ export function addMapCommand(program: Command): void {
   command.action((module: string) => {
     const flags = flagsOf<MapOptions & OutputFlags>(command);
     return writeRows(flags, async (settings) =>
-      (await import('../blocks/map.js')).map(module, { ...flags, ...settings }),
+      (await import('../blocks/map/map.js')).map(module, { ...flags, ...settings }),
     );
   });
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
 
 export function addNewCommand(program: Command): void {
   const command = program
@@ -14,8 +14,8 @@ export function addNewCommand(program: Command): void {
     const [{ scaffoldBuilder }, { displayPath }, { print, printJson }, { shellWord }] = await Promise.all([
       import('../builders/authoring/scaffold.js'),
       import('../storage/paths.js'),
-      import('./terminal.js'),
-      import('./summary.js'),
+      import('./output/terminal.js'),
+      import('./output/summary.js'),
     ]);
     const { path, files } = await scaffoldBuilder(name, dir);
     const folder = shellWord(displayPath(path));

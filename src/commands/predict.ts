@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { PredictOptions } from '../models/predict.js';
-import { withInputFlags } from './file-flags.js';
-import { flagsOf, parseList, withEagerFlag, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
-import { withModelFlags, withRowOutputFlags, writeRows } from './row-output.js';
+import type { PredictOptions } from '../models/inference/predict.js';
+import { withInputFlags } from './flags/file-flags.js';
+import { flagsOf, parseList, withEagerFlag, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
+import { withModelFlags, withRowOutputFlags, writeRows } from './output/row-output.js';
 
 export function addPredictCommand(program: Command): void {
   const command = program
@@ -20,7 +20,7 @@ export function addPredictCommand(program: Command): void {
   command.action((model: string) => {
     const flags = flagsOf<PredictOptions & OutputFlags>(command);
     return writeRows(flags, async (settings) =>
-      (await import('../models/predict.js')).predict(model, { ...flags, ...settings }),
+      (await import('../models/inference/predict.js')).predict(model, { ...flags, ...settings }),
     );
   });
 }

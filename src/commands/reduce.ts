@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { ReduceOptions } from '../blocks/reduce.js';
-import { withInputFlags } from './file-flags.js';
-import { flagsOf, parseList, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
-import { withRowOutputFlags, writeRows } from './row-output.js';
+import type { ReduceOptions } from '../blocks/reduce/reduce.js';
+import { withInputFlags } from './flags/file-flags.js';
+import { flagsOf, parseList, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
+import { withRowOutputFlags, writeRows } from './output/row-output.js';
 
 export function addReduceCommand(program: Command): void {
   const command = program
@@ -18,8 +18,8 @@ export function addReduceCommand(program: Command): void {
   command.action(async (module: string) => {
     const flags = flagsOf<ReduceOptions & OutputFlags>(command);
     const [{ reduce }, { observed, printJson }] = await Promise.all([
-      import('../blocks/reduce.js'),
-      import('./terminal.js'),
+      import('../blocks/reduce/reduce.js'),
+      import('./output/terminal.js'),
     ]);
     if (flags.json && flags.output === undefined)
       return printJson(await observed(flags, (observer) => reduce(module, { ...flags, ...observer })));

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { commander } from './commander.js';
-import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags.js';
+import { commander } from './flags/commander.js';
+import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
 import type { EngineName } from '../runners/engines/installation.js';
 
 export function addSetupCommand(program: Command): void {
@@ -23,7 +23,7 @@ export function addSetupCommand(program: Command): void {
         import('../tensorflow/setup-native.js'),
         import('../tensorflow/workers.js'),
         import('../runners/engines/installation.js'),
-        import('./terminal.js'),
+        import('./output/terminal.js'),
       ]);
     const path = await observed(flags, (observer) =>
       part === 'native' ? setupNative(observer, flags.force) : setupEngine(part, observer, flags.force),

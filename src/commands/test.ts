@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { withExamples } from './flags.js';
+import { withExamples } from './flags/flags.js';
 
 export function addTestCommand(program: Command): void {
   const command = program

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { TrainOptions } from '../models/train-options.js';
+import type { TrainOptions } from '../models/training/options.js';
 import { formatDuration, formatMetrics, plural } from '../support/text.js';
 import {
   flagsOf,
@@ -11,7 +11,7 @@ import {
   withOutputFlags,
   withTensorFlags,
   type OutputFlags,
-} from './flags.js';
+} from './flags/flags.js';
 
 export function addTrainCommand(program: Command): void {
   const command = program
@@ -48,8 +48,8 @@ export function addTrainCommand(program: Command): void {
   command.action(async (module: string) => {
     const flags = flagsOf<TrainOptions & OutputFlags>(command);
     const [{ train }, { observed, print, printJson }, { displayPath }] = await Promise.all([
-      import('../models/train.js'),
-      import('./terminal.js'),
+      import('../models/training/train.js'),
+      import('./output/terminal.js'),
       import('../storage/paths.js'),
     ]);
     const result = await observed(flags, (observer, say) =>

@@ -1,7 +1,14 @@
 import type { Command } from 'commander';
 import type { VerifyOptions } from '../datasets/verify.js';
 import { plural } from '../support/text.js';
-import { flagsOf, withDataDir, withExamples, withOutputFlags, withRunnerFlags, type OutputFlags } from './flags.js';
+import {
+  flagsOf,
+  withDataDir,
+  withExamples,
+  withOutputFlags,
+  withRunnerFlags,
+  type OutputFlags,
+} from './flags/flags.js';
 
 export function addVerifyCommand(program: Command): void {
   const command = program
@@ -15,7 +22,7 @@ export function addVerifyCommand(program: Command): void {
     const flags = flagsOf<VerifyOptions & OutputFlags>(command);
     const [{ verify }, { observed, print, printJson }, { TfshardError }] = await Promise.all([
       import('../datasets/verify.js'),
-      import('./terminal.js'),
+      import('./output/terminal.js'),
       import('../support/errors.js'),
     ]);
     const result = await observed(flags, (observer) => verify(name, { ...flags, ...observer }));

@@ -1,13 +1,13 @@
 import type { LayersModel, Optimizer, Tensor } from '@tensorflow/tfjs';
 import { loadDefinition } from '../blocks/define.js';
 import type { LoadedModel, ModelSource } from '../blocks/foreign/model.js';
-import type { CompiledModule } from '../runners/user-module.js';
+import type { CompiledModule } from '../runners/modules/user-module.js';
 import type { FileRow } from '../sources/index.js';
 import { TfshardError } from '../support/errors.js';
 import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/backend.js';
-import type { Adapter } from './adapters.js';
+import type { Adapter } from './inputs/adapters.js';
 
 /** Adapters by feature name, nested as the features are; or just names, for their default adapters. */
 export type Bindings = readonly string[] | { readonly [name: string]: Adapter | Bindings };

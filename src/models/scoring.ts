@@ -1,8 +1,8 @@
 import { countRows, type ShardSlice } from '../datasets/shards/slices.js';
 import { Traced } from '../tensorflow/tracing/traced.js';
-import { Batch } from './batch.js';
-import type { FittedColumn } from './columns.js';
-import type { ExampleSource } from './examples.js';
+import { Batch } from './inputs/batch.js';
+import type { FittedColumn } from './inputs/columns.js';
+import type { ExampleSource } from './inputs/examples.js';
 import type { Network } from './network.js';
 
 /** Sums over the rows of the loss and the metrics' means. They are text, as they may be NaN and travel as JSON. */

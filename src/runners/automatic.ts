@@ -35,7 +35,7 @@ export class AutomaticRunner implements Runner {
       };
       const isLarge = options.isLarge || this.localMilliseconds > PATIENCE_MS;
       if (this.pool || (isLarge && tasks.length - first > 1)) {
-        const { MultiprocessRunner } = await import('./multiprocess.js');
+        const { MultiprocessRunner } = await import('./multiprocess/multiprocess.js');
         this.pool ??= new MultiprocessRunner(this.cores, this.signal);
         return results.concat(await this.pool.runTasks(tasks.slice(first), shifted));
       }

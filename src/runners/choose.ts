@@ -8,7 +8,7 @@ import type { EngineName } from './engines/installation.js';
 import { engineOf, type EngineOptions } from './engines/settings.js';
 import { LocalRunner } from './local.js';
 import type { Runner } from './runner.js';
-import type { WorkerSettings } from './worker-process.js';
+import type { WorkerSettings } from './multiprocess/worker-process.js';
 
 export type RunnerName = 'local' | 'multiprocess' | EngineName;
 
@@ -51,7 +51,7 @@ async function createRunner(options: RunnerOptions, workers: WorkerSettings): Pr
   if (engine) return new (await import('./engines/engine-runner.js')).EngineRunner(engine, options, workers.nodeFlags);
   if (runner === 'local' || (runner === undefined && count === 1)) return new LocalRunner(signal);
   if (runner === undefined && numProcesses === undefined) return new AutomaticRunner(count, signal);
-  return new (await import('./multiprocess.js')).MultiprocessRunner(count, signal, workers);
+  return new (await import('./multiprocess/multiprocess.js')).MultiprocessRunner(count, signal, workers);
 }
 
 /** Runs `work` with a runner, and leaves no worker behind. */

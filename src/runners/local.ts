@@ -27,7 +27,7 @@ export class LocalRunner implements Runner {
 
   /** Even here each member is a process: native TensorFlow takes its thread settings once per process. */
   async runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
-    const { runProcessGang } = await import('./gang.js');
+    const { runProcessGang } = await import('./multiprocess/gang.js');
     return runProcessGang(tasks, options, this.signal);
   }
 

@@ -1,7 +1,7 @@
 import { serializeError } from '../support/errors.js';
 import { claimProcess } from '../support/host.js';
 import { executeTask, loadTaskModule } from './execute.js';
-import type { FromWorker, GangPlace, ToWorker } from './protocol.js';
+import type { FromWorker, GangPlace, ToWorker } from './multiprocess/protocol.js';
 import type { GangContext, Task, TaskContext } from './runner.js';
 import { endWithParent } from './watchdog.js';
 

@@ -4,11 +4,11 @@ import { localStorage } from './local.js';
 import { displayPath, schemeOf } from './paths.js';
 import type { FileStatus, FileWriter, Storage, WriteOptions } from './storage.js';
 import { readablePath } from './mirror.js';
-import { ObjectStorage } from './object-store.js';
+import { ObjectStorage } from './stores/object-store.js';
 
 const STORES = new Map([
-  ['s3', new ObjectStorage(async () => (await import('./s3.js')).openS3())],
-  ['gs', new ObjectStorage(async () => (await import('./gcs.js')).openGcs())],
+  ['s3', new ObjectStorage(async () => (await import('./stores/s3.js')).openS3())],
+  ['gs', new ObjectStorage(async () => (await import('./stores/gcs.js')).openGcs())],
 ]);
 
 export function storageFor(path: string): Storage {

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { checkRunnerOptions, RUNNER_EFFECTS, withRunner, type RunnerOptions } from '../runners/choose.js';
 import { engineOf, isRemote } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';
-import { WORKER_FLAGS } from '../runners/worker-process.js';
+import { WORKER_FLAGS } from '../runners/multiprocess/worker-process.js';
 import { checkChoice, checkCount, type Effects } from '../support/options.js';
 import { NATIVE_CHATTER, type BackendChoice, type BackendName } from './backend.js';
 import type { Probe } from './probe-task.js';

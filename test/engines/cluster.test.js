@@ -6,7 +6,7 @@ import { builderModule, cli, folderWith, range, ROOT } from '../support/harness.
 import { distance, sequential, TWO_LAYERS } from '../support/models.js';
 import { STORES } from '../support/servers.js';
 import { createBridge, DRIVER_HOST, startCluster } from '../support/spark-cluster.js';
-import { readCheckpoint } from '../../dist/models/checkpoint.js';
+import { readCheckpoint } from '../../dist/models/store/checkpoint.js';
 import { readAll } from '../../dist/storage/files.js';
 
 /** Kills a process the first time that any worker gets here, and notes where the workers are. */

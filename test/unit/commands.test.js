@@ -1,7 +1,7 @@
 import { cpSync, existsSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { describeProgress } from '../../dist/commands/progress.js';
+import { describeProgress } from '../../dist/commands/output/progress.js';
 import { builderModule, cli, folderWith, hashesOf, range, ROOT } from '../support/harness.js';
 
 const configured = (description = 'first') =>

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, test } from 'vitest';
-import { Ring } from '../../dist/models/ring.js';
+import { Ring } from '../../dist/models/training/ring.js';
 import { range } from '../support/harness.js';
 import { PassThrough } from 'node:stream';
 import { Link } from '../../dist/runners/link.js';

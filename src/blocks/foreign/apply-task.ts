@@ -3,8 +3,8 @@ import type { TaskContext } from '../../runners/runner.js';
 import { UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
 import { loadBackend } from '../../tensorflow/backend.js';
-import type { PartResult } from '../row-writers.js';
-import { arrayColumn, transformBlocks, type TransformArgs } from '../transform.js';
+import type { PartResult } from '../output/row-writers.js';
+import { arrayColumn, transformBlocks, type TransformArgs } from '../map/transform.js';
 import { describePorts, ForeignModel, type ResolvedSource } from './model.js';
 
 export interface ApplyArgs {

@@ -1,4 +1,4 @@
-import { ModuleCompiler } from '../../runners/compile-module.js';
+import { ModuleCompiler } from '../../runners/modules/compile-module.js';
 import { listFiles } from '../../sources/files/listing.js';
 import { runProgram } from '../../support/programs.js';
 

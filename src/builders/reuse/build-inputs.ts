@@ -1,7 +1,7 @@
 /** What one build reads: the files that its sources name, its downloads, and what its own code reads. */
 
 import { INFO_FILE } from '../../datasets/metadata/info.js';
-import { recordOutside, type OutsideRead } from '../../runners/outside-reads.js';
+import { recordOutside, type OutsideRead } from '../../runners/modules/outside-reads.js';
 import type { InputScope, SourceInput } from '../../sources/origin.js';
 import { displayPath, joinPath, parentPath } from '../../storage/paths.js';
 import { parseRead, type Reads } from '../../storage/watched-reads.js';

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { MANIFEST_FILE, REJECTS_FILE, type DatasetInfo, type SplitInfo } from '../../datasets/metadata/info.js';
 import { formatDatasetName } from '../../datasets/names.js';
 import { FRAMING_BYTES } from '../../formats/tfrecord/records.js';
-import { describeChange, outsideChanges, type OutsideRead } from '../../runners/outside-reads.js';
+import { describeChange, outsideChanges, type OutsideRead } from '../../runners/modules/outside-reads.js';
 import { fingerprintFiles, type InputFile } from '../../sources/files/listing.js';
 import { exists, readChunks, statusOf } from '../../storage/files.js';
 import { displayPath, joinPath } from '../../storage/paths.js';

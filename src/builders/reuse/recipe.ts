@@ -1,7 +1,7 @@
 /** All that decides a build's files, as `tfshard.json` keeps it. Each entry is text, and any may be absent from an older dataset. */
 
 import { relative } from 'node:path';
-import type { OutsideRead } from '../../runners/outside-reads.js';
+import type { OutsideRead } from '../../runners/modules/outside-reads.js';
 import { isInside, parentPath } from '../../storage/paths.js';
 import { digestOf } from '../../support/digest.js';
 import { compareText } from '../../support/text.js';

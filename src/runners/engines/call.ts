@@ -1,7 +1,7 @@
 import { codeOf, reviveError, TfshardError } from '../../support/errors.js';
 import { LINK_BROKEN, type Link } from '../link.js';
 import type { RunOptions } from '../runner.js';
-import { deathError, WorkerDeathError } from '../worker-process.js';
+import { deathError, WorkerDeathError } from '../multiprocess/worker-process.js';
 import type { FromTask, Outcome, ToTask } from './protocol.js';
 
 /** One call of a runner, as the driver sees it. An outcome comes through the engine, and sooner through the task's socket. */

@@ -14,7 +14,7 @@ import { fileURLToPath } from 'node:url';
 import { withTemporaryFolder } from '../../storage/temporary.js';
 import { digestOf, sha256 } from '../../support/digest.js';
 import { cacheFolder, CODE_ROOT, INDEX_URL } from '../../support/installation.js';
-import { SHIPPED_INDEX, SHIPPED_ROOT, type CompiledModule } from '../user-module.js';
+import { SHIPPED_INDEX, SHIPPED_ROOT, type CompiledModule } from '../modules/user-module.js';
 
 interface PackageJson {
   name: string;

@@ -1,6 +1,6 @@
 import type { SerializedError } from '../../support/errors.js';
 import type { Address } from '../link.js';
-import type { GangPlace } from '../protocol.js';
+import type { GangPlace } from '../multiprocess/protocol.js';
 import type { Task } from '../runner.js';
 
 /** As in node_worker.py. */

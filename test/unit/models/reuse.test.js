@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { addTrainCommand } from '../../../dist/commands/train.js';
 import { predict } from '../../../dist/index.js';
-import { TRAIN_EFFECTS } from '../../../dist/models/train-options.js';
+import { TRAIN_EFFECTS } from '../../../dist/models/training/options.js';
 import { folderWith, outputOf, writeFiles } from '../../support/harness.js';
 import { points, regression, trained } from '../../support/models.js';
 import { optionsOfCommand } from '../../support/options.js';

@@ -1,0 +1,93 @@
+/** The driver of `map` and `predict`: a task for each group of blocks, whose rows reach the output in input order. */
+import { groupBlocks, joinNeighbours } from '../../datasets/shards/blocks.js';
+import { datasetStamp } from '../../datasets/dataset.js';
+import { toDictSchema } from '../../features/feature.js';
+import { dictOf, type Field } from '../../features/schema.js';
+import type { RunnerOptions } from '../../runners/choose.js';
+import { runStage } from '../../runners/stage.js';
+import { checkInputsAreKept } from '../../storage/same-file.js';
+import { digestOf } from '../../support/digest.js';
+import { UsageError } from '../../support/errors.js';
+import { optionsWith, type Effects } from '../../support/options.js';
+import { listOf, show } from '../../support/text.js';
+import type { BlockJob, BlockOptions } from '../block-job.js';
+import type { Destination, OutputOptions } from '../output/destination.js';
+import { writeOutput, type OutputJob, type OutputResult } from '../output/output.js';
+import type { TransformArgs } from './transform.js';
+
+export interface Mapping {
+  title: string;
+  /** A task that calls `transformBlocks`, and what it needs besides. */
+  module: string;
+  args: object;
+  /** What decides the outputs, in a form that is the same in every run. */
+  identity: unknown;
+  /** The files of the module or the model. */
+  inputFiles: readonly string[];
+  /** Columns of the input to copy; `*` is all. */
+  keep: readonly string[];
+  /** Whether an output takes the place of a kept column with its name. */
+  replaces: boolean;
+}
+
+export async function runMapping(
+  job: BlockJob,
+  mapping: Mapping,
+  destination: Destination,
+  options: OutputOptions & RunnerOptions,
+): Promise<OutputResult> {
+  const { dataset, blocks, runner, scratch } = job;
+  checkInputsAreKept(destination.replaced, mapping.inputFiles);
+  const kept = keptFields(toDictSchema(dataset.info.features).fields, mapping.keep);
+  const task = (args: Pick<TransformArgs, 'blocks' | 'part'>) => ({
+    module: mapping.module,
+    args: { ...job.args, ...mapping.args, ...args },
+  });
+  const groups = groupBlocks(blocks);
+  const [added] = await runner.runTasks<Field[]>([task({ blocks: joinNeighbours(blocks) })]);
+  const outputs = new Map(added);
+  const clash = kept.find(([name]) => outputs.has(name));
+  if (clash && !mapping.replaces) throw new UsageError(`--keep ${show(clash[0])} has the name of an output`);
+  const features = dictOf([...new Map([...kept, ...outputs])]);
+  const identity = digestOf([
+    mapping.identity,
+    features,
+    await datasetStamp(dataset),
+    dataset.slices(),
+    job.args.batchSize,
+    job.backend,
+  ]);
+  const produce: OutputJob['produce'] = (journaled, parts, onPart) => {
+    const tasks = parts.map((part, index) => task({ blocks: groups[index], part }));
+    return runStage(
+      journaled,
+      { title: mapping.title, tasks, totalRows: dataset.count(), onResult: (_result, index) => onPart(index) },
+      options,
+    );
+  };
+  return writeOutput(
+    destination,
+    { features, runner, scratch, produce, identity, split: dataset.defaultSplit, partCount: groups.length },
+    options,
+  );
+}
+
+function keptFields(fields: readonly Field[], keep: readonly string[]): readonly Field[] {
+  if (keep.includes('*')) return fields;
+  return [...new Set(keep)].filter(Boolean).map((name) => {
+    const field = fields.find(([known]) => known === name);
+    if (!field)
+      throw new UsageError(`--keep ${show(name)} is not a column`, {
+        hint: `The columns are ${listOf(fields.map(([known]) => known))}.`,
+      });
+    return field;
+  });
+}
+
+/** The options that decide an output. The input is known by its content, wherever it lies. */
+export function decidingOptions<Options extends BlockOptions>(
+  options: Options,
+  effects: Effects<Options>,
+): Partial<Options> {
+  return optionsWith({ ...options, dataset: undefined, input: undefined }, effects, 'values', 'form');
+}

@@ -1,0 +1,104 @@
+import { ShardReader } from '../../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../../datasets/shards/slices.js';
+import { valueToJson } from '../../formats/json/value-text.js';
+import { tensorOf, type Field } from '../../features/schema.js';
+import type { TaskContext } from '../../runners/runner.js';
+import { RowCounter } from '../../runners/stage.js';
+import type { CompiledModule } from '../../runners/modules/user-module.js';
+import { groupBy, type Row } from '../../support/objects.js';
+import { loadBackend } from '../../tensorflow/backend.js';
+import { rowReader, type NdArray } from '../arrays.js';
+import type { BlockArgs } from '../block-job.js';
+import { BlockContext, readBlocks } from '../block.js';
+import { loadReduceModule } from '../define.js';
+import { compareKeys, mergeGroups, writeGroups, type Group, type GroupKey } from './group-runs.js';
+import { Reducer } from './reducer.js';
+import { withRowWriter, type OutputPart, type PartResult } from '../output/row-writers.js';
+import { sortBufferBytes } from '../../writing/sort/runs.js';
+
+export type ReduceStep =
+  | { step: 'blocks'; blocks: ShardSlice[]; path: string }
+  | { step: 'merge'; runs: string[]; path: string }
+  | { step: 'describe'; runs: string[] }
+  | { step: 'write'; runs: string[]; part: OutputPart };
+
+export type ReduceArgs = BlockArgs & { module: CompiledModule; keys: readonly string[] };
+
+export interface BlocksResult {
+  runs: string[];
+  warnings: string[];
+}
+
+/** About what a partial result takes in memory, beside its values. */
+const RESULT_BYTES = 400;
+const WRITTEN_ROWS = 1024;
+
+export async function run(
+  args: ReduceArgs & ReduceStep,
+  task: TaskContext,
+): Promise<BlocksResult | Field[] | PartResult | void> {
+  const { tf } = await loadBackend(args);
+  const reducer = new Reducer(tf, await loadReduceModule(args.module));
+  if (args.step === 'blocks')
+    return reduceBlocks(args, reducer, new BlockContext(tf, args.format.features), new RowCounter(task));
+  const groups = combined(reducer, args.runs);
+  if (args.step === 'merge') return writeGroups(args.path, groups);
+  if (args.step === 'describe') {
+    const [, results] = (await groups.next()).value as Group;
+    return results.map(({ dtype, shape }, index) => [reducer.names[index], tensorOf(dtype, shape)]);
+  }
+  const names = args.part.features.fields.map(([name]) => name);
+  return withRowWriter(args.part, new Set(), async (write) => {
+    let rows: Row[] = [];
+    for await (const [key, results] of groups) {
+      const values = [...key, ...results.map((result) => rowReader(result, result.shape)(0))];
+      if (rows.push(Object.fromEntries(names.map((name, index) => [name, values[index]]))) < WRITTEN_ROWS) continue;
+      await write(rows);
+      rows = [];
+    }
+    await write(rows);
+  });
+}
+
+async function* combined(reducer: Reducer, runs: readonly string[]): AsyncGenerator<Group> {
+  for await (const [key, partials] of mergeGroups(runs)) yield [key, reducer.combine(partials)];
+}
+
+async function reduceBlocks(
+  args: ReduceArgs & { blocks: ShardSlice[]; path: string },
+  reducer: Reducer,
+  context: BlockContext,
+  counter: RowCounter,
+): Promise<BlocksResult> {
+  const runs: string[] = [];
+  const held = new Map<string, { key: GroupKey; partials: NdArray[][] }>();
+  const budget = sortBufferBytes();
+  let bytes = 0;
+  const spill = async (): Promise<void> => {
+    const groups = [...held.values()].sort((a, b) => compareKeys(a.key, b.key));
+    runs.push(`${args.path}-${runs.length}`);
+    await writeGroups(
+      runs.at(-1)!,
+      groups.map(({ key, partials }): Group => [key, partials.length > 1 ? reducer.combine(partials) : partials[0]]),
+    );
+    held.clear();
+    bytes = 0;
+  };
+  for await (const block of readBlocks(new ShardReader(args.format), args.blocks, args.batchSize, context)) {
+    const columns = args.keys.map((name) => block.values(name) as GroupKey);
+    const keyAt = (row: number): GroupKey => columns.map((values) => (values[row] === 0 ? 0 : values[row]));
+    const groups =
+      columns.length === 0 ? [['', undefined] as const] : groupBy(block.rows.keys(), (row) => valueToJson(keyAt(row)));
+    for (const [id, indexes] of groups) {
+      const results = await reducer.reduce(indexes ? block.pick(indexes) : block);
+      if (!held.has(id)) held.set(id, { key: keyAt(indexes?.[0] ?? 0), partials: [] });
+      held.get(id)!.partials.push(results);
+      for (const { data } of results) bytes += RESULT_BYTES + 4 * data.length;
+      if (bytes > budget) await spill();
+    }
+    if (counter.add(block.size)) await counter.report();
+  }
+  if (held.size > 0) await spill();
+  await counter.report();
+  return { runs, warnings: [...context.warnings] };
+}

@@ -1,0 +1,120 @@
+/** Tasks reduce their blocks into sorted runs of partial results, which are merged in a fixed tree. */
+import { groupBlocks } from '../../datasets/shards/blocks.js';
+import { openDataset, type Dataset } from '../../datasets/dataset.js';
+import { toDictSchema } from '../../features/feature.js';
+import { dictOf, isScalar, withoutOptional, type Field } from '../../features/schema.js';
+import { withCompiledModule } from '../../runners/modules/compile-module.js';
+import { filesReadBy } from '../../runners/modules/outside-reads.js';
+import { runStage } from '../../runners/stage.js';
+import type { FileRow } from '../../sources/index.js';
+import { joinPath, type PathLike } from '../../storage/paths.js';
+import { checkInputsAreKept } from '../../storage/same-file.js';
+import { UsageError } from '../../support/errors.js';
+import { rangesOf } from '../../support/numbers.js';
+import type { Row } from '../../support/objects.js';
+import type { Effects } from '../../support/options.js';
+import { listOf, show } from '../../support/text.js';
+import { BLOCK_EFFECTS, withBlocks, type BlockJob, type BlockOptions } from '../block-job.js';
+import { loadReduceModule } from '../define.js';
+import { OUTPUT_EFFECTS, withDestination, type Destination, type OutputOptions } from '../output/destination.js';
+import { writeOutput, type OutputJob, type OutputResult } from '../output/output.js';
+import type { BlocksResult, ReduceArgs, ReduceStep } from './reduce-task.js';
+
+export interface ReduceOptions extends BlockOptions, OutputOptions {
+  /** Gives a result for each combination of these columns' values, in their order. */
+  groupBy?: readonly string[];
+}
+
+export const REDUCE_EFFECTS: Effects<ReduceOptions> = { ...BLOCK_EFFECTS, ...OUTPUT_EFFECTS, groupBy: 'values' };
+
+const FAN_IN = 32;
+/** Each key in a block costs a call of the module, so grouping takes this many blocks at once. */
+const GROUPED_BLOCKS = 16;
+
+/** Returns the results by name; with `groupBy`, a row of them for each key; with `output`, what was written. */
+export function reduce(
+  module: PathLike,
+  options: ReduceOptions & Required<Pick<ReduceOptions, 'output'>>,
+): Promise<OutputResult>;
+export function reduce(
+  module: PathLike,
+  options: ReduceOptions & Required<Pick<ReduceOptions, 'groupBy'>>,
+): Promise<Record<string, FileRow>[]>;
+export function reduce(module: PathLike, options: ReduceOptions): Promise<Record<string, FileRow>>;
+export async function reduce(modulePath: PathLike, options: ReduceOptions): Promise<OutputResult | Row | Row[]> {
+  const { groupBy: keys = [], output } = options;
+  const run = (destination?: Destination): Promise<OutputResult | Row | Row[]> =>
+    withCompiledModule(modulePath, async (module) => {
+      const names = Object.keys(await loadReduceModule(module));
+      const clash = [...keys, ...names].find((name, index, all) => all.indexOf(name) < index);
+      if (clash !== undefined)
+        throw new UsageError(`${show(clash)} is named twice among --group_by and the reductions`);
+      checkInputsAreKept(destination?.replaced ?? [], filesReadBy(module));
+      return withBlocks(
+        options,
+        { replaced: destination?.replaced, check: (dataset) => keyFields(dataset, keys) },
+        async (job) => {
+          const batchSize = options.batchSize ?? job.args.batchSize * (keys.length > 0 ? GROUPED_BLOCKS : 1);
+          const args = { ...job.args, batchSize, module, keys };
+          if (destination) return reduceInto(destination, job, args, options);
+          const inScratch = { output: 'result', dataDir: job.scratch, fileFormat: 'parquet' as const };
+          const { output: path } = await withDestination(inScratch, (result) => reduceInto(result, job, args, options));
+          const rows: Row[] = [];
+          for await (const row of await openDataset(path!)) rows.push(row);
+          return options.groupBy ? rows : rows[0];
+        },
+      );
+    });
+  return output === undefined ? run() : withDestination(options, run);
+}
+
+async function reduceInto(
+  destination: Destination,
+  { dataset, blocks, runner, scratch }: BlockJob,
+  args: ReduceArgs,
+  options: ReduceOptions,
+): Promise<OutputResult> {
+  let fileCount = 0;
+  const newPath = (): string => joinPath(scratch, `partial-${fileCount++}`);
+  const task = (step: ReduceStep) => ({ module: 'blocks/reduce/reduce-task.js', args: { ...args, ...step } });
+  const tasks = groupBlocks(blocks).map((group) => task({ step: 'blocks', blocks: group, path: newPath() }));
+  const results = await runStage<BlocksResult>(
+    runner,
+    { title: 'Reducing', tasks, totalRows: dataset.count() },
+    options,
+  );
+  for (const warning of new Set(results.flatMap(({ warnings }) => warnings))) options.onWarning?.(warning);
+  let runs = results.flatMap((result) => result.runs);
+  while (runs.length > FAN_IN) {
+    const merges = rangesOf(runs.length, FAN_IN).map((range) => ({
+      step: 'merge' as const,
+      runs: runs.slice(...range),
+      path: newPath(),
+    }));
+    await runStage(runner, { title: 'Combining', tasks: merges.map(task) }, options);
+    runs = merges.map(({ path }) => path);
+  }
+  const [fields] = await runner.runTasks<Field[]>([task({ step: 'describe', runs })]);
+  const produce: OutputJob['produce'] = (_runner, [part], onPart) =>
+    runner.runTasks([task({ step: 'write', runs, part })], { onResult: () => onPart(0) });
+  const features = dictOf([...keyFields(dataset, args.keys), ...fields]);
+  return writeOutput(
+    destination,
+    { features, runner, scratch, produce, split: dataset.defaultSplit, partCount: 1 },
+    options,
+  );
+}
+
+function keyFields({ info }: Dataset, keys: readonly string[]): Field[] {
+  const usable = toDictSchema(info.features).fields.filter(([, field]) => {
+    const inner = withoutOptional(field);
+    return inner.kind === 'classLabel' || (isScalar(inner) && inner.dtype !== 'bytes');
+  });
+  return keys.map((key) => {
+    const field = usable.find(([name]) => name === key);
+    if (field) return field;
+    throw new UsageError(`--group_by ${show(key)} is not a column of single numbers, texts or labels`, {
+      hint: `Choose from ${listOf(usable.map(([name]) => name))}.`,
+    });
+  });
+}

@@ -1,0 +1,158 @@
+/** A model's inputs and labels as a flat list of columns. These types are saved with the model, so they are a file format. */
+import type { DatasetInfo, KeyTree } from '../../datasets/metadata/info.js';
+import { isFloat, isNumeric, type Dtype } from '../../columns/dtypes.js';
+import { leavesOf, plainSchema, withoutOptional, type Schema } from '../../features/schema.js';
+import { TfshardError } from '../../support/errors.js';
+import { setField, type Row } from '../../support/objects.js';
+import { isPlainObject, listOf, show } from '../../support/text.js';
+import type { Adapter } from './adapters.js';
+import type { InputInfo, ModelDefinition } from '../define.js';
+
+export interface Column extends Adapter {
+  /** The feature's names from the top, joined by `/`. */
+  path: string;
+  isLabel: boolean;
+  /** What the feature is declared to hold. Unknown where `prepare` makes the value. */
+  holds?: 'integers' | 'floats';
+  /** The type of the feature's values. Pixels have that of their image. */
+  storedAs?: Dtype;
+  classes?: { count: number; names?: readonly string[] };
+}
+
+export interface FittedColumn extends Column, InputInfo {}
+
+/** All that turns a dataset's rows into a model's tensors. */
+export interface Encoding<Kind extends Column = FittedColumn> {
+  columns: Kind[];
+  /** The image features that are decoded, with their channels. */
+  images: [path: string, channels: number][];
+  config: Record<string, unknown>;
+  /** The features of the training data, and the cells that stood for missing values in its files. Older models have neither. */
+  features?: Schema;
+  nullValues?: readonly string[];
+  /** In `predict`, the labels, which may be absent or anything at all. Never saved. */
+  unusedLabels?: readonly string[];
+}
+
+export function planColumns(
+  definition: ModelDefinition,
+  info: DatasetInfo,
+  config: Record<string, unknown>,
+): Encoding<Column> {
+  const features = new Map(leavesOf(info.features));
+  const fromKeys = (keys: KeyTree | undefined): string[] =>
+    typeof keys === 'string'
+      ? [...features.keys()].filter((path) => path === keys || path.startsWith(`${keys}/`))
+      : Object.values<KeyTree>((keys ?? {}) as Record<string, KeyTree>).flatMap(fromKeys);
+  const bind = (tree: unknown, isLabel: boolean, prefix = ''): Column[] => {
+    const entries = Array.isArray(tree)
+      ? tree.map((name) => [String(name), undefined] as const)
+      : isPlainObject(tree)
+        ? Object.entries(tree)
+        : undefined;
+    if (!entries)
+      throw new TfshardError(
+        `${prefix ? show(prefix.slice(0, -1)) : isLabel ? 'labels' : 'inputs'} is ${show(tree)}, not an adapter such as input.raw(), or a list or object of them`,
+      );
+    return entries.flatMap(([name, inner]) => {
+      if (inner !== undefined && !(isPlainObject(inner) && typeof inner.adapter === 'string'))
+        return bind(inner, isLabel, `${prefix}${name}/`);
+      const path = prefix + name;
+      if (!definition.prepare && !features.has(path)) throw missingFeature(path, info.features);
+      return describeColumn(
+        path,
+        isLabel,
+        inner as Adapter | undefined,
+        features.get(path),
+        definition.prepare !== undefined,
+      );
+    });
+  };
+  const inputs = bind(definition.inputs ?? fromKeys(info.supervisedKeys?.[0]), false);
+  if (inputs.length === 0)
+    throw new TfshardError(`the model names no inputs, and ${info.name} has no supervised keys`, {
+      hint: 'Give inputs and labels in defineModel, or build the dataset with --label.',
+    });
+  const columns = [...inputs, ...bind(definition.labels ?? fromKeys(info.supervisedKeys?.[1]), true)];
+  const isUsed = (path: string): boolean =>
+    definition.prepare !== undefined || columns.some((column) => column.path === path);
+  // `prepare` gets a list of images as it is stored.
+  const images = imagesOf(info.features, definition.prepare === undefined).filter(([path]) => isUsed(path));
+  return { columns, config, images, features: info.features, nullValues: info.nullValues };
+}
+
+function describeColumn(
+  path: string,
+  isLabel: boolean,
+  given: Adapter | undefined,
+  feature: Schema | undefined,
+  isPrepared: boolean,
+): Column {
+  const dtype = feature && feature.kind !== 'image' && 'dtype' in feature ? feature.dtype : undefined;
+  const classes = feature?.kind === 'classLabel' ? { count: feature.numClasses, names: feature.names } : undefined;
+  const holds =
+    classes || (dtype && isNumeric(dtype) && !isFloat(dtype))
+      ? 'integers'
+      : dtype && isFloat(dtype)
+        ? 'floats'
+        : undefined;
+  const adapter = given ?? { adapter: dtype === 'text' && !isPrepared ? 'lookup' : 'raw' };
+  return {
+    ...adapter,
+    path,
+    isLabel,
+    classes,
+    storedAs: classes
+      ? 'int64'
+      : isPrepared
+        ? undefined
+        : feature?.kind === 'image'
+          ? (feature.dtype ?? 'uint8')
+          : dtype,
+    holds: isPrepared && holds === 'integers' && !classes ? undefined : holds,
+  };
+}
+
+function imagesOf(schema: Schema, entersLists: boolean, prefix = ''): Encoding['images'] {
+  const plain = plainSchema(withoutOptional(schema));
+  if (plain.kind === 'image') return [[prefix.slice(0, -1), plain.shape[2] ?? 3]];
+  if (plain.kind === 'sequence')
+    return entersLists && plain.inner.kind === 'image' ? imagesOf(plain.inner, false, prefix) : [];
+  return plain.kind === 'dict'
+    ? plain.fields.flatMap(([name, field]) => imagesOf(field, entersLists, `${prefix}${name}/`))
+    : [];
+}
+
+export function missingFeature(path: string, features: Schema): TfshardError {
+  return new TfshardError(`the model needs the feature ${show(path)}, which the data lacks`, {
+    hint: `Its features are ${listOf(leavesOf(features).map(([name]) => name))}.`,
+  });
+}
+
+/** Values nested as their columns' paths say. */
+export function nestByPath<Value>(columns: readonly Column[], values: readonly Value[]): Record<string, Value> {
+  const root: Row = {};
+  columns.forEach(({ path }, index) => {
+    const names = path.split('/');
+    let parent = root;
+    for (const name of names.slice(0, -1)) {
+      if (!Object.hasOwn(parent, name)) setField(parent, name, {});
+      parent = parent[name] as Row;
+    }
+    setField(parent, names.at(-1)!, values[index]);
+  });
+  return root as Record<string, Value>;
+}
+
+/** Where an output of this shape scores its label's classes. A single value for two classes is the chance of the second. */
+export function classesOf(
+  output: string,
+  shape: readonly number[],
+  label: FittedColumn | undefined,
+): { prefix: string; names?: readonly string[] } | undefined {
+  const names = label?.vocabulary ? ['', ...label.vocabulary] : label?.classes?.names;
+  const [count, width = 1] = [names?.length ?? label?.classes?.count, shape[0]];
+  return shape.length <= 1 && count === Math.max(2, width)
+    ? { prefix: output === 'prediction' ? '' : `${output}_`, names }
+    : undefined;
+}

@@ -1,0 +1,31 @@
+import { on } from 'node:events';
+import { Worker } from 'node:worker_threads';
+import { reviveError } from '../../support/errors.js';
+import { THREAD_URL } from '../../support/installation.js';
+import { BATCHES_AHEAD, type FeedArgs, type FeedMessage } from './feed-task.js';
+
+/** The batches of the steps, in order, from a thread of their own. */
+export class Feed {
+  private readonly thread: Worker;
+  private readonly messages: AsyncIterator<unknown[]>;
+  private taken = 0;
+
+  constructor(args: FeedArgs) {
+    this.thread = new Worker(THREAD_URL, {
+      workerData: { module: 'models/training/feed-task.js', args },
+      execArgv: [],
+    });
+    this.messages = on(this.thread, 'message');
+  }
+
+  async next(): Promise<Exclude<FeedMessage, { error: unknown }>> {
+    const [message] = (await this.messages.next()).value as [FeedMessage];
+    if ('error' in message) throw reviveError(message.error);
+    if (++this.taken % BATCHES_AHEAD === 0) this.thread.postMessage(null);
+    return message;
+  }
+
+  async close(): Promise<void> {
+    await this.thread.terminate();
+  }
+}

@@ -1,0 +1,162 @@
+/**
+ * Which rows form each batch. Every pass shuffles the blocks, and deals them out to a fixed number of lanes; a lane
+ * decodes a window of rows ahead and shuffles that too. A batch takes rows from the lanes in turn. Seed and step thus
+ * decide a batch, while a worker, which owns some of the lanes, decodes only its share. Where a window holds a whole
+ * lane, the lanes keep their rows from pass to pass and only reshuffle them, so nothing is decoded twice.
+ */
+import { countRows, subslices, type ShardSlice } from '../../datasets/shards/slices.js';
+import { numberFromEnvironment } from '../../support/limits.js';
+import { MIB, product, sum } from '../../support/numbers.js';
+import { permutation, seededRandom, seedMathRandom } from '../../support/random.js';
+import { Batch } from '../inputs/batch.js';
+import type { FittedColumn } from '../inputs/columns.js';
+import type { ExampleSource } from '../inputs/examples.js';
+
+export const LANES = 24;
+/** Coprime to the number of lanes. It spreads even a small batch over the workers, which own neighbouring lanes. */
+const STRIDE = 7;
+
+export interface Schedule {
+  blocks: ShardSlice[];
+  batchSize: number;
+  dropRemainder: boolean;
+  seed: number;
+  shuffles: boolean;
+}
+
+interface Lane {
+  /** Its rows are `[first, first + length)` of the pass's order. */
+  first: number;
+  length: number;
+  window?: { pass: number; from: number; rows: Batch; order: Uint32Array };
+}
+
+export function stepsPerPass({ blocks, batchSize, dropRemainder }: Schedule): number {
+  return (dropRemainder ? Math.floor : Math.ceil)(countRows(blocks) / batchSize);
+}
+
+/** How many decoded rows the workers together hold. */
+export function rowsInBudget(columns: readonly FittedColumn[]): number {
+  return shuffleBudgetBytes() / (4 * sum(columns.map(({ shape }) => product(shape))));
+}
+
+export function shuffleBudgetBytes(): number {
+  return (numberFromEnvironment('TFSHARD_SHUFFLE_MB') ?? 512) * MIB;
+}
+
+export class TrainingRows {
+  private readonly total: number;
+  private readonly steps: number;
+  private readonly windowRows: number;
+  private readonly keepsRows: boolean;
+  /** Without shuffling, each step's batch. */
+  private readonly batches = new Map<number, Batch>();
+  /** By a row's place in the pass, modulo the number of lanes. Other workers' lanes are left out. */
+  private readonly lanes = new Array<Lane | undefined>(LANES);
+  private order = { pass: -1, blocks: [] as ShardSlice[] };
+
+  constructor(
+    private readonly schedule: Schedule,
+    private readonly columns: readonly FittedColumn[],
+    private readonly source: ExampleSource,
+    private readonly place: { rank: number; size: number },
+  ) {
+    this.total = countRows(schedule.blocks);
+    this.steps = stepsPerPass(schedule);
+    this.windowRows = Math.ceil(rowsInBudget(columns) / LANES);
+    this.keepsRows = this.windowRows * LANES >= this.total && !source.isPrepared;
+    for (let index = 0, first = 0; index < LANES; index++) {
+      const turn = (index * STRIDE) % LANES;
+      const length = Math.max(0, Math.ceil((this.total - turn) / LANES));
+      if (Math.floor((index * place.size) / LANES) === place.rank) this.lanes[turn] = { first, length };
+      first += length;
+    }
+  }
+
+  /** This worker's share of a step's batch, which may be empty, and the size of the whole batch. */
+  async batchAt(step: number): Promise<{ batch: Batch; globalRows: number }> {
+    const { batchSize, shuffles, dropRemainder } = this.schedule;
+    const pass = Math.floor(step / this.steps);
+    // A short batch takes a noisier step, so a shuffled pass has it first, where the rest of the pass makes up for it.
+    const shortfall = shuffles && !dropRemainder ? this.steps * batchSize - this.total : 0;
+    const end = Math.min(this.total, ((step % this.steps) + 1) * batchSize - shortfall);
+    const start = Math.max(0, (step % this.steps) * batchSize - shortfall);
+    if (!shuffles) return { batch: await this.inOrder(step, start, end), globalRows: end - start };
+    const rangeOf = (turn: number): number[] => [start, end].map((position) => Math.ceil((position - turn) / LANES));
+    const own = this.lanes.flatMap((lane, turn) => (lane ? [{ lane, range: rangeOf(turn) }] : []));
+    const batch = new Batch(this.columns, sum(own.map(({ range: [first, last] }) => last - first)));
+    // A batch may reach into the next window, which all lanes must finish with first.
+    for (
+      let from = Math.floor(start / LANES / this.windowRows) * this.windowRows;
+      from * LANES < end;
+      from += this.windowRows
+    ) {
+      for (const { lane, range } of own) {
+        const [first, last] = [Math.max(range[0], from), Math.min(range[1], from + this.windowRows)];
+        if (first >= last) continue;
+        if (lane.window?.pass !== pass || lane.window.from !== from) await this.refill(pass, from);
+        batch.addFrom(lane.window!.rows, lane.window!.order, first - from, last - first);
+      }
+    }
+    return { batch, globalRows: end - start };
+  }
+
+  private async inOrder(step: number, start: number, end: number): Promise<Batch> {
+    const kept =
+      this.batches.get(start) ??
+      (await this.decode(
+        subslices(this.schedule.blocks, ...shareOf(start, end, this.place)),
+        `${step} ${this.place.rank}`,
+      ));
+    if (!this.keepsRows) return kept;
+    this.batches.set(start, kept);
+    const copy = new Batch(this.columns, kept.rows);
+    copy.addFrom(
+      kept,
+      Uint32Array.from({ length: kept.rows }, (_, row) => row),
+      0,
+      kept.rows,
+    );
+    return copy;
+  }
+
+  /** All lanes move to their next window together, in the order of the data, so that they share Parquet row groups. */
+  private async refill(pass: number, from: number): Promise<void> {
+    const { blocks, seed } = this.schedule;
+    const deal = this.keepsRows ? 0 : pass;
+    if (this.order.pass !== deal)
+      this.order = {
+        pass: deal,
+        blocks: Array.from(permutation(blocks.length, seededRandom('blocks', seed, deal)), (index) => blocks[index]),
+      };
+    for (const lane of this.lanes.filter((own) => own !== undefined).sort((a, b) => a.first - b.first)) {
+      const key = `${pass} ${lane.first + from}`;
+      const kept = this.keepsRows ? lane.window?.rows : undefined;
+      lane.window = undefined;
+      const rows =
+        kept ??
+        (await this.decode(
+          subslices(this.order.blocks, lane.first + from, lane.first + Math.min(lane.length, from + this.windowRows)),
+          key,
+        ));
+      lane.window = { pass, from, rows, order: permutation(rows.rows, seededRandom('window', seed, key)) };
+    }
+  }
+
+  private async decode(slices: ShardSlice[], key: string): Promise<Batch> {
+    const rows = new Batch(this.columns, countRows(slices));
+    // Random augmentation in `prepare` repeats with the seed.
+    seedMathRandom('prepare', this.schedule.seed, key);
+    await this.source.read(slices, (values) => rows.add(values));
+    return rows;
+  }
+}
+
+export function shareOf(
+  start: number,
+  end: number,
+  { rank, size }: { rank: number; size: number },
+): [start: number, end: number] {
+  const boundary = (index: number): number => start + Math.ceil(((end - start) * index) / size);
+  return [boundary(rank), boundary(rank + 1)];
+}
