@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { withRunner } from '../../dist/runners/choose.js';
-import { builderModule, cli, folderWith, isAlive, range } from '../support/harness.js';
-import { runnerContract, task } from '../support/runner-contract.js';
+import { withRunner } from '../../../dist/runners/choose.js';
+import { builderModule, cli, folderWith, isAlive, range } from '../../support/harness.js';
+import { runnerContract, task } from '../../support/runner-contract.js';
 
 const soon = (check) => vi.waitFor(check, { timeout: 20_000 });
 

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { builderModule, cli, folderWith, hashesOf, rowsOf } from '../support/harness.js';
-import { points, regression } from '../support/models.js';
+import { builderModule, cli, folderWith, hashesOf, rowsOf } from '../../support/harness.js';
+import { points, regression } from '../../support/models.js';
 
 const numbers = (callback, preamble = '') =>
   builderModule(

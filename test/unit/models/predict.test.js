@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { evaluate, predict } from '../../dist/index.js';
-import { built, cli, folderWith, range, ROOT, rowsOf } from '../support/harness.js';
-import { modelModule, pointAt, points, sequential, trained } from '../support/models.js';
+import { evaluate, predict } from '../../../dist/index.js';
+import { built, cli, folderWith, range, ROOT, rowsOf } from '../../support/harness.js';
+import { modelModule, pointAt, points, sequential, trained } from '../../support/models.js';
 
 const backend = 'wasm';
 const jsonLines = (text) =>

@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { create as createTar } from 'tar';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { encodePng } from '../../dist/formats/images/png.js';
-import { frameRecord } from '../../dist/formats/tfrecord/records.js';
-import { feature, openDataset, source } from '../../dist/index.js';
-import { viewOf } from '../../dist/support/bytes.js';
-import { built, builtFrom, cli, folderWith, range } from '../support/harness.js';
-import { points, regression, trained } from '../support/models.js';
+import { encodePng } from '../../../dist/formats/images/png.js';
+import { frameRecord } from '../../../dist/formats/tfrecord/records.js';
+import { feature, openDataset, source } from '../../../dist/index.js';
+import { viewOf } from '../../../dist/support/bytes.js';
+import { built, builtFrom, cli, folderWith, range } from '../../support/harness.js';
+import { points, regression, trained } from '../../support/models.js';
 
 afterEach(() => vi.unstubAllEnvs());
 

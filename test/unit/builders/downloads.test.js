@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { Header } from 'tar';
 import { expect, onTestFinished, test } from 'vitest';
-import { sha256 } from '../../dist/support/digest.js';
-import { builderModule, cli, folderWith, range, rowsOf } from '../support/harness.js';
+import { sha256 } from '../../../dist/support/digest.js';
+import { builderModule, cli, folderWith, range, rowsOf } from '../../support/harness.js';
 
 const LINES = Buffer.from(
   range(10_000)

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { backendContract } from '../support/backend-contract.js';
-import { cli, folderWith } from '../support/harness.js';
-import { briefTrainingArgs, modelModule, points, trained } from '../support/models.js';
+import { backendContract } from '../../support/backend-contract.js';
+import { cli, folderWith } from '../../support/harness.js';
+import { briefTrainingArgs, modelModule, points, trained } from '../../support/models.js';
 
 backendContract('wasm');
 

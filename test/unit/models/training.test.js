@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { evaluate, feature, train } from '../../dist/index.js';
-import { cli, folderWith, range } from '../support/harness.js';
+import { evaluate, feature, train } from '../../../dist/index.js';
+import { cli, folderWith, range } from '../../support/harness.js';
 import {
   datasetOf,
   distance,
@@ -13,7 +13,7 @@ import {
   sequential,
   trained as trainedOn,
   weightsIn,
-} from '../support/models.js';
+} from '../../support/models.js';
 
 const backend = 'wasm';
 const trained = (module, options) => trainedOn(module, { backend, ...options });

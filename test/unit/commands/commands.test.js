@@ -1,8 +1,8 @@
 import { cpSync, existsSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { describeProgress } from '../../dist/commands/output/progress.js';
-import { builderModule, cli, folderWith, hashesOf, range, ROOT } from '../support/harness.js';
+import { describeProgress } from '../../../dist/commands/output/progress.js';
+import { builderModule, cli, folderWith, hashesOf, range, ROOT } from '../../support/harness.js';
 
 const configured = (description = 'first') =>
   builderModule(`description: '${description}', configs: [{ name: 'small', size: 2 }, { name: 'large', size: 5, version: '2.0.0' }], features: { n: feature.int64() },

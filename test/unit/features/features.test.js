@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { feature as f, source } from '../../dist/index.js';
-import { decodeSmallPng } from '../../dist/formats/images/image.js';
-import { everyFeature, everyRow } from '../support/every-feature.js';
-import { built, range, ROOT, rowsOf } from '../support/harness.js';
+import { feature as f, source } from '../../../dist/index.js';
+import { decodeSmallPng } from '../../../dist/formats/images/image.js';
+import { everyFeature, everyRow } from '../../support/every-feature.js';
+import { built, range, ROOT, rowsOf } from '../../support/harness.js';
 
 const FORMATS = [{ fileFormat: 'tfrecord' }, { fileFormat: 'parquet' }, { parquetLayout: 'tfds' }];
 const column = (x, values, options) =>

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, test } from 'vitest';
-import { Ring } from '../../dist/models/training/ring.js';
-import { range } from '../support/harness.js';
+import { Ring } from '../../../dist/models/training/ring.js';
+import { range } from '../../support/harness.js';
 import { PassThrough } from 'node:stream';
-import { Link } from '../../dist/runners/link.js';
+import { Link } from '../../../dist/runners/link.js';
 
 /** A ring within this process. `meddle` runs once everyone listens and before anyone calls. */
 function ringOf(size, { meddle = () => {}, secretOf = () => 'secret' } = {}) {

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { analyze, feature, map, reduce } from '../../dist/index.js';
-import { everyFeature } from '../support/every-feature.js';
-import { built, cli, folderWith, range, ROOT, rowsOf } from '../support/harness.js';
-import { datasetOf, pointAt, points, regression, trained } from '../support/models.js';
+import { analyze, feature, map, reduce } from '../../../dist/index.js';
+import { everyFeature } from '../../support/every-feature.js';
+import { built, cli, folderWith, range, ROOT, rowsOf } from '../../support/harness.js';
+import { datasetOf, pointAt, points, regression, trained } from '../../support/models.js';
 
 const backend = 'wasm';
 const example = (name) => join(ROOT, 'examples/tensors', `${name}.ts`);
