@@ -1,5 +1,6 @@
 // Joins the compiled modules into one file. Node takes a millisecond to load each module, in every worker.
-import { cpSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { build } from 'esbuild';
 import * as publicInterface from '../dist/index.js';
 
@@ -39,4 +40,6 @@ for (const [file, start] of Object.entries({
 })) {
   writeFileSync(inBundle(file), `import { ${start} } from './tfshard.js';\nawait ${start}();\n`);
 }
-cpSync('src/runners/python', 'dist/python', { recursive: true });
+// The engines' drivers import each other's common parts, so they ship side by side.
+for (const file of readdirSync('src/runners/engines', { recursive: true }).filter((name) => name.endsWith('.py')))
+  cpSync(join('src/runners/engines', file), join('dist/python', basename(file)));
