@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { ENGINE_NAMES } from '../runners/engines/registry.js';
 import { messageOf } from '../support/errors.js';
 import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
 
@@ -28,7 +29,7 @@ export function addDoctorCommand(program: Command): void {
       check('images', () => import('sharp'), reinstall),
       check('wasm backend', () => probeBackend('wasm'), reinstall),
       check('native backend', () => probeBackend('native'), setUp),
-      ...(['spark', 'beam', 'ray'] as const).map((engine) =>
+      ...ENGINE_NAMES.map((engine) =>
         check(
           engine,
           () => findEngine(engine),

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
+import { ENGINE_NAMES, type EngineName } from '../runners/engines/registry.js';
 import { commander } from './flags/commander.js';
 import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
-import type { EngineName } from '../runners/engines/installation.js';
 
 export function addSetupCommand(program: Command): void {
   const command = program
@@ -11,7 +11,7 @@ export function addSetupCommand(program: Command): void {
       new commander.Argument(
         '<part>',
         'native, which is TensorFlow itself and trains many times faster than wasm; or an engine',
-      ).choices(['native', 'spark', 'beam', 'ray']),
+      ).choices(['native', ...ENGINE_NAMES]),
     )
     .option('--force', 'install it again');
   withExamples(withOutputFlags(command), 'tfshard setup native');

@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import type { Options, Result } from 'execa';
 import { TfshardError } from './errors.js';
 import type { Observer } from './events.js';
@@ -28,4 +30,18 @@ export async function runStep(
   const { failed, all, shortMessage } = await runProgram(program, args, { cwd, cancelSignal: observer.signal });
   if (failed)
     throw new TfshardError(`${stage} failed:\n${(all || shortMessage || '').split('\n').slice(-8).join('\n')}`);
+}
+
+export function onPath(program: string): string | undefined {
+  return (process.env.PATH ?? '')
+    .split(delimiter)
+    .flatMap((folder) => [join(folder, program), join(folder, `${program}.exe`)])
+    .find((path) => existsSync(path));
+}
+
+export function checkJava(user: string): void {
+  if (process.env.JAVA_HOME || onPath('java') !== undefined) return;
+  throw new TfshardError(`${user} needs Java, and there is none on the PATH`, {
+    hint: 'Install Java 17 or later, or set JAVA_HOME.',
+  });
 }

@@ -21,6 +21,11 @@ export function listOf(names: readonly string[]): string {
   return names.length > MAX_LISTED_ITEMS ? `${shown} and ${names.length - MAX_LISTED_ITEMS} more` : shown;
 }
 
+/** As in: a, b or c. */
+export function orList(names: readonly string[]): string {
+  return names.length < 2 ? names.join('') : `${names.slice(0, -1).join(', ')} or ${names.at(-1)}`;
+}
+
 /** Groups digits by hand, as `toLocaleString` spends milliseconds loading locale data. */
 export function formatCount(count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');

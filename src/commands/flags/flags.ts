@@ -1,5 +1,9 @@
 /** Flags that several commands share, and the parsers of flag values. */
 import type { Command } from 'commander';
+import { ENGINE_FLAGS } from '../../runners/engines/registry.js';
+import { RUNNER_NAMES } from '../../runners/options.js';
+import { flagName } from '../../support/options.js';
+import { orList } from '../../support/text.js';
 import { commander } from './commander.js';
 
 export interface OutputFlags {
@@ -24,14 +28,14 @@ export function withRunnerFlags(
   command: Command,
   usual = 'one process for a small job, every core for a large one',
 ): Command {
-  return command
-    .option('--runner <name>', `local, multiprocess, spark, beam or ray (default: ${usual})`)
-    .option('--num_processes <n>', 'the number of workers', parseNumber)
-    .option('--spark_master <url>', 'a Spark master (default: this computer)')
-    .option('--spark_submit_args <text>', `arguments for spark-submit, such as '--conf spark.cores.max=8'`)
-    .option('--ray_address <address>', 'a Ray cluster (default: $RAY_ADDRESS, or a new local instance)')
-    .option('--beam_pipeline_options <name=value,...>', 'run on Beam, as tfds build does')
-    .option('--scratch_dir <dir>', 'for working files (default: the temporary folder; on a cluster, --data_dir)');
+  command
+    .option('--runner <name>', `${orList(RUNNER_NAMES)} (default: ${usual})`)
+    .option('--num_processes <n>', 'the number of workers', parseNumber);
+  for (const [name, [placeholder, help]] of ENGINE_FLAGS) command.option(`${flagName(name)} ${placeholder}`, help);
+  return command.option(
+    '--scratch_dir <dir>',
+    'for working files (default: the temporary folder; on a cluster, --data_dir)',
+  );
 }
 
 export function withTensorFlags(command: Command, usual?: string): Command {

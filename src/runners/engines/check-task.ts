@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import { exists } from '../../storage/files.js';
 import { schemeOf } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
+import { defineTask } from '../execute.js';
 
 export interface CheckArgs {
   /** Each place that a worker must see, with a file that shows it. */
@@ -12,7 +13,9 @@ export interface CheckArgs {
 }
 
 /** Returns the indexes of the wanted files that this worker lacks. */
-export async function run({ required, wanted }: CheckArgs): Promise<number[]> {
+export const checkTask = defineTask('runners/engines/check-task.js', run);
+
+async function run({ required, wanted }: CheckArgs): Promise<number[]> {
   for (const [label, path] of required) {
     if (schemeOf(path) ? await exists(path) : existsSync(path)) continue;
     throw new TfshardError(`the worker on ${hostname()} cannot see ${label}`, {

@@ -1,28 +1,26 @@
 import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { copyFile, makeFolder, readJsonIfPresent, remove, sizeOf, statusOf, writeAll } from '../../storage/files.js';
-import { filesUnder } from '../../storage/folders.js';
-import { MIRROR_VARIABLE, pathInMirror } from '../../storage/mirror.js';
-import { displayPath, joinPath, parentPath, schemeOf } from '../../storage/paths.js';
+import { makeFolder, readJsonIfPresent, remove } from '../../storage/files.js';
+import { MIRROR_VARIABLE } from '../../storage/mirror.js';
+import { displayPath, joinPath } from '../../storage/paths.js';
+import { newTemporaryFolder, removeTemporaryFolder } from '../../storage/temporary.js';
 import { mapConcurrently } from '../../support/async.js';
-import { TfshardError, UsageError } from '../../support/errors.js';
+import { TfshardError } from '../../support/errors.js';
 import { CODE_ROOT } from '../../support/installation.js';
-import type { RunnerOptions } from '../choose.js';
 import { listenForLinks, type Link } from '../link.js';
+import { WORKER_FLAGS } from '../multiprocess/worker-process.js';
+import type { RunnerOptions } from '../options.js';
 import type { GangOptions, Runner, RunOptions, Task } from '../runner.js';
 import { newSharedFolder, removeSharedFolder } from '../scratch.js';
-import { findModules } from '../modules/user-module.js';
-import { WORKER_FLAGS } from '../multiprocess/worker-process.js';
 import { Call } from './call.js';
-import type { CheckArgs } from './check-task.js';
+import { checkTask, type CheckArgs } from './check-task.js';
 import { DriverProcess } from './driver-process.js';
-import { findEngine, type EngineName } from './installation.js';
-import { packInstallation, packModule } from './packing.js';
+import type { Engine } from './engine.js';
+import { findEngine } from './installation.js';
 import { CONTROL_PURPOSE, type FromTask, type Outcome, type Payload } from './protocol.js';
-import { driverSettings, isRemote, pipelineOptionsOf } from './settings.js';
-import { newTemporaryFolder, removeTemporaryFolder } from '../../storage/temporary.js';
+import { checkStartsGangs, ENGINES, type EngineName, type EngineOptions } from './registry.js';
+import { SharedFiles } from './shared-files.js';
 
 /** How long stopped tasks get to end by themselves before the engine is told to kill them. */
 const STOP_GRACE_MS = 2000;
@@ -31,14 +29,15 @@ const PARALLEL_TRANSFERS = 16;
 /** Our own settings, which workers on other computers get too. */
 const SHIPPED_VARIABLE = /^TFSHARD_(MAX_\w+|\w+_MB|PART_BYTES|MERGE_FAN_IN)$/;
 
-/** Runs tasks on Spark, Beam or Ray, through a Python driver that starts our Node worker for each. */
+/** Runs tasks on an engine, through a Python driver that starts our Node worker for each. */
 export class EngineRunner implements Runner {
   parallelism = 1;
   private readonly isRemote: boolean;
   private readonly folder = newTemporaryFolder();
   private readonly secret = randomBytes(32).toString('hex');
-  private readonly shipped = new Set<string>();
-  private shared = this.folder;
+  private readonly engine: Engine<EngineOptions>;
+  /** Set where the workers may be on other computers. */
+  private shared: SharedFiles | undefined;
   private driver: DriverProcess | undefined;
   private listener: Awaited<ReturnType<typeof listenForLinks>> | undefined;
   private calls = 0;
@@ -54,23 +53,19 @@ export class EngineRunner implements Runner {
     private readonly options: RunnerOptions,
     private readonly nodeFlags: readonly string[] = WORKER_FLAGS,
   ) {
-    this.isRemote = isRemote(options);
-  }
-
-  private get mirror(): string {
-    return joinPath(this.shared, 'mirror');
+    this.engine = ENGINES[name];
+    this.isRemote = this.engine.isRemote(options);
   }
 
   /** Starts the engine, and checks that its workers have Node and can see the shared folder. */
   async start(): Promise<void> {
-    const { name, options, folder } = this;
+    const { name, engine, options, folder } = this;
     const { python, environment } = await findEngine(name);
     options.onProgress?.({ stage: `Starting ${name}`, unit: 'steps', done: 0 });
-    if (this.isRemote) this.shared = await newSharedFolder(options);
-    const marker = joinPath(this.shared, 'marker');
-    await writeAll(marker, 'a worker that reads this sees the folder');
+    if (this.isRemote)
+      this.shared = new SharedFiles(await newSharedFolder(options), folder, (args) => this.check(args));
     const processes = options.numProcesses ?? availableParallelism();
-    const settings = driverSettings(name, options, this.isRemote ? undefined : { python, processes, folder });
+    const settings = engine.driverSettings(options, this.isRemote ? undefined : { python, processes, folder });
     const inherited = Object.entries(process.env).filter(([variable]) => SHIPPED_VARIABLE.test(variable));
     const job = {
       ...settings.job,
@@ -81,12 +76,12 @@ export class EngineRunner implements Runner {
       flags: this.nodeFlags,
       home: fileURLToPath(new URL('..', CODE_ROOT)),
       entry: 'dist/bundle/engine-worker.js',
-      archives: this.isRemote ? await this.archives() : [],
+      archives: (await this.shared?.installation(engine.jobGraph !== undefined)) ?? [],
       cwd: process.cwd(),
       environment: {
         ...Object.fromEntries(inherited),
         ...settings.workerEnvironment,
-        ...(this.isRemote && { [MIRROR_VARIABLE]: this.mirror }),
+        ...(this.shared && { [MIRROR_VARIABLE]: this.shared.mirror }),
       },
     };
     options.signal?.throwIfAborted();
@@ -98,16 +93,14 @@ export class EngineRunner implements Runner {
     await this.driver.send(job);
     const { parallelism, host } = await this.driver.finish();
     this.parallelism = options.numProcesses ?? (parallelism || processes);
-    // A Beam job's graph is stored by its service, so it must not hold the secret.
-    if (name !== 'beam' || !this.isRemote)
+    if (!engine.jobGraph || !this.isRemote)
       this.listener = await listenForLinks(
         this.isRemote ? host! : '127.0.0.1',
         this.secret,
         CONTROL_PURPOSE,
         (link) => void this.greet(link),
       );
-    if (this.isRemote)
-      await this.check({ required: [[displayPath(parentPath(parentPath(this.shared))), marker]], wanted: [] });
+    await this.shared?.checkReach();
   }
 
   async require(paths: readonly string[]): Promise<void> {
@@ -115,29 +108,16 @@ export class EngineRunner implements Runner {
   }
 
   async share(paths: readonly string[]): Promise<void> {
-    const wanted: CheckArgs['wanted'] = [];
-    for (const path of this.isRemote ? new Set(paths.filter((own) => !schemeOf(own))) : []) {
-      const files = (await statusOf(path))?.isFolder
-        ? (await filesUnder(path)).map((name) => join(path, name))
-        : [path];
-      for (const file of files) wanted.push([file, await sizeOf(file)]);
-    }
-    if (wanted.length === 0) return;
-    const lacking = new Set((await this.check({ required: [], wanted })).flat());
-    if (lacking.size > 0)
-      this.options.onProgress?.({ stage: 'Copying inputs for the workers', unit: 'steps', done: 0 });
-    await mapConcurrently([...lacking], PARALLEL_TRANSFERS, (index) =>
-      this.putInMirror(wanted[index][0], wanted[index][0]),
-    );
+    await this.shared?.share(paths, this.options);
   }
 
-  runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
+  runTasks<Result>(tasks: readonly Task<Result>[], options: RunOptions<Result> = {}): Promise<Result[]> {
     return this.inTurn(tasks, options, false);
   }
 
-  async runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
-    if (this.name === 'beam') throw noGangsOnBeam();
-    return this.inTurn(tasks, options, true) as Promise<Result[]>;
+  async runGang<Result>(tasks: readonly Task<Result>[], options: GangOptions = {}): Promise<Result[]> {
+    checkStartsGangs(this.name);
+    return this.inTurn<Result>(tasks, options, true);
   }
 
   async close(): Promise<void> {
@@ -145,32 +125,12 @@ export class EngineRunner implements Runner {
     this.current?.stop();
     await this.driver?.close();
     this.listener?.close();
-    if (this.shared !== this.folder) await removeSharedFolder(this.shared);
+    if (this.shared) await removeSharedFolder(this.shared.folder);
     removeTemporaryFolder(this.folder);
   }
 
-  /** Spark and Ray carry files themselves. Beam's workers fetch them from the shared folder. */
-  private async archives(): Promise<string[]> {
-    const archives = await packInstallation(this.folder);
-    return this.name === 'beam'
-      ? mapConcurrently(archives, 2, (archive) => this.putInMirror(archive, archive))
-      : archives;
-  }
-
-  private async putInMirror(file: string, path: string): Promise<string> {
-    const copy = pathInMirror(this.mirror, path);
-    await makeFolder(parentPath(copy));
-    await copyFile(file, copy);
-    return copy;
-  }
-
   private check(args: CheckArgs): Promise<number[][]> {
-    return this.runTasks(
-      Array.from({ length: Math.min(this.parallelism, MAX_CHECKS) }, () => ({
-        module: 'runners/engines/check-task.js',
-        args,
-      })),
-    );
+    return this.runTasks(Array.from({ length: Math.min(this.parallelism, MAX_CHECKS) }, () => checkTask(args)));
   }
 
   private async greet(link: Link): Promise<void> {
@@ -181,7 +141,7 @@ export class EngineRunner implements Runner {
   }
 
   private inTurn<Result>(
-    tasks: readonly Task[],
+    tasks: readonly Task<Result>[],
     options: RunOptions<Result> & Pick<GangOptions, 'environment'>,
     isGang: boolean,
   ): Promise<Result[]> {
@@ -191,17 +151,13 @@ export class EngineRunner implements Runner {
   }
 
   private async call<Result>(
-    tasks: readonly Task[],
+    tasks: readonly Task<Result>[],
     options: RunOptions<Result> & Pick<GangOptions, 'environment'>,
     isGang: boolean,
   ): Promise<Result[]> {
     const [driver, { signal }] = [this.driver!, this.options];
     signal?.throwIfAborted();
-    for (const module of this.isRemote ? findModules(tasks[0].args) : []) {
-      if (!this.shipped.has(module.compiled))
-        await this.putInMirror(await packModule(module, join(this.folder, 'module.tgz')), module.compiled);
-      this.shipped.add(module.compiled);
-    }
+    await this.shared?.shipModulesOf(tasks[0]);
     let cancelling: NodeJS.Timeout | undefined;
     const call = new Call(
       tasks.length,
@@ -209,14 +165,14 @@ export class EngineRunner implements Runner {
       options,
       () => (cancelling = setTimeout(() => void driver.send({ name: 'cancel' }), STOP_GRACE_MS)),
     );
-    const outcomes = joinPath(this.shared, `outcomes-${++this.calls}`);
-    const isFiled = this.name === 'beam';
+    const outcomes = joinPath(this.shared?.folder ?? this.folder, `outcomes-${++this.calls}`);
+    const isFiled = this.engine.jobGraph !== undefined;
+    const control = this.listener && { ...this.listener.address, secret: this.secret };
     this.current = call;
     try {
       if (isFiled) await makeFolder(outcomes);
       await driver.send({ name: isGang ? 'gang' : 'tasks', count: tasks.length });
       for (const [index, task] of tasks.entries()) {
-        const control = this.listener && { ...this.listener.address, secret: this.secret };
         const gang = isGang ? { rank: index, size: tasks.length } : undefined;
         const outcomePath = isFiled ? joinPath(outcomes, String(index)) : undefined;
         await driver.send({
@@ -248,10 +204,13 @@ export class EngineRunner implements Runner {
   }
 
   private async collect<Result>(call: Call<Result>, folder: string, count: number): Promise<void> {
-    if (new Map(pipelineOptionsOf(this.options)).has('dry_run')) {
-      throw new TfshardError('Beam accepted the job graph of the first stage, and in a dry run nothing is run', {
-        hint: 'Leave out dry_run to build.',
-      });
+    if (this.engine.jobGraph?.isDryRun(this.options)) {
+      throw new TfshardError(
+        `${this.engine.jobGraph.title} accepted  the job graph of the first stage, and in a dry run nothing  is run`,
+        {
+          hint: 'Leave out dry_run to build.',
+        },
+      );
     }
     const due = Array.from({ length: count }, (_, index) => index).filter((index) => !call.has(index));
     await mapConcurrently(due, PARALLEL_TRANSFERS, async (index) =>
@@ -259,10 +218,4 @@ export class EngineRunner implements Runner {
     );
     await remove(folder);
   }
-}
-
-export function noGangsOnBeam(): Error {
-  return new UsageError('Beam cannot start workers together, which training needs', {
-    hint: 'Use --runner spark or --runner ray.',
-  });
 }
