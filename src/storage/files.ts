@@ -1,26 +1,9 @@
-import { messageOf, TfshardError, UsageError } from '../support/errors.js';
+import { messageOf, TfshardError } from '../support/errors.js';
 import { MIB } from '../support/numbers.js';
-import { localStorage } from './local.js';
-import { displayPath, schemeOf } from './paths.js';
-import type { FileStatus, FileWriter, Storage, WriteOptions } from './storage.js';
 import { readablePath } from './mirror.js';
-import { ObjectStorage } from './stores/object-store.js';
-
-const STORES = new Map([
-  ['s3', new ObjectStorage(async () => (await import('./stores/s3.js')).openS3())],
-  ['gs', new ObjectStorage(async () => (await import('./stores/gcs.js')).openGcs())],
-]);
-
-export function storageFor(path: string): Storage {
-  const scheme = schemeOf(path);
-  const storage = scheme === undefined ? localStorage : STORES.get(scheme);
-  if (storage) return storage;
-  throw new UsageError(`there is no storage for ${scheme}:// paths`, {
-    hint: scheme!.startsWith('http')
-      ? 'Fetch the file first, or call download(url) in a builder.'
-      : 'Use a local or mounted folder, s3:// or gs://.',
-  });
-}
+import { displayPath, schemeOf } from './paths.js';
+import { storageFor } from './registry.js';
+import type { FileStatus, FileWriter, Storage, WriteOptions } from './storage.js';
 
 /** A request to a store costs as much as megabytes of its content, so reads there are larger than suits a disk. */
 export function readSizeFor(path: string, onDisk: number): number {

@@ -1,8 +1,9 @@
 import { rmdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { compareText } from '../support/text.js';
-import { copyFile, makeFolder, storageFor } from './files.js';
+import { copyFile, makeFolder } from './files.js';
 import { isInside, isPlainFileName, joinPath, parentPath, schemeOf } from './paths.js';
+import { storageFor } from './registry.js';
 import { withTemporaryFolder } from './temporary.js';
 
 /** The files at any depth in a folder, by their paths from it, with `/`. */

@@ -2,10 +2,11 @@ import * as fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
-import { remove, statusOf, storageFor, writeAll } from './files.js';
+import { remove, statusOf, writeAll } from './files.js';
+import { makeLocalFolder } from './local.js';
 import { displayPath, joinPath, schemeOf } from './paths.js';
 import { ownerOf, processTag } from './processes.js';
-import { makeLocalFolder } from './local.js';
+import { storageFor } from './registry.js';
 
 const HEARTBEAT_MS = 15_000;
 /** A process on another host cannot be asked whether it lives, so its claim lasts until it has been silent this long. */

@@ -1,7 +1,8 @@
 /** Tasks list what they read in a file each, so that a later run can tell whether their results still hold. */
 
-import { readJsonIfPresent, statusOf, storageFor, writeAll } from './files.js';
+import { readJsonIfPresent, statusOf, writeAll } from './files.js';
 import { joinPath } from './paths.js';
+import { storageFor } from './registry.js';
 import { parseRead, stampOf, watchingReads, type Reads, type Watch } from './watched-reads.js';
 
 export interface ReadLog extends Watch {

@@ -1,0 +1,23 @@
+import { UsageError } from '../support/errors.js';
+import { orList } from '../support/text.js';
+import { localStorage } from './local.js';
+import { schemeOf } from './paths.js';
+import type { Storage } from './storage.js';
+import { ObjectStorage } from './stores/object-store.js';
+
+/** The stores, by the scheme of their URLs. Each loads its SDK when it is first used. */
+const STORES = new Map<string, Storage>([
+  ['s3', new ObjectStorage(async () => (await import('./stores/s3.js')).openS3())],
+  ['gs', new ObjectStorage(async () => (await import('./stores/gcs.js')).openGcs())],
+]);
+
+export function storageFor(path: string): Storage {
+  const scheme = schemeOf(path);
+  const storage = scheme === undefined ? localStorage : STORES.get(scheme);
+  if (storage) return storage;
+  throw new UsageError(`there is no storage for ${scheme}:// paths`, {
+    hint: scheme!.startsWith('http')
+      ? 'Fetch the file first, or call download(url) in a builder.'
+      : `Use ${orList(['a local or mounted folder', ...[...STORES.keys()].map((name) => `${name}://`)])}.`,
+  });
+}
