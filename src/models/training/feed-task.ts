@@ -2,13 +2,14 @@
 import { on } from 'node:events';
 import { parentPort } from 'node:worker_threads';
 import type { ShardFormat } from '../../datasets/shards/shard-reader.js';
-import type { GangPlace } from '../../runners/multiprocess/protocol.js';
+import { defineTask } from '../../runners/execute.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
+import type { GangPlace } from '../../runners/multiprocess/protocol.js';
 import { reportingReads, type Watch } from '../../storage/watched-reads.js';
 import { serializeError, type SerializedError } from '../../support/errors.js';
+import { loadModelModule } from '../define.js';
 import type { BatchArrays } from '../inputs/batch.js';
 import type { Encoding } from '../inputs/columns.js';
-import { loadModelModule } from '../define.js';
 import { ExampleSource } from '../inputs/examples.js';
 import { TrainingRows, type Schedule } from './lanes.js';
 
@@ -29,7 +30,9 @@ export type FeedMessage = { batch: BatchArrays; globalRows: number; reads: strin
 /** Each message from the parent allows this many more batches, and two such allowances are open at a time. */
 export const BATCHES_AHEAD = 4;
 
-export function run(args: FeedArgs): Promise<void> {
+export const feedTask = defineTask('models/training/feed-task.js', run);
+
+function run(args: FeedArgs): Promise<void> {
   return reportingReads(args.module && args.watch, (newReads) => feedSteps(args, newReads));
 }
 

@@ -2,7 +2,7 @@ import { on } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { reviveError } from '../../support/errors.js';
 import { THREAD_URL } from '../../support/installation.js';
-import { BATCHES_AHEAD, type FeedArgs, type FeedMessage } from './feed-task.js';
+import { BATCHES_AHEAD, feedTask, type FeedArgs, type FeedMessage } from './feed-task.js';
 
 /** The batches of the steps, in order, from a thread of their own. */
 export class Feed {
@@ -12,7 +12,7 @@ export class Feed {
 
   constructor(args: FeedArgs) {
     this.thread = new Worker(THREAD_URL, {
-      workerData: { module: 'models/training/feed-task.js', args },
+      workerData: feedTask(args),
       execArgv: [],
     });
     this.messages = on(this.thread, 'message');

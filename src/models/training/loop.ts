@@ -1,22 +1,24 @@
 /** The loop of one member of a gang. All members reach the same decisions from the same sums; rank 0 reports and saves. */
-import { countRows, subslices } from '../../datasets/shards/slices.js';
+import { countRows } from '../../datasets/shards/slices.js';
 import { LINK_BROKEN } from '../../runners/link.js';
 import type { GangContext } from '../../runners/runner.js';
 import { joinPath } from '../../storage/paths.js';
 import { codeOf, locate, TfshardError } from '../../support/errors.js';
 import { seedMathRandom } from '../../support/random.js';
 import { listOf, show } from '../../support/text.js';
-import type { Batch } from '../inputs/batch.js';
-import { readCheckpoint, writeCheckpoint, type Checkpoint, type SavedTensor } from '../store/checkpoint.js';
-import { ExampleSource } from '../inputs/examples.js';
-import type { Feed } from './feed.js';
-import { rowsInBudget, shareOf } from './lanes.js';
 import { asText, finishMetrics } from '../metrics.js';
-import { MODEL_FILES } from '../store/model-folder.js';
 import type { Network } from '../network.js';
-import type { Ring } from './ring.js';
-import { addScores, forEachBatch, Scorer, type Score } from '../scoring.js';
-import type { Stepper } from './stepper.js';
+import { addScores, type Score } from '../scoring.js';
+import { writeCheckpoint, type Checkpoint, type SavedTensor } from '../store/checkpoint.js';
+import { MODEL_FILES } from '../store/model-folder.js';
+import {
+  restoreOptimizer,
+  restoreWeights,
+  saveLayersModel,
+  snapshotOptimizer,
+  snapshotWeights,
+} from '../store/variables.js';
+import type { Feed } from './feed.js';
 import {
   TRACE_OUTDATED,
   type EpochRecord,
@@ -25,14 +27,10 @@ import {
   type TrainOutcome,
   type TrainState,
 } from './protocol.js';
-import {
-  adoptWeights,
-  restoreOptimizer,
-  restoreWeights,
-  saveLayersModel,
-  snapshotOptimizer,
-  snapshotWeights,
-} from '../store/variables.js';
+import type { Ring } from './ring.js';
+import { setStartingWeights } from './starting-weights.js';
+import type { Stepper } from './stepper.js';
+import { Validation } from './validation.js';
 
 const REPORT_MS = 200;
 const CHECKPOINT_MS = 30_000;
@@ -42,8 +40,7 @@ export class Training {
   private bestWeights: SavedTensor[] = [];
   private readonly checkpointPath: string;
   private readonly totalRows: number;
-  private readonly scorer: Scorer;
-  private validationBatches: Batch[] | undefined;
+  private readonly validation: Validation | undefined;
 
   private lastSave = performance.now();
   private lastEpochEnd = performance.now();
@@ -59,7 +56,11 @@ export class Training {
   ) {
     this.checkpointPath = joinPath(args.folder, MODEL_FILES.checkpoint);
     this.totalRows = countRows(args.schedule.blocks);
-    this.scorer = new Scorer(network, args.isEager ? undefined : Math.ceil(args.schedule.batchSize / gang.size));
+    this.validation =
+      args.validation &&
+      new Validation(args.validation, args, gang, network, () =>
+        this.report({ type: 'validating', step: this.state.step }),
+      );
   }
 
   report(message: TrainMessage): void {
@@ -81,29 +82,14 @@ export class Training {
     );
     if (stopping && !known.includes(stopping.monitor))
       throw new TfshardError(`--monitor ${show(stopping.monitor)} is not among the metrics, ${listOf(known)}`);
-    const saved =
-      checkpoint ??
-      (args.initialWeights === undefined ? undefined : await readCheckpoint<TrainState>(args.initialWeights));
+    if (!checkpoint) return setStartingWeights(network, args.initialWeights, this.gang, this.ring);
     const group = (name: SavedTensor['group']): SavedTensor[] =>
-      saved!.tensors.filter((tensor) => tensor.group === name);
-    if (checkpoint) {
-      this.state = checkpoint.state;
-      this.bestWeights = group('best');
-      restoreWeights(network, group('weights'));
-      restoreOptimizer(network.tf, this.stepper.optimizer, group('optimizer'), this.state.step);
-      return undefined;
-    }
-    const fresh = saved ? adoptWeights(network, group('weights')) : [];
-    if (this.gang.size > 1) {
-      const weights = snapshotWeights(network);
-      await this.ring.sumAll(
-        weights.flatMap(({ values }) =>
-          values instanceof Float32Array ? [this.gang.rank === 0 ? values : values.fill(0)] : [],
-        ),
-      );
-      restoreWeights(network, weights);
-    }
-    return fresh.length > 0 ? `--init_from has no weights for ${listOf(fresh)}, which start afresh` : undefined;
+      checkpoint.tensors.filter((tensor) => tensor.group === name);
+    this.state = checkpoint.state;
+    this.bestWeights = group('best');
+    restoreWeights(network, group('weights'));
+    restoreOptimizer(network.tf, this.stepper.optimizer, group('optimizer'), this.state.step);
+    return undefined;
   }
 
   async run(): Promise<Omit<TrainOutcome, 'backend'>> {
@@ -179,10 +165,10 @@ export class Training {
 
   /** The epoch's metrics so far, with those of the validation rows, of which each member takes a share. */
   private async assess(): Promise<EpochRecord> {
-    const { args, state, gang } = this;
+    const { validation, state, gang } = this;
     const metrics = this.metricsOf(state.running);
-    if (args.validation) {
-      const scores = await gang.allGather(await this.scoreValidation(args.validation));
+    if (validation) {
+      const scores = await gang.allGather(await validation.score());
       for (const [name, value] of Object.entries(this.metricsOf(addScores(scores)))) metrics[`val_${name}`] = value;
     }
     const seconds = (state.history.at(-1)?.seconds ?? 0) + Math.round(performance.now() - this.lastEpochEnd) / 1000;
@@ -190,34 +176,6 @@ export class Training {
     const record = { epoch: state.history.length + 1, step: state.step, seconds, metrics: asText(metrics) };
     this.report({ type: 'epoch', ...record });
     return record;
-  }
-
-  /** Decoded batches are kept if they fit the budget that the training rows have too. */
-  private async scoreValidation({ format, blocks }: NonNullable<TrainArgs['validation']>): Promise<Score> {
-    const {
-      args: { encoding, schedule },
-      gang,
-    } = this;
-    const score = (batch: Batch): Score => {
-      // Silence would be taken for a hang.
-      this.report({ type: 'validating', step: this.state.step });
-      return this.scorer.score(batch);
-    };
-    if (this.validationBatches) return addScores(this.validationBatches.map(score));
-    const source = new ExampleSource(format, encoding, this.network.definition.prepare, false);
-    this.validationBatches = !source.isPrepared && countRows(blocks) <= rowsInBudget(encoding.columns) ? [] : undefined;
-    let total = addScores([]);
-    await forEachBatch(
-      source,
-      subslices(blocks, ...shareOf(0, countRows(blocks), gang)),
-      encoding.columns,
-      Math.ceil(schedule.batchSize / gang.size),
-      (batch) => {
-        this.validationBatches?.push(batch);
-        total = addScores([total, score(batch)]);
-      },
-    );
-    return total;
   }
 
   private closeEpoch(record: EpochRecord): void {

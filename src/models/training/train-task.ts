@@ -1,4 +1,5 @@
 import { subslices } from '../../datasets/shards/slices.js';
+import { defineTask } from '../../runners/execute.js';
 import type { GangContext } from '../../runners/runner.js';
 import { exists } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
@@ -6,22 +7,24 @@ import { reportingReads } from '../../storage/watched-reads.js';
 import { locate, TfshardError } from '../../support/errors.js';
 import { seedMathRandom } from '../../support/random.js';
 import { explainMissingKernel, loadBackend } from '../../tensorflow/backend.js';
-import { Batch } from '../inputs/batch.js';
-import { readCheckpoint } from '../store/checkpoint.js';
 import { loadModelModule } from '../define.js';
+import { Batch } from '../inputs/batch.js';
 import { ExampleSource } from '../inputs/examples.js';
-import { Feed } from './feed.js';
-import { MODEL_FILES } from '../store/model-folder.js';
 import { Network } from '../network.js';
+import { readCheckpoint } from '../store/checkpoint.js';
+import { MODEL_FILES } from '../store/model-folder.js';
+import { Feed } from './feed.js';
+import { Training } from './loop.js';
+import type { TrainArgs, TrainOutcome, TrainState } from './protocol.js';
 import { Ring } from './ring.js';
 import { Stepper } from './stepper.js';
-import type { TrainArgs, TrainOutcome, TrainState } from './protocol.js';
-import { Training } from './loop.js';
 
 const TRIAL_ROWS = 2;
 
 /** One member of a training gang. */
-export function run(args: TrainArgs, gang: GangContext): Promise<TrainOutcome> {
+export const trainTask = defineTask('models/training/train-task.js', run);
+
+function run(args: TrainArgs, gang: GangContext): Promise<TrainOutcome> {
   return reportingReads(args.watch, (newReads) => trainAsMember(args, gang, newReads));
 }
 

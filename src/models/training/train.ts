@@ -1,19 +1,19 @@
 import { randomBytes } from 'node:crypto';
 import { findModelFiles } from '../../blocks/foreign/model-files.js';
-import { blocksOf } from '../../datasets/shards/blocks.js';
 import { openDataset, type Dataset } from '../../datasets/dataset.js';
+import { blocksOf } from '../../datasets/shards/blocks.js';
 import { countRows } from '../../datasets/shards/slices.js';
 import { withRunner } from '../../runners/choose.js';
-import { withCompiledModule } from '../../runners/modules/compile-module.js';
-import { engineOf, isRemote } from '../../runners/engines/settings.js';
+import { checkStartsGangs, engineOf, isRemote } from '../../runners/engines/registry.js';
 import { LINK_BROKEN } from '../../runners/link.js';
-import type { Runner } from '../../runners/runner.js';
-import { withScratch } from '../../runners/scratch.js';
+import { withCompiledModule } from '../../runners/modules/compile-module.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
 import { WorkerDeathError } from '../../runners/multiprocess/worker-process.js';
-import { storageFor } from '../../storage/files.js';
+import type { Runner } from '../../runners/runner.js';
+import { withScratch } from '../../runners/scratch.js';
 import { withLock } from '../../storage/lock.js';
 import { absolutePath, joinPath, schemeOf, type PathLike } from '../../storage/paths.js';
+import { storageFor } from '../../storage/registry.js';
 import { settleReplacement } from '../../storage/replace.js';
 import { newWatch } from '../../storage/watched-reads.js';
 import { codeOf, locate, messageOf, UsageError } from '../../support/errors.js';
@@ -23,18 +23,19 @@ import { mergeConfig } from '../../support/options.js';
 import { plural, show } from '../../support/text.js';
 import type { BackendChoice } from '../../tensorflow/backend.js';
 import { eagerNotice, withTensorWorkers } from '../../tensorflow/workers.js';
+import { loadModelModule } from '../define.js';
 import { planColumns, type Encoding, type FittedColumn } from '../inputs/columns.js';
 import { checkClassesAreKnown, checkDataFits } from '../inputs/conform.js';
-import { loadModelModule } from '../define.js';
 import { fitEncoding } from '../inputs/fit.js';
-import { stepsPerPass, type Schedule } from './lanes.js';
 import { asNumbers } from '../metrics.js';
 import { findTrainedModel, MODEL_FILES, nextRunOf } from '../store/model-folder.js';
 import { RunFolder } from '../store/run-folder.js';
-import { runIdentity } from './run-identity.js';
+import { stepsPerPass, type Schedule } from './lanes.js';
 import { TrainMonitor } from './monitor.js';
 import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './options.js';
 import { TRACE_OUTDATED, type TrainArgs, type TrainMessage, type TrainOutcome } from './protocol.js';
+import { runIdentity } from './run-identity.js';
+import { trainTask } from './train-task.js';
 
 export interface TrainResult {
   modelDir: string;
@@ -61,7 +62,7 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
   checkTrainOptions(options);
   const folder = absolutePath(options.modelDir);
   storageFor(folder);
-  if (engineOf(options) === 'beam') throw (await import('../../runners/engines/engine-runner.js')).noGangsOnBeam();
+  checkStartsGangs(engineOf(options));
   const started = performance.now();
   return withCompiledModule(modulePath, async (module) => {
     const dataset = await openDataset(options.dataset, options);
@@ -225,11 +226,11 @@ async function runGang(
   options: TrainOptions,
   runner: Runner,
 ): Promise<{ outcome: TrainOutcome; restarts: number }> {
-  const tasks = Array.from({ length: runner.parallelism }, () => ({ module: 'models/training/train-task.js', args }));
+  const tasks = Array.from({ length: runner.parallelism }, () => trainTask(args));
   for (let restarts = 0; ; restarts++) {
     try {
       const environment = { TFSHARD_JOB_SECRET: randomBytes(32).toString('hex') };
-      const [outcome] = await runner.runGang<TrainOutcome>(tasks, {
+      const [outcome] = await runner.runGang(tasks, {
         environment,
         onMessage: (message) => monitor.receive(message as TrainMessage),
       });
