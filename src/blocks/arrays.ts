@@ -4,7 +4,7 @@ import { DTYPES, isInteger, isNumeric, type Dtype } from '../columns/dtypes.js';
 import { numberCheck, valueError, wrongType } from '../features/values/scalars.js';
 import { nestValues } from '../features/values/tensors.js';
 import { narrowInteger, product } from '../support/numbers.js';
-import type { Tf } from '../tensorflow/backend.js';
+import type { Tf } from '../tensorflow/tf.js';
 
 export interface NdArray {
   dtype: Dtype;

@@ -1,17 +1,17 @@
 import type { Tensor } from '@tensorflow/tfjs';
+import { formatShape, isFloat, isInteger, isNumeric, type Dtype } from '../columns/dtypes.js';
 import type { ShardReader } from '../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../datasets/shards/slices.js';
-import { formatShape, isFloat, isInteger, isNumeric, type Dtype } from '../columns/dtypes.js';
-import { decodeOptionsOf } from '../features/values/images.js';
-import { valueError } from '../features/values/scalars.js';
 import { leavesOf, plainSchema, type ImageSchema, type Schema } from '../features/schema.js';
 import type { ShapedValues } from '../features/types.js';
+import { decodeOptionsOf } from '../features/values/images.js';
+import { valueError } from '../features/values/scalars.js';
 import type { FileRow } from '../sources/index.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { product } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import { listOf, show } from '../support/text.js';
-import type { Tf } from '../tensorflow/backend.js';
+import type { Tf } from '../tensorflow/tf.js';
 import { convertItems, toTensor, type NdArray } from './arrays.js';
 import { decodeImages, flatten, valueAt } from './values.js';
 

@@ -6,7 +6,7 @@ import { displayPath } from '../storage/paths.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
-import type { Tf } from '../tensorflow/backend.js';
+import type { Tf } from '../tensorflow/tf.js';
 import type { Block } from './block.js';
 import type { LoadedModel, ModelSource } from './foreign/model.js';
 

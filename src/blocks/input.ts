@@ -3,8 +3,8 @@ import { FILE_EFFECTS, fileOptionsOf, type FileOptions } from '../builders/from-
 import type { InputReading } from '../builders/options.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { filesReadFrom } from '../datasets/metadata/own-files.js';
-import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/choose.js';
 import { MODULE_EXTENSIONS } from '../runners/modules/compile-module.js';
+import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/options.js';
 import { withScratch } from '../runners/scratch.js';
 import { extensionOf, listFiles } from '../sources/files/listing.js';
 import { statusOf } from '../storage/files.js';

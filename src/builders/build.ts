@@ -1,24 +1,24 @@
 import { INFO_FILE, REJECTS_FILE, type DatasetInfo } from '../datasets/metadata/info.js';
-import { formatDatasetName, versionFolder } from '../datasets/names.js';
 import { readInfo } from '../datasets/metadata/read-info.js';
-import { summarize, type DatasetSummary } from '../datasets/summary.js';
 import { writeDefaultConfig } from '../datasets/metadata/write-info.js';
+import { formatDatasetName, versionFolder } from '../datasets/names.js';
+import { summarize, type DatasetSummary } from '../datasets/summary.js';
 import { withRunner } from '../runners/choose.js';
+import { engineOf } from '../runners/engines/registry.js';
 import { ModuleCompiler } from '../runners/modules/compile-module.js';
-import { engineOf } from '../runners/engines/settings.js';
 import type { Runner } from '../runners/runner.js';
 import { exists } from '../storage/files.js';
 import { displayPath, joinPath } from '../storage/paths.js';
 import { isSameFile } from '../storage/same-file.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { plural } from '../support/text.js';
+import { withWorkspace, type Workspace } from '../writing/workspace.js';
 import { settleOptions, type BuildOptions, type BuildSettings } from './options.js';
 import { publish } from './publish.js';
 import { checkReusable } from './reuse/check.js';
-import { resolveTargets, type BuildTarget } from './targets.js';
 import { updateMetadata } from './reuse/update-metadata.js';
+import { resolveTargets, type BuildTarget } from './targets.js';
 import { VariantBuild } from './variant-build.js';
-import { withWorkspace, type Workspace } from '../writing/workspace.js';
 
 /** The summary's other fields are there unless the status is `downloaded` or `skipped`. */
 export interface BuildResult extends Partial<DatasetSummary> {

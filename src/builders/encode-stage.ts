@@ -9,11 +9,11 @@ import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
 import { groupBy } from '../support/objects.js';
 import { plural } from '../support/text.js';
-import type { EncodeArgs, EncodeResult } from './encode-task.js';
-import type { Feed, Job } from './job.js';
-import { emptySplit, type Plan } from './plan.js';
 import { joinSplitOutputs, type SplitOutput } from '../writing/split-writer.js';
 import type { Workspace } from '../writing/workspace.js';
+import { encodeTask, type EncodeArgs, type EncodeResult } from './encode-task.js';
+import type { Feed, Job } from './job.js';
+import { emptySplit, type Plan } from './plan.js';
 
 export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'recordForm' | 'maxRowsPerSplit'> {
   name: string;
@@ -56,7 +56,7 @@ export async function encodeFeeds(
     rejectsPath: skipsBadRows ? workspace.scratchPath() : undefined,
   }));
   const bytes = groups.map(({ group }) => sum(group.map((part) => part.bytes)));
-  const tasks = all.map((args) => ({ module: 'builders/encode-task.js', args }));
+  const tasks = all.map(encodeTask);
   const weights = tasks.length === 1 ? undefined : bytes.includes(0) ? bytes.map(() => 1) : bytes;
   const isLarge = maxRowsPerSplit === undefined && isLargeInput(sum(bytes));
   const journaled = workspace.journal.around<EncodeResult>(runner, {
@@ -68,11 +68,7 @@ export async function encodeFeeds(
       return true;
     },
   });
-  const results = await runStage<EncodeResult>(
-    journaled,
-    { title: `Encoding ${name}`, tasks, weights, isLarge },
-    observer,
-  );
+  const results = await runStage(journaled, { title: `Encoding ${name}`, tasks, weights, isLarge }, observer);
 
   for (const [text, notes] of groupBy(
     results.flatMap(({ notes }) => notes),

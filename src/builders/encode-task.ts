@@ -1,23 +1,24 @@
+import { layoutOf, type LayoutStyle } from '../features/example/layout.js';
+import type { DictSchema } from '../features/schema.js';
 import { RowEncoder } from '../features/values/encoder.js';
 import { imageLoader, type ImageLoader } from '../features/values/images.js';
 import { valueToJson } from '../formats/json/value-text.js';
-import { layoutOf, type LayoutStyle } from '../features/example/layout.js';
-import type { DictSchema } from '../features/schema.js';
+import { defineTask } from '../runners/execute.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import type { Emit, Key, RowSink } from '../sources/origin.js';
 import type { Route, Source } from '../sources/source.js';
-import { storageFor } from '../storage/files.js';
 import { loggingReads, type ReadLog } from '../storage/read-log.js';
+import { storageFor } from '../storage/registry.js';
 import type { FileWriter } from '../storage/storage.js';
 import { isThenable, type Pending } from '../support/async.js';
 import { locate, RowError } from '../support/errors.js';
 import { limit, limitError } from '../support/limits.js';
 import { show } from '../support/text.js';
 import { rememberLast } from '../support/unrolled.js';
-import { feedsOf, type Job } from './job.js';
 import { SpillBuffer } from '../writing/sort/spill-buffer.js';
 import { SplitWriter, type Ordering, type SplitOutput } from '../writing/split-writer.js';
+import { feedsOf, type Job } from './job.js';
 
 export interface EncodeArgs extends Ordering {
   job: Job;
@@ -45,7 +46,9 @@ const encoderFor = rememberLast<RowEncoder>();
 class SampleIsFull extends Error {}
 
 /** Reads some parts of a source, checks and encodes the rows, and spills them as sorted runs. */
-export async function run(args: EncodeArgs, context: TaskContext): Promise<EncodeResult> {
+export const encodeTask = defineTask('builders/encode-task.js', run);
+
+async function run(args: EncodeArgs, context: TaskContext): Promise<EncodeResult> {
   const { split, source } = (await feedsOf(args.job))[args.feed];
   const encoding = new Encoding(args, source, { split: split ?? '' }, new RowCounter(context));
   await loggingReads(args.readLog, async () => {

@@ -1,7 +1,7 @@
 import type { FileFormat, ParquetLayout } from '../datasets/metadata/info.js';
-import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/choose.js';
-import { storageFor } from '../storage/files.js';
+import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/options.js';
 import { absolutePath, joinPath, resolveDataDir, schemeOf, type PathLike } from '../storage/paths.js';
+import { storageFor } from '../storage/registry.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { cacheFolder } from '../support/installation.js';

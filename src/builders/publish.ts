@@ -1,7 +1,8 @@
 import { INFO_FILE, MANIFEST_FILE } from '../datasets/metadata/info.js';
 import { ownFilesOfVersion } from '../datasets/metadata/own-files.js';
-import { copyFile, exists, readAll, storageFor } from '../storage/files.js';
+import { copyFile, exists, readAll } from '../storage/files.js';
 import { displayPath, joinPath } from '../storage/paths.js';
+import { storageFor } from '../storage/registry.js';
 import { TfshardError } from '../support/errors.js';
 import type { Workspace } from '../writing/workspace.js';
 

@@ -1,16 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { layoutStyleFor, REJECTS_FILE, type DatasetInfo, type Documentation } from '../datasets/metadata/info.js';
-import { versionFolder, type DatasetName } from '../datasets/names.js';
 import { writeInfo } from '../datasets/metadata/write-info.js';
+import { versionFolder, type DatasetName } from '../datasets/names.js';
 import type { DictSchema } from '../features/schema.js';
-import { isRemote } from '../runners/engines/settings.js';
-import type { Runner } from '../runners/runner.js';
+import { isRemote } from '../runners/engines/registry.js';
 import { readsOnImport } from '../runners/modules/user-module.js';
+import type { Runner } from '../runners/runner.js';
 import type { InputScope, PlanContext } from '../sources/origin.js';
 import { absolutePath, joinPath } from '../storage/paths.js';
 import { newWatch, watchingReads, type Reads, type Watch } from '../storage/watched-reads.js';
 import { digestOf } from '../support/digest.js';
-import { BuildInputs, type OpenSources } from './reuse/build-inputs.js';
+import { recordFormFor } from '../writing/split-writer.js';
+import type { Workspace } from '../writing/workspace.js';
+import { writeSplits } from '../writing/write-stage.js';
 import type { BuilderConfig } from './define.js';
 import { DownloadManager } from './downloads/manager.js';
 import { encodeFeeds } from './encode-stage.js';
@@ -18,11 +20,9 @@ import { applyFileOptions } from './from-files/file-features.js';
 import { callSplits, digestFeeds, outlineFeeds, resolveConfig, withFeeds, type Job } from './job.js';
 import { ownFoldersOf, type BuildSettings } from './options.js';
 import { declaredFeatures, planFeeds } from './plan.js';
+import { BuildInputs, type OpenSources } from './reuse/build-inputs.js';
 import { recipeOf, withReads } from './reuse/recipe.js';
-import { recordFormFor } from '../writing/split-writer.js';
 import type { Variant } from './targets.js';
-import type { Workspace } from '../writing/workspace.js';
-import { writeSplits } from '../writing/write-stage.js';
 
 const PARALLEL_DOWNLOADS = 8;
 

@@ -1,5 +1,6 @@
-import { exists, readJsonIfPresent, statusOf, storageFor } from '../storage/files.js';
+import { exists, readJsonIfPresent, statusOf } from '../storage/files.js';
 import { absolutePath, displayPath, joinPath, type PathLike } from '../storage/paths.js';
+import { storageFor } from '../storage/registry.js';
 import { INCOMPLETE_SUFFIX, replacementOf, wholeFolder } from '../storage/replace.js';
 import { TfshardError } from '../support/errors.js';
 import { compareText, listOf, show } from '../support/text.js';

@@ -1,3 +1,4 @@
+import { defineTask } from '../runners/execute.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { sha256OfFile } from '../storage/hash-file.js';
@@ -16,7 +17,9 @@ export interface VerifyOutcome {
   problem?: string;
 }
 
-export async function run({ format, shard }: VerifyArgs, context: TaskContext): Promise<VerifyOutcome> {
+export const verifyTask = defineTask('datasets/verify-task.js', run);
+
+async function run({ format, shard }: VerifyArgs, context: TaskContext): Promise<VerifyOutcome> {
   const counter = new RowCounter(context);
   try {
     for await (const batch of new ShardReader(format).read({

@@ -1,4 +1,5 @@
-import { RUNNER_EFFECTS, withRunner, type RunnerOptions } from '../runners/choose.js';
+import { withRunner } from '../runners/choose.js';
+import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/options.js';
 import { runStage } from '../runners/stage.js';
 import type { PathLike } from '../storage/paths.js';
 import type { Observer } from '../support/events.js';
@@ -6,7 +7,7 @@ import { sum } from '../support/numbers.js';
 import type { Effects } from '../support/options.js';
 import { OPEN_EFFECTS, openDataset, type OpenOptions } from './dataset.js';
 import { formatDatasetName } from './names.js';
-import type { VerifyArgs, VerifyOutcome } from './verify-task.js';
+import { verifyTask } from './verify-task.js';
 
 export interface VerifyOptions extends OpenOptions, RunnerOptions, Observer {}
 
@@ -27,12 +28,9 @@ export async function verify(name: PathLike, options: VerifyOptions = {}): Promi
   const dataset = await openDataset(name, options);
   const wanted = options.split === undefined ? undefined : new Set(dataset.slices().map(({ file }) => file));
   const shards = dataset.info.splits.flatMap((split) => split.shards).filter(({ file }) => wanted?.has(file) ?? true);
-  const tasks = shards.map((shard) => ({
-    module: 'datasets/verify-task.js',
-    args: { format: dataset.shardFormat, shard } satisfies VerifyArgs,
-  }));
+  const tasks = shards.map((shard) => verifyTask({ format: dataset.shardFormat, shard }));
   const stage = { title: `Verifying ${dataset.info.name}`, tasks, totalRows: sum(shards.map(({ rows }) => rows)) };
-  const outcomes = await withRunner(options, (runner) => runStage<VerifyOutcome>(runner, stage, options));
+  const outcomes = await withRunner(options, (runner) => runStage(runner, stage, options));
   const problems = outcomes.flatMap(({ problem }) => problem ?? []);
   const rows = sum(outcomes.map((outcome) => outcome.rows));
   return {

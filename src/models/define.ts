@@ -6,7 +6,7 @@ import type { FileRow } from '../sources/index.js';
 import { TfshardError } from '../support/errors.js';
 import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
-import type { Tf } from '../tensorflow/backend.js';
+import type { Tf } from '../tensorflow/tf.js';
 import type { Adapter } from './inputs/adapters.js';
 
 /** Adapters by feature name, nested as the features are; or just names, for their default adapters. */

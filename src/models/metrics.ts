@@ -1,7 +1,7 @@
 import type { LayersModel, Tensor } from '@tensorflow/tfjs';
 import { TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
-import type { Tf } from '../tensorflow/backend.js';
+import type { Tf } from '../tensorflow/tf.js';
 import type { MetricName, ModelDefinition, Step } from './define.js';
 
 /** A step, with the labels and outputs also as float tensors in order. */

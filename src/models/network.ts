@@ -1,16 +1,16 @@
 import type { LayersModel, Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
+import { loadModels } from '../blocks/foreign/model.js';
 import { formatShape } from '../columns/dtypes.js';
 import { valueError } from '../features/values/scalars.js';
 import { locate, TfshardError } from '../support/errors.js';
+import { product } from '../support/numbers.js';
 import { listOf, plural, show } from '../support/text.js';
-import type { Tf } from '../tensorflow/backend.js';
+import type { Tf } from '../tensorflow/tf.js';
+import type { CustomModel, ModelDefinition } from './define.js';
 import type { BatchArrays } from './inputs/batch.js';
 import { nestByPath, type Encoding, type FittedColumn } from './inputs/columns.js';
-import type { CustomModel, ModelDefinition } from './define.js';
 import { metricsOf, type Evaluation, type Metric } from './metrics.js';
-import { loadModels } from '../blocks/foreign/model.js';
 import { copiedSources } from './store/frozen-models.js';
-import { product } from '../support/numbers.js';
 
 const DEFAULT_OUTPUT = 'prediction';
 

@@ -25,7 +25,7 @@ export class AutomaticRunner implements Runner {
     return (this.pool ?? this.local).parallelism;
   }
 
-  async runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
+  async runTasks<Result>(tasks: readonly Task<Result>[], options: RunOptions<Result> = {}): Promise<Result[]> {
     const results: Result[] = [];
     while (results.length < tasks.length) {
       const first = results.length;
@@ -46,7 +46,7 @@ export class AutomaticRunner implements Runner {
     return results;
   }
 
-  runGang<Result>(tasks: readonly Task[], options?: GangOptions): Promise<Result[]> {
+  runGang<Result>(tasks: readonly Task<Result>[], options?: GangOptions): Promise<Result[]> {
     return this.local.runGang(tasks, options);
   }
 

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { exists, makeFolder, readJsonIfPresent, remove, storageFor, writeAll } from '../storage/files.js';
+import { exists, makeFolder, readJsonIfPresent, remove, writeAll } from '../storage/files.js';
 import { joinPath, schemeOf } from '../storage/paths.js';
+import { storageFor } from '../storage/registry.js';
 import { digestOf } from '../support/digest.js';
 import type { Runner, RunOptions, Task } from './runner.js';
 
@@ -60,7 +61,7 @@ export class Journal {
 
   private async runTasks<Result>(
     runner: Runner,
-    tasks: readonly Task[],
+    tasks: readonly Task<Result>[],
     options: RunOptions<Result>,
     rule: Journaling<never>,
   ): Promise<Result[]> {

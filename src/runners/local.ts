@@ -10,7 +10,10 @@ export class LocalRunner implements Runner {
 
   constructor(private readonly signal?: AbortSignal) {}
 
-  async runTasks<Result>(tasks: readonly Task[], { onMessage, onResult }: RunOptions<Result> = {}): Promise<Result[]> {
+  async runTasks<Result>(
+    tasks: readonly Task<Result>[],
+    { onMessage, onResult }: RunOptions<Result> = {},
+  ): Promise<Result[]> {
     const results: Result[] = [];
     for (const [index, task] of tasks.entries()) {
       await yieldToEvents();
@@ -26,7 +29,7 @@ export class LocalRunner implements Runner {
   }
 
   /** Even here each member is a process: native TensorFlow takes its thread settings once per process. */
-  async runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
+  async runGang<Result>(tasks: readonly Task<Result>[], options: GangOptions = {}): Promise<Result[]> {
     const { runProcessGang } = await import('./multiprocess/gang.js');
     return runProcessGang(tasks, options, this.signal);
   }

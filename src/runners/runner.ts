@@ -1,8 +1,11 @@
-/** A unit of work as plain JSON: a module whose `run(args, context)` export does it. */
-export interface Task<Args = unknown> {
-  /** A path under tfshard's own code that ends in `-task.js`, or a file URL. */
+declare const gives: unique symbol;
+
+/** A unit of work as plain JSON. `defineTask` makes them, and ties each to the type of its result. */
+export interface Task<Result = unknown> {
+  /** A name that `defineTask` was given, or the file URL of a module that exports `run(args, context)`. */
   module: string;
-  args: Args;
+  args: unknown;
+  readonly [gives]?: Result;
 }
 
 export interface TaskContext {
@@ -47,9 +50,9 @@ export interface Runner {
   /** Where workers may be on other computers: lets them read these files or folders, by copying those that they lack. */
   share?(paths: readonly string[]): Promise<void>;
   /** Runs independent tasks, any of which may be repeated, and returns their results in order. */
-  runTasks<Result>(tasks: readonly Task[], options?: RunOptions<Result>): Promise<Result[]>;
+  runTasks<Result>(tasks: readonly Task<Result>[], options?: RunOptions<Result>): Promise<Result[]>;
   /** Starts all the tasks together, a process each. If one fails, the rest are ended. */
-  runGang<Result>(tasks: readonly Task[], options?: GangOptions): Promise<Result[]>;
+  runGang<Result>(tasks: readonly Task<Result>[], options?: GangOptions): Promise<Result[]>;
   /** Ends every worker. */
   close(): Promise<void>;
 }

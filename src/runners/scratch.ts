@@ -4,8 +4,8 @@ import { makeFolder, remove } from '../storage/files.js';
 import { removeEmptyFolders } from '../storage/folders.js';
 import { absolutePath, joinPath, parentPath, resolveDataDir } from '../storage/paths.js';
 import { withTemporaryFolder } from '../storage/temporary.js';
-import type { RunnerOptions } from './choose.js';
-import { isRemote } from './engines/settings.js';
+import { isRemote } from './engines/registry.js';
+import type { RunnerOptions } from './options.js';
 
 export async function newSharedFolder({ scratchDir, dataDir }: RunnerOptions): Promise<string> {
   const folder = joinPath(

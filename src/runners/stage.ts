@@ -7,7 +7,7 @@ const REPORT_INTERVAL_MS = 100;
 
 export interface Stage<Result> {
   title: string;
-  tasks: readonly Task[];
+  tasks: readonly Task<Result>[];
   /** Each task's share of the work, in any unit. Leave it out where that is unknown. */
   weights?: readonly number[];
   /** The rows that the whole stage will count, where that is known. */

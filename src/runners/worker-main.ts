@@ -1,6 +1,6 @@
 import { serializeError } from '../support/errors.js';
 import { claimProcess } from '../support/host.js';
-import { executeTask, loadTaskModule } from './execute.js';
+import { executeTask, loadTask } from './execute.js';
 import type { FromWorker, GangPlace, ToWorker } from './multiprocess/protocol.js';
 import type { GangContext, Task, TaskContext } from './runner.js';
 import { endWithParent } from './watchdog.js';
@@ -40,4 +40,4 @@ process.on('uncaughtException', sendError);
 process.on('disconnect', () => process.exit());
 // A terminal sends Ctrl-C to the whole group; the parent decides what happens next.
 process.on('SIGINT', () => {});
-for (const module of process.argv.slice(3)) loadTaskModule(module).catch(sendError);
+for (const module of process.argv.slice(3)) loadTask(module).catch(sendError);

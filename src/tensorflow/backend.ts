@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import type * as Tfjs from '@tensorflow/tfjs';
 import { messageOf, TfshardError } from '../support/errors.js';
 import { requireDependency } from '../support/installation.js';
-import { nativeBuilds, type NativeBuild } from './native-paths.js';
-import { addWasmKernels } from './wasm-kernels.js';
 import { mendNativeKernels } from './native-kernels.js';
+import { nativeBuilds, type NativeBuild } from './native-paths.js';
 import { replaceGenerators } from './step-randomness.js';
+import type { Tf } from './tf.js';
+import { addWasmKernels } from './wasm-kernels.js';
 
-export type Tf = typeof Tfjs;
 export type BackendName = 'native' | 'wasm';
 
 export interface BackendChoice {

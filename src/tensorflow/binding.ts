@@ -1,10 +1,10 @@
 /** tfjs-node's native binding, which holds tensors of any of TensorFlow's types by id. */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { savedModelOf, TF_TYPES, typeNamed, type TfType } from '../formats/graph-proto.js';
-import type { Tf } from './backend.js';
 import type { Tensor, TensorInfo } from '@tensorflow/tfjs';
+import { savedModelOf, TF_TYPES, typeNamed, type TfType } from '../formats/graph-proto.js';
 import { newTemporaryFolder, removeTemporaryFolder } from '../storage/temporary.js';
+import type { Tf } from './tf.js';
 
 export const ATTRIBUTE_TYPES = { string: 0, int: 1, float: 2, bool: 3, type: 4, shape: 5 };
 

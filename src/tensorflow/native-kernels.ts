@@ -1,8 +1,8 @@
 /** Replacements for tfjs-node's slowest kernels, and for one that reads a tensor's data and so could not be traced. */
 import type { Tensor } from '@tensorflow/tfjs';
 import type { TfType } from '../formats/graph-proto.js';
-import type { Tf } from './backend.js';
 import { ATTRIBUTE_TYPES, nativeBackendOf, typeAttribute } from './binding.js';
+import type { Tf } from './tf.js';
 
 export function mendNativeKernels(tf: Tf): void {
   const backend = nativeBackendOf(tf);

@@ -1,3 +1,4 @@
+import { defineTask } from '../runners/execute.js';
 import { loadBackend, type BackendChoice } from './backend.js';
 
 export interface Probe {
@@ -7,7 +8,9 @@ export interface Probe {
 }
 
 /** Takes a real gradient, since a backend can load and still fail on its first kernel. */
-export async function run(choice: BackendChoice): Promise<Probe> {
+export const probeTask = defineTask('tensorflow/probe-task.js', run);
+
+async function run(choice: BackendChoice): Promise<Probe> {
   const { tf, name, nativeProblem } = await loadBackend(choice);
   const slope = tf.tidy(
     () =>

@@ -4,8 +4,8 @@
  */
 import type { Tensor } from '@tensorflow/tfjs';
 import { requireDependency } from '../support/installation.js';
-import type { Tf } from './backend.js';
 import { nativeBackendOf, typeAttribute } from './binding.js';
+import type { Tf } from './tf.js';
 
 type Generators = Pick<Tf, 'dropout' | 'randomUniform' | 'randomNormal'>;
 

@@ -1,6 +1,6 @@
 /** The kernels that tfjs-backend-wasm lacks for training. */
 import type { Conv2DBackpropFilterAttrs, KernelFunc, Tensor, TensorInfo } from '@tensorflow/tfjs';
-import type { Tf } from './backend.js';
+import type { Tf } from './tf.js';
 
 /** The most values in one matrix of image patches. */
 const MAX_PATCH_VALUES = 1 << 23;

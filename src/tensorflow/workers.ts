@@ -1,11 +1,12 @@
 import { availableParallelism } from 'node:os';
-import { checkRunnerOptions, RUNNER_EFFECTS, withRunner, type RunnerOptions } from '../runners/choose.js';
-import { engineOf, isRemote } from '../runners/engines/settings.js';
-import type { Runner } from '../runners/runner.js';
+import { withRunner } from '../runners/choose.js';
+import { engineOf, isRemote } from '../runners/engines/registry.js';
 import { WORKER_FLAGS } from '../runners/multiprocess/worker-process.js';
+import { checkRunnerOptions, RUNNER_EFFECTS, type RunnerOptions } from '../runners/options.js';
+import type { Runner } from '../runners/runner.js';
 import { checkChoice, checkCount, type Effects } from '../support/options.js';
 import { NATIVE_CHATTER, type BackendChoice, type BackendName } from './backend.js';
-import type { Probe } from './probe-task.js';
+import { probeTask } from './probe-task.js';
 
 /** Dead tensors outlive minor collections, and by default V8 lets 100 MB of them gather before a major one. */
 const NODE_FLAGS = [...WORKER_FLAGS, '--initial-old-space-size=32', '--heap-growing-percent=50'];
@@ -57,11 +58,8 @@ export async function withTensorWorkers<Result>(
 
 /** Loads TensorFlow in each worker. Returns why the native backend is not in use, if it is not. */
 export async function probeWorkers(runner: Runner, choice: BackendChoice): Promise<string | undefined> {
-  const probes = await runner.runTasks<Probe>(
-    Array.from({ length: Math.min(runner.parallelism, MAX_PROBES) }, () => ({
-      module: 'tensorflow/probe-task.js',
-      args: choice,
-    })),
+  const probes = await runner.runTasks(
+    Array.from({ length: Math.min(runner.parallelism, MAX_PROBES) }, () => probeTask(choice)),
   );
   return probes.find(({ nativeProblem }) => nativeProblem)?.nativeProblem;
 }

@@ -2,12 +2,13 @@ import { renameSync } from 'node:fs';
 import { INFO_FILE } from '../datasets/metadata/info.js';
 import { ownFilesOfVersion } from '../datasets/metadata/own-files.js';
 import { Journal } from '../runners/journal.js';
-import { copyFile, makeFolder, remove, storageFor } from '../storage/files.js';
+import { copyFile, makeFolder, remove } from '../storage/files.js';
 import { removeEmptyFolders } from '../storage/folders.js';
 import { makeLocalFolder, syncFolder } from '../storage/local.js';
 import { withLock } from '../storage/lock.js';
 import { displayPath, isInside, joinPath, parentPath, schemeOf } from '../storage/paths.js';
 import { reviewReads, type ReadLog, type ReadReview } from '../storage/read-log.js';
+import { storageFor } from '../storage/registry.js';
 import {
   INCOMPLETE_SUFFIX,
   replaceFolder,

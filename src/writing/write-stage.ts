@@ -6,6 +6,7 @@ import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
 import { remove, statusOf } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
+import { digestOf } from '../support/digest.js';
 import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { numberFromEnvironment } from '../support/limits.js';
@@ -14,12 +15,12 @@ import { formatBytes, plural, show } from '../support/text.js';
 import { shardCount, shardRanges, type ShardSizing } from './shard-plan.js';
 import { groupRowsFor, type OutputFormat } from './shard-sinks.js';
 import { aimer } from './sort/aim.js';
+import { checkKeysTask, mergeTask } from './sort/merge-task.js';
 import type { MergeRange } from './sort/merge.js';
 import { LEAST_KEY, type Run } from './sort/runs.js';
 import type { SplitOutput } from './split-writer.js';
 import type { Workspace } from './workspace.js';
-import type { WriteArgs, WriteResult } from './write-task.js';
-import { digestOf } from '../support/digest.js';
+import { writeTask, type WriteArgs, type WriteResult } from './write-task.js';
 
 export interface WriteSettings extends ShardSizing, Omit<OutputFormat, 'groupRows'> {
   name: string;
@@ -109,12 +110,12 @@ async function writeShards(
   const results = new Map<string, WriteResult>();
   const runWrites = async (all: WriteArgs[], title: string, totalRows?: number): Promise<void> => {
     if (all.length === 0) return;
-    const tasks = all.map((args) => ({ module: 'writing/write-task.js', args }));
+    const tasks = all.map(writeTask);
     const journaled = workspace.journal.around<WriteResult>(runner, {
       nameOf: ({ args }) => digestOf(args),
       holds: async ({ stamp }, index) => (await statusOf(all[index].path))?.stamp === stamp,
     });
-    await runStage<WriteResult>(
+    await runStage(
       journaled,
       { title, tasks, totalRows, onResult: (result, index) => results.set(all[index].path, result) },
       observer,
@@ -152,11 +153,11 @@ async function reduceRuns(split: string, runs: Run[], settings: WriteSettings): 
   const tasks = rangesOf(runs.length, Math.min(fanIn, Math.ceil(runs.length / fanIn))).map(([first, last]) => {
     const group = runs.slice(first, last);
     const range: MergeRange = { split, runs: group, start: 0, end: countEntries(group), fromKey: LEAST_KEY };
-    return { module: 'writing/sort/merge-task.js', args: { range, path: settings.workspace.scratchPath() } };
+    return mergeTask({ range, path: settings.workspace.scratchPath() });
   });
   return reduceRuns(
     split,
-    await runStage<Run>(
+    await runStage(
       settings.runner,
       { title: `Merging ${split}`, tasks, totalRows: countEntries(runs) },
       settings.observer,
@@ -178,10 +179,9 @@ async function checkKeys(
   if (keyRuns.length === 0) return;
   const runs = await reduceRuns(split, keyRuns, settings);
   const [aim, total] = [aimer(runs, true), countEntries(runs)];
-  const tasks = rangesOf(total, Math.ceil(total / settings.runner.parallelism)).map(([start, end]) => ({
-    module: 'writing/sort/merge-task.js',
-    args: { range: { split, runs, start, end, fromKey: aim(start) } satisfies MergeRange },
-  }));
+  const tasks = rangesOf(total, Math.ceil(total / settings.runner.parallelism)).map(([start, end]) =>
+    checkKeysTask({ split, runs, start, end, fromKey: aim(start) }),
+  );
   await runStage(
     settings.runner,
     { title: `Checking the keys of ${split}`, tasks, totalRows: total },

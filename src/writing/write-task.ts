@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { RowGroupFacts } from '../formats/parquet/writer.js';
+import { defineTask } from '../runners/execute.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { readChunks, statusOf, writeWith } from '../storage/files.js';
@@ -19,7 +20,9 @@ export interface WriteResult {
   groups: RowGroupFacts[];
 }
 
-export async function run(args: WriteArgs, context: TaskContext): Promise<WriteResult> {
+export const writeTask = defineTask('writing/write-task.js', run);
+
+async function run(args: WriteArgs, context: TaskContext): Promise<WriteResult> {
   const isWhole = args.mode !== 'piece';
   const hash = isWhole ? createHash('sha256') : undefined;
   let fileBytes = 0;

@@ -1,6 +1,7 @@
 import { serialize } from 'node:v8';
 import { ShardReader, type ShardFormat } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { writeAll } from '../../storage/files.js';
@@ -14,7 +15,9 @@ export interface AnalyzeArgs {
   path: string;
 }
 
-export async function run({ format, blocks, only, path }: AnalyzeArgs, context: TaskContext): Promise<void> {
+export const analyzeTask = defineTask('blocks/analyze/analyze-task.js', run);
+
+async function run({ format, blocks, only, path }: AnalyzeArgs, context: TaskContext): Promise<void> {
   const [observer, reader, counter] = [
     new RowObserver(format.features, only),
     new ShardReader(format),

@@ -1,8 +1,9 @@
 import { deserialize } from 'node:v8';
-import { blocksOf, groupBlocks } from '../../datasets/shards/blocks.js';
 import type { Dataset } from '../../datasets/dataset.js';
 import { formatDatasetName } from '../../datasets/names.js';
-import { RUNNER_EFFECTS, withRunner, type RunnerOptions } from '../../runners/choose.js';
+import { blocksOf, groupBlocks } from '../../datasets/shards/blocks.js';
+import { withRunner } from '../../runners/choose.js';
+import { RUNNER_EFFECTS, type RunnerOptions } from '../../runners/options.js';
 import type { Runner } from '../../runners/runner.js';
 import { runStage } from '../../runners/stage.js';
 import { isLargeInput } from '../../sources/origin.js';
@@ -13,8 +14,8 @@ import type { Observer } from '../../support/events.js';
 import { sum } from '../../support/numbers.js';
 import type { Effects } from '../../support/options.js';
 import { listOf, show } from '../../support/text.js';
-import type { AnalyzeArgs } from './analyze-task.js';
 import { INPUT_EFFECTS, withInput, type InputOptions } from '../input.js';
+import { analyzeTask, type AnalyzeArgs } from './analyze-task.js';
 import type { SummaryState } from './statistics/column-summary.js';
 import { describeColumn, vocabularyOf, type FeatureStatistics, type ValueCount } from './statistics/describe.js';
 import { RowObserver, type ObservedColumn } from './statistics/row-observer.js';
@@ -95,7 +96,7 @@ async function summarize(
     only,
     path: joinPath(scratch, `summary-${index}`),
   }));
-  const tasks = all.map((args) => ({ module: 'blocks/analyze/analyze-task.js', args }));
+  const tasks = all.map(analyzeTask);
   const isLarge = isLargeInput(sum(info.splits.map(({ bytes }) => bytes)) / 4);
   await runStage(runner, { title: `Analyzing ${split}`, tasks, totalRows: dataset.count(split), isLarge }, options);
   const { columns } = new RowObserver(format.features, only);

@@ -1,10 +1,8 @@
-import { leavesOf, type Field } from '../../features/schema.js';
-import type { TaskContext } from '../../runners/runner.js';
+import { leavesOf } from '../../features/schema.js';
 import { UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
-import { loadBackend } from '../../tensorflow/backend.js';
-import type { PartResult } from '../output/row-writers.js';
-import { arrayColumn, transformBlocks, type TransformArgs } from '../map/transform.js';
+import type { Tf } from '../../tensorflow/tf.js';
+import { arrayColumn, defineTransform, type Transform, type TransformArgs } from '../map/transform.js';
 import { describePorts, ForeignModel, type ResolvedSource } from './model.js';
 
 export interface ApplyArgs {
@@ -12,8 +10,9 @@ export interface ApplyArgs {
   feed: Readonly<Record<string, string>>;
 }
 
-export async function run(args: TransformArgs & ApplyArgs, context: TaskContext): Promise<PartResult | Field[]> {
-  const { tf } = await loadBackend(args);
+export const applyTasks = defineTransform<ApplyArgs>('blocks/foreign/apply-task.js', openModel);
+
+async function openModel(args: TransformArgs & ApplyArgs, tf: Tf): Promise<Transform> {
   const model = await ForeignModel.open(tf, args.source);
   const columns = bindColumns(
     model,
@@ -22,7 +21,7 @@ export async function run(args: TransformArgs & ApplyArgs, context: TaskContext)
   );
   // A lone output that the user did not choose is named as that of our own models is.
   const names = model.outputs.length === 1 && !args.source.outputs ? ['prediction'] : model.outputs;
-  return transformBlocks(tf, args, context, async (block) => {
+  return async (block) => {
     const results = await block.compute(() =>
       model.run(model.inputs.map(({ dtype }, index) => block.array(columns[index], dtype))),
     );
@@ -30,7 +29,7 @@ export async function run(args: TransformArgs & ApplyArgs, context: TaskContext)
       rows: block.size,
       columns: results.map((array, index) => arrayColumn(names[index], array, block.size, true)),
     };
-  });
+  };
 }
 
 function bindColumns({ inputs }: ForeignModel, feed: ApplyArgs['feed'], known: readonly string[]): string[] {

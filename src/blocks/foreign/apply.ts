@@ -2,10 +2,10 @@ import { absolutePath, type PathLike } from '../../storage/paths.js';
 import { UsageError } from '../../support/errors.js';
 import type { Effects } from '../../support/options.js';
 import { BLOCK_EFFECTS, withBlocks, type BlockOptions } from '../block-job.js';
-import { OUTPUT_EFFECTS, withDestination, type OutputOptions } from '../output/destination.js';
 import { decidingOptions, runMapping } from '../map/mapping.js';
+import { OUTPUT_EFFECTS, withDestination, type OutputOptions } from '../output/destination.js';
 import type { OutputResult } from '../output/output.js';
-import type { ApplyArgs } from './apply-task.js';
+import { applyTasks, type ApplyArgs } from './apply-task.js';
 import type { ModelChoice } from './engine.js';
 import { locateModel } from './locate.js';
 import { findModelFiles, pathsOfModels } from './model-files.js';
@@ -37,8 +37,7 @@ export async function applyModel(model: PathLike, options: ModelOutputOptions): 
     identity: [files.digest, decidingOptions(options, MODEL_OUTPUT_EFFECTS)],
     inputFiles: pathsOfModels(files),
     title: 'Predicting',
-    module: 'blocks/foreign/apply-task.js',
-    args,
+    tasks: applyTasks(args),
     keep,
     replaces: false,
   };

@@ -1,5 +1,5 @@
 import type { layers, Shape, Tensor } from '@tensorflow/tfjs';
-import type { Tf } from '../../tensorflow/backend.js';
+import type { Tf } from '../../tensorflow/tf.js';
 
 /** A layer without weights, whose outputs `compute` makes. A row of zeros shows their shapes. */
 export function frozenLayer(tf: Tf, compute: (inputs: Tensor[]) => Tensor[]): layers.Layer {

@@ -6,7 +6,7 @@ import { locate, TfshardError, UsageError } from '../../support/errors.js';
 import { product, rangesOf } from '../../support/numbers.js';
 import { checkOptionNames } from '../../support/options.js';
 import { listOf, show } from '../../support/text.js';
-import type { Tf } from '../../tensorflow/backend.js';
+import type { Tf } from '../../tensorflow/tf.js';
 import { convertItems, fromTensor, toTensor, type NdArray } from '../arrays.js';
 import type { Engine, ModelChoice, Port } from './engine.js';
 import { frozenLayer } from './frozen-layer.js';

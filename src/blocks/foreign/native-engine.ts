@@ -15,7 +15,7 @@ import {
   type Binding,
   type RawTensor,
 } from '../../tensorflow/binding.js';
-import type { Tf } from '../../tensorflow/backend.js';
+import type { Tf } from '../../tensorflow/tf.js';
 import type { NdArray } from '../arrays.js';
 import type { Engine, ModelChoice, Port } from './engine.js';
 

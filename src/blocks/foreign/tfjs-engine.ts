@@ -5,7 +5,7 @@ import { readAll, readJsonIfPresent } from '../../storage/files.js';
 import { isPlainFileName, joinPath, parentPath } from '../../storage/paths.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
-import type { Tf } from '../../tensorflow/backend.js';
+import type { Tf } from '../../tensorflow/tf.js';
 import { fromTensor, toTensor, type NdArray } from '../arrays.js';
 import type { Engine, ModelChoice, Port } from './engine.js';
 

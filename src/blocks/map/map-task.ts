@@ -1,22 +1,20 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import { toDictSchema } from '../../features/feature.js';
-import { sequenceOf, tensorOf, type Field, type Schema } from '../../features/schema.js';
+import { sequenceOf, tensorOf, type Schema } from '../../features/schema.js';
 import { isList } from '../../features/values/tensors.js';
-import type { TaskContext } from '../../runners/runner.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
 import { locate, TfshardError } from '../../support/errors.js';
 import { ownField } from '../../support/objects.js';
 import { seedMathRandom } from '../../support/random.js';
 import { isPlainObject, plural, show } from '../../support/text.js';
-import { loadBackend, type Tf } from '../../tensorflow/backend.js';
+import type { Tf } from '../../tensorflow/tf.js';
 import { fromTensor, isTensor, rowReader } from '../arrays.js';
 import type { Block, RowBlock } from '../block.js';
 import { loadMapModule } from '../define.js';
 import { loadModels } from '../foreign/model.js';
-import { inferSchema } from './infer-schema.js';
-import type { PartResult } from '../output/row-writers.js';
-import { arrayColumn, transformBlocks, type OutputColumn, type Transform, type TransformArgs } from './transform.js';
 import { copyOf } from '../values.js';
+import { inferSchema } from './infer-schema.js';
+import { arrayColumn, defineTransform, type OutputColumn, type Transform } from './transform.js';
 
 export interface MapArgs {
   module: CompiledModule;
@@ -25,8 +23,9 @@ export interface MapArgs {
 
 type Call = (input: object) => Promise<[name: string, value: unknown][]>;
 
-export async function run(args: TransformArgs & MapArgs, context: TaskContext): Promise<PartResult | Field[]> {
-  const { tf } = await loadBackend(args);
+export const mapTasks = defineTransform('blocks/map/map-task.js', openMap);
+
+async function openMap(args: MapArgs, tf: Tf): Promise<Transform> {
   const { form, compute, features, models: sources } = await loadMapModule(args.module);
   const models = await loadModels(tf, sources, args.module.source);
   const declared = new Map(features && toDictSchema(features).fields);
@@ -35,7 +34,7 @@ export async function run(args: TransformArgs & MapArgs, context: TaskContext): 
     if (isPlainObject(result)) return Object.entries(result);
     throw new TfshardError(`the map returned ${show(result)}, not an object of outputs by name`);
   };
-  const transform: Transform = async (block) => {
+  return async (block) => {
     // A task that is run again must give the same rows.
     seedMathRandom('map', block.placeOf(0));
     const { rows, columns } = await block.compute(() =>
@@ -48,7 +47,6 @@ export async function run(args: TransformArgs & MapArgs, context: TaskContext): 
       ),
     };
   };
-  return transformBlocks(tf, args, context, transform);
 }
 
 /** What the module does to the values must not reach the columns that pass through. */

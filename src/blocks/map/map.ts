@@ -6,12 +6,12 @@ import { UsageError } from '../../support/errors.js';
 import { mergeConfig, type Effects } from '../../support/options.js';
 import { withBlocks, type BlockOptions } from '../block-job.js';
 import { loadMapModule } from '../define.js';
-import { withDestination, type OutputOptions } from '../output/destination.js';
 import { applyModel, MODEL_OUTPUT_EFFECTS, refuseModelOptions, type ModelOptions } from '../foreign/apply.js';
 import { findModelFiles, pathsOfModels } from '../foreign/model-files.js';
-import type { MapArgs } from './map-task.js';
-import { decidingOptions, runMapping } from './mapping.js';
+import { withDestination, type OutputOptions } from '../output/destination.js';
 import type { OutputResult } from '../output/output.js';
+import { mapTasks, type MapArgs } from './map-task.js';
+import { decidingOptions, runMapping } from './mapping.js';
 
 export interface MapOptions extends BlockOptions, OutputOptions, ModelOptions {
   /** The columns of the input to copy. The default is all. */
@@ -37,8 +37,7 @@ export async function map(modulePath: PathLike, options: MapOptions): Promise<Ou
       identity,
       inputFiles: [...filesReadBy(module), ...pathsOfModels(frozen)],
       title: 'Mapping',
-      module: 'blocks/map/map-task.js',
-      args,
+      tasks: mapTasks(args),
       keep: form === 'flat' ? [] : (options.keep ?? ['*']),
       replaces: true,
     };

@@ -1,9 +1,9 @@
 /** The driver of `map` and `predict`: a task for each group of blocks, whose rows reach the output in input order. */
-import { groupBlocks, joinNeighbours } from '../../datasets/shards/blocks.js';
 import { datasetStamp } from '../../datasets/dataset.js';
+import { groupBlocks, joinNeighbours } from '../../datasets/shards/blocks.js';
 import { toDictSchema } from '../../features/feature.js';
 import { dictOf, type Field } from '../../features/schema.js';
-import type { RunnerOptions } from '../../runners/choose.js';
+import type { RunnerOptions } from '../../runners/options.js';
 import { runStage } from '../../runners/stage.js';
 import { checkInputsAreKept } from '../../storage/same-file.js';
 import { digestOf } from '../../support/digest.js';
@@ -13,13 +13,11 @@ import { listOf, show } from '../../support/text.js';
 import type { BlockJob, BlockOptions } from '../block-job.js';
 import type { Destination, OutputOptions } from '../output/destination.js';
 import { writeOutput, type OutputJob, type OutputResult } from '../output/output.js';
-import type { TransformArgs } from './transform.js';
+import type { TransformTasks } from './transform.js';
 
 export interface Mapping {
   title: string;
-  /** A task that calls `transformBlocks`, and what it needs besides. */
-  module: string;
-  args: object;
+  tasks: TransformTasks;
   /** What decides the outputs, in a form that is the same in every run. */
   identity: unknown;
   /** The files of the module or the model. */
@@ -39,12 +37,9 @@ export async function runMapping(
   const { dataset, blocks, runner, scratch } = job;
   checkInputsAreKept(destination.replaced, mapping.inputFiles);
   const kept = keptFields(toDictSchema(dataset.info.features).fields, mapping.keep);
-  const task = (args: Pick<TransformArgs, 'blocks' | 'part'>) => ({
-    module: mapping.module,
-    args: { ...job.args, ...mapping.args, ...args },
-  });
+
   const groups = groupBlocks(blocks);
-  const [added] = await runner.runTasks<Field[]>([task({ blocks: joinNeighbours(blocks) })]);
+  const [added] = await runner.runTasks([mapping.tasks.describe({ ...job.args, blocks: joinNeighbours(blocks) })]);
   const outputs = new Map(added);
   const clash = kept.find(([name]) => outputs.has(name));
   if (clash && !mapping.replaces) throw new UsageError(`--keep ${show(clash[0])} has the name of an output`);
@@ -58,7 +53,7 @@ export async function runMapping(
     job.backend,
   ]);
   const produce: OutputJob['produce'] = (journaled, parts, onPart) => {
-    const tasks = parts.map((part, index) => task({ blocks: groups[index], part }));
+    const tasks = parts.map((part, index) => mapping.tasks.write({ ...job.args, blocks: groups[index], part }));
     return runStage(
       journaled,
       { title: mapping.title, tasks, totalRows: dataset.count(), onResult: (_result, index) => onPart(index) },

@@ -2,12 +2,14 @@
 import { ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
 import { tensorOf, type Field } from '../../features/schema.js';
-import type { TaskContext } from '../../runners/runner.js';
+import { defineTask } from '../../runners/execute.js';
+import type { Task, TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { TfshardError } from '../../support/errors.js';
 import { ownField, rowMaker } from '../../support/objects.js';
 import { listOf, show } from '../../support/text.js';
-import { explainMissingKernel, type Tf } from '../../tensorflow/backend.js';
+import { explainMissingKernel, loadBackend } from '../../tensorflow/backend.js';
+import type { Tf } from '../../tensorflow/tf.js';
 import { rowReader, type NdArray } from '../arrays.js';
 import type { BlockArgs } from '../block-job.js';
 import { BlockContext, readBlocks, type RowBlock } from '../block.js';
@@ -15,8 +17,6 @@ import { withRowWriter, type OutputPart, type PartResult } from '../output/row-w
 
 export interface TransformArgs extends BlockArgs {
   blocks: ShardSlice[];
-  /** Without it, the task returns the fields of the first outputs that have rows. */
-  part?: OutputPart;
 }
 
 export interface OutputColumn {
@@ -28,28 +28,54 @@ export interface OutputColumn {
 
 export type Transform = (block: RowBlock) => Promise<{ rows: number; columns: OutputColumn[] }>;
 
-export async function transformBlocks(
-  tf: Tf,
-  args: TransformArgs,
-  task: TaskContext,
-  transform: Transform,
-): Promise<PartResult | Field[]> {
-  const { format, part } = args;
-  const context = new BlockContext(tf, format.features);
-  const blocks = readBlocks(new ShardReader(format), args.blocks, args.batchSize, context);
-  const apply = (block: RowBlock): ReturnType<Transform> =>
-    transform(block).catch((error: unknown) => {
-      throw explainMissingKernel(tf, error);
-    });
-  if (!part) {
-    let fields: Field[] = [];
-    for await (const block of blocks) {
-      const { rows, columns } = await apply(block);
-      fields = columns.map(({ name, schema }) => [name, schema()]);
-      if (rows > 0) break;
-    }
-    return fields;
+/** The two tasks of a mapping, with its own arguments filled in. */
+export interface TransformTasks {
+  /** Returns the fields of the first outputs that have rows. */
+  describe(args: TransformArgs): Task<Field[]>;
+  write(args: TransformArgs & { part: OutputPart }): Task<PartResult>;
+}
+
+/** `open` loads the module or the model in a worker. */
+export function defineTransform<Own>(
+  name: string,
+  open: (args: TransformArgs & Own, tf: Tf) => Promise<Transform>,
+): (own: Own) => TransformTasks {
+  const start = async (args: TransformArgs & Own): Promise<[BlockContext, Transform]> => {
+    const { tf } = await loadBackend(args);
+    const transform = await open(args, tf);
+    const explained: Transform = (block) =>
+      transform(block).catch((error: unknown) => {
+        throw explainMissingKernel(tf, error);
+      });
+    return [new BlockContext(tf, args.format.features), explained];
+  };
+  const describe = defineTask(`${name}#describe`, async (args: TransformArgs & Own) =>
+    describeOutputs(args, ...(await start(args))),
+  );
+  const write = defineTask(name, async (args: TransformArgs & Own & { part: OutputPart }, task) =>
+    writeOutputs(args, task, ...(await start(args))),
+  );
+  return (own) => ({ describe: (args) => describe({ ...args, ...own }), write: (args) => write({ ...args, ...own }) });
+}
+
+async function describeOutputs(args: TransformArgs, context: BlockContext, apply: Transform): Promise<Field[]> {
+  let fields: Field[] = [];
+  for await (const block of readBlocks(new ShardReader(args.format), args.blocks, args.batchSize, context)) {
+    const { rows, columns } = await apply(block);
+    fields = columns.map(({ name, schema }) => [name, schema()]);
+    if (rows > 0) break;
   }
+  return fields;
+}
+
+function writeOutputs(
+  args: TransformArgs & { part: OutputPart },
+  task: TaskContext,
+  context: BlockContext,
+  apply: Transform,
+): Promise<PartResult> {
+  const { part } = args;
+  const blocks = readBlocks(new ShardReader(args.format), args.blocks, args.batchSize, context);
   const names = part.features.fields.map(([name]) => name);
   const newRow = rowMaker(names);
   const counter = new RowCounter(task);

@@ -1,18 +1,18 @@
 /** The driver's side of a command's output: JSON Lines, CSV, a Parquet file or a new dataset, in input order. */
-import { joinSplitOutputs } from '../../writing/split-writer.js';
-import { Workspace } from '../../writing/workspace.js';
-import { writeSplits } from '../../writing/write-stage.js';
 import { layoutStyleFor, type FileFormat } from '../../datasets/metadata/info.js';
 import { writeInfo } from '../../datasets/metadata/write-info.js';
 import type { DictSchema } from '../../features/schema.js';
-import type { RunnerOptions } from '../../runners/choose.js';
-import { isRemote } from '../../runners/engines/settings.js';
+import { isRemote } from '../../runners/engines/registry.js';
+import type { RunnerOptions } from '../../runners/options.js';
 import type { Runner } from '../../runners/runner.js';
 import { exists, readChunks, remove, writeWith } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
 import { plural } from '../../support/text.js';
+import { joinSplitOutputs } from '../../writing/split-writer.js';
+import { Workspace } from '../../writing/workspace.js';
+import { writeSplits } from '../../writing/write-stage.js';
 import type { Destination, OutputOptions } from './destination.js';
 import { CsvFormatter, type OutputPart, type PartResult } from './row-writers.js';
 

@@ -1,26 +1,20 @@
 import { ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
-import { valueToJson } from '../../formats/json/value-text.js';
 import { tensorOf, type Field } from '../../features/schema.js';
-import type { TaskContext } from '../../runners/runner.js';
-import { RowCounter } from '../../runners/stage.js';
+import { valueToJson } from '../../formats/json/value-text.js';
+import { defineTask } from '../../runners/execute.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
+import { RowCounter } from '../../runners/stage.js';
 import { groupBy, type Row } from '../../support/objects.js';
 import { loadBackend } from '../../tensorflow/backend.js';
+import { sortBufferBytes } from '../../writing/sort/runs.js';
 import { rowReader, type NdArray } from '../arrays.js';
 import type { BlockArgs } from '../block-job.js';
 import { BlockContext, readBlocks } from '../block.js';
 import { loadReduceModule } from '../define.js';
+import { withRowWriter, type OutputPart, type PartResult } from '../output/row-writers.js';
 import { compareKeys, mergeGroups, writeGroups, type Group, type GroupKey } from './group-runs.js';
 import { Reducer } from './reducer.js';
-import { withRowWriter, type OutputPart, type PartResult } from '../output/row-writers.js';
-import { sortBufferBytes } from '../../writing/sort/runs.js';
-
-export type ReduceStep =
-  | { step: 'blocks'; blocks: ShardSlice[]; path: string }
-  | { step: 'merge'; runs: string[]; path: string }
-  | { step: 'describe'; runs: string[] }
-  | { step: 'write'; runs: string[]; part: OutputPart };
 
 export type ReduceArgs = BlockArgs & { module: CompiledModule; keys: readonly string[] };
 
@@ -33,20 +27,36 @@ export interface BlocksResult {
 const RESULT_BYTES = 400;
 const WRITTEN_ROWS = 1024;
 
-export async function run(
-  args: ReduceArgs & ReduceStep,
-  task: TaskContext,
-): Promise<BlocksResult | Field[] | PartResult | void> {
-  const { tf } = await loadBackend(args);
-  const reducer = new Reducer(tf, await loadReduceModule(args.module));
-  if (args.step === 'blocks')
-    return reduceBlocks(args, reducer, new BlockContext(tf, args.format.features), new RowCounter(task));
-  const groups = combined(reducer, args.runs);
-  if (args.step === 'merge') return writeGroups(args.path, groups);
-  if (args.step === 'describe') {
-    const [, results] = (await groups.next()).value as Group;
-    return results.map(({ dtype, shape }, index) => [reducer.names[index], tensorOf(dtype, shape)]);
-  }
+const NAME = 'blocks/reduce/reduce-task.js';
+
+type OfRuns = ReduceArgs & { runs: string[] };
+
+export const reduceBlocksTask = defineTask(
+  NAME,
+  async (args: ReduceArgs & { blocks: ShardSlice[]; path: string }, task) => {
+    const reducer = await openReducer(args);
+    return reduceBlocks(args, reducer, new BlockContext(reducer.tf, args.format.features), new RowCounter(task));
+  },
+);
+
+export const combineTask = defineTask(`${NAME}#combine`, (args: OfRuns & { path: string }) =>
+  writeGroups(args.path, combined(args)),
+);
+
+export const describeResultsTask = defineTask(`${NAME}#describe`, async (args: OfRuns): Promise<Field[]> => {
+  const { names } = await openReducer(args);
+  const [, results] = (await combined(args).next()).value as Group;
+  return results.map(({ dtype, shape }, index) => [names[index], tensorOf(dtype, shape)]);
+});
+
+export const writeResultsTask = defineTask(`${NAME}#write`, writeResults);
+
+async function openReducer(args: ReduceArgs): Promise<Reducer> {
+  return new Reducer((await loadBackend(args)).tf, await loadReduceModule(args.module));
+}
+
+function writeResults(args: OfRuns & { part: OutputPart }): Promise<PartResult> {
+  const groups = combined(args);
   const names = args.part.features.fields.map(([name]) => name);
   return withRowWriter(args.part, new Set(), async (write) => {
     let rows: Row[] = [];
@@ -60,8 +70,10 @@ export async function run(
   });
 }
 
-async function* combined(reducer: Reducer, runs: readonly string[]): AsyncGenerator<Group> {
-  for await (const [key, partials] of mergeGroups(runs)) yield [key, reducer.combine(partials)];
+async function* combined(args: OfRuns): AsyncGenerator<Group> {
+  const reducer = await openReducer(args);
+
+  for await (const [key, partials] of mergeGroups(args.runs)) yield [key, reducer.combine(partials)];
 }
 
 async function reduceBlocks(

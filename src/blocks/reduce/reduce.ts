@@ -1,6 +1,6 @@
 /** Tasks reduce their blocks into sorted runs of partial results, which are merged in a fixed tree. */
-import { groupBlocks } from '../../datasets/shards/blocks.js';
 import { openDataset, type Dataset } from '../../datasets/dataset.js';
+import { groupBlocks } from '../../datasets/shards/blocks.js';
 import { toDictSchema } from '../../features/feature.js';
 import { dictOf, isScalar, withoutOptional, type Field } from '../../features/schema.js';
 import { withCompiledModule } from '../../runners/modules/compile-module.js';
@@ -18,7 +18,13 @@ import { BLOCK_EFFECTS, withBlocks, type BlockJob, type BlockOptions } from '../
 import { loadReduceModule } from '../define.js';
 import { OUTPUT_EFFECTS, withDestination, type Destination, type OutputOptions } from '../output/destination.js';
 import { writeOutput, type OutputJob, type OutputResult } from '../output/output.js';
-import type { BlocksResult, ReduceArgs, ReduceStep } from './reduce-task.js';
+import {
+  combineTask,
+  describeResultsTask,
+  reduceBlocksTask,
+  writeResultsTask,
+  type ReduceArgs,
+} from './reduce-task.js';
 
 export interface ReduceOptions extends BlockOptions, OutputOptions {
   /** Gives a result for each combination of these columns' values, in their order. */
@@ -76,27 +82,23 @@ async function reduceInto(
 ): Promise<OutputResult> {
   let fileCount = 0;
   const newPath = (): string => joinPath(scratch, `partial-${fileCount++}`);
-  const task = (step: ReduceStep) => ({ module: 'blocks/reduce/reduce-task.js', args: { ...args, ...step } });
-  const tasks = groupBlocks(blocks).map((group) => task({ step: 'blocks', blocks: group, path: newPath() }));
-  const results = await runStage<BlocksResult>(
-    runner,
-    { title: 'Reducing', tasks, totalRows: dataset.count() },
-    options,
-  );
+
+  const tasks = groupBlocks(blocks).map((group) => reduceBlocksTask({ ...args, blocks: group, path: newPath() }));
+  const results = await runStage(runner, { title: 'Reducing', tasks, totalRows: dataset.count() }, options);
   for (const warning of new Set(results.flatMap(({ warnings }) => warnings))) options.onWarning?.(warning);
   let runs = results.flatMap((result) => result.runs);
   while (runs.length > FAN_IN) {
     const merges = rangesOf(runs.length, FAN_IN).map((range) => ({
-      step: 'merge' as const,
+      ...args,
       runs: runs.slice(...range),
       path: newPath(),
     }));
-    await runStage(runner, { title: 'Combining', tasks: merges.map(task) }, options);
+    await runStage(runner, { title: 'Combining', tasks: merges.map(combineTask) }, options);
     runs = merges.map(({ path }) => path);
   }
-  const [fields] = await runner.runTasks<Field[]>([task({ step: 'describe', runs })]);
+  const [fields] = await runner.runTasks([describeResultsTask({ ...args, runs })]);
   const produce: OutputJob['produce'] = (_runner, [part], onPart) =>
-    runner.runTasks([task({ step: 'write', runs, part })], { onResult: () => onPart(0) });
+    runner.runTasks([writeResultsTask({ ...args, runs, part })], { onResult: () => onPart(0) });
   const features = dictOf([...keyFields(dataset, args.keys), ...fields]);
   return writeOutput(
     destination,

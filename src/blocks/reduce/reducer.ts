@@ -2,7 +2,8 @@ import type { Tensor } from '@tensorflow/tfjs';
 import { formatShape } from '../../columns/dtypes.js';
 import { locate, TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
-import { explainMissingKernel, type Tf } from '../../tensorflow/backend.js';
+import { explainMissingKernel } from '../../tensorflow/backend.js';
+import type { Tf } from '../../tensorflow/tf.js';
 import { fromTensor, isTensor, toTensor, type NdArray } from '../arrays.js';
 import type { RowBlock } from '../block.js';
 import type { Reduction } from '../define.js';
@@ -14,7 +15,7 @@ export class Reducer {
   private readonly entries: [string, Reduction][];
 
   constructor(
-    private readonly tf: Tf,
+    readonly tf: Tf,
     reductions: Record<string, Reduction>,
   ) {
     this.entries = Object.entries(reductions);

@@ -1,3 +1,4 @@
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import type { RowSink } from '../../sources/origin.js';
@@ -17,7 +18,9 @@ interface Args {
 const MAX_CLASSES = 1_000_000;
 
 /** The distinct values of the label column. Bad rows are left for the build to report. */
-export async function run({ job, feed, parts, shared, label }: Args, context: TaskContext): Promise<string[]> {
+export const labelTask = defineTask('builders/from-files/label-task.js', run);
+
+async function run({ job, feed, parts, shared, label }: Args, context: TaskContext): Promise<string[]> {
   const { source } = (await feedsOf(job))[feed];
   const counter = new RowCounter(context);
   const values = new Set<string>();

@@ -1,7 +1,8 @@
 import { leavesOf } from '../../features/schema.js';
-import { exists, readAll, statusOf, storageFor } from '../../storage/files.js';
+import { exists, readAll, statusOf } from '../../storage/files.js';
 import { finalNameOf } from '../../storage/local.js';
 import { joinPath } from '../../storage/paths.js';
+import { storageFor } from '../../storage/registry.js';
 import { labelFileName } from './info-json.js';
 import { FEATURES_FILE, INFO_FILE, LICENSE_FILE, MANIFEST_FILE, REJECTS_FILE, type DatasetInfo } from './info.js';
 import { readInfo } from './read-info.js';

@@ -1,4 +1,5 @@
 import { FOOTER_BYTES, HEADER_BYTES, readRecords } from '../../formats/tfrecord/records.js';
+import { defineTask } from '../../runners/execute.js';
 import { joinPath } from '../../storage/paths.js';
 import { sum } from '../../support/numbers.js';
 import { wrongLength, type ShardFormat } from './shard-reader.js';
@@ -10,7 +11,9 @@ export interface BlocksArgs {
   blockBytes: number;
 }
 
-export async function run({ format, slice, blockBytes }: BlocksArgs): Promise<ShardSlice[]> {
+export const blocksTask = defineTask('datasets/shards/blocks-task.js', run);
+
+async function run({ format, slice, blockBytes }: BlocksArgs): Promise<ShardSlice[]> {
   const path = joinPath(format.folder, slice.file);
   if (format.fileFormat === 'parquet') {
     const { rowGroups } = await (await import('../../formats/parquet/file.js')).ParquetFile.open(path);

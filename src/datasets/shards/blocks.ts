@@ -4,8 +4,8 @@ import { runStage } from '../../runners/stage.js';
 import type { Observer } from '../../support/events.js';
 import { clamp, KIB, MIB, rangesOf, sum } from '../../support/numbers.js';
 import type { Dataset } from '../dataset.js';
+import { blocksTask } from './blocks-task.js';
 import type { ShardSlice } from './slices.js';
-import type { BlocksArgs } from './blocks-task.js';
 
 const USUAL_BLOCKS = 2000;
 const USUAL_TASKS = 16;
@@ -20,12 +20,9 @@ export async function blocksOf(
 ): Promise<ShardSlice[]> {
   const blockBytes = clamp(sum(dataset.info.splits.map(({ bytes }) => bytes)) / USUAL_BLOCKS, 16 * KIB, 4 * MIB);
   const slices = dataset.slices(split);
-  const tasks = slices.map((slice) => ({
-    module: 'datasets/shards/blocks-task.js',
-    args: { format: dataset.shardFormat, slice, blockBytes } satisfies BlocksArgs,
-  }));
+  const tasks = slices.map((slice) => blocksTask({ format: dataset.shardFormat, slice, blockBytes }));
   return (
-    await runStage<ShardSlice[]>(
+    await runStage(
       runner,
       { title: `Indexing ${dataset.info.name}`, tasks, weights: slices.map(({ take }) => take) },
       observer,

@@ -1,11 +1,12 @@
+import type { BlockOptions } from '../../blocks/block-job.js';
 import { groupBlocks } from '../../datasets/shards/blocks.js';
 import { runStage } from '../../runners/stage.js';
 import type { PathLike } from '../../storage/paths.js';
-import { asNumbers } from '../metrics.js';
-import { addScores, type Score } from '../scoring.js';
-import { withTrainedModel } from './open-model.js';
-import type { BlockOptions } from '../../blocks/block-job.js';
 import { eagerNotice } from '../../tensorflow/workers.js';
+import { asNumbers } from '../metrics.js';
+import { addScores } from '../scoring.js';
+import { finishMetricsTask, scoreTask } from './evaluate-task.js';
+import { withTrainedModel } from './open-model.js';
 
 export interface EvaluateResult {
   examples: number;
@@ -19,16 +20,11 @@ export function evaluate(modelDir: PathLike, options: BlockOptions): Promise<Eva
     options,
     { needsLabels: true },
     async ({ args, dataset, blocks, runner }, model) => {
-      const module = 'models/inference/evaluate-task.js';
-      const tasks = groupBlocks(blocks).map((group) => ({ module, args: { ...args, model, blocks: group } }));
-      const scores = await runStage<Score & { problem?: string }>(
-        runner,
-        { title: 'Evaluating', tasks, totalRows: dataset.count() },
-        options,
-      );
+      const tasks = groupBlocks(blocks).map((group) => scoreTask({ ...args, model, blocks: group }));
+      const scores = await runStage(runner, { title: 'Evaluating', tasks, totalRows: dataset.count() }, options);
       const [total, problem] = [addScores(scores), scores.find((score) => score.problem)?.problem];
       if (problem) options.onWarning?.(eagerNotice(problem));
-      const [metrics] = await runner.runTasks<Record<string, string>>([{ module, args: { ...args, model, total } }]);
+      const [metrics] = await runner.runTasks([finishMetricsTask({ ...args, model, total })]);
       return { examples: total.rows, metrics: asNumbers(metrics) };
     },
   );

@@ -1,5 +1,6 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import { savedModelOf, shapeToProto, TF_TYPES, type PortProto, type TfType } from '../../formats/graph-proto.js';
+import { defineTask } from '../../runners/execute.js';
 import { writeAll } from '../../storage/files.js';
 import { TfshardError } from '../../support/errors.js';
 import { product } from '../../support/numbers.js';
@@ -11,8 +12,8 @@ import { rehearse } from '../../tensorflow/tracing/rehearsal.js';
 import { areClose } from '../../tensorflow/tracing/traced.js';
 import { classesOf } from '../inputs/columns.js';
 import { addAdapter, exportedInputOf, pickText, type ExportedInput } from '../inputs/graph-adapters.js';
-import { loadTrained, type ModelRef } from './model-ref.js';
 import type { Network } from '../network.js';
+import { loadTrained, type ModelRef } from './model-ref.js';
 
 export interface ExportedSignature {
   inputs: ExportedInput[];
@@ -22,7 +23,9 @@ export interface ExportedSignature {
 /** Two sizes to record at, and one to check at. */
 const BATCH_SIZES = [3, 5, 8];
 
-export async function run({
+export const exportTask = defineTask('models/inference/export-task.js', run);
+
+async function run({
   model,
   path,
   ...choice

@@ -8,8 +8,8 @@ import { OBSERVER_EFFECTS, type Effects } from '../../support/options.js';
 import { show } from '../../support/text.js';
 import { withTensorWorkers } from '../../tensorflow/workers.js';
 import { loadModelModule } from '../define.js';
-import type { ExportedSignature } from './export-task.js';
 import { findTrainedModel, MODEL_FILES, ownFilesOfModel } from '../store/model-folder.js';
+import { exportTask, type ExportedSignature } from './export-task.js';
 
 export interface ExportOptions extends Observer {
   /** The SavedModel's folder. The default is `saved_model` in the model's own. */
@@ -45,12 +45,7 @@ export async function exportModel(modelDir: PathLike, options: ExportOptions = {
   return withCompiledModule(joinPath(folder, MODEL_FILES.module), async (module) => {
     await makeFolder(target);
     const [signature] = await withTensorWorkers({ backend: 'native', signal: options.signal }, (runner, choice) =>
-      runner.runTasks<ExportedSignature>([
-        {
-          module: 'models/inference/export-task.js',
-          args: { ...choice, path, model: { module, folder, weightsPath } },
-        },
-      ]),
+      runner.runTasks([exportTask({ ...choice, path, model: { module, folder, weightsPath } })]),
     );
     if ((await loadModelModule(module)).prepare)
       options.onWarning?.('the prepare hook is JavaScript, so the SavedModel takes what that returns');

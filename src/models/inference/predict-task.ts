@@ -1,8 +1,12 @@
 import { fromTensor, type NdArray } from '../../blocks/arrays.js';
-import type { PartResult } from '../../blocks/output/row-writers.js';
-import { arrayColumn, transformBlocks, type OutputColumn, type TransformArgs } from '../../blocks/map/transform.js';
-import { tensorOf, type Field } from '../../features/schema.js';
-import type { TaskContext } from '../../runners/runner.js';
+import {
+  arrayColumn,
+  defineTransform,
+  type OutputColumn,
+  type Transform,
+  type TransformArgs,
+} from '../../blocks/map/transform.js';
+import { tensorOf } from '../../features/schema.js';
 import { UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
 import { rememberLast } from '../../support/unrolled.js';
@@ -12,8 +16,8 @@ import { Batch } from '../inputs/batch.js';
 import { classesOf, type FittedColumn } from '../inputs/columns.js';
 import { withoutLabels } from '../inputs/conform.js';
 import { ExampleSource } from '../inputs/examples.js';
-import { loadTrained, type ModelRef } from './model-ref.js';
 import type { Network } from '../network.js';
+import { loadTrained, type ModelRef } from './model-ref.js';
 
 export interface PredictArgs {
   model: ModelRef;
@@ -24,17 +28,19 @@ type Computer = (batch: Batch, warnings: Set<string>) => OutputColumn[];
 
 const computerFor = rememberLast<Computer>();
 
-export async function run(args: TransformArgs & PredictArgs, context: TaskContext): Promise<PartResult | Field[]> {
+export const predictTasks = defineTransform<PredictArgs>('models/inference/predict-task.js', openPredictor);
+
+async function openPredictor(args: TransformArgs & PredictArgs): Promise<Transform> {
   const network = await loadTrained(args.model, args);
   const source = new ExampleSource(args.format, withoutLabels(network.encoding), network.definition.prepare, false);
   const compute = computerFor(args.model.weightsPath, () =>
     outputComputer(network, args.outputs, args.model.isEager ? undefined : args.batchSize),
   );
-  return transformBlocks(network.tf, args, context, async (block) => {
+  return async (block) => {
     const batch = new Batch(network.inputs, block.size);
     await source.fill(batch, block);
     return { rows: block.size, columns: compute(batch, block.context.warnings) };
-  });
+  };
 }
 
 function outputComputer(

@@ -1,15 +1,15 @@
 import type { BlockOptions } from '../../blocks/block-job.js';
-import { withDestination, type OutputOptions } from '../../blocks/output/destination.js';
 import { applyModel, MODEL_OUTPUT_EFFECTS, refuseModelOptions, type ModelOptions } from '../../blocks/foreign/apply.js';
 import { decidingOptions, runMapping } from '../../blocks/map/mapping.js';
+import { withDestination, type OutputOptions } from '../../blocks/output/destination.js';
 import type { OutputResult } from '../../blocks/output/output.js';
 import { filesReadBy, moduleIdentity } from '../../runners/modules/outside-reads.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
 import { absolutePath, type PathLike } from '../../storage/paths.js';
 import type { Effects } from '../../support/options.js';
 import { currentRunFolder, readManifest } from '../store/model-folder.js';
-import type { PredictArgs } from './predict-task.js';
 import { withTrainedModel } from './open-model.js';
+import { predictTasks, type PredictArgs } from './predict-task.js';
 
 export interface PredictOptions extends BlockOptions, OutputOptions, ModelOptions {
   /** Columns of the input to copy, unchanged; `*` is all. */
@@ -38,8 +38,7 @@ export async function predict(model: PathLike, options: PredictOptions): Promise
         job,
         {
           title: 'Predicting',
-          module: 'models/inference/predict-task.js',
-          args,
+          tasks: predictTasks(args),
           identity,
           inputFiles: [weightsPath, ...filesReadBy(module)],
           keep,

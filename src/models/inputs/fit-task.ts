@@ -3,12 +3,13 @@ import { flatten } from '../../blocks/values.js';
 import type { ShardFormat } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
 import { valueError } from '../../features/values/scalars.js';
+import { defineTask } from '../../runners/execute.js';
+import type { CompiledModule } from '../../runners/modules/user-module.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
-import type { CompiledModule } from '../../runners/modules/user-module.js';
 import { seedMathRandom } from '../../support/random.js';
-import type { Column, Encoding } from './columns.js';
 import { loadModelModule } from '../define.js';
+import type { Column, Encoding } from './columns.js';
 import { ExampleSource } from './examples.js';
 import { TermCounter, type CountsFile } from './term-counts.js';
 import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
@@ -28,7 +29,9 @@ export interface ColumnStatistics {
   moments: Moments[];
 }
 
-export async function run(
+export const fitTask = defineTask('models/inputs/fit-task.js', run);
+
+async function run(
   { module, format, encoding, blocks, stem }: FitArgs & { stem: string },
   context: TaskContext,
 ): Promise<ColumnStatistics[]> {

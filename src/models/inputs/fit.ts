@@ -11,7 +11,7 @@ import type { Observer } from '../../support/events.js';
 import { product, sum } from '../../support/numbers.js';
 import { plural, show } from '../../support/text.js';
 import type { Column, Encoding, FittedColumn } from './columns.js';
-import type { ColumnStatistics, FitArgs } from './fit-task.js';
+import { fitTask, type ColumnStatistics, type FitArgs } from './fit-task.js';
 import { commonestTerms } from './term-counts.js';
 import { needsVocabulary } from './values.js';
 
@@ -30,11 +30,10 @@ export async function fitEncoding(
     (column) => column.adapter === 'normalize' || column.missing !== undefined || needsVocabulary(column),
   );
   const blocks = needsPass ? args.blocks : subslices(args.blocks, 0, SHAPE_SAMPLE_ROWS);
-  const tasks = groupBlocks(blocks).map((group, index) => ({
-    module: 'models/inputs/fit-task.js',
-    args: { ...args, blocks: group, stem: joinPath(scratch, `terms-${index}`) },
-  }));
-  const results = await runStage<ColumnStatistics[]>(
+  const tasks = groupBlocks(blocks).map((group, index) =>
+    fitTask({ ...args, blocks: group, stem: joinPath(scratch, `terms-${index}`) }),
+  );
+  const results = await runStage(
     runner,
     { title: 'Fitting the inputs', tasks, totalRows: countRows(blocks), isLarge: countRows(blocks) > LARGE_ROWS },
     observer,

@@ -13,17 +13,18 @@
  */
 import { MODEL_MANIFEST_FILE } from '../../datasets/metadata/info.js';
 import type { OutsideRead } from '../../runners/modules/outside-reads.js';
-import { exists, readJsonIfPresent, statusOf, storageFor } from '../../storage/files.js';
+import { exists, readJsonIfPresent, statusOf } from '../../storage/files.js';
 import { filesUnder } from '../../storage/folders.js';
 import { finalNameOf } from '../../storage/local.js';
 import { displayPath, joinPath } from '../../storage/paths.js';
+import { storageFor } from '../../storage/registry.js';
 import { INCOMPLETE_SUFFIX, replacementOf, wholeFolder, type Replacement } from '../../storage/replace.js';
 import { digestOf } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
 import { formatCount } from '../../support/text.js';
-import { checkFormatVersion, savedStep } from './checkpoint.js';
 import type { Encoding } from '../inputs/columns.js';
+import { checkFormatVersion, savedStep } from './checkpoint.js';
 
 export const MODEL_FILES = {
   manifest: MODEL_MANIFEST_FILE,

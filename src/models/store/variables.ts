@@ -1,11 +1,11 @@
 /** Variables to and from a checkpoint's tensors. */
 import type { Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
 import { writeAll, writeJson } from '../../storage/files.js';
-import { TfshardError } from '../../support/errors.js';
-import type { Tf } from '../../tensorflow/backend.js';
-import type { SavedTensor } from './checkpoint.js';
-import type { Network } from '../network.js';
 import { joinPath } from '../../storage/paths.js';
+import { TfshardError } from '../../support/errors.js';
+import type { Tf } from '../../tensorflow/tf.js';
+import type { Network } from '../network.js';
+import type { SavedTensor } from './checkpoint.js';
 
 function snapshot(group: SavedTensor['group'], name: string, tensor: Tensor): SavedTensor {
   const { shape, dtype } = tensor;

@@ -5,7 +5,7 @@ import { watchSilence } from '../silence.js';
 
 /** Runs a gang on this computer, in new processes that end with it. */
 export async function runProcessGang<Result>(
-  tasks: readonly Task[],
+  tasks: readonly Task<Result>[],
   { environment, onMessage, onResult }: GangOptions,
   signal: AbortSignal | undefined,
   settings: WorkerSettings = {},

@@ -28,13 +28,13 @@ export class MultiprocessRunner implements Runner {
     this.hire(this.parallelism);
   }
 
-  runTasks<Result>(tasks: readonly Task[], options: RunOptions<Result> = {}): Promise<Result[]> {
+  runTasks<Result>(tasks: readonly Task<Result>[], options: RunOptions<Result> = {}): Promise<Result[]> {
     const call = this.lastCall.then(() => this.dealOut(tasks, options));
     this.lastCall = call.catch(() => {});
     return call;
   }
 
-  async runGang<Result>(tasks: readonly Task[], options: GangOptions = {}): Promise<Result[]> {
+  async runGang<Result>(tasks: readonly Task<Result>[], options: GangOptions = {}): Promise<Result[]> {
     // Idle workers would only hold memory that the gang needs.
     await this.lastCall.then(() => this.stopWorkers());
     return runProcessGang(tasks, options, this.signal, this.settings);
@@ -50,7 +50,7 @@ export class MultiprocessRunner implements Runner {
   }
 
   private async dealOut<Result>(
-    tasks: readonly Task[],
+    tasks: readonly Task<Result>[],
     { onMessage, onResult }: RunOptions<Result>,
   ): Promise<Result[]> {
     this.signal?.throwIfAborted();

@@ -1,13 +1,14 @@
 import { CsvCursor } from '../../formats/csv/scanner.js';
 import { recordWindows } from '../../formats/text/record-cursor.js';
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { locate, RowError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import { classifyCell, DEFAULT_MARKERS, isDecoratedNumber, NUMBERS, TEXT } from '../text/cell-types.js';
 import { KNOWN_ROWS, knownRowsPattern } from './csv-known-rows.js';
-import type { CsvSurvey } from './types.js';
 import { splitRow, type CsvPart } from './reader.js';
+import type { CsvSurvey } from './types.js';
 
 interface Args {
   parts: CsvPart[];
@@ -15,7 +16,9 @@ interface Args {
   skipsBadRows: boolean;
 }
 
-export async function run(args: Args, context: TaskContext): Promise<CsvSurvey[]> {
+export const csvSurveyTask = defineTask('sources/csv/csv-survey-task.js', run);
+
+async function run(args: Args, context: TaskContext): Promise<CsvSurvey[]> {
   const counter = new RowCounter(context);
   const surveys: CsvSurvey[] = [];
   for (const part of args.parts) {

@@ -1,14 +1,15 @@
 /** Cutting a file reads all of it, and may unpack it, so many files are cut side by side. */
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { csvOrigin } from '../csv/reader.js';
 import { jsonOrigin } from '../json/reader.js';
 import { linesOrigin } from '../lines/reader.js';
-import type { InputFile, Inputs } from './listing.js';
 import { numpyOrigin } from '../numpy/reader.js';
 import type { Origin, Part } from '../origin.js';
 import { parquetOrigin } from '../parquet/reader.js';
 import { tfrecordOrigin } from '../tfrecord/reader.js';
+import type { InputFile, Inputs } from './listing.js';
 
 export interface CutArgs {
   kind: string;
@@ -35,10 +36,9 @@ const ORIGINS: Record<string, (inputs: Inputs, options: never) => Origin> = {
   npz: (inputs, options) => numpyOrigin('npz', inputs, options),
 };
 
-export async function run(
-  { kind, options, files, totalBytes, scratchStem }: CutArgs,
-  task: TaskContext,
-): Promise<CutResult> {
+export const cutTask = defineTask('sources/files/cut-task.js', run);
+
+async function run({ kind, options, files, totalBytes, scratchStem }: CutArgs, task: TaskContext): Promise<CutResult> {
   const [origin, counter] = [ORIGINS[kind]([], options as never), new RowCounter(task)];
   const result: CutResult = { parts: [], warnings: [] };
   let copies = 0;

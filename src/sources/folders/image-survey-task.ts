@@ -1,4 +1,5 @@
 import { inspectImage } from '../../formats/images/image.js';
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { readAll } from '../../storage/files.js';
@@ -14,7 +15,9 @@ export interface ImageSurvey {
   allAlpha: boolean;
 }
 
-export async function run({ parts }: { parts: FileEntry[] }, context: TaskContext): Promise<ImageSurvey> {
+export const imageSurveyTask = defineTask('sources/folders/image-survey-task.js', run);
+
+async function run({ parts }: { parts: FileEntry[] }, context: TaskContext): Promise<ImageSurvey> {
   const counter = new RowCounter(context);
   const survey: ImageSurvey = { heights: [], widths: [], allGrey: true, allAlpha: true };
   const remember = (seen: number[], length: number): unknown =>

@@ -1,11 +1,14 @@
 import { recordWindows } from '../../formats/text/record-cursor.js';
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { locate, RowError } from '../../support/errors.js';
-import { newShape, observe, type JsonShape } from './shape.js';
 import { jsonCursor, parseRecord, type JsonPart } from './reader.js';
+import { newShape, observe, type JsonShape } from './shape.js';
 
-export async function run(
+export const jsonSurveyTask = defineTask('sources/json/json-survey-task.js', run);
+
+async function run(
   { parts, skipsBadRows }: { parts: JsonPart[]; skipsBadRows: boolean },
   context: TaskContext,
 ): Promise<JsonShape> {

@@ -1,13 +1,16 @@
 import { parquetColumns, type ParquetColumn } from '../../features/parquet-decoder.js';
 import { ParquetFile } from '../../formats/parquet/file.js';
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { RowError } from '../../support/errors.js';
-import { isSparkVector, type ParquetSurvey, type SparkVector, type VectorFacts } from './types.js';
 import type { ParquetPart } from './reader.js';
+import { isSparkVector, type ParquetSurvey, type SparkVector, type VectorFacts } from './types.js';
 
 /** Finds where nulls really occur, and what form Spark's vectors take. */
-export async function run(
+export const parquetSurveyTask = defineTask('sources/parquet/parquet-survey-task.js', run);
+
+async function run(
   { parts, vectorsOnly }: { parts: ParquetPart[]; vectorsOnly: boolean },
   context: TaskContext,
 ): Promise<ParquetSurvey[]> {

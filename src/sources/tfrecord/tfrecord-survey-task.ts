@@ -1,13 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 import { ExampleReader, type ListReader } from '../../formats/example/reader.js';
 import { HEADER_BYTES, readRecords } from '../../formats/tfrecord/records.js';
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { locate, RowError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { mixedTypes, nextValue, type ListFacts, type TfrecordPart, type TfrecordSurvey } from './reader.js';
 
-export async function run(
+export const tfrecordSurveyTask = defineTask('sources/tfrecord/tfrecord-survey-task.js', run);
+
+async function run(
   { parts, skipsBadRows }: { parts: TfrecordPart[]; skipsBadRows: boolean },
   context: TaskContext,
 ): Promise<TfrecordSurvey> {

@@ -1,7 +1,7 @@
 /** Every native kernel ends in TensorFlow ops. Writing those down as they run gives a graph that does the same. */
 import type { Tensor } from '@tensorflow/tfjs';
 import { shapeToProto, TF_TYPES, type AttributeProto } from '../../formats/graph-proto.js';
-import type { Tf } from '../backend.js';
+import { seededRandom } from '../../support/random.js';
 import {
   ATTRIBUTE_TYPES,
   nativeBackendOf,
@@ -10,8 +10,8 @@ import {
   type NativeValues,
   type OpAttribute,
 } from '../binding.js';
+import type { Tf } from '../tf.js';
 import { GraphBuilder } from './graph-builder.js';
-import { seededRandom } from '../../support/random.js';
 
 const FLOAT = { type: TF_TYPES.float32 };
 

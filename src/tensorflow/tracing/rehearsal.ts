@@ -1,8 +1,8 @@
 /** A run of tensor code that is recorded as a graph, and leaves the variables as they were. */
 import type { Tensor, Variable } from '@tensorflow/tfjs';
 import { TF_TYPES } from '../../formats/graph-proto.js';
-import type { Tf } from '../backend.js';
 import { nativeBackendOf } from '../binding.js';
+import type { Tf } from '../tf.js';
 import { encodeGraph, type GraphBuilder } from './graph-builder.js';
 import { Recorder } from './recorder.js';
 

@@ -1,8 +1,8 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import { messageOf } from '../../support/errors.js';
 import { shorten } from '../../support/text.js';
-import type { Tf } from '../backend.js';
 import { nativeBackendOf, openGraph } from '../binding.js';
+import type { Tf } from '../tf.js';
 import {
   MADE_VARIABLES,
   PARAMETER_NODE,

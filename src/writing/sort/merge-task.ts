@@ -1,3 +1,4 @@
+import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { writeWith } from '../../storage/files.js';
@@ -5,16 +6,16 @@ import { sum } from '../../support/numbers.js';
 import { mergeRuns, type MergeRange } from './merge.js';
 import { RunWriter, type Run } from './runs.js';
 
-/** Merges runs into one. Without a `path` it only looks for duplicate keys. */
-export async function run(
-  { range, path }: { range: MergeRange; path?: string },
-  context: TaskContext,
-): Promise<Run | null> {
+/** Merges runs only to look for duplicate keys. */
+export const checkKeysTask = defineTask('writing/sort/merge-task.js#check', async (range: MergeRange, context) => {
   const counter = new RowCounter(context);
-  if (path === undefined) {
-    await mergeRuns(range, () => (counter.add() ? counter.report() : undefined));
-    return null;
-  }
+  await mergeRuns(range, () => (counter.add() ? counter.report() : undefined));
+});
+
+export const mergeTask = defineTask('writing/sort/merge-task.js', mergeIntoOne);
+
+function mergeIntoOne({ range, path }: { range: MergeRange; path: string }, context: TaskContext): Promise<Run> {
+  const counter = new RowCounter(context);
   return writeWith(path, async (file) => {
     const writer = new RunWriter(path, file);
     writer.beginRun(sum(range.runs.map(({ bytes }) => bytes)));

@@ -1,9 +1,9 @@
-import { storageFor } from '../../storage/files.js';
+import { randomBytes } from 'node:crypto';
+import { storageFor } from '../../storage/registry.js';
 import type { FileWriter } from '../../storage/storage.js';
 import { ByteSink } from '../../support/bytes.js';
 import { clamp } from '../../support/numbers.js';
 import { compareSortKeys, RunWriter, sortBufferBytes, type Run } from './runs.js';
-import { randomBytes } from 'node:crypto';
 
 /** The entries that are sorted together, such as those of one split. */
 export class Channel {

@@ -1,0 +1,3 @@
+import type * as Tfjs from '@tensorflow/tfjs';
+
+export type Tf = typeof Tfjs;
