@@ -22,3 +22,7 @@ export function featureNames(columns: readonly string[], onRename?: (description
     return name;
   });
 }
+
+export function childPath(path: string, name: string): string {
+  return path === '' ? name : `${path}/${name}`;
+}

@@ -1,3 +1,5 @@
+import { asBuffer } from '../support/bytes.js';
+
 export const DTYPES = {
   bool: { bytes: 1, array: Uint8Array },
   int8: { bytes: 1, array: Int8Array },
@@ -60,4 +62,28 @@ export function dtypeOfArray(array: TypedArray): NumericDtype {
 
 export function formatShape(shape: Shape): string {
   return `[${shape.map((length) => length ?? '?').join(',')}]`;
+}
+
+export function isWide(dtype: Dtype): dtype is 'int64' | 'uint64' {
+  return dtype === 'int64' || dtype === 'uint64';
+}
+
+/** A new array of the same type. */
+export function newLike<Values extends TypedArray>(values: Values, length: number): Values {
+  const type = values instanceof Uint8Array ? Uint8Array : values.constructor;
+  return new (type as new (length: number) => Values)(length);
+}
+
+/** A larger array that starts with these values. */
+export function grown<Values extends TypedArray>(values: Values, least: number): Values {
+  const larger = newLike(values, Math.max(least, 2 * values.length));
+  asBuffer(larger).set(asBuffer(values));
+  return larger;
+}
+
+/** Little-endian bytes as numbers. They are copied only where they are not aligned. */
+export function numbersIn(bytes: Uint8Array, dtype: NumericDtype): TypedArray {
+  const { array, bytes: width } = DTYPES[dtype];
+  const { buffer, byteOffset } = bytes.byteOffset % width === 0 ? bytes : new Uint8Array(bytes);
+  return new array(buffer as ArrayBuffer, byteOffset, bytes.length / width);
 }

@@ -2,7 +2,9 @@ import { isUtf8 } from 'node:buffer';
 
 /** Below this many bytes a JavaScript loop beats a call into native code. */
 const SHORT_BYTES = 24;
-const SHORT_COPY_BYTES = 192;
+const SHORT_COPY_BYTES = 128;
+/** From here on, reserving for the longest possible UTF-8 would waste too much. */
+const LONG_TEXT_LENGTH = 1 << 16;
 
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -64,21 +66,7 @@ export class ByteSink {
   }
 
   putRange(source: DataView, start: number, end: number): void {
-    let at = this.length;
-    this.length += end - start;
-    if (end - start > SHORT_COPY_BYTES) {
-      this.bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, end - start), at);
-      return;
-    }
-    const { view } = this;
-    for (; start + 16 <= end; start += 16, at += 16) {
-      view.setInt32(at, source.getInt32(start, true), true);
-      view.setInt32(at + 4, source.getInt32(start + 4, true), true);
-      view.setInt32(at + 8, source.getInt32(start + 8, true), true);
-      view.setInt32(at + 12, source.getInt32(start + 12, true), true);
-    }
-    for (; start + 4 <= end; start += 4, at += 4) view.setInt32(at, source.getInt32(start, true), true);
-    for (; start < end; start++, at++) view.setUint8(at, source.getUint8(start));
+    this.length = copyRange(source, start, end, this.view, this.length);
   }
 
   /** Writes text that is short and ASCII, and says whether it was. */
@@ -94,8 +82,23 @@ export class ByteSink {
     return true;
   }
 
+  appendByte(byte: number): void {
+    this.reserve(1);
+    this.putByte(byte);
+  }
+
+  /** Writes an integer from 0 to 2^31 - 1 in decimal. */
+  appendDigits(value: number): void {
+    this.reserve(10);
+    const { bytes, length } = this;
+    let end = length + 1;
+    for (let power = 10; power <= value; power *= 10) end++;
+    for (let at = end - 1, rest = value | 0; at >= length; at--, rest = (rest / 10) | 0) bytes[at] = 48 + (rest % 10);
+    this.length = end;
+  }
+
   appendText(text: string): void {
-    this.reserve(text.length * 3);
+    this.reserve(text.length < LONG_TEXT_LENGTH ? text.length * 3 : Buffer.byteLength(text));
     if (!this.putShortAscii(text)) this.length += this.bytes.write(text, this.length);
   }
 
@@ -113,4 +116,70 @@ export class ByteSink {
 
 export function varintSize(value: number): number {
   return value < 0x80 ? 1 : value < 0x4000 ? 2 : value < 0x200000 ? 3 : value < 0x10000000 ? 4 : 5;
+}
+
+/** Copies `source[start, end)` to `at`, and returns where the copy ends. */
+export function copyRange(source: DataView, start: number, end: number, target: DataView, at: number): number {
+  const length = end - start;
+  if (length < 4) {
+    for (let done = 0; done < length; done++) target.setUint8(at + done, source.getUint8(start + done));
+  } else if (length <= SHORT_COPY_BYTES) {
+    for (let done = 0; done < length - 4; done += 4)
+      target.setInt32(at + done, source.getInt32(start + done, true), true);
+    target.setInt32(at + length - 4, source.getInt32(end - 4, true), true);
+  } else {
+    copyLongRange(source, start, length, target, at);
+  }
+  return at + length;
+}
+
+function copyLongRange(source: DataView, start: number, length: number, target: DataView, at: number): void {
+  new Uint8Array(target.buffer, target.byteOffset + at, length).set(
+    new Uint8Array(source.buffer, source.byteOffset + start, length),
+  );
+}
+
+export function areRangesEqual(a: DataView, startA: number, b: DataView, startB: number, length: number): boolean {
+  if (length < 4) {
+    for (let done = 0; done < length; done++) if (a.getUint8(startA + done) !== b.getUint8(startB + done)) return false;
+    return true;
+  }
+  for (let done = 0; done < length - 4; done += 4)
+    if (a.getInt32(startA + done, true) !== b.getInt32(startB + done, true)) return false;
+  return a.getInt32(startA + length - 4, true) === b.getInt32(startB + length - 4, true);
+}
+
+/** A place in some bytes. Reading past their end is an error. */
+export class ByteCursor {
+  readonly view: DataView;
+  at = 0;
+
+  constructor(readonly bytes: Buffer) {
+    this.view = viewOf(bytes);
+  }
+
+  /** Moves on by `count` bytes, and returns where they start. */
+  skip(count: number): number {
+    const { at } = this;
+    if (!(count >= 0 && at + count <= this.bytes.length)) throw new RangeError('the data ends too soon');
+    this.at = at + count;
+    return at;
+  }
+
+  take(count: number): Buffer {
+    return this.bytes.subarray(this.skip(count), this.at);
+  }
+
+  uint32(): number {
+    return this.view.getUint32(this.skip(4), true);
+  }
+
+  /** Exact up to 2^53. */
+  varint(): number {
+    for (let value = 0, scale = 1; ; scale *= 128) {
+      const byte = this.bytes[this.skip(1)];
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80) return value;
+    }
+  }
 }
