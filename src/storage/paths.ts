@@ -48,3 +48,7 @@ export function parentPath(path: string): string {
 export function resolveDataDir(dataDir?: PathLike): string {
   return absolutePath(dataDir ?? (process.env.TFDS_DATA_DIR || joinPath(homedir(), 'tensorflow_datasets')));
 }
+
+export function isPath(value: unknown): value is string | URL {
+  return typeof value === 'string' || value instanceof URL;
+}

@@ -1,11 +1,10 @@
 /** Checks single values against a dtype. A check returns the value as it will be stored, or throws. */
+import { type IntegerDtype, integerRange, isInteger, type NumericDtype } from '../../columns/dtypes.js';
 import { RowError } from '../../support/errors.js';
-import { narrowInteger, type Integer } from '../../support/numbers.js';
-import { listOf, show } from '../../support/text.js';
-import { integerRange, isInteger, type IntegerDtype, type NumericDtype } from '../../columns/dtypes.js';
-import type { ClassLabelSchema } from '../schema.js';
+import { type Integer, narrowInteger } from '../../support/numbers.js';
+import { show } from '../../support/text.js';
 
-const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
+export const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 const NOT_FINITE = /^([+-]?)(?:(nan)|inf|infinity)$/i;
 const BOOLEAN_WORDS = new Map([
   ['true', 1],
@@ -132,26 +131,4 @@ function checkBool(value: unknown, path: string): number {
   const spelt = typeof value === 'string' ? BOOLEAN_WORDS.get(value.trim().toLowerCase()) : undefined;
   if (spelt === undefined) throw wrongType(path, 'true or false', value);
   return spelt;
-}
-
-export function labelCheck({ names, numClasses }: ClassLabelSchema, path: string): (value: unknown) => number {
-  const indexByName = new Map(names?.map((name, index) => [name, index]));
-  const checkInteger = integerCheck('int64', path);
-  // "3" from a CSV cell may stand for class 3, unless it could be mistaken for a name.
-  const takesIndexText = !names?.some((name) => DECIMAL.test(name));
-  return (value) => {
-    if (typeof value === 'string' && names) {
-      const named = indexByName.get(value);
-      if (named !== undefined) return named;
-      if (!takesIndexText || !/^-?\d+$/.test(value))
-        throw valueError(path, `has the unknown label ${show(value)}`, `The labels are ${listOf(names)}.`);
-    }
-    const index = checkInteger(value);
-    if (index >= -1 && index < numClasses) return index as number;
-    throw valueError(
-      path,
-      `has the unknown label ${show(value)}`,
-      `Labels run from 0 to ${numClasses - 1}, and -1 means no label.`,
-    );
-  };
 }

@@ -1,0 +1,79 @@
+import { TfshardError } from '../../support/errors.js';
+import { checkOptionNames } from '../../support/options.js';
+import { listOf, show } from '../../support/text.js';
+import { type Documented, isCount, misuse, typed } from '../declaring.js';
+import { tensorOf } from '../schema.js';
+import { pythonFeature } from '../tfds/feature-json.js';
+import type { Feature, NumberValue } from '../types.js';
+import { DECIMAL, integerCheck, valueError } from '../values/scalars.js';
+import type { Kind } from './kind.js';
+
+export interface ClassLabelSchema {
+  kind: 'classLabel';
+  numClasses: number;
+  names?: readonly string[];
+}
+
+export const classLabel: Kind<ClassLabelSchema, typeof makeClassLabel> = {
+  make: makeClassLabel,
+  describe: ({ numClasses }) => `classLabel(${numClasses})`,
+  storedAs: () => tensorOf('int64'),
+  missingValue: -1,
+  preparer: labelCheck,
+  toTfds: ({ numClasses }) =>
+    pythonFeature('class_label_feature.ClassLabel', { classLabel: { numClasses: String(numClasses) } }),
+  // The names are in a file of their own.
+  fromTfds: (json) => json.classLabel && { kind: 'classLabel', numClasses: Number(json.classLabel.numClasses ?? 0) },
+};
+
+/** Takes a name or an index; -1 means no label. */
+function makeClassLabel(
+  options: ({ names: readonly string[] } | { numClasses: number }) & Documented,
+): Feature<NumberValue> {
+  checkOptionNames('feature.classLabel', options, ['names', 'numClasses', 'doc']);
+  if ('names' in options && 'numClasses' in options) throw misuse('classLabel', 'give names or numClasses, not both');
+  if ('names' in options) return typed(namedLabel(options.names), options);
+  if (!isCount(options.numClasses)) throw misuse('classLabel', 'give names, or numClasses of at least 1');
+  return typed({ kind: 'classLabel', numClasses: options.numClasses }, options);
+}
+
+// TFDS keeps class names one to a line, and strips each as Python does.
+// eslint-disable-next-line no-control-regex
+const UNSTORABLE_NAME = /^$|^[\s\x1c-\x1f\x85]|[\s\x1c-\x1f\x85]$|[\r\n]/;
+
+export function namedLabel(names: readonly string[]): ClassLabelSchema {
+  if (!Array.isArray(names) || names.length === 0) throw misuse('classLabel', 'names is a list of at least one name');
+  const seen = new Set<string>();
+  for (const name of names as readonly unknown[]) {
+    if (typeof name !== 'string' || UNSTORABLE_NAME.test(name) || !name.isWellFormed()) {
+      throw new TfshardError(`${show(name)} cannot be a class name`, {
+        hint: 'TFDS needs class names to be text that is not empty, has no line break, and has no space at either end.',
+      });
+    }
+    if (seen.has(name)) throw misuse('classLabel', `the name ${show(name)} is given twice`);
+    seen.add(name);
+  }
+  return { kind: 'classLabel', numClasses: names.length, names: [...seen] };
+}
+
+export function labelCheck({ names, numClasses }: ClassLabelSchema, path: string): (value: unknown) => number {
+  const indexByName = new Map(names?.map((name, index) => [name, index]));
+  const checkInteger = integerCheck('int64', path);
+  // "3" from a CSV cell may stand for class 3, unless it could be mistaken for a name.
+  const takesIndexText = !names?.some((name) => DECIMAL.test(name));
+  return (value) => {
+    if (typeof value === 'string' && names) {
+      const named = indexByName.get(value);
+      if (named !== undefined) return named;
+      if (!takesIndexText || !/^-?\d+$/.test(value))
+        throw valueError(path, `has the unknown label ${show(value)}`, `The labels are ${listOf(names)}.`);
+    }
+    const index = checkInteger(value);
+    if (index >= -1 && index < numClasses) return index as number;
+    throw valueError(
+      path,
+      `has the unknown label ${show(value)}`,
+      `Labels run from 0 to ${numClasses - 1}, and -1 means no label.`,
+    );
+  };
+}

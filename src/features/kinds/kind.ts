@@ -1,0 +1,32 @@
+import type { BasicSchema, Schema } from '../schema.js';
+import type { FeatureJson } from '../tfds/feature-json.js';
+import type { ImageCheck } from '../values/images.js';
+
+/** Checks what a user gave for a feature, and returns the value of the feature that it is stored as. */
+export type Preparer = (value: unknown) => unknown;
+
+/** Returns the value itself where nothing in it has to be loaded, and otherwise a promise of a copy. */
+export type Loader = (value: unknown) => unknown;
+
+export interface LoadSettings {
+  /** Tells the user of a value that will not read back as it was given. */
+  note: (text: string) => void;
+  checkImages?: ImageCheck;
+}
+
+/** A kind of feature that gives a meaning to tensors, dicts and sequences. No file format knows of it. */
+export interface Kind<Own, Make = unknown> {
+  /** Becomes `feature.NAME`. */
+  make: Make;
+  describe(schema: Own): string;
+  storedAs(schema: Own): BasicSchema;
+  /** Where the stored feature is a number: the one by which TFDS marks a missing value. */
+  missingValue?: number;
+  /** Asynchronous work that comes before the preparer, such as reading a file. */
+  loader?(schema: Own, path: string, settings: LoadSettings): Loader;
+  preparer?(schema: Own, path: string): Preparer;
+  /** Without a result, TFDS is told of the stored feature. */
+  toTfds?(schema: Own, stored: FeatureJson): FeatureJson | undefined;
+  /** Returns undefined for a feature of another kind. */
+  fromTfds?(json: FeatureJson, path: string): Schema | undefined;
+}

@@ -1,0 +1,48 @@
+import { formatShape } from '../../columns/dtypes.js';
+import type { BasicSchema, Schema } from '../schema.js';
+import { audio } from './audio.js';
+import { bbox } from './bbox.js';
+import { classLabel, type ClassLabelSchema } from './class-label.js';
+import { image, type ImageSchema } from './image.js';
+import type { Kind } from './kind.js';
+import { sparse } from './sparse.js';
+import { translation } from './translation.js';
+
+/** Each is listed under the `kind` of its schema. */
+const KINDS = { classLabel, image, audio, bbox, translation, sparse };
+
+type Kinds = typeof KINDS;
+
+export type KindSchema = Parameters<Kinds[keyof Kinds]['describe']>[0];
+
+export const ALL_KINDS: readonly Kind<KindSchema>[] = Object.values(KINDS);
+
+export function kindMakers(): { [Name in keyof Kinds]: Kinds[Name]['make'] } {
+  return Object.fromEntries(Object.entries(KINDS).map(([name, { make }]) => [name, make])) as never;
+}
+
+export function isBasic(schema: Schema): schema is BasicSchema {
+  return !Object.hasOwn(KINDS, schema.kind);
+}
+
+/** Undefined for a tensor, a dict, a sequence or an optional feature. */
+export function kindOf(schema: Schema): Kind<Schema> | undefined {
+  return isBasic(schema) ? undefined : KINDS[schema.kind];
+}
+
+export function storedSchema(schema: Schema): BasicSchema {
+  return isBasic(schema) ? schema : kindOf(schema)!.storedAs(schema);
+}
+
+/** A feature as statistics and models see it: labels and images keep their meaning, and other kinds lose it. */
+export function plainSchema(schema: Schema): BasicSchema | ClassLabelSchema | ImageSchema {
+  return schema.kind === 'classLabel' || schema.kind === 'image' ? schema : storedSchema(schema);
+}
+
+export function describeSchema(schema: Schema): string {
+  if (!isBasic(schema)) return kindOf(schema)!.describe(schema);
+  if (schema.kind === 'tensor')
+    return schema.shape.length === 0 ? schema.dtype : schema.dtype + formatShape(schema.shape);
+  if (schema.kind !== 'dict') return `${schema.kind}(${describeSchema(schema.inner)})`;
+  return `{${schema.fields.map(([name, field]) => `${name}: ${describeSchema(field)}`).join(', ')}}`;
+}
