@@ -6,22 +6,19 @@ import { ownField, rowMaker, type Row } from './objects.js';
 
 const MAX_UNROLLED_FIELDS = 64;
 
-/** Makes a row of `converters[i](values[i])`. */
-export function rowConverter<Value>(
+/** Makes a row of `readers[i](index)`. */
+export function structReader(
   names: readonly string[],
-  converters: readonly ((value: Value) => unknown)[],
-): (values: readonly Value[]) => Row {
+  readers: readonly ((index: number) => unknown)[],
+): (index: number) => Row {
   if (names.length <= MAX_UNROLLED_FIELDS && !names.includes('__proto__')) {
-    return unroll(
-      names,
-      converters,
-      `{ const row = {}; ${names.map((_, i) => `row[name${i}] = call${i}(input[${i}]);`).join('')} return row; }`,
-    );
+    const fields = names.map((_, i) => `row[name${i}] = call${i}(input);`);
+    return unroll(names, readers, `{ const row = {}; ${fields.join('')} return row; }`);
   }
   const newRow = rowMaker(names);
-  return (values) => {
+  return (index) => {
     const row = newRow();
-    for (let index = 0; index < names.length; index++) row[names[index]] = converters[index](values[index]);
+    for (let field = 0; field < names.length; field++) row[names[field]] = readers[field](index);
     return row;
   };
 }
@@ -40,13 +37,21 @@ export function fieldVisitor(
   };
 }
 
+type Maker = (names: readonly string[], calls: readonly unknown[]) => unknown;
+
+/** One batch after another has the same fields, and keeps the optimized code of the first. */
+const makers = new Map<string, Maker>();
+const MAX_KEPT_MAKERS = 256;
+
 function unroll<Compiled>(names: readonly string[], calls: readonly unknown[], body: string): Compiled {
-  const constants = names.map((_, i) => `const name${i} = names[${i}], call${i} = calls[${i}];`).join('');
-  // eslint-disable-next-line @typescript-eslint/no-implied-eval
-  const make = new Function('names', 'calls', `${constants} return (input) => ${body};`) as (
-    ...lists: unknown[]
-  ) => Compiled;
-  return make(names, calls);
+  const key = JSON.stringify(names) + body;
+  if (!makers.has(key)) {
+    if (makers.size === MAX_KEPT_MAKERS) makers.clear();
+    const constants = names.map((_, i) => `const name${i} = names[${i}], call${i} = calls[${i}];`).join('');
+    // eslint-disable-next-line @typescript-eslint/no-implied-eval
+    makers.set(key, new Function('names', 'calls', `${constants} return (input) => ${body};`) as Maker);
+  }
+  return makers.get(key)!(names, calls) as Compiled;
 }
 
 /** Remembers the last result. A task that reuses the closures of the one before also keeps their optimized code. */

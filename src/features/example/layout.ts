@@ -2,41 +2,32 @@
  * How a schema is laid out in a tf.Example. The encoder, the decoder and the description that TFDS reads
  * are all made from this one tree, so they cannot disagree.
  */
-import type { ListType } from '../../formats/example/writer.js';
+import { childPath } from '../../columns/column-names.js';
+import { isFloat, isNumeric } from '../../columns/dtypes.js';
+import type { ListType } from '../../formats/example/lists.js';
 import { limit, limitError } from '../../support/limits.js';
 import { show } from '../../support/text.js';
-import { preparerFor, type Preparer } from '../values/composites.js';
-import { isFloat, isNumeric } from '../../columns/dtypes.js';
-import {
-  childPath,
-  isScalar,
-  plainSchema,
-  tensorOf,
-  type ClassLabelSchema,
-  type ImageSchema,
-  type Schema,
-  type TensorSchema,
-} from '../schema.js';
-import { flattenTensor, nestValues } from '../values/tensors.js';
+import { kindOf, storedSchema } from '../kinds/registry.js';
+import { isScalar, type Schema, tensorOf, type TensorSchema } from '../schema.js';
 
 /**
- * How a missing value is marked: by leaving the feature out, by NaN, by the label -1, or as a list of
+ * How a missing value is marked: by leaving the feature out, by a value such as NaN, or as a list of
  * no items where a present value is a list of one.
  */
-export type MissingMark = 'absent' | 'nan' | 'noLabel' | 'emptyList';
+export type MissingMark = 'absent' | 'emptyList' | number;
 
 interface Node {
   path: string;
   /** The feature as declared. */
   schema: Schema;
-  prepare?: Preparer;
 }
 
 export interface LeafLayout extends Node {
   node: 'leaf';
-  stored: TensorSchema | ClassLabelSchema | ImageSchema;
+  stored: TensorSchema;
   /** How many lists it lies in. From two on, TFDS stores flat values and row lengths. */
   depth: number;
+  listNames: LeafLists<string>;
 }
 
 export interface StructLayout extends Node {
@@ -67,39 +58,24 @@ export function layoutOf(root: Schema, style: LayoutStyle): Layout {
   const maxNesting = limit('NESTING');
   const visit = (schema: Schema, path: string, depth: number, nesting: number): Layout => {
     if (nesting > maxNesting) throw limitError('NESTING', `the nesting of feature ${show(path)}`);
-    const plain = plainSchema(schema);
-    const common = { path, schema, prepare: preparerFor(schema, path) };
-    if (plain.kind === 'dict') {
-      return {
-        ...common,
-        node: 'struct',
-        fields: plain.fields.map(([name, field]) => [name, visit(field, childPath(path, name), depth, nesting + 1)]),
-      };
+    const stored = storedSchema(schema);
+    const common = { path, schema };
+    if (stored.kind === 'dict') {
+      const fields = stored.fields.map(([name, field]): [string, Layout] => [
+        name,
+        visit(field, childPath(path, name), depth, nesting + 1),
+      ]);
+      return { ...common, node: 'struct', fields };
     }
-    if (plain.kind === 'sequence')
-      return { ...common, node: 'list', inner: visit(plain.inner, path, depth + 1, nesting + 1) };
-    if (plain.kind === 'optional') {
-      const mark = missingMark(plain.inner, depth, style);
-      return {
-        ...common,
-        node: 'optional',
-        mark,
-        inner: visit(plain.inner, path, depth + (mark === 'emptyList' ? 1 : 0), nesting + 1),
-      };
+    if (stored.kind === 'optional') {
+      const mark = missingMark(stored.inner, depth, style);
+      const inner = visit(stored.inner, path, mark === 'emptyList' ? depth + 1 : depth, nesting + 1);
+      return { ...common, node: 'optional', mark, inner };
     }
-    if (plain.kind === 'tensor' && style !== 'foreign' && needsLists(plain, depth)) {
-      const prepare: Preparer = (value) => {
-        const { data, shape } = flattenTensor(common.prepare ? common.prepare(value) : value, plain.shape, path);
-        return nestValues(data, shape);
-      };
-      return {
-        ...common,
-        prepare,
-        node: 'list',
-        inner: visit(tensorOf(plain.dtype, plain.shape.slice(1)), path, depth + 1, nesting + 1),
-      };
-    }
-    return { ...common, node: 'leaf', stored: plain, depth };
+    if (stored.kind === 'tensor' && (style === 'foreign' || !needsLists(stored, depth)))
+      return { ...common, node: 'leaf', stored, depth, listNames: listNamesOf(stored, path, depth) };
+    const item = stored.kind === 'sequence' ? stored.inner : tensorOf(stored.dtype, stored.shape.slice(1));
+    return { ...common, node: 'list', inner: visit(item, path, depth + 1, nesting + 1) };
   };
   const layout = visit(root, '', 0, 0);
   const columns = layoutLeaves(layout).length;
@@ -115,11 +91,11 @@ function needsLists({ shape, dtype }: TensorSchema, depth: number): boolean {
 
 function missingMark(inner: Schema, depth: number, style: LayoutStyle): MissingMark {
   if (style === 'foreign') return 'absent';
-  if (style === 'exact')
-    return depth === 0 && (isScalar(inner) || inner.kind === 'classLabel') ? 'absent' : 'emptyList';
-  if (inner.kind === 'classLabel') return 'noLabel';
+  const missingValue = kindOf(inner)?.missingValue;
+  if (style === 'exact') return depth === 0 && (isScalar(inner) || missingValue !== undefined) ? 'absent' : 'emptyList';
+  if (missingValue !== undefined) return missingValue;
   if (!isScalar(inner)) return 'emptyList';
-  if (isFloat(inner.dtype)) return 'nan';
+  if (isFloat(inner.dtype)) return NaN;
   // In tf.data, TFDS fills an absent value with the type's least, which for other types is an everyday value.
   return depth === 0 && inner.encoding === 'none' && (inner.dtype === 'int32' || inner.dtype === 'int64')
     ? 'absent'
@@ -141,21 +117,20 @@ export interface LeafLists<List> {
   rowLengths: List[][];
 }
 
-export function declareLists<List>(leaf: LeafLayout, declare: (name: string, type: ListType) => List): LeafLists<List> {
-  const { stored, path, depth } = leaf;
-  const hasShapes = stored.kind === 'tensor' && stored.shape.filter((length) => length === null).length > 1;
-  const rowLengths = Array.from({ length: Math.max(0, depth - 1) }, (): List[] => []);
-  const declareColumn = (name: string, type: ListType): List => {
-    const list = declare(depth > 1 ? `${name}/ragged_flat_values` : name, type);
-    rowLengths.forEach((lists, level) => lists.push(declare(`${name}/ragged_row_lengths_${level}`, 'int64')));
-    return list;
+function listNamesOf({ shape }: TensorSchema, path: string, depth: number): LeafLists<string> {
+  const hasShapes = shape.filter((length) => length === null).length > 1;
+  const stems = hasShapes ? [`${path}/shape`, `${path}/value`] : [path];
+  const flat = stems.map((stem) => (depth > 1 ? `${stem}/ragged_flat_values` : stem));
+  return {
+    shapes: hasShapes ? flat[0] : undefined,
+    values: flat.at(-1)!,
+    rowLengths: Array.from({ length: Math.max(0, depth - 1) }, (_, level) =>
+      stems.map((stem) => `${stem}/ragged_row_lengths_${level}`),
+    ),
   };
-  const shapes = hasShapes ? declareColumn(`${path}/shape`, 'int64') : undefined;
-  return { shapes, values: declareColumn(hasShapes ? `${path}/value` : path, listTypeOf(stored)), rowLengths };
 }
 
-function listTypeOf(stored: LeafLayout['stored']): ListType {
-  if (stored.kind === 'classLabel') return 'int64';
-  if (stored.kind === 'image' || stored.encoding !== 'none' || !isNumeric(stored.dtype)) return 'bytes';
+export function listTypeOf(stored: TensorSchema): ListType {
+  if (stored.encoding !== 'none' || !isNumeric(stored.dtype)) return 'bytes';
   return isFloat(stored.dtype) ? 'float' : 'int64';
 }

@@ -1,26 +1,227 @@
-import { ByteSink, strictUtf8, viewOf } from '../../support/bytes.js';
-import { RowError } from '../../support/errors.js';
-import { narrowInteger, type Integer } from '../../support/numbers.js';
+import { BytesBuilder, NumberBuilder } from '../../columns/builders.js';
+import { areRangesEqual, viewOf } from '../../support/bytes.js';
+import { RowError, TfshardError } from '../../support/errors.js';
+import { limit, limitError } from '../../support/limits.js';
 import { show } from '../../support/text.js';
-import { FIELD_1, FIELD_2, LIST_TAGS, type ListType } from './writer.js';
+import { entryPrefix, FIELD_1, FIELD_2, type FlatList, LIST_TAGS, type ListType, type Records } from './lists.js';
 
-const NO_BYTES: Buffer = Buffer.alloc(0);
-const NO_VIEW = viewOf(NO_BYTES);
 const LIST_TYPES = new Map(Object.entries(LIST_TAGS).map(([type, tag]) => [tag, type as ListType]));
+const UNPACKED_TAGS = { float: 0x0d, int64: 0x08, bytes: FIELD_1 };
 
-function malformed(): RowError {
-  return new RowError('the record is not a well-formed tf.Example');
+/** Collects the values that one name has in a batch of examples. */
+export class ListCollector {
+  readonly prefix: DataView;
+  readonly prefixLength: number;
+  /** The list that followed this one in the last example, which is the best guess for the next. */
+  successor: ListCollector | undefined = undefined;
+  /** For each example, the number of values plus one, or 0 where the list is left out. */
+  counts = new Int32Array(0);
+  /** The tag of its type, or 0 until that is known. */
+  tag: number;
+  readonly integers = new NumberBuilder('int64');
+  readonly floats = new NumberBuilder('float32');
+  readonly strings = new BytesBuilder('bytes');
+
+  constructor(
+    readonly name: string,
+    type: ListType | undefined,
+    readonly isWanted = true,
+  ) {
+    this.prefix = viewOf(entryPrefix(name));
+    this.prefixLength = this.prefix.byteLength;
+    this.tag = type === undefined ? 0 : LIST_TAGS[type];
+  }
+
+  get type(): ListType | undefined {
+    return LIST_TYPES.get(this.tag);
+  }
+
+  get values(): NumberBuilder | BytesBuilder {
+    if (this.tag === LIST_TAGS.int64) return this.integers;
+    return this.tag === LIST_TAGS.float ? this.floats : this.strings;
+  }
+
+  clear(examples: number): void {
+    this.counts = new Int32Array(examples);
+    this.values.truncate(0);
+  }
+
+  /** Removes what an example, which must be the last so far, has added. */
+  forget(example: number): void {
+    const { values, counts } = this;
+    let kept = 0;
+    for (let index = 0; index < example; index++) kept += Math.max(0, counts[index] - 1);
+    values.truncate(kept);
+    counts[example] = 0;
+  }
+
+  view(): FlatList {
+    const { counts } = this;
+    const bounds = new Int32Array(counts.length + 1);
+    const present = new Uint8Array(counts.length);
+    for (let index = 0; index < counts.length; index++) {
+      const isPresent = -counts[index] >>> 31;
+      present[index] = isPresent;
+      bounds[index + 1] = bounds[index] + counts[index] - isPresent;
+    }
+    return { name: this.name, bounds, present, values: this.values.view() };
+  }
 }
 
-/** A position in protobuf bytes. */
-class WireCursor {
-  bytes = NO_BYTES;
-  view = NO_VIEW;
-  at = 0;
-  end = 0;
+/** Takes the named lists out of serialized tf.Examples. */
+export class ExampleReader {
+  readonly lists: ListCollector[] = [];
+  private readonly listsByName = new Map<string, ListCollector>();
+  private readonly head = new ListCollector('', undefined);
+  private readonly maxLists = limit('COLUMNS');
+  private bytes: Buffer = Buffer.alloc(0);
+  private view = viewOf(this.bytes);
+  private at = 0;
+  /** The record that is being read. */
+  example = 0;
+  private examples = 0;
+
+  /** With `discovers`, lists that nobody declared are added as they are met; without, they are skipped. */
+  constructor(private readonly discovers = false) {}
+
+  /** A list without a type takes that of the first values it meets. */
+  declareList(name: string, type: ListType | undefined): ListCollector {
+    const list = new ListCollector(name, type);
+    list.clear(this.examples);
+    this.lists.push(list);
+    this.listsByName.set(name, list);
+    return list;
+  }
+
+  /** Fills the lists from these records. One that is at fault leaves them all out, and goes to `onFault`. */
+  read({ bytes, starts, ends }: Records, onFault: (index: number, error: RowError) => void): void {
+    [this.bytes, this.view, this.examples] = [bytes, viewOf(bytes), starts.length];
+    for (const list of this.lists) list.clear(starts.length);
+    for (let index = 0; index < starts.length; index++) {
+      this.example = index;
+      try {
+        this.readExample(starts[index], ends[index]);
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        for (const list of this.lists) list.forget(index);
+        onFault(index, error);
+      }
+    }
+  }
+
+  private readExample(start: number, end: number): void {
+    let previous = this.head;
+    for (this.at = start; this.at < end;) {
+      if (this.smallVarint(end) !== FIELD_1) {
+        throw new RowError('the record is not a tf.Example', {
+          hint: 'Other messages, such as tf.SequenceExample, cannot be read.',
+        });
+      }
+      const featuresEnd = this.contentEnd(end);
+      while (this.at < featuresEnd) {
+        if (this.bytes[this.at++] !== FIELD_1) throw malformed();
+        previous = this.readEntry(this.contentEnd(featuresEnd), previous);
+      }
+    }
+  }
+
+  private readEntry(end: number, previous: ListCollector): ListCollector {
+    const { at } = this;
+    // The guess, or the list after it, where the example leaves one out.
+    let list = previous.successor;
+    if (list !== undefined && !this.startsWith(list, at, end)) {
+      list = list.successor;
+      if (list !== undefined && !this.startsWith(list, at, end)) list = undefined;
+    }
+    if (list === undefined) return this.readAnyEntry(end, previous);
+    this.at = at + list.prefixLength;
+    if (this.contentEnd(end) !== end) {
+      this.at = at;
+      return this.readAnyEntry(end, previous);
+    }
+    this.readFeature(list, end);
+    return list;
+  }
+
+  private startsWith({ prefix, prefixLength }: ListCollector, at: number, end: number): boolean {
+    return at + prefixLength < end && areRangesEqual(this.view, at, prefix, 0, prefixLength);
+  }
+
+  private readAnyEntry(end: number, previous: ListCollector): ListCollector {
+    let [name, featureStart, featureEnd] = ['', end, end];
+    while (this.at < end) {
+      const tag = this.smallVarint(end);
+      if (tag !== FIELD_1 && tag !== FIELD_2) {
+        this.skipField(tag, end);
+        continue;
+      }
+      const fieldEnd = this.contentEnd(end);
+      if (tag === FIELD_1) name = this.bytes.toString('utf8', this.at, fieldEnd);
+      else [featureStart, featureEnd] = [this.at, fieldEnd];
+      this.at = fieldEnd;
+    }
+    const list = (previous.successor = this.listsByName.get(name) ?? this.meetList(name));
+    this.at = featureStart;
+    this.readFeature(list, featureEnd);
+    this.at = end;
+    return list;
+  }
+
+  private meetList(name: string): ListCollector {
+    const isFull = this.listsByName.size >= this.maxLists;
+    if (this.discovers && isFull) throw limitError('COLUMNS', 'the number of distinct feature names');
+    if (this.discovers) return this.declareList(name, undefined);
+    const list = new ListCollector(name, undefined, false);
+    if (!isFull) this.listsByName.set(name, list);
+    return list;
+  }
+
+  private readFeature(list: ListCollector, end: number): void {
+    if (!list.isWanted) return void (this.at = end);
+    if (list.counts[this.example] !== 0) list.forget(this.example);
+    let count = 0;
+    if (this.at < end) {
+      const tag = this.bytes[this.at++];
+      if (this.contentEnd(end) !== end) throw malformed();
+      if (tag !== list.tag || tag === 0) this.settleType(list, tag, this.at < end);
+      while (this.at < end) count += this.readField(list, end);
+    }
+    list.counts[this.example] = count + 1;
+  }
+
+  private settleType(list: ListCollector, tag: number, hasValues: boolean): void {
+    const [found, known] = [LIST_TYPES.get(tag), list.type];
+    if (found === undefined) throw malformed();
+    if (!hasValues) return;
+    if (known === undefined) list.tag = tag;
+    else if (this.discovers) throw mixedTypes(list.name, [known, found]);
+    else throw new RowError(`feature ${show(list.name)} is stored as a ${found} list, not as a ${known} list`);
+  }
+
+  /** Returns how many values the field has. */
+  private readField(list: ListCollector, listEnd: number): number {
+    const tag = this.bytes[this.at++];
+    const end = tag === FIELD_1 ? this.contentEnd(listEnd) : this.unpackedEnd(list, tag, listEnd);
+    const start = this.at;
+    this.at = end;
+    if (list.tag === LIST_TAGS.int64) return addVarints(list.integers, this.bytes, start, end);
+    if (list.tag === LIST_TAGS.float) return addFloats(list.floats, this.view, start, end);
+    list.strings.addRange(this.view, start, end);
+    return 1;
+  }
+
+  /** Protobuf also allows numbers one to a field. */
+  private unpackedEnd(list: ListCollector, tag: number, listEnd: number): number {
+    if (tag !== UNPACKED_TAGS[list.type!]) throw malformed();
+    const start = this.at;
+    this.skipField(tag, listEnd);
+    const end = this.at;
+    this.at = start;
+    return end;
+  }
 
   /** Reads a tag or a length, and checks that it lies before `end`. */
-  smallVarint(end: number): number {
+  private smallVarint(end: number): number {
     let byte = this.bytes[this.at++];
     let value = byte & 0x7f;
     for (let scale = 128; byte > 0x7f && scale < 2 ** 64; scale *= 128) {
@@ -32,13 +233,21 @@ class WireCursor {
   }
 
   /** Reads a length, and returns where the field's content ends. */
-  contentEnd(end: number): number {
-    const length = this.smallVarint(end);
-    if (this.at + length > end) throw malformed();
-    return this.at + length;
+  private contentEnd(end: number): number {
+    const { at } = this;
+    const length = at < end ? this.bytes[at] : 0xff;
+    if (length > 0x7f || at + length >= end) return this.longContentEnd(end);
+    this.at = at + 1;
+    return at + 1 + length;
   }
 
-  skipField(tag: number, end: number): void {
+  private longContentEnd(end: number): number {
+    const length = this.smallVarint(end);
+    if (this.at + length > end) throw malformed();
+    return (this.at + length) | 0;
+  }
+
+  private skipField(tag: number, end: number): void {
     const wireType = tag & 7;
     if (wireType === 0) this.smallVarint(end);
     else if (wireType === 2) this.at = this.contentEnd(end);
@@ -48,243 +257,42 @@ class WireCursor {
   }
 }
 
-/** Hands out the values of one named list of the current example, in order. */
-export class ListReader extends WireCursor {
-  isPresent = false;
-  readonly nameBytes: Buffer;
-  /** The list that followed this one in the last example, which is the best guess for the next. */
-  successor: ListReader | undefined;
-
-  constructor(
-    readonly name: string,
-    /** Undefined for a list that takes the type of whatever it finds. */
-    readonly declaredType: ListType | undefined,
-    public type: ListType | undefined = declaredType,
-  ) {
-    super();
-    this.nameBytes = Buffer.from(name);
-  }
-
-  get hasMore(): boolean {
-    return this.at < this.end;
-  }
-
-  nextInteger(): Integer {
-    const { bytes, end } = this;
-    if (this.at >= end) throw this.tooShort();
-    let value = 0;
-    // Seven bytes hold 49 bits, which a double adds up exactly.
-    for (let at = this.at, scale = 1; at < end && scale < 2 ** 49; scale *= 128) {
-      const byte = bytes[at++];
-      value += (byte & 0x7f) * scale;
-      if (byte < 0x80) {
-        this.at = at;
-        return value;
-      }
-    }
-    return this.nextWideInteger();
-  }
-
-  nextFloat(): number {
-    if (this.at + 4 > this.end) throw this.tooShort();
-    this.at += 4;
-    return this.view.getFloat32(this.at - 4, true);
-  }
-
-  /** Moves past the next byte string and returns where it starts in `bytes`; it ends at `at`. */
-  nextSpan(): number {
-    if (this.at >= this.end) throw this.tooShort();
-    if (this.bytes[this.at++] !== FIELD_1) throw malformed();
-    const end = this.contentEnd(this.end);
-    const start = this.at;
-    this.at = end;
-    return start;
-  }
-
-  /** The result shares memory with the record. */
-  nextBytes(): Buffer {
-    const start = this.nextSpan();
-    return this.bytes.subarray(start, this.at);
-  }
-
-  nextText(): string {
-    const start = this.nextSpan();
-    const text = strictUtf8(this.bytes, start, this.at);
-    if (text === undefined) throw new RowError(`feature ${show(this.name)} is declared as text but is not UTF-8`);
-    return text;
-  }
-
-  nextDouble(): number {
-    const start = this.nextSpan();
-    if (this.at - start !== 8) throw new RowError(`feature ${show(this.name)} does not hold the 8 bytes of a float64`);
-    return this.view.getFloat64(start, true);
-  }
-
-  private nextWideInteger(): Integer {
-    let low = 0;
+function addVarints(target: NumberBuilder, bytes: Buffer, start: number, end: number): number {
+  target.reserve(end - start);
+  const { words, length } = target;
+  let index = length;
+  for (let at = start; at < end; index++) {
+    let byte = bytes[at++];
+    let low = byte & 0x7f;
     let high = 0;
-    for (let shift = 0; shift < 70 && this.at < this.end; shift += 7) {
-      const byte = this.bytes[this.at++];
-      const bits = byte & 0x7f;
-      if (shift < 32) low |= bits << shift;
-      if (shift === 28) high = bits >> 4;
-      else if (shift > 28) high |= bits << (shift - 32);
-      if (byte > 0x7f) continue;
-      if (Math.abs(high) < 2 ** 20) return high * 2 ** 32 + (low >>> 0);
-      return narrowInteger((BigInt(high) << 32n) + BigInt(low >>> 0));
+    for (let shift = 7; byte > 0x7f; shift += 7) {
+      if (at === end || shift > 63) throw malformed();
+      byte = bytes[at++];
+      if (shift < 32) low |= (byte & 0x7f) << shift;
+      if (shift === 28) high = (byte & 0x7f) >> 4;
+      else if (shift > 28) high |= (byte & 0x7f) << (shift - 32);
     }
-    throw malformed();
+    words[2 * index] = low;
+    words[2 * index + 1] = high;
   }
-
-  private tooShort(): RowError {
-    return new RowError(
-      `feature ${show(this.name)} ${this.isPresent ? 'has fewer values than its shape needs' : 'is not in the record'}`,
-    );
-  }
+  target.length = index;
+  return index - length;
 }
 
-/** Finds the named lists in serialized tf.Examples without copying them. */
-export class ExampleReader extends WireCursor {
-  readonly lists: ListReader[] = [];
-  private readonly listsByName = new Map<string, ListReader>();
-  private readonly head = new ListReader('', undefined);
+function addFloats(target: NumberBuilder, view: DataView, start: number, end: number): number {
+  if ((end - start) % 4 !== 0) throw malformed();
+  const count = (end - start) >> 2;
+  target.reserve(count);
+  const { words, length } = target;
+  for (let index = 0; index < count; index++) words[length + index] = view.getInt32(start + 4 * index, true);
+  target.length += count;
+  return count;
+}
 
-  /** With `discovers`, lists that nobody declared are added as they are met; without, they are passed over. */
-  constructor(private readonly discovers = false) {
-    super();
-  }
+function malformed(): RowError {
+  return new RowError('the record is not a well-formed tf.Example');
+}
 
-  declareList(name: string, type: ListType | undefined): ListReader {
-    const list = new ListReader(name, type);
-    this.lists.push(list);
-    this.listsByName.set(name, list);
-    return list;
-  }
-
-  /** Points every list at its values in this record. */
-  load(bytes: Buffer, start: number, end: number): void {
-    const { lists } = this;
-    if (bytes !== this.bytes) {
-      this.bytes = bytes;
-      this.view = viewOf(bytes);
-    }
-    for (let index = 0; index < lists.length; index++) {
-      const list = lists[index];
-      list.isPresent = false;
-      list.at = list.end = 0;
-    }
-    let previous = this.head;
-    for (this.at = start; this.at < end;) {
-      if (this.smallVarint(end) !== FIELD_1) {
-        throw new RowError('the record is not a tf.Example', {
-          hint: 'Other messages, such as tf.SequenceExample, cannot be read.',
-        });
-      }
-      const featuresEnd = this.contentEnd(end);
-      while (this.at < featuresEnd) {
-        if (this.smallVarint(featuresEnd) !== FIELD_1) throw malformed();
-        previous = this.readEntry(this.contentEnd(featuresEnd), previous);
-      }
-    }
-  }
-
-  /** Like `load`, for what `ExampleWriter.writeListsTo` wrote. */
-  loadLists(bytes: Buffer, view: DataView, start: number, end: number): void {
-    const { lists } = this;
-    if (bytes !== this.bytes) {
-      this.bytes = bytes;
-      this.view = view;
-      for (let index = 0; index < lists.length; index++) {
-        lists[index].bytes = bytes;
-        lists[index].view = view;
-      }
-    }
-    this.at = start;
-    for (let index = 0; index < lists.length; index++) {
-      const list = lists[index];
-      const mark = this.smallVarint(end);
-      list.isPresent = mark > 0;
-      list.at = this.at;
-      list.end = this.at += mark > 0 ? mark - 1 : 0;
-    }
-  }
-
-  private readEntry(end: number, previous: ListReader): ListReader {
-    let nameStart = 0;
-    let nameEnd = 0;
-    let featureStart = 0;
-    let featureEnd = 0;
-    while (this.at < end) {
-      const tag = this.smallVarint(end);
-      if (tag === FIELD_1) {
-        nameEnd = this.contentEnd(end);
-        nameStart = this.at;
-        this.at = nameEnd;
-      } else if (tag === FIELD_2) {
-        featureEnd = this.contentEnd(end);
-        featureStart = this.at;
-        this.at = featureEnd;
-      } else {
-        this.skipField(tag, end);
-      }
-    }
-    const list = this.findList(nameStart, nameEnd, previous);
-    if (list === undefined) return previous;
-    list.isPresent = true;
-    this.at = featureStart;
-    if (featureStart < featureEnd) this.readFeature(list, featureEnd);
-    this.at = end;
-    return list;
-  }
-
-  private findList(start: number, end: number, previous: ListReader): ListReader | undefined {
-    const { bytes } = this;
-    const guess = previous.successor;
-    if (guess !== undefined && guess.nameBytes.length === end - start) {
-      const { nameBytes } = guess;
-      let at = start;
-      while (at < end && bytes[at] === nameBytes[at - start]) at++;
-      if (at === end) return guess;
-    }
-    const name = bytes.toString('utf8', start, end);
-    const list = this.listsByName.get(name) ?? (this.discovers ? this.declareList(name, undefined) : undefined);
-    if (list) previous.successor = list;
-    return list;
-  }
-
-  private readFeature(list: ListReader, featureEnd: number): void {
-    const tag = this.smallVarint(featureEnd);
-    const type = tag === 0x0a ? 'bytes' : tag === 0x1a ? 'int64' : LIST_TYPES.get(tag);
-    const end = this.contentEnd(featureEnd);
-    if (type === undefined || end !== featureEnd) throw malformed();
-    if (this.at === end) return;
-    if (list.declaredType === undefined) list.type = type;
-    else if (type !== list.declaredType)
-      throw new RowError(`feature ${show(list.name)} is stored as a ${type} list, not as a ${list.declaredType} list`);
-    const start = this.at;
-    if (type !== 'bytes' && !(this.bytes[this.at++] === FIELD_1 && this.contentEnd(end) === end)) {
-      this.at = start;
-      this.repack(list, end);
-      return;
-    }
-    list.bytes = this.bytes;
-    list.view = this.view;
-    list.at = this.at;
-    list.end = end;
-  }
-
-  /** Protobuf also allows numbers one to a field, or packed in several fields. */
-  private repack(list: ListReader, end: number): void {
-    const packed = new ByteSink(end - this.at);
-    while (this.at < end) {
-      const tag = this.smallVarint(end);
-      if (tag !== FIELD_1 && tag !== (list.type === 'float' ? 0x0d : 0x08)) throw malformed();
-      const contentEnd = tag === FIELD_1 ? this.contentEnd(end) : undefined;
-      const start = this.at;
-      if (contentEnd === undefined) this.skipField(tag, end);
-      else this.at = contentEnd;
-      packed.putRange(this.view, start, this.at);
-    }
-    Object.assign(list, { bytes: packed.bytes, view: packed.view, at: 0, end: packed.length });
-  }
+export function mixedTypes(name: string, types: readonly string[]): TfshardError {
+  return new TfshardError(`${show(name)} is a ${types[0]} list in some records and a ${types[1]} list in others`);
 }
