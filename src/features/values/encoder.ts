@@ -1,77 +1,110 @@
-import { ExampleWriter, type ListWriter } from '../../formats/example/writer.js';
-import type { Row } from '../../support/objects.js';
-import { listOf, show } from '../../support/text.js';
-import { fieldVisitor } from '../../support/unrolled.js';
-import { isNumeric } from '../../columns/dtypes.js';
+import { isUtf8 } from 'node:buffer';
 import {
-  declareLists,
-  layoutLeaves,
-  type Layout,
-  type LeafLayout,
-  type LeafLists,
-  type OptionalLayout,
-  type StructLayout,
-} from '../example/layout.js';
-import { leafEncoder, type Encode } from './leaf-encoders.js';
-import { valueError, wrongType } from './scalars.js';
-import { childPath, isScalar } from '../schema.js';
-import { isList } from './tensors.js';
+  builderFor,
+  type BytesBuilder,
+  type ColumnBuilder,
+  ListBuilder,
+  NumberBuilder,
+  type StructBuilder,
+} from '../../columns/builders.js';
+import { childPath } from '../../columns/column-names.js';
+import { type Column, countLeaves } from '../../columns/column.js';
+import { DTYPES, isNumeric } from '../../columns/dtypes.js';
+import type { Row } from '../../support/objects.js';
+import { listOf, plural, show } from '../../support/text.js';
+import { fieldVisitor } from '../../support/unrolled.js';
+import { columnTypeOf } from '../column-types.js';
+import { kindOf, storedSchema } from '../kinds/registry.js';
+import {
+  type BasicSchema,
+  type DictSchema,
+  isScalar,
+  type Schema,
+  type SequenceSchema,
+  type TensorSchema,
+} from '../schema.js';
+import { numberCheck, valueError, wrongType } from './scalars.js';
+import { flattenTensor, isList } from './tensors.js';
 
-/** Checks rows and turns them into tf.Examples. All decisions that depend on the schema alone are made once, here. */
-export class RowEncoder {
-  readonly example = new ExampleWriter();
-  private readonly lists = new Map<LeafLayout, LeafLists<ListWriter>>();
-  private readonly encodeRoot: Encode;
+type Encode = (value: unknown) => void;
 
-  /** Called, with the same text, for each value that will not read back as it was given. */
-  note: (text: string) => void = () => {};
+/** What a number, or the place of any value, is taken to cost. */
+const SLOT_BYTES = 8;
 
-  constructor(layout: Layout) {
-    for (const leaf of layoutLeaves(layout))
-      this.lists.set(
-        leaf,
-        declareLists(leaf, (name, type) => this.example.declareList(name, type)),
-      );
-    this.encodeRoot = this.compile(layout, 0);
+/** Checks a feature's values, which may be whole rows, and gathers them in a column. */
+export class ValueEncoder {
+  private readonly builder: ColumnBuilder;
+  private readonly encode: Encode;
+  private readonly slotBytes: number;
+  /** Roughly how much memory the column takes. */
+  bytes = 0;
+
+  constructor(schema: Schema, path = '') {
+    const type = columnTypeOf(schema);
+    this.builder = builderFor(type);
+    this.slotBytes = countLeaves(type) * SLOT_BYTES;
+    this.encode = this.compile(schema, path, this.builder);
   }
 
-  /** Leaves the row in `example`, and returns its serialized size. */
-  encode(row: unknown): number {
-    this.example.reset();
-    this.encodeRoot(row);
-    return this.example.measure();
+  get length(): number {
+    return this.builder.length;
   }
 
-  private compile(layout: Layout, depth: number): Encode {
-    const encode = this.compileNode(layout, depth);
-    const { prepare } = layout;
+  /** A value that is refused leaves no trace. */
+  add(value: unknown): void {
+    const { length } = this.builder;
+    try {
+      this.encode(value);
+    } catch (error) {
+      this.builder.truncate(length);
+      throw error;
+    }
+    this.bytes += this.slotBytes;
+  }
+
+  view(): Column {
+    return this.builder.view();
+  }
+
+  clear(): void {
+    this.builder.truncate(0);
+    this.bytes = 0;
+  }
+
+  private compile(schema: Schema, path: string, builder: ColumnBuilder): Encode {
+    const encode = this.compileStored(storedSchema(schema), path, builder);
+    const prepare = kindOf(schema)?.preparer?.(schema, path);
     return prepare ? (value) => encode(prepare(value)) : encode;
   }
 
-  private compileNode(layout: Layout, depth: number): Encode {
-    if (layout.node === 'leaf') return leafEncoder(layout, this.lists.get(layout)!);
-    if (layout.node === 'struct') return this.compileStruct(layout, depth);
-    if (layout.node === 'optional') return this.compileOptional(layout, depth);
-    const encodeItem = this.compile(layout.inner, depth + 1);
-    const recordLength = this.lengthRecorder(layout, depth);
-    return (value) => {
-      if (!isList(value)) throw wrongType(layout.path, 'a list', value);
-      recordLength(value.length);
-      for (let index = 0; index < value.length; index++) encodeItem(value[index]);
-    };
+  private compileStored(schema: BasicSchema, path: string, builder: ColumnBuilder): Encode {
+    switch (schema.kind) {
+      case 'tensor':
+        return this.compileTensor(schema, path, builder);
+      case 'dict':
+        return this.compileDict(schema, path, builder as StructBuilder);
+      case 'sequence':
+        return this.compileSequence(schema, path, builder as ListBuilder);
+      case 'optional': {
+        const [encode, stored] = [this.compile(schema.inner, path, builder), storedSchema(schema.inner)];
+        // An empty cell is the only way for a CSV file to say that a number is missing.
+        const isNumber = isScalar(stored) && isNumeric(stored.dtype);
+        return (value) =>
+          value === null || value === undefined || (isNumber && value === '') ? builder.addNull() : encode(value);
+      }
+    }
   }
 
-  private compileStruct({ fields, path }: StructLayout, depth: number): Encode {
+  private compileDict({ fields }: DictSchema, path: string, builder: StructBuilder): Encode {
     const names = fields.map(([name]) => name);
     const known = new Set(names);
     const encodeFields = fieldVisitor(
       names,
-      fields.map(([, field]) => this.compile(field, depth)),
+      fields.map(([name, field], index) => this.compile(field, childPath(path, name), builder.fields[index])),
     );
     return (value) => {
-      if (typeof value !== 'object' || value === null || isList(value) || value instanceof Map) {
+      if (typeof value !== 'object' || value === null || isList(value) || value instanceof Map)
         throw wrongType(path, `an object with ${listOf(names)}`, value);
-      }
       const row = value as Row;
       let position = 0;
       for (const name in row) {
@@ -83,43 +116,75 @@ export class RowEncoder {
         );
       }
       encodeFields(row);
+      builder.endValue();
     };
   }
 
-  private compileOptional(layout: OptionalLayout, depth: number): Encode {
-    const { inner, mark, path } = layout;
-    const encode = this.compile(inner, mark === 'emptyList' ? depth + 1 : depth);
-    // An empty cell is the only way for a CSV file to say that a number is missing.
-    const emptyIsMissing =
-      inner.schema.kind === 'classLabel' || (isScalar(inner.schema) && isNumeric(inner.schema.dtype));
-    const isMissing = (value: unknown): boolean =>
-      value === null || value === undefined || (emptyIsMissing && value === '');
-    if (mark === 'emptyList') {
-      const recordLength = this.lengthRecorder(layout, depth);
-      return (value) => {
-        recordLength(isMissing(value) ? 0 : 1);
-        if (!isMissing(value)) encode(value);
-      };
-    }
-    if (mark === 'noLabel') return (value) => encode(isMissing(value) ? -1 : value);
-    const { values } = this.lists.get(inner as LeafLayout)!;
-    if (mark === 'absent') return (value) => (isMissing(value) ? void (values.isAbsent = true) : encode(value));
-    const note = `feature ${show(path)}: a real NaN will read back as missing, since TFRecord marks a missing float with NaN; typed Parquet keeps them apart`;
+  private compileSequence({ inner, length }: SequenceSchema, path: string, builder: ListBuilder): Encode {
+    const encodeItem = this.compile(inner, path, builder.items);
+    const itemBytes = countLeaves(columnTypeOf(inner)) * SLOT_BYTES;
     return (value) => {
-      if (isMissing(value)) return encode(NaN);
-      encode(value);
-      const { view, length, isPacked } = values;
-      if (Number.isNaN(isPacked ? view.getFloat32(length - 4, true) : view.getFloat64(length - 8, true)))
-        this.note(note);
+      if (!isList(value)) throw wrongType(path, 'a list', value);
+      if (length !== undefined && value.length !== length)
+        throw valueError(path, `has ${plural(value.length, 'item')}, not ${length}`);
+      for (let index = 0; index < value.length; index++) encodeItem(value[index]);
+      builder.endValue();
+      this.bytes += value.length * itemBytes;
     };
   }
 
-  /** The outermost list's length follows from its values; each inner one is stored beside every leaf below it. */
-  private lengthRecorder(layout: Layout, depth: number): (length: number) => void {
-    const lists =
-      depth === 0 ? [] : layoutLeaves(layout).flatMap((leaf) => this.lists.get(leaf)!.rowLengths[depth - 1]);
-    return (length) => {
-      for (let index = 0; index < lists.length; index++) lists[index].addInteger(length);
+  private compileTensor({ dtype, shape: declared }: TensorSchema, path: string, builder: ColumnBuilder): Encode {
+    const axes: ListBuilder[] = [];
+    let leaf = builder;
+    for (; leaf instanceof ListBuilder; leaf = leaf.items) axes.push(leaf);
+    const encodeItem =
+      leaf instanceof NumberBuilder ? numberEncoder(leaf, path) : this.bytesEncoder(leaf as BytesBuilder, path);
+    if (axes.length === 0) return encodeItem;
+
+    // The other arrays of bytes could hold what is no boolean.
+    const ownArray = isNumeric(dtype) && dtype !== 'bool' ? DTYPES[dtype].array : undefined;
+    return (value) => {
+      const { data, shape } = flattenTensor(value, declared, path);
+      if (ownArray && data instanceof ownArray) (leaf as NumberBuilder).addAll(data);
+      else for (let index = 0; index < data.length; index++) encodeItem(data[index]);
+      if (data.length === 0 && shape.length > 1) (axes[0].emptyShapes ??= new Map()).set(axes[0].length, [...shape]);
+      for (let axis = 0, count = 1; axis < axes.length; count *= shape[axis++])
+        axes[axis].endValues(count, shape[axis]);
+      this.bytes += data.length * SLOT_BYTES;
     };
   }
+
+  private bytesEncoder(builder: BytesBuilder, path: string): Encode {
+    const isText = builder.dtype === 'text';
+    return (value) => {
+      if (typeof value === 'string') {
+        if (!value.isWellFormed())
+          throw valueError(
+            path,
+            'holds half of a surrogate pair, which UTF-8 cannot store',
+            'Cut text between characters, or call toWellFormed().',
+          );
+        builder.addText(value);
+      } else if (!(value instanceof Uint8Array)) {
+        throw wrongType(path, isText ? 'text' : 'a Uint8Array or text', value);
+      } else if (isText && !isUtf8(value)) {
+        throw valueError(path, 'is not UTF-8', 'Decode it first, or declare it as feature.bytes().');
+      } else {
+        builder.addBytes(value);
+      }
+      this.bytes += value.length;
+    };
+  }
+}
+
+function numberEncoder(builder: NumberBuilder, path: string): Encode {
+  const check = numberCheck(builder.dtype, path);
+  return (value) => builder.add(check(value));
+}
+
+/** Checks the values against a feature. */
+export function columnOf(schema: Schema, values: ArrayLike<unknown>, path: string): Column {
+  const encoder = new ValueEncoder(schema, path);
+  for (let index = 0; index < values.length; index++) encoder.add(values[index]);
+  return encoder.view();
 }

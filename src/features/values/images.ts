@@ -1,29 +1,30 @@
 /** Turns what users give for an image feature into bytes that TensorFlow decodes to the declared shape. */
+import { DTYPES, formatShape, isTypedArray } from '../../columns/dtypes.js';
 import {
+  checkImage,
   checkPixelCount,
   decodeImage,
+  type DecodeOptions,
+  encodeJpeg,
+  type ImageFacts,
   imageFormatOf,
   inspectImage,
-  type DecodeOptions,
-  type ImageFacts,
 } from '../../formats/images/image.js';
 import { encodePng, type Pixels } from '../../formats/images/png.js';
 import { readAll } from '../../storage/files.js';
-import { absolutePath, displayPath } from '../../storage/paths.js';
-import { isThenable } from '../../support/async.js';
+import { absolutePath, displayPath, isPath } from '../../storage/paths.js';
 import { asBuffer } from '../../support/bytes.js';
 import { codeOf, locate, messageOf, RowError } from '../../support/errors.js';
-import { ownField, setField, type Row } from '../../support/objects.js';
 import { show } from '../../support/text.js';
-import { isPath } from './composites.js';
-import { DTYPES, formatShape } from '../../columns/dtypes.js';
+import type { ImageSchema } from '../kinds/image.js';
+import type { Loader, LoadSettings } from '../kinds/kind.js';
 import { numberCheck, valueError, wrongType } from './scalars.js';
-import { childPath, type ImageSchema, type Schema } from '../schema.js';
 import { flattenTensor, isList, isShaped, resolveShape } from './tensors.js';
 
-type Note = (text: string) => void;
-/** Returns the value itself where nothing in it has to be loaded, else a promise of a copy. */
-export type ImageLoader = (value: unknown) => unknown;
+/** `structure` checks a file's markers and lengths, which finds one that is cut off but not every damaged one. */
+export type ImageCheck = 'decode' | 'structure';
+
+const USUAL_JPEG_QUALITY = 90;
 
 class LoadedImage {
   constructor(readonly bytes: Uint8Array) {}
@@ -38,46 +39,27 @@ export function storedImageBytes(value: unknown, schema: ImageSchema, path: stri
   return value instanceof LoadedImage ? value.bytes : encodePng(toPixels(value, schema, path));
 }
 
-/** Reading, checking and converting files is asynchronous, so it is a pass of its own before the encoder. */
-export function imageLoader(schema: Schema, note: Note, path = ''): ImageLoader | undefined {
-  if (schema.kind === 'image')
-    return (value) => (needsLoading(value, schema) ? loadImage(value, schema, path, note) : value);
-  if (schema.kind === 'optional') return imageLoader(schema.inner, note, path);
-  if (schema.kind === 'sequence') {
-    const loadItem = imageLoader(schema.inner, note, path);
-    return loadItem && ((value) => (Array.isArray(value) ? Promise.all(value.map(loadItem)) : value));
-  }
-  if (schema.kind !== 'dict') return undefined;
-  const loaders = schema.fields.flatMap(([name, field]) => {
-    const load = imageLoader(field, note, childPath(path, name));
-    return load ? [{ name, load }] : [];
-  });
-  if (loaders.length === 0) return undefined;
-  return (value) => {
-    if (typeof value !== 'object' || value === null) return value;
-    const loading = loaders.map(({ name, load }) => load(ownField(value as Row, name)));
-    if (!loading.some(isThenable)) return value;
-    return Promise.all(loading).then((loaded) => {
-      const copy: Row = { ...value };
-      loaders.forEach(({ name }, index) => setField(copy, name, loaded[index]));
-      return copy;
-    });
-  };
+export function imageLoader(schema: ImageSchema, path: string, settings: LoadSettings): Loader {
+  const own = { ...settings, note: (text: string) => settings.note(`feature ${show(path)}: ${text}`) };
+  return (value) => (needsLoading(value, schema) ? loadImage(value, schema, path, own) : value);
 }
 
 function needsLoading(value: unknown, schema: ImageSchema): boolean {
-  if (value instanceof Uint8Array) return imageFormatOf(asBuffer(value)) !== undefined;
+  if (value instanceof Uint8Array && imageFormatOf(asBuffer(value))) return true;
+  if (schema.format === 'jpeg' && (isShaped(value) || isList(value))) return true;
   return isPath(value) || (schema.resize === true && (isShaped(value) || Array.isArray(value)));
 }
 
-async function loadImage(value: unknown, schema: ImageSchema, path: string, note: Note): Promise<unknown> {
-  if (!isPath(value) && !(value instanceof Uint8Array)) {
-    return convert(toPixels(value, { ...schema, shape: [null, null, schema.shape[2]] }, path), schema);
+async function loadImage(value: unknown, schema: ImageSchema, path: string, settings: LoadSettings): Promise<unknown> {
+  if (!isPath(value) && !(value instanceof Uint8Array && imageFormatOf(asBuffer(value)))) {
+    const hasOwnSize = schema.resize && !isTypedArray(value);
+    return convert(
+      toPixels(value, hasOwnSize ? { ...schema, shape: [null, null, schema.shape[2]] } : schema, path),
+      schema,
+    );
   }
   try {
-    return await conform(isPath(value) ? await readImageFile(value) : asBuffer(value), schema, (text) =>
-      note(`feature ${show(path)}: ${text}`),
-    );
+    return await conform(isPath(value) ? await readImageFile(value) : asBuffer(value), schema, settings);
   } catch (error) {
     // Pixels can begin like a file by chance.
     const couldBePixels =
@@ -101,7 +83,7 @@ async function readImageFile(file: string | URL): Promise<Buffer> {
   }
 }
 
-async function conform(bytes: Buffer, schema: ImageSchema, note: Note): Promise<LoadedImage> {
+async function conform(bytes: Buffer, schema: ImageSchema, { note, checkImages }: LoadSettings): Promise<LoadedImage> {
   const facts = await inspectImage(bytes);
   const [height, width, channels] = schema.shape;
   const fits = (height ?? facts.height) === facts.height && (width ?? facts.width) === facts.width;
@@ -131,16 +113,18 @@ async function conform(bytes: Buffer, schema: ImageSchema, note: Note): Promise<
       note('the alpha channel of a converted image is dropped, as the shape has no place for it');
     return convert(schema.dtype ? bytes : (facts.pixels ?? bytes), schema);
   }
-  // Only decoding shows that the whole file is sound.
-  if (!facts.pixels || schema.dtype === 'float32')
-    await decodeImage(bytes, { channels: schema.dtype ? 1 : 3, dtype: schema.dtype });
+  if (schema.dtype === 'float32') await decodeImage(bytes, { channels: 1, dtype: schema.dtype });
+  else if (!facts.pixels) await checkImage(bytes, facts, checkImages === 'structure');
   return new LoadedImage(bytes);
 }
 
 async function convert(image: Buffer | Pixels, schema: ImageSchema): Promise<LoadedImage> {
   const { shape, resize } = schema;
   const size = resize ? ([shape[0], shape[1]] as [number, number]) : undefined;
-  return new LoadedImage(encodePng(await decodeImage(image, { ...decodeOptionsOf(schema), size })));
+  const options = { ...decodeOptionsOf(schema), size };
+  if (schema.format === 'jpeg')
+    return new LoadedImage(await encodeJpeg(image, options, schema.quality ?? USUAL_JPEG_QUALITY));
+  return new LoadedImage(encodePng(await decodeImage(image, options)));
 }
 
 /** TensorFlow ignores EXIF rotation and BMP palettes, gives a GIF an extra dimension, and reads WebP only in its newest versions. */
