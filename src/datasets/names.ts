@@ -1,4 +1,6 @@
 import { joinPath } from '../storage/paths.js';
+import { TfshardError } from '../support/errors.js';
+import { show } from '../support/text.js';
 
 export const NAME_PATTERN = /^[a-zA-Z]\w*$/;
 export const CONFIG_PATTERN = /^\w[\w.-]*$/;
@@ -59,4 +61,11 @@ export function shardFileName(
     ['{SHARD_X_OF_Y}', `${pad(index)}-of-${pad(count)}`],
   ]);
   return template.replace(/\{\w+\}/g, (variable) => variables.get(variable) ?? variable);
+}
+
+export function checkSplitName(name: string): string {
+  if (SPLIT_PATTERN.test(name) && name !== 'all') return name;
+  throw new TfshardError(`${show(name)} cannot name a split`, {
+    hint: 'Use letters, digits, "_" and "-". The name "all" is reserved.',
+  });
 }

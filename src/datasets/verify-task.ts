@@ -22,12 +22,14 @@ export const verifyTask = defineTask('datasets/verify-task.js', run);
 async function run({ format, shard }: VerifyArgs, context: TaskContext): Promise<VerifyOutcome> {
   const counter = new RowCounter(context);
   try {
-    for await (const batch of new ShardReader(format).read({
-      file: shard.file,
-      skip: 0,
-      take: shard.rows,
-      shardRows: shard.rows,
-    })) {
+    for await (const batch of new ShardReader(format).read([
+      {
+        file: shard.file,
+        skip: 0,
+        take: shard.rows,
+        shardRows: shard.rows,
+      },
+    ])) {
       if (counter.add(batch.length)) await counter.report();
     }
     const path = joinPath(format.folder, shard.file);

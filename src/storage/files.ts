@@ -34,9 +34,13 @@ export async function readAll(path: string): Promise<Buffer> {
 }
 
 /** Up to `length` bytes from `start`; fewer only at the end of the file. */
-export async function readUpTo(path: string, start: number, length: number): Promise<Buffer> {
-  const bytes = Buffer.allocUnsafeSlow(length);
-  return bytes.subarray(0, await reading(path, (storage, found) => storage.readInto(found, bytes, start)));
+export function readUpTo(path: string, start: number, length: number): Promise<Buffer> {
+  return readInto(path, Buffer.allocUnsafeSlow(length), start);
+}
+
+/** Returns the part of `target` that was filled. */
+export async function readInto(path: string, target: Buffer, start: number): Promise<Buffer> {
+  return target.subarray(0, await reading(path, (storage, found) => storage.readInto(found, target, start)));
 }
 
 export async function readExactly(path: string, target: Uint8Array, start: number): Promise<void> {

@@ -1,6 +1,7 @@
 /** What is known about a built dataset, whoever wrote it. */
 import type { LayoutStyle } from '../../features/example/layout.js';
 import type { Schema } from '../../features/schema.js';
+import type { FileFormat } from '../../formats/registry.js';
 
 export const INFO_FILE = 'dataset_info.json';
 export const FEATURES_FILE = 'features.json';
@@ -11,7 +12,6 @@ export const LICENSE_FILE = 'LICENSE';
 export const REJECTS_FILE = 'rejected_rows.jsonl';
 export const MANIFEST_VERSION = 1;
 
-export type FileFormat = 'tfrecord' | 'parquet';
 export type ParquetLayout = 'typed' | 'tfds';
 
 /** Feature names, nested as the model takes them. */

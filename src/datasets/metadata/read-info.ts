@@ -1,23 +1,26 @@
-import { childPath, type Field, type Schema } from '../../features/schema.js';
-import { fromTfdsJson, type FeatureJson } from '../../features/example/tfds-json.js';
+import { childPath } from '../../columns/column-names.js';
+import type { Field, Schema } from '../../features/schema.js';
+import type { FeatureJson } from '../../features/tfds/feature-json.js';
+import { fromTfdsJson } from '../../features/tfds/translate.js';
+import { FILE_FORMAT_NAMES } from '../../formats/registry.js';
 import { exists, readAll, readJsonIfPresent } from '../../storage/files.js';
 import { displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
 import { locate, TfshardError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
-import { keysFromJson, labelFileName, type InfoJson } from './info-json.js';
+import { shardFileName } from '../names.js';
+import { type InfoJson, keysFromJson, labelFileName } from './info-json.js';
 import {
+  type DatasetInfo,
   FEATURES_FILE,
   INFO_FILE,
   layoutStyleFor,
+  type Manifest,
   MANIFEST_FILE,
   MANIFEST_VERSION,
-  type DatasetInfo,
-  type Manifest,
   type SplitInfo,
   type SupervisedKeys,
 } from './info.js';
-import { shardFileName } from '../names.js';
 
 export async function readInfo(folder: string): Promise<DatasetInfo> {
   const json = await readJsonIfPresent<InfoJson>(joinPath(folder, INFO_FILE));
@@ -30,9 +33,9 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
         { hint: 'Upgrade tfshard.' },
       );
     }
-    const fileFormat = json.fileFormat || 'tfrecord';
-    if (fileFormat !== 'tfrecord' && fileFormat !== 'parquet') {
-      throw new TfshardError(`the file format ${show(fileFormat)} cannot be read`, {
+    const fileFormat = FILE_FORMAT_NAMES.find((name) => name === (json.fileFormat || 'tfrecord'));
+    if (fileFormat === undefined) {
+      throw new TfshardError(`the file format ${show(json.fileFormat)} cannot be read`, {
         hint: 'Convert it with: tfds convert_format --out_file_format tfrecord',
       });
     }

@@ -1,21 +1,21 @@
 import { layoutOf } from '../../features/example/layout.js';
 import { leavesOf, type Schema } from '../../features/schema.js';
-import { toTfdsJson } from '../../features/example/tfds-json.js';
+import { toTfdsJson } from '../../features/tfds/translate.js';
 import { makeFolder, writeAll, writeJson } from '../../storage/files.js';
 import { isPlainFileName, joinPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
-import { keysToJson, labelFileName, type InfoJson } from './info-json.js';
+import { DEFAULT_TEMPLATE } from '../names.js';
+import { type InfoJson, keysToJson, labelFileName } from './info-json.js';
 import {
+  type DatasetInfo,
   FEATURES_FILE,
   INFO_FILE,
   LICENSE_FILE,
+  type Manifest,
   MANIFEST_FILE,
   MANIFEST_VERSION,
-  type DatasetInfo,
-  type Manifest,
 } from './info.js';
-import { DEFAULT_TEMPLATE } from '../names.js';
 
 /** Writes every metadata file. `dataset_info.json`, by which a dataset is recognised, comes last. */
 export async function writeInfo(folder: string, info: DatasetInfo): Promise<void> {

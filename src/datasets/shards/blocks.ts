@@ -18,9 +18,14 @@ export async function blocksOf(
   runner: Runner,
   observer: Observer,
 ): Promise<ShardSlice[]> {
-  const blockBytes = clamp(sum(dataset.info.splits.map(({ bytes }) => bytes)) / USUAL_BLOCKS, 16 * KIB, 4 * MIB);
+  const { splits } = dataset.info;
+  const totalBytes = sum(splits.map(({ bytes }) => bytes));
+  const [blockBytes, rowBytes] = [
+    clamp(totalBytes / USUAL_BLOCKS, 16 * KIB, 4 * MIB),
+    totalBytes / sum(splits.map(({ rows }) => rows)),
+  ];
   const slices = dataset.slices(split);
-  const tasks = slices.map((slice) => blocksTask({ format: dataset.shardFormat, slice, blockBytes }));
+  const tasks = slices.map((slice) => blocksTask({ format: dataset.shardFormat, slice, blockBytes, rowBytes }));
   return (
     await runStage(
       runner,

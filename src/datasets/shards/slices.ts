@@ -1,18 +1,13 @@
 /** TFDS's split expressions, such as `train[:80%]`, `train[100:200]+test`, `train[2shard]` and `all`. */
+import type { ShardRange } from '../../formats/shard-format.js';
 import { UsageError } from '../../support/errors.js';
 import { roundHalfToEven, sum } from '../../support/numbers.js';
 import { listOf, plural, show } from '../../support/text.js';
 import type { ShardInfo, SplitInfo } from '../metadata/info.js';
 
-/** Consecutive rows of one shard. */
-export interface ShardSlice {
+export interface ShardSlice extends ShardRange {
+  /** Relative to the dataset's folder. */
   file: string;
-  skip: number;
-  take: number;
-  /** The shard's length according to the metadata. */
-  shardRows: number;
-  /** In TFRecord, the bytes that are known to hold these rows, and the number of the first row in them. */
-  span?: { start: number; end: number; firstRow: number };
 }
 
 const TERM = /^([\w-]+)(?:\[([^\]]+)\])?$/;

@@ -3,12 +3,13 @@
  *
  *     length: uint64 | masked CRC-32C of the length: uint32 | data | masked CRC-32C of the data: uint32
  */
-import { readSizeFor, readUpTo, sizeOf } from '../../storage/files.js';
+import { readInto, readSizeFor, sizeOf } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
 import { viewOf } from '../../support/bytes.js';
 import { TfshardError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { MIB } from '../../support/numbers.js';
+import type { Records } from '../example/lists.js';
 import { crc32c } from './crc32c.js';
 
 export const HEADER_BYTES = 12;
@@ -35,9 +36,8 @@ export function startsLikeTfrecord(bytes: Uint8Array): boolean {
   return bytes.length >= HEADER_BYTES && viewOf(bytes).getInt32(8, true) === maskedCrc(viewOf(bytes), 0, 8);
 }
 
-/** Consecutive records whose checksums hold. Record `i`'s data is `bytes[starts[i], ends[i])`. */
-export interface RecordBatch {
-  bytes: Buffer;
+/** Consecutive records whose checksums hold. The next batch may reuse their memory. */
+export interface RecordBatch extends Records {
   starts: number[];
   ends: number[];
   /** The position of `bytes` in the file. */
@@ -51,12 +51,14 @@ export interface RecordRange {
   /** Records to pass over, checking only their headers. */
   skip?: number;
   take?: number;
+  /** False where only the records' places are wanted, and their data will be checked when it is read. */
+  checksData?: boolean;
   /** The file's name in errors. */
   label?: string;
 }
 
 export async function* readRecords(path: string, range: RecordRange = {}): AsyncGenerator<RecordBatch> {
-  const { label = displayPath(path), end = await sizeOf(path) } = range;
+  const { label = displayPath(path), end = await sizeOf(path), checksData = true } = range;
   let { start: offset = 0, skip = 0, take = Infinity } = range;
   const maxLength = limit('RECORD_BYTES');
   const damaged = (at: number, fault: string): TfshardError =>
@@ -65,13 +67,12 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
     });
 
   let needed = HEADER_BYTES;
+  let buffer = Buffer.alloc(0);
   while (offset < end && take > 0) {
     if (offset + needed > end) throw damaged(offset, 'is cut off');
-    const bytes = await readUpTo(
-      path,
-      offset,
-      Math.min(end - offset, Math.max(needed, readSizeFor(path, CHUNK_BYTES))),
-    );
+    const size = Math.min(end - offset, Math.max(needed, readSizeFor(path, CHUNK_BYTES)));
+    if (size > buffer.length) buffer = Buffer.allocUnsafeSlow(size);
+    const bytes = await readInto(path, buffer.subarray(0, size), offset);
     if (bytes.length < needed) throw damaged(offset, 'is cut off');
     const view = viewOf(bytes);
     const batch: RecordBatch = { bytes, starts: [], ends: [], offset };
@@ -90,7 +91,7 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
       if (skip > 0) {
         skip--;
       } else {
-        if (view.getInt32(dataEnd, true) !== maskedCrc(view, at + HEADER_BYTES, dataEnd))
+        if (checksData && view.getInt32(dataEnd, true) !== maskedCrc(view, at + HEADER_BYTES, dataEnd))
           throw damaged(offset + at, 'fails the checksum of its data');
         batch.starts.push(at + HEADER_BYTES);
         batch.ends.push(dataEnd);
