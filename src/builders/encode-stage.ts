@@ -9,13 +9,13 @@ import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
 import { groupBy } from '../support/objects.js';
 import { plural } from '../support/text.js';
-import { joinSplitOutputs, type SplitOutput } from '../writing/split-writer.js';
+import { areSpillsKept, joinSplitOutputs, type SplitOutput } from '../writing/spiller.js';
 import type { Workspace } from '../writing/workspace.js';
-import { encodeTask, type EncodeArgs, type EncodeResult } from './encode-task.js';
+import { type EncodeArgs, type EncodeResult, encodeTask } from './encode-task.js';
 import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
 
-export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'recordForm' | 'maxRowsPerSplit'> {
+export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'checkImages' | 'maxRowsPerSplit'> {
   name: string;
   skipsBadRows: boolean;
   watchesReads: boolean;
@@ -30,7 +30,8 @@ export async function encodeFeeds(
   plan: Plan,
   settings: EncodeSettings,
 ): Promise<{ outputs: SplitOutput[]; rejected: number }> {
-  const { name, layout, isShuffled, recordForm, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } = settings;
+  const { name, layout, isShuffled, checkImages, maxRowsPerSplit, skipsBadRows, runner, workspace, observer } =
+    settings;
   // A sample is the first rows in source order, which only a single task can know.
   const groups = plan.feeds.flatMap(({ parts, shared }, feed) =>
     (maxRowsPerSplit === undefined ? groupParts(parts) : [parts]).map((group) => ({ feed, shared, group })),
@@ -39,6 +40,8 @@ export async function encodeFeeds(
     feeds.length > 1 &&
     (feeds.some(({ split }) => split === undefined) || new Set(feeds.map(({ split }) => split)).size < feeds.length);
   const checksTextKeys = sharesSplits || feeds.some(({ source }) => !source.keepsKeys);
+  const keepsColumns =
+    layout === 'exact' && !isShuffled && !checksTextKeys && !feeds.some(({ source }) => source.isPartitioned);
   const all = groups.map(({ feed, shared, group }, taskIndex): EncodeArgs => ({
     job,
     feed,
@@ -46,7 +49,8 @@ export async function encodeFeeds(
     taskIndex,
     layout,
     isShuffled,
-    recordForm,
+    keepsColumns,
+    checkImages,
     checksTextKeys,
     maxRowsPerSplit,
     features: plan.features,
@@ -61,12 +65,8 @@ export async function encodeFeeds(
   const isLarge = maxRowsPerSplit === undefined && isLargeInput(sum(bytes));
   const journaled = workspace.journal.around<EncodeResult>(runner, {
     nameOf: (_task, index) => digestOf({ ...all[index], job: null, readLog: null, features: null, shared: null }),
-    async holds({ splits, rejected }, index) {
-      const spills = splits.flatMap(({ runs, keyRuns }) => [...runs, ...keyRuns]).map(({ path }) => path);
-      for (const path of new Set([...spills, ...(rejected > 0 ? [all[index].rejectsPath!] : [])]))
-        if (!(await exists(path))) return false;
-      return true;
-    },
+    holds: async ({ splits, rejected }, index) =>
+      (await areSpillsKept(splits)) && (rejected === 0 || exists(all[index].rejectsPath!)),
   });
   const results = await runStage(journaled, { title: `Encoding ${name}`, tasks, weights, isLarge }, observer);
 

@@ -1,34 +1,36 @@
-import { layoutOf, type LayoutStyle } from '../features/example/layout.js';
-import type { DictSchema } from '../features/schema.js';
-import { RowEncoder } from '../features/values/encoder.js';
-import { imageLoader, type ImageLoader } from '../features/values/images.js';
+import { type Batch, batchBytesFor, countLeaves } from '../columns/column.js';
+import { checkSplitName } from '../datasets/names.js';
+import { columnTypeOf } from '../features/column-types.js';
+import type { Loader } from '../features/kinds/kind.js';
+import { ValueEncoder } from '../features/values/encoder.js';
+import { fitBatch } from '../features/values/fitting.js';
+import type { ImageCheck } from '../features/values/images.js';
+import { loaderFor } from '../features/values/loading.js';
 import { valueToJson } from '../formats/json/value-text.js';
 import { defineTask } from '../runners/execute.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
-import type { Emit, Key, RowSink } from '../sources/origin.js';
+import { emitAsRows } from '../sources/emit.js';
+import { type BatchKeys, type Emit, type Key, keyAt, type RowSink, type SourceBatch } from '../sources/origin.js';
 import type { Route, Source } from '../sources/source.js';
 import { loggingReads, type ReadLog } from '../storage/read-log.js';
 import { storageFor } from '../storage/registry.js';
 import type { FileWriter } from '../storage/storage.js';
 import { isThenable, type Pending } from '../support/async.js';
 import { locate, RowError } from '../support/errors.js';
-import { limit, limitError } from '../support/limits.js';
+import { limit } from '../support/limits.js';
+import { Spare } from '../support/spare.js';
 import { show } from '../support/text.js';
-import { rememberLast } from '../support/unrolled.js';
-import { SpillBuffer } from '../writing/sort/spill-buffer.js';
-import { SplitWriter, type Ordering, type SplitOutput } from '../writing/split-writer.js';
+import { OversizeRow, Spiller, type SpillSettings, type SplitOutput } from '../writing/spiller.js';
 import { feedsOf, type Job } from './job.js';
 
-export interface EncodeArgs extends Ordering {
+export interface EncodeArgs extends SpillSettings {
   job: Job;
   feed: number;
   parts: unknown[];
   shared: unknown;
-  features: DictSchema;
-  layout: LayoutStyle;
   maxRowsPerSplit?: number;
-  spillPath: string;
+  checkImages?: ImageCheck;
   readLog?: ReadLog;
   /** Set where bad rows are skipped. */
   rejectsPath?: string;
@@ -40,7 +42,17 @@ export interface EncodeResult {
   notes: [text: string, count: number][];
 }
 
-const encoderFor = rememberLast<RowEncoder>();
+/** The rows of one split that came one by one, and are not yet a batch. */
+interface HeldRows {
+  split: string;
+  encoder: ValueEncoder;
+  keys: Key[];
+  /** All of the split's rows in this task. */
+  total: number;
+}
+
+/** A task that takes over the encoder of the one before also gets its optimized code. */
+const lastEncoder = new Spare<ValueEncoder>();
 
 /** Unwinds a source once the sample is full. */
 class SampleIsFull extends Error {}
@@ -53,9 +65,8 @@ async function run(args: EncodeArgs, context: TaskContext): Promise<EncodeResult
   const encoding = new Encoding(args, source, { split: split ?? '' }, new RowCounter(context));
   await loggingReads(args.readLog, async () => {
     try {
-      for (const part of args.parts) await source.origin.read(part, args.shared, encoding);
+      await encoding.read();
     } catch (error) {
-      if (error instanceof SampleIsFull) return;
       await encoding.abandon();
       context.signal?.throwIfAborted();
       throw locate(error, encoding.place());
@@ -71,13 +82,14 @@ class Encoding implements RowSink {
   /** The key of the row in flight, or of the last one if `isInFlight` is false. */
   private key: unknown = undefined;
   private isInFlight = false;
-  private readonly encoder: RowEncoder;
-  private readonly loadImages: ImageLoader | undefined;
-  private readonly buffer: SpillBuffer;
-  private readonly writers = new Map<string, SplitWriter>();
-  private writer: SplitWriter | undefined = undefined;
+  private readonly load: Loader | undefined;
+  private readonly spiller: Spiller;
+  private readonly batchBytes: number;
+  private readonly splits = new Map<string, HeldRows>();
+  private current: HeldRows | undefined = undefined;
+  private readonly throughSteps: Emit;
   private readonly notes = new Map<string, number>();
-  private readonly maxRecordBytes = limit('RECORD_BYTES');
+
   private rejects: FileWriter | undefined = undefined;
   private rejected = 0;
 
@@ -87,13 +99,13 @@ class Encoding implements RowSink {
     private readonly route: Route,
     private readonly counter: RowCounter,
   ) {
-    const note = (text: string): void => this.note(text);
-    this.encoder = encoderFor(args.job.id, () => new RowEncoder(layoutOf(args.features, args.layout)));
-    this.encoder.note = note;
-    this.loadImages = imageLoader(args.features, note);
-    this.buffer = new SpillBuffer(args.spillPath);
+    const note = (text: string, times?: number): void => this.note(text, times);
+    this.load = loaderFor(args.features, { note, checkImages: args.checkImages });
+    this.spiller = new Spiller(args, note);
+    // A record that is too large must fill a batch, so that it is found while its place is known.
+    this.batchBytes = Math.min(batchBytesFor(countLeaves(columnTypeOf(args.features))), limit('RECORD_BYTES') / 8);
     const throughSteps = source.connect((key, row) => this.accept(key, row), route);
-    this.emit = (key, row) => {
+    this.emit = this.throughSteps = (key, row) => {
       this.key = key;
       this.isInFlight = true;
       const pending = throughSteps(key, row);
@@ -103,8 +115,27 @@ class Encoding implements RowSink {
     };
   }
 
-  note(text: string): void {
-    this.notes.set(text, (this.notes.get(text) ?? 0) + 1);
+  emitBatch = async (batch: SourceBatch): Promise<void> => {
+    const isDirect = this.source.steps.length === 0 && !this.load && this.args.maxRowsPerSplit === undefined;
+    const fitted = isDirect ? fitBatch(this.args.features, batch.columns) : undefined;
+    if (!fitted) return emitAsRows(batch, this, this.throughSteps);
+    if (this.current) await this.flush(this.current);
+    await this.spill(this.route.split, fitted, batch.keys, batch.lines);
+    if (this.counter.add(fitted.length)) await this.counter.report();
+  };
+
+  async read(): Promise<void> {
+    try {
+      for (const part of this.args.parts) await this.source.origin.read(part, this.args.shared, this);
+    } catch (error) {
+      if (!(error instanceof SampleIsFull)) throw error;
+    }
+    for (const held of this.splits.values()) await this.flush(held);
+    if (this.current) lastEncoder.keep(this.args.job.id, this.current.encoder);
+  }
+
+  note(text: string, times = 1): void {
+    this.notes.set(text, (this.notes.get(text) ?? 0) + times);
   }
 
   async reject(error: RowError, text?: string): Promise<void> {
@@ -136,50 +167,66 @@ class Encoding implements RowSink {
   }
 
   async finish(): Promise<EncodeResult> {
-    await this.buffer.close();
+    const splits = await this.spiller.close();
     await this.rejects?.close();
     await this.counter.report();
-    return {
-      splits: [...this.writers.values()].map(({ output }) => output),
-      rejected: this.rejected,
-      notes: [...this.notes],
-    };
+    return { splits, rejected: this.rejected, notes: [...this.notes] };
   }
 
   async abandon(): Promise<void> {
-    await this.buffer.abandon();
+    await this.spiller.abandon();
     await this.rejects?.abandon();
   }
 
   private accept(key: Key, row: unknown): Pending {
     this.key = key;
-    const writer = this.writer?.output.name === this.route.split ? this.writer : this.switchSplit();
-    if (writer.output.rows === this.args.maxRowsPerSplit) return undefined;
-    const loaded = this.loadImages?.(row);
-    if (!isThenable(loaded)) return this.store(writer, key, row);
+    const held = this.current?.split === this.route.split ? this.current : this.switchSplit();
+    if (held.total === this.args.maxRowsPerSplit) return undefined;
+    const loaded = this.load?.(row);
+    if (!isThenable(loaded)) return this.store(held, key, row);
     return Promise.resolve(loaded).then(
-      (ready) => this.store(writer, key, ready),
+      (ready) => this.store(held, key, ready),
       (error: unknown) => this.refuse(error, row),
     );
   }
 
-  private store(writer: SplitWriter, key: Key, row: unknown): Pending {
-    let pending: Pending;
+  private store(held: HeldRows, key: Key, row: unknown): Pending {
     try {
-      const size = this.encoder.encode(row);
-      if (size > this.maxRecordBytes) throw limitError('RECORD_BYTES', `a record of ${size} bytes`);
-      pending = writer.add(key, this.encoder.example, size);
+      checkKey(key, this.args.isShuffled);
+      held.encoder.add(row);
     } catch (error) {
       return this.refuse(error, row);
     }
-    return pending ? pending.then(() => this.afterRow(writer)) : this.afterRow(writer);
+    held.keys.push(key);
+    held.total++;
+    return held.encoder.bytes >= this.batchBytes
+      ? this.flush(held).then(() => this.afterRow(held))
+      : this.afterRow(held);
   }
 
-  private afterRow(writer: SplitWriter): Pending {
+  private async flush({ split, encoder, keys }: HeldRows): Promise<void> {
+    await this.spill(split, encoder.view() as Batch, keys);
+    encoder.clear();
+    keys.length = 0;
+  }
+
+  private async spill(split: string, batch: Batch, keys: BatchKeys, lines?: SourceBatch['lines']): Promise<void> {
+    try {
+      await this.spiller.add(split, batch, keys);
+    } catch (error) {
+      if (!(error instanceof OversizeRow)) throw error;
+      const key = keyAt(keys, error.row);
+      if (key !== this.key || lines) this.line = lines?.[error.row];
+      [this.key, this.isInFlight, this.route.split] = [key, true, split];
+      throw error.cause;
+    }
+  }
+
+  private afterRow({ split, total }: HeldRows): Pending {
     const { maxRowsPerSplit } = this.args;
-    if (writer.output.rows === maxRowsPerSplit) {
-      const names = this.source.isPartitioned ? this.source.splitNames : [writer.output.name];
-      if (names?.every((name) => this.writers.get(name)?.output.rows === maxRowsPerSplit)) throw new SampleIsFull();
+    if (total === maxRowsPerSplit) {
+      const names = this.source.isPartitioned ? this.source.splitNames : [split];
+      if (names?.every((name) => this.splits.get(name)?.total === maxRowsPerSplit)) throw new SampleIsFull();
     }
     return this.counter.add() ? this.counter.report() : undefined;
   }
@@ -189,9 +236,18 @@ class Encoding implements RowSink {
     return this.reject(error, valueToJson(row));
   }
 
-  private switchSplit(): SplitWriter {
+  private switchSplit(): HeldRows {
     const { split } = this.route;
-    if (!this.writers.has(split)) this.writers.set(split, new SplitWriter(split, this.buffer, this.args));
-    return (this.writer = this.writers.get(split)!);
+    if (!this.splits.has(split)) {
+      const encoder = lastEncoder.take(this.args.job.id) ?? new ValueEncoder(this.args.features);
+      this.splits.set(checkSplitName(split), { split, encoder, keys: [], total: 0 });
+    }
+    return (this.current = this.splits.get(split)!);
   }
+}
+
+function checkKey(key: Key, isShuffled: boolean): void {
+  if (typeof key === 'string' || Number.isSafeInteger(key)) return;
+  if (typeof key !== 'bigint' || (!isShuffled && BigInt.asIntN(64, key) !== key))
+    throw new RowError('a key must be text or an exact integer, which with shuffling off must fit 64 bits');
 }

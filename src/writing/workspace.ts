@@ -22,6 +22,9 @@ import { messageOf, TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { packageVersion } from '../support/installation.js';
 
+/** Raise it when scratch files change their form, so that no build resumes from those of another version. */
+const SCRATCH_FORMAT = 2;
+
 /**
  * The folder beside a version in which it is made:
  *
@@ -54,7 +57,7 @@ export class Workspace implements Replacement {
 
   /** What an earlier run finished is kept only if its `work` was the same, and nothing that it read has changed. Without one, nothing is. */
   async begin(work?: string, watch = this.watch): Promise<void> {
-    const identity = work && `${packageVersion()} ${work}`;
+    const identity = work && `${packageVersion()} ${SCRATCH_FORMAT} ${work}`;
     this.hasBegun = true;
     this.watch = watch;
     const { changedFile, changedFolder } = await this.reviewReads();

@@ -1,6 +1,8 @@
 /** From spilled runs to shards in the staging folder. */
 import type { SplitInfo } from '../datasets/metadata/info.js';
 import { shardFileName } from '../datasets/names.js';
+import { columnTypeOf } from '../features/column-types.js';
+import { SHARD_FORMATS } from '../formats/registry.js';
 import { FRAMING_BYTES } from '../formats/tfrecord/records.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
@@ -12,15 +14,15 @@ import type { Observer } from '../support/events.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { MIB, rangesOf, sum } from '../support/numbers.js';
 import { formatBytes, plural, show } from '../support/text.js';
+import { type BatchRange, batchRange } from './batch-files.js';
 import { shardCount, shardRanges, type ShardSizing } from './shard-plan.js';
-import { groupRowsFor, type OutputFormat } from './shard-sinks.js';
 import { aimer } from './sort/aim.js';
 import { checkKeysTask, mergeTask } from './sort/merge-task.js';
 import type { MergeRange } from './sort/merge.js';
 import { LEAST_KEY, type Run } from './sort/runs.js';
-import type { SplitOutput } from './split-writer.js';
+import type { SplitOutput } from './spiller.js';
 import type { Workspace } from './workspace.js';
-import { writeTask, type WriteArgs, type WriteResult } from './write-task.js';
+import { type OutputFormat, type WriteArgs, type WriteResult, writeTask } from './write-task.js';
 
 export interface WriteSettings extends ShardSizing, Omit<OutputFormat, 'groupRows'> {
   name: string;
@@ -77,19 +79,18 @@ async function writeShards(
   splits: readonly { output: SplitOutput; count: number }[],
   settings: WriteSettings,
 ): Promise<SplitInfo[]> {
-  const { name: dataset, fileFormat, parquetLayout, features, runner, workspace, observer } = settings;
+  const { name: dataset, fileFormat, parquetLayout, compression, features, runner, workspace, observer } = settings;
   const totalBytes = sum(splits.map(({ output }) => output.bytes));
   // With fewer shards than workers, shards are written in pieces and then joined.
   const pieceBytes = Math.max(MIN_PIECE_BYTES, totalBytes / runner.parallelism);
-  const plans = splits.map(({ output: { name: split, rows, bytes, runs }, count }) => {
-    const format: OutputFormat = {
-      fileFormat,
-      parquetLayout,
-      features,
-      groupRows: groupRowsFor(fileFormat, bytes / rows),
-    };
+  const type = columnTypeOf(features);
+  const plans = splits.map(({ output: { name: split, rows, bytes, runs, batchFiles }, count }) => {
     const aim = aimer(runs, settings.isShuffled);
+    const rangeOf = (start: number, end: number): MergeRange | BatchRange =>
+      batchFiles.length > 0 ? batchRange(batchFiles, start, end) : { split, runs, start, end, fromKey: aim(start) };
     return shardRanges(rows, count).map(([first, last], index) => {
+      const groupRows = SHARD_FORMATS[fileFormat].groupRows(last - first, bytes / rows, type);
+      const format: OutputFormat = { fileFormat, parquetLayout, compression, features, groupRows };
       const file = shardFileName({ dataset, split, format: fileFormat, index, count });
       const path = joinPath(workspace.staged, file);
       const pieceCount = Math.max(1, Math.round(((last - first) * bytes) / rows / pieceBytes));
@@ -98,7 +99,7 @@ async function writeShards(
         Math.ceil((last - first) / pieceCount / format.groupRows) * format.groupRows,
       );
       const tasks = pieces.map(([start, end]): WriteArgs => {
-        const range: MergeRange = { split, runs, start: first + start, end: first + end, fromKey: aim(first + start) };
+        const range = rangeOf(first + start, first + end);
         return pieces.length === 1
           ? { mode: 'shard', path, format, range }
           : { mode: 'piece', path: workspace.scratchPath(), format, range };

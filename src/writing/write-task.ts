@@ -1,23 +1,43 @@
 import { createHash } from 'node:crypto';
-import type { RowGroupFacts } from '../formats/parquet/writer.js';
+import { BATCH_BYTES, batchBytesFor, countLeaves } from '../columns/column.js';
+import type { DatasetInfo } from '../datasets/metadata/info.js';
+import { columnTypeOf } from '../features/column-types.js';
+import { ExampleDecoder } from '../features/example/decoder.js';
+import { layoutOf } from '../features/example/layout.js';
+import type { DictSchema } from '../features/schema.js';
+import type { Records } from '../formats/example/lists.js';
+import { SHARD_FORMATS } from '../formats/registry.js';
+import type { ShardWriter, ShardWriting, Write } from '../formats/shard-format.js';
 import { defineTask } from '../runners/execute.js';
 import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { readChunks, statusOf, writeWith } from '../storage/files.js';
-import { openShardSink, type OutputFormat, type ShardSink, type Write } from './shard-sinks.js';
-import { mergeRuns, type MergeRange } from './sort/merge.js';
+import type { FileWriter } from '../storage/storage.js';
+import { ByteSink } from '../support/bytes.js';
+import { type BatchRange, readBatchFiles } from './batch-files.js';
+import { type MergeRange, mergeRuns } from './sort/merge.js';
 import { ENTRY_HEADER_BYTES } from './sort/runs.js';
 
-/** Writes a whole shard from runs, writes a piece of one, or joins pieces into a shard. */
+export interface OutputFormat extends Pick<DatasetInfo, 'fileFormat' | 'parquetLayout'>, Omit<ShardWriting, 'type'> {
+  features: DictSchema;
+}
+
+/** Writes a whole shard from spilled rows, writes a piece of one, or joins pieces into a shard. */
 export type WriteArgs = { path: string; format: OutputFormat } & (
-  { mode: 'shard' | 'piece'; range: MergeRange } | { mode: 'join'; pieces: string[]; groups: RowGroupFacts[] }
+  { mode: 'shard' | 'piece'; range: MergeRange | BatchRange } | { mode: 'join'; pieces: string[]; groups: unknown[] }
 );
 
 export interface WriteResult {
   fileBytes: number;
   stamp?: string;
   sha256?: string;
-  groups: RowGroupFacts[];
+  /** What the footer must know of a piece. */
+  groups: unknown[];
+}
+
+interface OpenShard {
+  writer: Omit<ShardWriter<never>, 'add'>;
+  fill(range: MergeRange | BatchRange, counter: RowCounter): Promise<void>;
 }
 
 export const writeTask = defineTask('writing/write-task.js', run);
@@ -26,24 +46,23 @@ async function run(args: WriteArgs, context: TaskContext): Promise<WriteResult> 
   const isWhole = args.mode !== 'piece';
   const hash = isWhole ? createHash('sha256') : undefined;
   let fileBytes = 0;
-  const groups = await writeWith(
-    args.path,
-    async (file) => {
-      const write: Write = (bytes) => {
-        hash?.update(bytes);
-        fileBytes += bytes.length;
-        return file.write(bytes);
-      };
-      const sink = await openShardSink(args.format, write);
-      if (isWhole) await write(sink.header);
-      if (args.mode === 'join')
-        for (const piece of args.pieces) for await (const chunk of readChunks(piece)) await write(chunk);
-      const written = args.mode === 'join' ? args.groups : await fill(sink, args.range, new RowCounter(context));
-      if (isWhole) await write(sink.footer(written));
-      return written;
-    },
-    { durable: isWhole },
-  );
+  const writeShard = async (file: FileWriter): Promise<unknown[]> => {
+    const write: Write = (bytes) => {
+      hash?.update(bytes);
+      fileBytes += bytes.length;
+      return file.write(bytes);
+    };
+    const shard = await openShard(args.format, write);
+    const counter = new RowCounter(context);
+    if (isWhole) await write(shard.writer.header);
+    if (args.mode !== 'join') await shard.fill(args.range, counter);
+    else for (const piece of args.pieces) for await (const chunk of readChunks(piece)) await write(chunk);
+    const written = args.mode === 'join' ? args.groups : await shard.writer.finish();
+    if (isWhole) await write(shard.writer.footer(written));
+    await counter.report();
+    return written;
+  };
+  const groups = await writeWith(args.path, writeShard, { durable: isWhole });
   return {
     fileBytes,
     stamp: (await statusOf(args.path))?.stamp,
@@ -52,12 +71,54 @@ async function run(args: WriteArgs, context: TaskContext): Promise<WriteResult> 
   };
 }
 
-async function fill(sink: ShardSink, range: MergeRange, counter: RowCounter): Promise<RowGroupFacts[]> {
-  await mergeRuns(range, (view, at, bytes) => {
-    const start = at + ENTRY_HEADER_BYTES;
-    const pending = sink.add(view, start, start + view.getUint32(at + 20, true), bytes);
-    return counter.add() ? Promise.resolve(pending).then(() => counter.report()) : pending;
+async function openShard(format: OutputFormat, write: Write): Promise<OpenShard> {
+  const { records, columns } = SHARD_FORMATS[format.fileFormat];
+  if (format.parquetLayout !== 'typed') {
+    const writer = await records.writer(format, write);
+    return {
+      writer,
+      fill: (range, counter) => mergeRecords(range as MergeRange, BATCH_BYTES, counter, (batch) => writer.add(batch)),
+    };
+  }
+  const type = columnTypeOf(format.features);
+  const writer = await columns!.writer({ ...format, type }, write);
+  return {
+    writer,
+    async fill(range, counter) {
+      if ('runs' in range) {
+        const decoder = new ExampleDecoder(layoutOf(format.features, 'exact'));
+        return mergeRecords(range, batchBytesFor(countLeaves(type)), counter, (batch) =>
+          writer.add(decoder.decode(batch, () => 'a spilled row')),
+        );
+      }
+      for await (const batch of readBatchFiles(range, type)) {
+        await writer.add(batch);
+        if (counter.add(batch.length)) await counter.report();
+      }
+    },
+  };
+}
+
+async function mergeRecords(
+  range: MergeRange,
+  batchBytes: number,
+  counter: RowCounter,
+  take: (records: Records) => Promise<void>,
+): Promise<void> {
+  const held = new ByteSink(2 * batchBytes);
+  let [starts, ends] = [[] as number[], [] as number[]];
+  const flush = async (): Promise<void> => {
+    await take({ bytes: held.bytes, starts, ends });
+    if (counter.add(starts.length)) await counter.report();
+    [starts, ends, held.length] = [[], [], 0];
+  };
+  await mergeRuns(range, (view, at) => {
+    const length = view.getUint32(at + 20, true);
+    starts.push(held.length);
+    held.reserve(length);
+    held.putRange(view, at + ENTRY_HEADER_BYTES, at + ENTRY_HEADER_BYTES + length);
+    ends.push(held.length);
+    return held.length >= batchBytes ? flush() : undefined;
   });
-  await counter.report();
-  return sink.finish();
+  await flush();
 }

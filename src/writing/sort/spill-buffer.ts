@@ -1,40 +1,40 @@
-import { randomBytes } from 'node:crypto';
 import { storageFor } from '../../storage/registry.js';
 import type { FileWriter } from '../../storage/storage.js';
 import { ByteSink } from '../../support/bytes.js';
 import { clamp } from '../../support/numbers.js';
-import { compareSortKeys, RunWriter, sortBufferBytes, type Run } from './runs.js';
+import { Spare } from '../../support/spare.js';
+import { compareSortKeys, type Run, RunWriter, sortBufferBytes } from './runs.js';
 
 /** The entries that are sorted together, such as those of one split. */
 export class Channel {
-  readonly runs: Run[] = [];
   offsets = new Uint32Array(256);
   count = 0;
   bytes = 0;
 
   /** Hashes are spread evenly, which allows a much faster sort. */
-  constructor(readonly isHashed: boolean) {}
+  constructor(
+    readonly isHashed: boolean,
+    readonly runs: Run[],
+  ) {}
 }
 
 const INSERTION_SORT_LIMIT = 32;
+
+const entryMemory = new Spare<ByteSink>();
 
 /** Holds entries up to a budget, then writes each channel as a sorted run of one spill file. */
 export class SpillBuffer {
   private readonly budget = sortBufferBytes();
   /** Pages that are never written to take no memory, so the whole budget is reserved at once. */
-  readonly entries = new ByteSink(this.budget);
+  readonly entries = entryMemory.take(this.budget) ?? new ByteSink(this.budget);
   private readonly channels: Channel[] = [];
   private output: { file: FileWriter; runs: RunWriter } | undefined;
 
-  private readonly path: string;
+  constructor(private readonly path: string) {}
 
-  /** Each attempt at a task has a file of its own, so a late one cannot change what another has reported. */
-  constructor(stem: string) {
-    this.path = `${stem}-${randomBytes(4).toString('hex')}`;
-  }
-
-  openChannel(isHashed: boolean): Channel {
-    this.channels.push(new Channel(isHashed));
+  /** The channel's runs are added to `runs`. */
+  openChannel(isHashed: boolean, runs: Run[]): Channel {
+    this.channels.push(new Channel(isHashed, runs));
     return this.channels.at(-1)!;
   }
 
@@ -76,6 +76,7 @@ export class SpillBuffer {
   async close(): Promise<void> {
     await this.spill();
     await this.output?.file.close();
+    entryMemory.keep(this.budget, this.entries);
   }
 
   async abandon(): Promise<void> {
