@@ -1,10 +1,16 @@
+import { batchBytesFor } from '../../columns/column.js';
+import { grown } from '../../columns/dtypes.js';
+import { copyRange } from '../../support/bytes.js';
+import { RowError } from '../../support/errors.js';
+import { plural } from '../../support/text.js';
+import { findStop, inEveryByte, LINE_FEED, RETURN, SPACE, TAB } from '../text/byte-search.js';
+import { RecordScanner } from '../text/record-scanner.js';
+
 /**
  * Delimited text, as RFC 4180 has it and as people write it: any of the three line endings, a delimiter of
  * any length, and quotes that are special only at the start of a cell. A property test holds it to csv-parse,
- * which is several times slower and cannot say where records end without building them.
+ * which makes a string of every cell and is many times slower.
  */
-import { RowError } from '../../support/errors.js';
-import { countLineBreaks, RecordCursor } from '../text/record-cursor.js';
 
 export interface Dialect {
   delimiter: string;
@@ -20,118 +26,198 @@ export interface Dialect {
 
 const QUOTING_HINT = `If quotes are escaped with a backslash, give --escape '\\'. If they are ordinary characters, give --quote ''.`;
 
-/** Every line is a record. */
-export class LineCursor extends RecordCursor {
-  private nextReturn = -1;
-  private nextFeed = -1;
+const ABOVE_LINE_BREAKS = inEveryByte(RETURN + 1);
 
-  override load(text: string, isLast: boolean): void {
-    super.load(text, isLast);
-    this.nextReturn = this.nextFeed = -1;
-  }
+/** Finds records and the bounds of their cells. Rows of nothing but delimiters and spaces are skipped. */
+export class CsvScanner extends RecordScanner {
+  /** Cell `c` of record `r` is `bytes[cells[i], cells[i + 1])`, with `i = 2 * (r * width + c)`. Its quoting is undone. */
+  cells = new Int32Array(1024);
+  /** The records of the last scan that cannot be split into `width` cells. All their cells are empty. */
+  readonly faults = new Map<number, RowError>();
 
-  next(): boolean {
-    return this.position < this.text.length && this.closeRecord(this.lineEnd(this.position), 0);
-  }
+  private readonly delimiter: Buffer;
+  private readonly delimiters: number;
+  private readonly quote: number;
+  private readonly escape: number;
+  private readonly skipsSpaces: boolean;
+  /** What `quotedCell` found in the current record. */
+  private cellStart = 0;
+  private cellEnd = 0;
+  private lineBreaks = 0;
+  private strayCell = -1;
 
-  /** The first line break at or after `from`, or the end of the window. */
-  protected lineEnd(from: number): number {
-    if (this.nextReturn < from) this.nextReturn = this.find('\r', from);
-    if (this.nextFeed < from) this.nextFeed = this.find('\n', from);
-    return Math.min(this.nextReturn, this.nextFeed);
-  }
-
-  protected find(needle: string, from: number): number {
-    const found = this.text.indexOf(needle, from);
-    return found < 0 ? this.text.length : found;
-  }
-
-  protected closeRecord(end: number, innerLineBreaks: number): boolean {
-    const { text } = this;
-    const isReturn = end < text.length && text.charCodeAt(end) === 13;
-    // A carriage return at the window's edge may be half of a line ending.
-    if (!this.isLast && end + (isReturn ? 1 : 0) >= text.length) return false;
-    this.start = this.position;
-    this.end = end;
-    this.position = Math.min(text.length, end + (isReturn && text.charCodeAt(end + 1) === 10 ? 2 : 1));
-    this.line = this.nextLine;
-    this.nextLine += 1 + innerLineBreaks;
-    return true;
-  }
-}
-
-export class CsvCursor extends LineCursor {
-  /** Rows of nothing but delimiters and spaces are passed over, and counted here. */
-  emptyRows = 0;
-  private nextQuote = -1;
-  private nextDelimiter = -1;
-  private hasQuote = false;
-
+  /** With a width of 0, records may have any number of cells, and none is kept. */
   constructor(
     private readonly dialect: Dialect,
     private readonly label: string,
+    readonly width: number,
   ) {
     super();
+    this.delimiter = Buffer.from(dialect.delimiter);
+    this.delimiters = inEveryByte(this.delimiter[0]);
+    this.quote = dialect.quote === '' ? -1 : dialect.quote.charCodeAt(0);
+    this.escape = dialect.escape === '' ? -1 : dialect.escape.charCodeAt(0);
+    this.skipsSpaces = dialect.skipsSpaces === true;
+    this.windowBytes = batchBytesFor(width) / 2;
+    this.mostRecords = Math.ceil(this.windowBytes / (width || 1));
   }
 
-  override load(text: string, isLast: boolean): void {
-    super.load(text, isLast);
-    this.nextQuote = this.dialect.quote === '' ? text.length : -1;
-    this.nextDelimiter = -1;
+  override scan(stop?: number, most?: number): boolean {
+    this.faults.clear();
+    return super.scan(stop, most);
   }
 
-  override next(): boolean {
-    while (this.nextRow()) {
-      if (!this.isEmpty()) return true;
-      this.emptyRows++;
+  override isPlausible(): boolean {
+    return this.faults.size === 0;
+  }
+
+  cellText(record: number, column: number): string {
+    const index = 2 * (record * this.width + column);
+    return this.bytes.toString('utf8', this.cells[index], this.cells[index + 1]);
+  }
+
+  protected step(): boolean {
+    const { bytes, view, quote, width, skipsSpaces, delimiters, position: start } = this;
+    const first = 2 * width * this.count;
+    const last = first + 2 * width;
+    if (last > this.cells.length) this.cells = grown(this.cells, last);
+    const { cells } = this;
+    const delimiterLength = this.delimiter.length;
+    const shortDelimiter = delimiterLength === 1 ? this.delimiter[0] : -1;
+    this.lineBreaks = 0;
+    this.strayCell = -1;
+
+    let index = first;
+    let at = start;
+    for (; ; at += delimiterLength) {
+      if (skipsSpaces) at = this.afterSpaces(at);
+      let from = at;
+      let to: number;
+      if (bytes[at] === quote) {
+        at = this.quotedCell(at, (index - first) >> 1);
+        if (at < 0) return false;
+        from = this.cellStart;
+        to = this.cellEnd;
+      } else {
+        at = findStop(view, at, delimiters, delimiters, ABOVE_LINE_BREAKS);
+        if (bytes[at] !== shortDelimiter) at = this.cellEndFrom(at);
+        to = at;
+      }
+      if (index < last) {
+        cells[index] = from;
+        cells[index + 1] = to;
+      }
+      index += 2;
+      if (bytes[at] === LINE_FEED || bytes[at] === RETURN) break;
     }
-    return false;
+    return this.endRecord(start, at, (index - first) >> 1);
   }
 
-  /** Like `next`, but stops at empty rows too. */
-  nextRow(): boolean {
-    const { position } = this;
-    if (position >= this.text.length) return false;
-    if (this.nextQuote < position) this.nextQuote = this.find(this.dialect.quote, position);
-    const lineEnd = this.lineEnd(position);
-    this.hasQuote = this.nextQuote < lineEnd;
-    if (!this.hasQuote) return this.closeRecord(lineEnd, 0);
-    const end = this.quotedRecordEnd(lineEnd);
-    if (end > lineEnd && this.areWholeRows(position, end))
+  private endRecord(start: number, end: number, cellCount: number): boolean {
+    const { width, count, nextLine: line } = this;
+    if (!this.endLine(end)) return false;
+    if (this.isEmpty(start, end)) {
+      this.emptyRows++;
+      return true;
+    }
+    if (this.lineBreaks > 0 && this.areWholeRows(start, end))
       throw this.quotingError(
+        line,
         'a quote joins lines that are each a whole row',
         `If quotes are ordinary characters, give --quote ''. If the cell does span lines, give --quote '"'.`,
       );
-    return end >= 0 && this.closeRecord(end, end === lineEnd ? 0 : countLineBreaks(this.text, position, end));
-  }
-
-  /** Puts the record's cells into `cells` and returns their number. */
-  split(cells: string[]): number {
-    if (this.hasQuote || this.dialect.skipsSpaces) return this.splitQuoted(cells);
-    const { text, end } = this;
-    const { delimiter } = this.dialect;
-    let count = 0;
-    let from = this.start;
-    let at = this.nextDelimiter;
-    for (;;) {
-      if (at < from) at = this.find(delimiter, from);
-      if (at >= end) break;
-      cells[count++] = text.slice(from, at);
-      from = at + delimiter.length;
+    if (this.strayCell >= 0 || (width > 0 && cellCount !== width)) {
+      this.faults.set(count, this.strayCell >= 0 ? strayText(this.strayCell) : wrongWidth(cellCount, width));
+      this.cells.fill(0, 2 * width * count, 2 * width * (count + 1));
     }
-    this.nextDelimiter = at;
-    cells[count++] = text.slice(from, end);
-    return count;
+    this.nextLine += this.lineBreaks;
+    this.addRecord(start, end, line);
+    return true;
   }
 
-  isEmpty(): boolean {
-    const { text, end } = this;
-    const { delimiter } = this.dialect;
-    const first = delimiter.charCodeAt(0);
-    for (let at = this.start; at < end;) {
-      const code = text.charCodeAt(at);
-      if (code === first && text.startsWith(delimiter, at)) at += delimiter.length;
-      else if (code === 32 || code === 9) at++;
+  /** The next delimiter or line break. */
+  private cellEndFrom(from: number): number {
+    for (let at = from; ; at++) {
+      at = findStop(this.view, at, this.delimiters, this.delimiters, ABOVE_LINE_BREAKS);
+      if (this.bytes[at] === LINE_FEED || this.bytes[at] === RETURN || this.isDelimiterAt(at)) return at;
+    }
+  }
+
+  /** Returns the delimiter or line break that ends the cell, or -1 if that is past this window. */
+  private quotedCell(open: number, column: number): number {
+    const { bytes, view, quote, escape } = this;
+    const [quotes, escapes] = [inEveryByte(quote), inEveryByte(escape)];
+    const earlierBreaks = this.lineBreaks;
+    let isEscaped = false;
+    let close = open + 1;
+    for (; ; close++) {
+      close = findStop(view, close, quotes, escapes, ABOVE_LINE_BREAKS);
+      if (close >= this.length) {
+        if (this.isLast) throw this.quotingError(this.nextLine, 'a quote is opened and never closed');
+        return -1;
+      }
+      const byte = bytes[close];
+      const next = bytes[close + 1];
+      if (byte === escape && (next === quote || next === escape)) {
+        isEscaped = true;
+        close++;
+      } else if (byte === quote) {
+        break;
+      } else if (byte === LINE_FEED || (byte === RETURN && next !== LINE_FEED)) {
+        this.lineBreaks++;
+      }
+    }
+
+    const end = this.isDelimiterAt(close + 1) ? close + 1 : this.cellEndFrom(close + 1);
+    if (end >= this.length && !this.isLast) return -1;
+    this.cellStart = open + 1;
+    this.cellEnd = close;
+    if (end > close + 1 && this.afterSpaces(close + 1) < end)
+      this.takeStrayText(open, end, column, this.lineBreaks > earlierBreaks);
+    else if (isEscaped && column < this.width) this.unescape();
+    return end;
+  }
+
+  private takeStrayText(open: number, end: number, column: number, spansLines: boolean): void {
+    if (spansLines)
+      throw this.quotingError(
+        this.nextLine,
+        'a quote is opened, and the next one, on a later line, does not end a cell',
+      );
+    // Files with rarer delimiters are seldom quoted, and have cells such as: "Weird Al" Yankovic
+    if (!/^[,;]$/.test(this.dialect.delimiter)) [this.cellStart, this.cellEnd] = [open, end];
+    else if (this.strayCell < 0) this.strayCell = column;
+  }
+
+  /** Copies the cell past the window, since the record's own text may yet be shown. */
+  private unescape(): void {
+    const { bytes, view, quote, escape, cellEnd } = this;
+    const escapes = inEveryByte(escape);
+    let [from, to] = [this.cellStart, this.spare];
+    for (let at = from; (at = findStop(view, at, escapes, inEveryByte(quote), 0)) < cellEnd; at++) {
+      if (bytes[at] !== escape || (bytes[at + 1] !== quote && bytes[at + 1] !== escape)) continue;
+      to = copyRange(view, from, at, view, to);
+      from = ++at;
+    }
+    this.cellStart = this.spare;
+    this.cellEnd = this.spare = copyRange(view, from, cellEnd, view, to);
+  }
+
+  private isDelimiterAt(at: number): boolean {
+    const { bytes, delimiter } = this;
+    for (let index = 0; index < delimiter.length; index++) if (bytes[at + index] !== delimiter[index]) return false;
+    return true;
+  }
+
+  private afterSpaces(at: number): number {
+    if (this.delimiter[0] !== SPACE) while (this.bytes[at] === SPACE) at++;
+    return at;
+  }
+
+  private isEmpty(start: number, end: number): boolean {
+    for (let at = start; at < end;) {
+      if (this.isDelimiterAt(at)) at += this.delimiter.length;
+      else if (this.bytes[at] === SPACE || this.bytes[at] === TAB) at++;
       else return false;
     }
     return true;
@@ -139,104 +225,25 @@ export class CsvCursor extends LineCursor {
 
   private areWholeRows(start: number, end: number): boolean {
     const { delimiter, doubtsQuotesAt: width } = this.dialect;
-    return (
-      width !== undefined &&
-      this.text
-        .slice(start, end)
-        .split(/[\r\n]+/)
-        .every((line) => line.split(delimiter).length === width)
-    );
+    if (width === undefined) return false;
+    const lines = this.bytes.toString('utf8', start, end).split(/[\r\n]+/);
+    return lines.every((line) => line.split(delimiter).length === width);
   }
 
-  /** Where the record at `position` ends, or -1 if that is past this window. */
-  private quotedRecordEnd(firstLineEnd: number): number {
-    const { text } = this;
-    const { delimiter, quote } = this.dialect;
-    let lineEnd = firstLineEnd;
-    for (let from = this.position; ;) {
-      from = this.cellStart(from);
-      if (text[from] === quote) {
-        const close = this.closingQuote(from);
-        if (close >= text.length - 1 && !this.isLast) return -1;
-        if (close >= text.length) throw this.quotingError('a quote is opened and never closed');
-        if (close > lineEnd) {
-          const after = this.skipSpaces(close + 1);
-          lineEnd = this.lineEnd(close);
-          if (lineEnd === text.length && !this.isLast) return -1;
-          if (after < lineEnd && !text.startsWith(delimiter, after))
-            throw this.quotingError('a quote is opened, and the next one, on a later line, does not end a cell');
-        }
-        from = close + 1;
-      }
-      const at = this.delimiterBefore(from, lineEnd);
-      if (at === lineEnd) return lineEnd;
-      from = at + delimiter.length;
-    }
+  private quotingError(line: number, fault: string, hint = QUOTING_HINT): RowError {
+    return new RowError(`${this.label}:${line}: ${fault}`, { hint });
   }
+}
 
-  private splitQuoted(cells: string[]): number {
-    const { text, end } = this;
-    const { delimiter, quote } = this.dialect;
-    let count = 0;
-    for (let from = this.start; ;) {
-      from = this.cellStart(from);
-      const close = from < end && text[from] === quote ? this.closingQuote(from) : -1;
-      const at = this.delimiterBefore(Math.max(from, close + 1), end);
-      if (close >= 0 && this.skipSpaces(close + 1) >= at) cells[count++] = this.unescape(text.slice(from + 1, close));
-      // Files with rarer delimiters are seldom quoted, and have cells such as: "Weird Al" Yankovic
-      else if (close < 0 || (delimiter !== ',' && delimiter !== ';')) cells[count++] = text.slice(from, at);
-      else throw new RowError(`cell ${count + 1} goes on after its closing quote`, { hint: QUOTING_HINT });
-      if (at === end) return count;
-      from = at + delimiter.length;
-    }
-  }
+function strayText(column: number): RowError {
+  return new RowError(`cell ${column + 1} goes on after its closing quote`, { hint: QUOTING_HINT });
+}
 
-  private delimiterBefore(from: number, end: number): number {
-    const { text } = this;
-    const { delimiter } = this.dialect;
-    const first = delimiter.charCodeAt(0);
-    for (let at = from; at < end; at++) {
-      if (text.charCodeAt(at) === first && (delimiter.length === 1 || text.startsWith(delimiter, at))) return at;
-    }
-    return end;
-  }
-
-  private cellStart(from: number): number {
-    return this.dialect.skipsSpaces ? this.skipSpaces(from) : from;
-  }
-
-  private skipSpaces(from: number): number {
-    if (this.dialect.delimiter[0] !== ' ') while (this.text.charCodeAt(from) === 32) from++;
-    return from;
-  }
-
-  private closingQuote(open: number): number {
-    const { text } = this;
-    const { quote, escape } = this.dialect;
-    for (let at = this.find(quote, open + 1); ; at = this.find(quote, at + 1)) {
-      if (at >= text.length) return at;
-      if (escape === quote) {
-        if (text[at + 1] !== quote) return at;
-        at++;
-      } else {
-        let escapes = 0;
-        while (text[at - 1 - escapes] === escape) escapes++;
-        if (escapes % 2 === 0) return at;
-      }
-    }
-  }
-
-  private unescape(content: string): string {
-    const { quote, escape } = this.dialect;
-    if (!content.includes(escape)) return content;
-    if (escape === quote) return content.replaceAll(quote + quote, () => quote);
-    return content
-      .split(escape + escape)
-      .map((piece) => piece.replaceAll(escape + quote, () => quote))
-      .join(escape);
-  }
-
-  private quotingError(fault: string, hint = QUOTING_HINT): RowError {
-    return new RowError(`${this.label}:${this.nextLine}: ${fault}`, { hint: hint });
-  }
+function wrongWidth(count: number, width: number): RowError {
+  return new RowError(
+    `the row has ${plural(count, 'cell')}, but there ${width === 1 ? 'is' : 'are'} ${plural(width, 'column')}`,
+    {
+      hint: 'Mend the row, check --delimiter and --skip_rows, or set such rows aside with --on_error skip.',
+    },
+  );
 }

@@ -3,7 +3,7 @@ import type Iconv from 'iconv-lite';
 import { RowError, UsageError } from '../../support/errors.js';
 import { requireDependency } from '../../support/installation.js';
 import { show } from '../../support/text.js';
-import { countLineBreaks } from './record-cursor.js';
+import { countLineBreaks } from './line-breaks.js';
 
 export const UTF8 = 'utf-8';
 export const WESTERN = 'windows-1252';

@@ -7,7 +7,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { md5Into } from '../../../dist/writing/sort/md5.js';
 import { parseShortDecimal } from '../../../dist/features/values/scalars.js';
 import { crc32c } from '../../../dist/formats/tfrecord/crc32c.js';
-import { CsvCursor } from '../../../dist/formats/csv/scanner.js';
+import { CsvScanner } from '../../../dist/formats/csv/scanner.js';
 import { parseExactJson } from '../../../dist/formats/json/exact-json.js';
 import { deflateSmall } from '../../../dist/formats/images/small-deflate.js';
 import { feature as f, source } from '../../../dist/index.js';
@@ -23,8 +23,8 @@ const cell = fc
   .map((pieces) => pieces.join(''));
 const spell = (text, isQuoted) => (isQuoted || /^"|[,:\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
-test('the CSV cursor agrees with csv-parse wherever its windows end', () => {
-  const table = fc.array(fc.array(fc.tuple(cell, fc.boolean()), { minLength: 1, maxLength: 4 }), { maxLength: 6 });
+test('the CSV scanner agrees with csv-parse wherever its windows end', () => {
+  const table = fc.array(fc.array(fc.tuple(cell, fc.boolean()), { minLength: 3, maxLength: 3 }), { maxLength: 6 });
   fc.assert(
     fc.property(
       table,
@@ -33,15 +33,15 @@ test('the CSV cursor agrees with csv-parse wherever its windows end', () => {
       fc.integer({ min: 1, max: 40 }),
       (rows, delimiter, ending, step) => {
         const text = rows.map((cells) => ['k', ...cells.map((pair) => spell(...pair))].join(delimiter)).join(ending);
-        const cursor = new CsvCursor({ delimiter, quote: '"', escape: '"' }, 'text');
+        const [scanner, bytes] = [new CsvScanner({ delimiter, quote: '"', escape: '"' }, 'text', 4), Buffer.from(text)];
         const found = [];
-        for (let at = 0; at < text.length; at += step) {
-          cursor.load(cursor.text.slice(cursor.position) + text.slice(at, at + step), at + step >= text.length);
-          while (cursor.next()) cursor.split(found[found.push([]) - 1]);
+        for (let at = 0; at < bytes.length; at += step) {
+          const piece = bytes.subarray(at, at + step);
+          scanner.slide(piece.length, at + step >= bytes.length).set(piece);
+          while (scanner.scan())
+            found.push(...range(scanner.count).map((row) => range(4).map((column) => scanner.cellText(row, column))));
         }
-        expect(found).toEqual(
-          parse(text, { delimiter, record_delimiter: ending, relax_column_count: true, relax_quotes: true }),
-        );
+        expect(found).toEqual(parse(text, { delimiter, record_delimiter: ending, relax_quotes: true }));
       },
     ),
   );

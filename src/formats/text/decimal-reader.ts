@@ -1,0 +1,115 @@
+import type { NumberBuilder } from '../../columns/builders.js';
+
+const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+const WORD = 2 ** 32;
+const MINUS = 45;
+const ZERO = 48;
+
+/**
+ * Reads plain decimals from bytes: no spaces, plus sign or leading zero, and up to 19 digits. It takes one only if
+ * `survivesAsDouble` would, or if it is an int64. What it declines may still be a number, for slower code to read.
+ */
+export class DecimalReader {
+  /** The nearest double. */
+  value = NaN;
+  /** The byte that starts the fraction, a point or a comma, or 0. */
+  mark = 0;
+  isInteger = false;
+  /** It has the form of `1,234`, in which the mark might group thousands. */
+  mayBeGrouped = false;
+  /** What an integer has beyond `value`. */
+  remainder = 0;
+
+  read(bytes: Uint8Array, start: number, end: number): boolean {
+    const isNegative = bytes[start] === MINUS;
+    const first = isNegative ? start + 1 : start;
+    // The first 15 digits that count, which a double holds exactly, and the rest.
+    let head = 0;
+    let tail = 0;
+    let tailScale = 1;
+    let point = -1;
+    let at = first;
+    for (; at < end; at++) {
+      const digit = bytes[at] - ZERO;
+      if (digit < 0 || digit > 9) {
+        if (point >= 0 || (digit !== -2 && digit !== -4)) break;
+        point = at;
+      } else if (head < 1e14) {
+        head = head * 10 + digit;
+      } else {
+        tail = tail * 10 + digit;
+        tailScale *= 10;
+      }
+    }
+    const wholeDigits = (point < 0 ? at : point) - first;
+    const fractionDigits = point < 0 ? 0 : at - point - 1;
+    const hasLeadingZero = bytes[first] === ZERO;
+    if ((point < 0 ? wholeDigits : fractionDigits) <= 0 || (hasLeadingZero && wholeDigits > 1)) return false;
+    const exponent = (at < end ? readExponent(bytes, at, end) : 0) - fractionDigits;
+    if (exponent < -22 || exponent > 22) return false;
+
+    this.mark = point < 0 ? 0 : bytes[point];
+    this.isInteger = point < 0 && at === end && !(isNegative && head === 0);
+    this.mayBeGrouped = fractionDigits === 3 && wholeDigits > 0 && wholeDigits <= 3 && at === end && !hasLeadingZero;
+    this.remainder = 0;
+    if (tailScale > 1) return this.readLong(head, tail, tailScale, exponent, isNegative ? -1 : 1);
+    // Both numbers are exact doubles, so the result is correctly rounded.
+    const magnitude = exponent < 0 ? head / POWERS_OF_TEN[-exponent] : head * POWERS_OF_TEN[exponent];
+    this.value = isNegative ? -magnitude : magnitude;
+    return true;
+  }
+
+  /** Adds the integer that was read to a builder of int64, which has room for it. */
+  addInt64(builder: NumberBuilder): void {
+    const { value, remainder } = this;
+    const high = Math.floor(value / WORD);
+    const low = value - high * WORD + remainder;
+    const index = 2 * builder.length++;
+    builder.words[index] = low;
+    builder.words[index + 1] = high + Math.floor(low / WORD);
+  }
+
+  /** Holds the digits as the sum of two doubles, and divides that without losing what decides the rounding. */
+  private readLong(head: number, tail: number, tailScale: number, exponent: number, sign: number): boolean {
+    if (tailScale > 1e4 || exponent > 0) return false;
+    const headHigh = Math.floor(head / WORD);
+    const [high, low] = [headHigh * tailScale * WORD, (head - headHigh * WORD) * tailScale + tail];
+    const digits = high + low;
+    const lost = low - (digits - high);
+    if (this.isInteger) {
+      this.value = sign * digits;
+      this.remainder = sign * lost;
+      return digits < 2 ** 63;
+    }
+    const divisor = POWERS_OF_TEN[-exponent];
+    const rough = digits / divisor;
+    const correction = (digits - rough * divisor - productError(rough, divisor) + lost) / divisor;
+    const nearest = rough + correction;
+    this.value = sign * nearest;
+    const isNearTie = rough + correction * 1.000001 !== rough + correction * 0.999999;
+    return !isNearTie && Math.abs(correction - (nearest - rough)) * divisor < 0.499;
+  }
+}
+
+/** Returns a number out of any range if the bytes are no exponent. */
+function readExponent(bytes: Uint8Array, start: number, end: number): number {
+  const none = 1 << 29;
+  const sign = bytes[start + 1];
+  let at = sign === MINUS || sign === 43 ? start + 2 : start + 1;
+  if ((bytes[start] | 32) !== 101 || at >= end || end - at > 4) return none;
+  let exponent = 0;
+  for (; at < end; at++) {
+    const digit = bytes[at] - ZERO;
+    if (digit < 0 || digit > 9) return none;
+    exponent = exponent * 10 + digit;
+  }
+  return sign === MINUS ? 0 - exponent : exponent;
+}
+
+/** What rounding took from `a * b`, by Dekker's splitting of each into halves. */
+function productError(a: number, b: number): number {
+  const splitter = 2 ** 27 + 1;
+  const aHigh = splitter * a - (splitter * a - a);
+  const bHigh = splitter * b - (splitter * b - b);
+  return aHigh * bHigh - a * b + aHigh * (b - bHigh) + (a - aHigh) * bHigh + (a - aHigh) * (b - bHigh);
+}
