@@ -1,4 +1,5 @@
 import { LocalRunner } from './local.js';
+import { MultiprocessRunner } from './multiprocess/multiprocess.js';
 import type { GangOptions, Runner, RunOptions, Task } from './runner.js';
 
 /** About what it costs to start workers, and so what is worth spending here to learn that they are not needed. */
@@ -7,7 +8,7 @@ const PATIENCE_MS = 250;
 /** The default runner: it starts in the caller's process, and moves to every core once the job proves large. */
 export class AutomaticRunner implements Runner {
   private readonly local: LocalRunner;
-  private pool: Runner | undefined;
+  private pool: MultiprocessRunner | undefined;
   private localMilliseconds = 0;
 
   constructor(
@@ -25,6 +26,10 @@ export class AutomaticRunner implements Runner {
     return (this.pool ?? this.local).parallelism;
   }
 
+  warmUp(): void {
+    this.startPool().warmUp();
+  }
+
   async runTasks<Result>(tasks: readonly Task<Result>[], options: RunOptions<Result> = {}): Promise<Result[]> {
     const results: Result[] = [];
     while (results.length < tasks.length) {
@@ -34,11 +39,8 @@ export class AutomaticRunner implements Runner {
         onResult: (result, index) => options.onResult?.(result, first + index),
       };
       const isLarge = options.isLarge || this.localMilliseconds > PATIENCE_MS;
-      if (this.pool || (isLarge && tasks.length - first > 1)) {
-        const { MultiprocessRunner } = await import('./multiprocess/multiprocess.js');
-        this.pool ??= new MultiprocessRunner(this.cores, this.signal);
-        return results.concat(await this.pool.runTasks(tasks.slice(first), shifted));
-      }
+      if (this.pool || (isLarge && tasks.length - first > 1))
+        return results.concat(await this.startPool().runTasks(tasks.slice(first), shifted));
       const started = performance.now();
       results.push(...(await this.local.runTasks([tasks[first]], shifted)));
       this.localMilliseconds += performance.now() - started;
@@ -52,5 +54,9 @@ export class AutomaticRunner implements Runner {
 
   async close(): Promise<void> {
     await this.pool?.close();
+  }
+
+  private startPool(): MultiprocessRunner {
+    return (this.pool ??= new MultiprocessRunner(this.cores, this.signal));
   }
 }

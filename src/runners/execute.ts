@@ -5,8 +5,8 @@ type Run = (args: never, context: never) => unknown;
 const defined = new Map<string, Run>();
 
 /**
- * Returns the function by which a driver makes tasks for `run`. The name is this module's path under `src`, which ends
- * in `-task.js`, so that a worker can load it. A module with several tasks adds `#` and a word for each.
+ * Returns the function by which a driver makes tasks for `run`. The name is this module's path under `src`, so that
+ * a worker can load it. It ends in `-task.js`, or is an input's `input.js`. A module with several tasks adds `#` and a word.
  */
 export function defineTask<Args, Result, Context extends TaskContext>(
   name: string,
@@ -19,7 +19,8 @@ export function defineTask<Args, Result, Context extends TaskContext>(
 export async function loadTask(name: string): Promise<Run> {
   if (name.startsWith('file:')) return ((await import(name)) as { run: Run }).run;
   // The bundler takes in every module that fits the pattern.
-  await import(`../${name.replace(/-task\.js(#.*)?$/, '')}-task.js`);
+  const input = /^sources\/(\w+)\/input\.js/.exec(name)?.[1];
+  await (input ? import(`../sources/${input}/input.js`) : import(`../${name.replace(/-task\.js(#.*)?$/, '')}-task.js`));
   return defined.get(name)!;
 }
 

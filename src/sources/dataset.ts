@@ -1,13 +1,12 @@
-import { datasetStamp, openDataset, type Dataset, type OpenOptions } from '../datasets/dataset.js';
+import { type Dataset, datasetStamp, openDataset, type OpenOptions } from '../datasets/dataset.js';
 import type { SupervisedKeys } from '../datasets/metadata/info.js';
-import { ShardReader, type ShardFormat } from '../datasets/shards/shard-reader.js';
+import { type ShardFormat, ShardReader } from '../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../datasets/shards/slices.js';
 import { toDictSchema } from '../features/feature.js';
 import type { DictSchema } from '../features/schema.js';
 import type { PathLike } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import { sum } from '../support/numbers.js';
-import { emitRange } from './emit.js';
 import type { Origin } from './origin.js';
 
 interface DatasetPart {
@@ -47,8 +46,10 @@ export function datasetOrigin(
 
     async read({ format, slice, firstRow }, _shared, sink) {
       let position = firstRow;
-      for await (const rows of new ShardReader(format).read(slice))
-        await emitRange(0, rows.length, (index) => sink.emit(position++, rows[index]));
+      for await (const columns of new ShardReader(format).read([slice])) {
+        await sink.emitBatch({ columns, keys: { first: position } });
+        position += columns.length;
+      }
     },
   };
 }

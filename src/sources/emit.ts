@@ -1,7 +1,9 @@
+import { slice } from '../columns/slices.js';
+import { valueReader } from '../columns/values.js';
 import type { Pending } from '../support/async.js';
-import { TfshardError } from '../support/errors.js';
+import { type RowError, TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
-import type { Emit, Key } from './origin.js';
+import { type Emit, type Key, keyAt, type RowSink, type SourceBatch } from './origin.js';
 
 /** Emits `[key, row]` pairs, without a promise unless the pairs or the consumer need one. */
 export function emitAll(pairs: unknown, emit: Emit, producer: string): Pending {
@@ -54,4 +56,48 @@ export async function emitRange(start: number, end: number, emitAt: (index: numb
     const pending = emitAt(index);
     if (pending) await pending;
   }
+}
+
+/** A row that cannot be read, with what the list of skipped rows shows of it. */
+export interface Fault {
+  error: RowError;
+  text: () => string;
+}
+
+/** Emits a batch, but for the rows at fault, which are rejected in their turn. */
+export async function emitWithFaults(
+  sink: RowSink,
+  batch: SourceBatch,
+  faults: ReadonlyMap<number, Fault>,
+): Promise<void> {
+  let start = 0;
+  for (const row of [...faults.keys()].sort((a, b) => a - b)) {
+    await sink.emitBatch(sliceRows(batch, start, row));
+    if (batch.lines) sink.line = batch.lines[row];
+    await sink.reject(faults.get(row)!.error, faults.get(row)!.text());
+    start = row + 1;
+  }
+  await sink.emitBatch(sliceRows(batch, start, batch.columns.length));
+}
+
+export function sliceRows({ columns, keys, lines, rowAt }: SourceBatch, start: number, end: number): SourceBatch {
+  return {
+    columns: slice(columns, start, end),
+    keys: { ...keys, first: keys.first + start },
+    lines: lines?.subarray(start, end),
+    rowAt: rowAt && ((index) => rowAt(start + index)),
+  };
+}
+
+/** Takes a batch to a consumer of rows, such as a user's callback. */
+export function emitAsRows(
+  { columns, keys, lines, rowAt }: SourceBatch,
+  sink: Pick<RowSink, 'line'>,
+  emit: Emit,
+): Promise<void> {
+  const read = rowAt ?? valueReader(columns);
+  return emitRange(0, columns.length, (index) => {
+    if (lines) sink.line = lines[index];
+    return emit(keyAt(keys, index), read(index));
+  });
 }

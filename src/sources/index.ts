@@ -2,24 +2,25 @@ import type { OpenOptions } from '../datasets/dataset.js';
 import type { ShapedValues } from '../features/types.js';
 import type { PathLike } from '../storage/paths.js';
 import { checkOptionNames, reportingOptions } from '../support/options.js';
-import { CSV_OPTIONS, csvOrigin, type CsvOptions } from './csv/reader.js';
+import { csvOrigin } from './csv/input.js';
+import { CSV_OPTIONS, type CsvOptions } from './csv/options.js';
 import { datasetOrigin } from './dataset.js';
+import type { Inputs } from './files/listing.js';
 import {
   filesOrigin,
-  imageFolderOrigin,
-  textFolderOrigin,
   type FolderOptions,
   type ImageFolderOptions,
+  imageFolderOrigin,
+  textFolderOrigin,
 } from './folders/folders.js';
-import { jsonOrigin } from './json/reader.js';
-import { linesOrigin } from './lines/reader.js';
-import type { Inputs } from './files/listing.js';
+import { jsonOrigin } from './json/input.js';
+import { linesOrigin } from './lines/input.js';
 import { arraysOrigin, generatorOrigin, itemsOrigin } from './memory.js';
-import { numpyOrigin, type NumpyOptions } from './numpy/reader.js';
-import { parquetOrigin } from './parquet/reader.js';
-import { Source, type KeyedRows } from './source.js';
+import { npyOrigin, npzOrigin, type NumpyOptions } from './numpy/input.js';
+import { parquetOrigin } from './parquet/input.js';
+import { type KeyedRows, Source } from './source.js';
 import type { TextOptions } from './text/text-file.js';
-import { tfrecordOrigin } from './tfrecord/reader.js';
+import { tfrecordOrigin } from './tfrecord/input.js';
 
 /** What a file holds is known only when it is read. Pass a type argument to have it checked in the editor. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -63,15 +64,15 @@ export const source = reportingOptions(
     lines: (inputs: Inputs, options: TextOptions = {}): Source<{ text: string }> =>
       new Source(linesOrigin(inputs, checkOptionNames('source.lines', options, ['encoding']))),
 
-    parquet: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(parquetOrigin(inputs)),
+    parquet: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(parquetOrigin(inputs, null)),
 
-    tfrecord: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(tfrecordOrigin(inputs)),
+    tfrecord: <Row = FileRow>(inputs: Inputs): Source<NoInfer<Row>> => new Source(tfrecordOrigin(inputs, null)),
 
     npy: <Row = FileRow>(inputs: Inputs, options: Pick<NumpyOptions, 'column'> = {}): Source<NoInfer<Row>> =>
-      new Source(numpyOrigin('npy', inputs, checkOptionNames('source.npy', options, ['column']))),
+      new Source(npyOrigin(inputs, checkOptionNames('source.npy', options, ['column']))),
 
     npz: <Row = FileRow>(inputs: Inputs, options: Pick<NumpyOptions, 'arrays'> = {}): Source<NoInfer<Row>> =>
-      new Source(numpyOrigin('npz', inputs, checkOptionNames('source.npz', options, ['arrays']))),
+      new Source(npzOrigin(inputs, checkOptionNames('source.npz', options, ['arrays']))),
 
     files: (inputs: Inputs): Source<FileInfo> => new Source(filesOrigin(inputs)),
 
@@ -83,7 +84,15 @@ export const source = reportingOptions(
       new Source(
         imageFolderOrigin(
           folder,
-          checkOptionNames('source.imageFolder', options, ['filenames', 'size', 'channels', 'dtype', 'palette']),
+          checkOptionNames('source.imageFolder', options, [
+            'filenames',
+            'size',
+            'channels',
+            'dtype',
+            'palette',
+            'format',
+            'quality',
+          ]),
         ),
       ),
 

@@ -66,14 +66,14 @@ export function arraysOrigin(arrays: Record<string, ArrayLike<unknown> | ShapedV
   };
 }
 
-interface Column {
+interface ArrayColumn {
   length: number;
   rowBytes: number;
   at: (index: number) => unknown;
   schema?: Schema;
 }
 
-function toColumn(name: string, array: unknown): Column {
+function toColumn(name: string, array: unknown): ArrayColumn {
   if (!isShaped(array) && !isList(array))
     throw new TfshardError(`source.arrays: ${show(name)} is ${show(array)}, not an array or { data, shape }`);
   const { data, shape } = isShaped(array) ? array : { data: array, shape: [array.length] };

@@ -1,16 +1,35 @@
+import type { Batch } from '../columns/column.js';
 import type { KeyTree } from '../datasets/metadata/info.js';
 import type { DictSchema } from '../features/schema.js';
+import type { Journal } from '../runners/journal.js';
 import type { Runner } from '../runners/runner.js';
 import type { Pending } from '../support/async.js';
 import type { RowError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { clamp, KIB, MIB, rangesOf } from '../support/numbers.js';
-import type { Journal } from '../runners/journal.js';
-import type { InputFile } from './files/listing.js';
+import type { Row } from '../support/objects.js';
 
 /** Decides a row's place in the shuffled order, and must be unique in its split. */
 export type Key = string | number | bigint;
+
+/** Consecutive numbers, which may each follow a prefix, or any keys. */
+export type BatchKeys = { first: number; prefix?: string } | readonly Key[];
+
+export function keyAt(keys: BatchKeys, index: number): Key {
+  if (!('first' in keys)) return keys[index];
+  return keys.prefix === undefined ? keys.first + index : keys.prefix + (keys.first + index);
+}
+
+/** Rows that a reader made as columns. */
+export interface SourceBatch {
+  columns: Batch;
+  keys: { first: number; prefix?: string };
+  /** The line that each row starts on. */
+  lines?: Float64Array;
+  /** Where users' callbacks get a row in another form than its columns give. */
+  rowAt?: (index: number) => Row;
+}
 
 export type Emit = (key: Key, row: unknown) => Pending;
 
@@ -20,6 +39,7 @@ export type Emit = (key: Key, row: unknown) => Pending;
  */
 export interface RowSink {
   emit: Emit;
+  emitBatch: (batch: SourceBatch) => Promise<void>;
   /** Sets a row aside if the build skips bad rows, and otherwise throws. */
   reject(error: RowError, text?: string): Pending;
   /** Tells the user once, with a count of how often it was said. */
@@ -58,8 +78,6 @@ export interface PlanContext extends InputScope {
   warn: (message: string) => void;
 }
 
-export type CutContext = Pick<PlanContext, 'scratchPath' | 'warn'>;
-
 /** A piece of a source that can be read on its own. */
 export interface Part<Spec = unknown> {
   spec: Spec;
@@ -83,8 +101,7 @@ export interface Origin<Spec = unknown, Survey = unknown, Shared = unknown> {
   fingerprint(scope: InputScope): Promise<string>;
   /** The files or folders that its parts are read from. */
   inputs?(scope: InputScope): Promise<SourceInput[]>;
-  /** Of an origin that reads files: the parts of one. */
-  cutFile?(file: InputFile, totalBytes: number, context: CutContext): Promise<Part[]>;
+
   plan(context: PlanContext): Promise<{ parts: Part<Spec>[]; survey: Survey }>;
   /** Turns findings into types. It gets the surveys of all splits that must agree on their features. */
   settle(surveys: Survey[], context: PlanContext): Settlement<Shared>;

@@ -1,40 +1,24 @@
 /** Decides what a set of paths holds: the format, the splits and the dataset's name. */
 import { basename, dirname } from 'node:path';
 import { readUnpackedHead } from '../../formats/archives.js';
-import { IMAGE_EXTENSIONS } from '../../formats/images/image.js';
-import { startsLikeTfrecord } from '../../formats/tfrecord/records.js';
-import { CSV_EXTENSIONS } from '../../sources/csv/reader.js';
-import { TEXT_EXTENSIONS } from '../../sources/folders/folders.js';
-import { JSON_EXTENSIONS } from '../../sources/json/reader.js';
-import { extensionOf, listFiles, reportSkipped, type InputFile, type Listing } from '../../sources/files/listing.js';
-import { PARQUET_EXTENSIONS } from '../../sources/parquet/reader.js';
-import { isTfrecordName } from '../../sources/tfrecord/reader.js';
+import { type InputFile, listFiles, type Listing, reportSkipped } from '../../sources/files/listing.js';
+import { INPUT_FORMATS, INPUT_KINDS, type InputFormat } from '../../sources/registry.js';
 import { displayPath } from '../../storage/paths.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
 import { groupBy } from '../../support/objects.js';
 import { checkChoice, flagName } from '../../support/options.js';
 import { listOf } from '../../support/text.js';
-import { CSV_ONLY_OPTIONS, ORIGINS, type FileOptions, type FilesSpec, type InputFormat } from './files-builder.js';
-import { ownFoldersOf, type BuildSettings } from '../options.js';
+import { type BuildSettings, ownFoldersOf } from '../options.js';
+import type { FileOptions, FilesSpec } from './files-builder.js';
 
 const SPLIT_NAMES = ['train', 'validation', 'test'];
-const EXTENSIONS: [InputFormat, readonly string[]][] = [
-  ['csv', CSV_EXTENSIONS],
-  ['json', JSON_EXTENSIONS],
-  ['parquet', PARQUET_EXTENSIONS],
-  ['npy', ['.npy']],
-  ['npz', ['.npz']],
-  ['images', IMAGE_EXTENSIONS],
-  ['texts', TEXT_EXTENSIONS],
-];
-
 export async function describeDataFiles(
   paths: readonly string[],
   options: FileOptions,
   settings: BuildSettings,
 ): Promise<{ spec: FilesSpec; listings: Listing[] }> {
-  checkChoice('--input_format', options.inputFormat, Object.keys(ORIGINS));
+  checkChoice('--input_format', options.inputFormat, INPUT_FORMATS);
   const { inputReading } = settings;
   const warn = (message: string): void => settings.onWarning?.(message);
   const { files, skipped } = await listFiles(paths, { ownFolders: ownFoldersOf(settings) });
@@ -92,11 +76,9 @@ async function formatOf(
   options: FileOptions,
 ): Promise<InputFormat | undefined> {
   const { inputFormat } = options;
-  const extension = extensionOf(path);
+
   const isShard = basename(name).startsWith('part-');
-  const byName = isTfrecordName(path)
-    ? 'tfrecord'
-    : EXTENSIONS.find(([, extensions]) => extensions.includes(extension))?.[0];
+  const byName = INPUT_FORMATS.find((format) => INPUT_KINDS[format].hasName(path));
   if (inputFormat)
     return isNamed || byName === undefined || (byName === 'texts' && inputFormat !== 'images') ? inputFormat : byName;
   const textual = options.delimiter !== undefined || options.columns !== undefined ? 'csv' : 'lines';
@@ -106,11 +88,10 @@ async function formatOf(
       : 'texts';
   if (byName !== undefined || !(isNamed || isShard)) return byName;
   const head = await readUnpackedHead(path);
-  const start = head.toString('latin1', 0, 64);
-  if (start.startsWith('PAR1') || start.startsWith('\x93NUMPY')) return start.startsWith('PAR1') ? 'parquet' : 'npy';
-  if (startsLikeTfrecord(head)) return 'tfrecord';
-  if (textual === 'csv') return textual;
-  return /^\s*\{\s*"/.test(start) ? 'json' : isShard && !head.includes(0) ? 'lines' : undefined;
+  const byStart = INPUT_FORMATS.find((format) => INPUT_KINDS[format].hasStart?.(head));
+  // A table's first cell may begin as JSON does.
+  if (textual === 'csv' && (byStart ?? 'json') === 'json') return textual;
+  return byStart ?? (isShard && !head.includes(0) ? 'lines' : undefined);
 }
 
 function commonest(
@@ -123,16 +104,13 @@ function commonest(
   const [best] = known.sort(([, a], [, b]) => b.length - a.length || bytes(b) - bytes(a));
   if (best) return best as [InputFormat, InputFile[]];
   throw new TfshardError(`found no builder module, and no data of a known kind, in ${listOf(paths.map(displayPath))}`, {
-    hint: `Save spreadsheets as CSV, unpack archives, or say what it is with --input_format ${Object.keys(ORIGINS).join('|')}.`,
+    hint: `Save spreadsheets as CSV, unpack archives, or say what it is with --input_format ${INPUT_FORMATS.join('|')}.`,
   });
 }
 
 function checkOptionsApply(format: InputFormat, options: FileOptions): void {
-  const foreign: (keyof FileOptions)[] = [
-    ...(format === 'csv' ? [] : CSV_ONLY_OPTIONS),
-    ...(format === 'images' ? [] : (['imageSize', 'imageChannels', 'imageDtype', 'imagePalette'] as const)),
-    ...(['csv', 'json', 'lines', 'texts'].includes(format) ? [] : (['encoding'] as const)),
-  ];
+  const own = INPUT_KINDS[format].options;
+  const foreign = Object.values(INPUT_KINDS).flatMap((kind) => kind.options.filter((option) => !own.includes(option)));
   const given = foreign.find((option) => options[option] !== undefined);
   if (given) throw new UsageError(`${flagName(given)} does not apply to ${format} input`);
 }

@@ -1,25 +1,26 @@
 /** What `--types` and `--label` do to the features that were inferred from data files. */
-import { namedLabel } from '../../features/feature.js';
 import type { Dtype } from '../../columns/dtypes.js';
+import { namedLabel } from '../../features/kinds/class-label.js';
+import { describeSchema } from '../../features/kinds/registry.js';
 import {
-  describeSchema,
   dictOf,
+  type Field,
   isScalar,
   optionalOf,
+  type Schema,
   tensorOf,
   withoutOptional,
-  type Field,
-  type Schema,
 } from '../../features/schema.js';
 import { checkTypes } from '../../sources/csv/types.js';
-import { surveyParts } from '../../sources/files/file-origin.js';
 import type { PlanContext } from '../../sources/origin.js';
+import { surveyParts } from '../../sources/survey.js';
 import { locate, UsageError } from '../../support/errors.js';
 import { ownField } from '../../support/objects.js';
 import { compareText, listOf, show } from '../../support/text.js';
-import type { FileOptions } from './files-builder.js';
 import type { Job } from '../job.js';
 import type { Plan } from '../plan.js';
+import type { FileOptions } from './files-builder.js';
+import { labelTask } from './label-task.js';
 
 export async function applyFileOptions(
   plan: Plan,
@@ -44,12 +45,7 @@ export async function applyFileOptions(
     const found: string[][] = [];
     for (const [feed, { parts, shared }] of plan.feeds.entries())
       found.push(
-        ...(await surveyParts<string[]>(
-          'builders/from-files/label-task.js',
-          parts,
-          { job, feed, shared, label },
-          context,
-        )),
+        ...(await surveyParts(parts, (specs) => labelTask({ job, feed, shared, label, parts: specs }), context)),
       );
     try {
       const classes = namedLabel([...new Set(found.flat())].sort(compareText));

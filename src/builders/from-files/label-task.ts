@@ -1,6 +1,9 @@
+import { fieldOf } from '../../columns/column.js';
+import { valuesOf } from '../../columns/values.js';
 import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
+import { emitAsRows } from '../../sources/emit.js';
 import type { RowSink } from '../../sources/origin.js';
 import { UsageError } from '../../support/errors.js';
 import type { Row } from '../../support/objects.js';
@@ -24,17 +27,28 @@ async function run({ job, feed, parts, shared, label }: Args, context: TaskConte
   const { source } = (await feedsOf(job))[feed];
   const counter = new RowCounter(context);
   const values = new Set<string>();
-  const collect: RowSink['emit'] = (_key, row) => {
-    const value = (row as Row)[label];
-    // A cell is a slice that keeps its whole window of text alive, so a copy is kept.
+  const add = (value: unknown): void => {
+    // Text may be a slice that keeps its whole batch alive, so a copy is kept.
     if (typeof value === 'string' && !values.has(value)) values.add(structuredClone(value));
     if (values.size > MAX_CLASSES)
       throw new UsageError(
         `--label ${show(label)} has more than ${formatCount(MAX_CLASSES)} distinct values, too many for classes`,
       );
-    return counter.add() ? counter.report() : undefined;
   };
-  const sink: RowSink = { emit: source.connect(collect, { split: '' }), reject: () => undefined, note() {} };
+  const emit = source.connect(
+    (_key, row) => {
+      add((row as Row)[label]);
+      return counter.add() ? counter.report() : undefined;
+    },
+    { split: '' },
+  );
+  const emitBatch: RowSink['emitBatch'] = async (batch) => {
+    if (source.steps.length > 0) return emitAsRows(batch, {}, emit);
+    const column = fieldOf(batch.columns, label);
+    if (column) valuesOf(column).forEach(add);
+    if (counter.add(batch.columns.length)) await counter.report();
+  };
+  const sink: RowSink = { emit, emitBatch, reject: () => undefined, note() {} };
   for (const part of parts) await source.origin.read(part, shared, sink);
   return [...values];
 }

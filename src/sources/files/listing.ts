@@ -23,6 +23,8 @@ export interface InputFile {
   stamp: string;
 }
 
+export type FileEntry = Omit<InputFile, 'stamp'>;
+
 export interface Listing {
   files: InputFile[];
   /** What was found but left out. */

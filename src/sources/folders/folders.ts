@@ -1,6 +1,7 @@
 /** Origins with a row for each file, labelled by the folder that it lies in. */
-import { feature, namedLabel } from '../../features/feature.js';
-import { dictOf, optionalOf, tensorOf, type Field, type Schema } from '../../features/schema.js';
+import { feature } from '../../features/feature.js';
+import { namedLabel } from '../../features/kinds/class-label.js';
+import { dictOf, type Field, optionalOf, type Schema, tensorOf } from '../../features/schema.js';
 import { IMAGE_EXTENSIONS } from '../../formats/images/image.js';
 import { checkEncodingName, decodeText, WESTERN } from '../../formats/text/text-encoding.js';
 import { readAll } from '../../storage/files.js';
@@ -10,19 +11,21 @@ import { limit, limitError } from '../../support/limits.js';
 import { KIB } from '../../support/numbers.js';
 import type { Row } from '../../support/objects.js';
 import { compareText } from '../../support/text.js';
-import { surveyParts } from '../files/file-origin.js';
-import type { ImageSurvey } from './image-survey-task.js';
 import {
   describeInputs,
   extensionOf,
+  type FileEntry,
   fingerprintFiles,
-  listFiles,
-  reportSkipped,
   type Inputs,
+  listFiles,
   type Listing,
+  reportSkipped,
 } from '../files/listing.js';
+import { hasExtension, type InputKind } from '../input-kind.js';
 import type { InputScope, Origin, Part, PlanContext, RowSink } from '../origin.js';
+import { surveyParts } from '../survey.js';
 import type { TextOptions } from '../text/text-file.js';
+import { type ImageSurvey, imageSurveyTask } from './image-survey-task.js';
 
 export interface FolderOptions {
   /** Adds the file's relative path to each row, as `filename`. */
@@ -36,15 +39,12 @@ export interface ImageFolderOptions extends FolderOptions {
   /** Likewise: `uint16` keeps the depth of 16-bit PNGs, and `indexes` the numbers in palette PNGs. */
   dtype?: 'uint8' | 'uint16';
   palette?: 'colors' | 'indexes';
+  /** Likewise: how resized images are stored, and the quality of JPEG. */
+  format?: 'png' | 'jpeg';
+  quality?: number;
 }
 
 export const TEXT_EXTENSIONS = ['.txt', '.text'];
-
-export interface FileEntry {
-  path: string;
-  name: string;
-  size: number;
-}
 
 interface FolderSurvey<Content> {
   /** Null stands for files that lie in no subfolder. */
@@ -63,6 +63,27 @@ interface FolderReader<Content> {
 
 /** What opening a file costs, in bytes of reading. */
 const FILE_OVERHEAD_BYTES = 4 * KIB;
+
+export const imagesInput: InputKind = {
+  hasName: hasExtension(...IMAGE_EXTENSIONS),
+  options: ['imageSize', 'imageChannels', 'imageDtype', 'imagePalette', 'imageFormat', 'imageQuality'],
+  origin: (files, options) =>
+    imageFolderOrigin(files, {
+      filenames: true,
+      size: options.imageSize,
+      channels: options.imageChannels,
+      dtype: options.imageDtype,
+      palette: options.imagePalette,
+      format: options.imageFormat,
+      quality: options.imageQuality,
+    }),
+};
+
+export const textsInput: InputKind = {
+  hasName: hasExtension(...TEXT_EXTENSIONS),
+  options: ['encoding'],
+  origin: (files, { encoding }) => textFolderOrigin(files, { filenames: true, encoding }),
+};
 
 export function filesOrigin(inputs: Inputs): Origin<FileEntry, null, null> {
   return {
@@ -87,7 +108,7 @@ export function imageFolderOrigin(inputs: Inputs, options: ImageFolderOptions): 
     extensions: IMAGE_EXTENSIONS,
     survey: async (parts, context) =>
       context.needsFeatures && !(options.size && options.channels)
-        ? surveyParts('sources/folders/image-survey-task.js', parts, {}, context)
+        ? surveyParts(parts, (specs) => imageSurveyTask({ parts: specs }), context)
         : [],
     schema(surveys) {
       const only = (values: number[]): number | null => (new Set(values).size === 1 ? values[0] : null);
@@ -96,10 +117,17 @@ export function imageFolderOrigin(inputs: Inputs, options: ImageFolderOptions): 
         only(all.flatMap(({ heights }) => heights)),
         only(all.flatMap(({ widths }) => widths)),
       ];
-      const { size, dtype, palette } = options;
+      const { size, dtype, palette, format, quality } = options;
       const found = (all.every(({ allGrey }) => allGrey) ? 1 : 3) + (all.every(({ allAlpha }) => allAlpha) ? 1 : 0);
       const channels = options.channels ?? (palette === 'indexes' ? 1 : found);
-      return feature.image({ shape: [height, width, channels], resize: size !== undefined, dtype, palette });
+      return feature.image({
+        shape: [height, width, channels],
+        resize: size !== undefined,
+        dtype,
+        palette,
+        format,
+        quality,
+      });
     },
     value: async ({ path }) => path,
   });

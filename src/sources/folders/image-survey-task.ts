@@ -5,7 +5,7 @@ import { RowCounter } from '../../runners/stage.js';
 import { readAll } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
 import { locate, RowError } from '../../support/errors.js';
-import type { FileEntry } from './folders.js';
+import type { FileEntry } from '../files/listing.js';
 
 export interface ImageSurvey {
   /** At most two of each: enough to tell whether the size is fixed. */

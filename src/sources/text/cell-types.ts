@@ -1,7 +1,9 @@
 /** Which type the text cells of a column have. A column is numeric only if every cell survives the change. */
-import { isNumeric, type Dtype } from '../../columns/dtypes.js';
-import { numberCheck, parseShortDecimal, valueError } from '../../features/values/scalars.js';
-import { optionalOf, tensorOf, type Schema } from '../../features/schema.js';
+import { type Dtype, isNumeric } from '../../columns/dtypes.js';
+import { optionalOf, type Schema, tensorOf } from '../../features/schema.js';
+import { numberCheck, valueError } from '../../features/values/scalars.js';
+import { COMMA_BYTE } from '../../formats/json/tape.js';
+import type { DecimalReader } from '../../formats/text/decimal-reader.js';
 import { survivesAsDouble } from '../../formats/text/number-text.js';
 import { show } from '../../support/text.js';
 
@@ -32,7 +34,7 @@ const GROUPED = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
 
 /** A number with a currency, a percent sign or thousands marks. It stays text, which should not go unnoticed. */
 const DECORATED =
-  /^\s*[-+(]?(?:[A-Z]{0,2}\p{Sc} ?)?-?(?:\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d+)?(?:[ \u00a0]?(?:\p{Sc}|%))?\)?\s*$/u;
+  /^\s*[-+(]?(?:[A-Z]{0,3}\p{Sc} ?)?-?(?:\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d+)?(?:[ \u00a0]?(?:\p{Sc}|%))?\)?\s*$/u;
 const DECORATION = /[\p{Sc}%]|\d[,' \u00a0\u202f]\d{3}|\d\.\d{3},/u;
 
 export function isDecoratedNumber(cell: string): boolean {
@@ -47,14 +49,8 @@ export interface ColumnRule {
   decimalComma?: boolean;
 }
 
-export function classifyCell(cell: string, markers: ReadonlySet<string>, markersMayBeNumbers = false): number {
+export function classifyCell(cell: string, markers: ReadonlySet<string>): number {
   if (cell === '') return EMPTY;
-  const first = cell.charCodeAt(0);
-  if (first > 48 && first <= 57 && !markersMayBeNumbers && !Number.isNaN(parseShortDecimal(cell))) {
-    const point = cell.indexOf('.');
-    if (point < cell.length - 1)
-      return point < 0 ? INTEGER : point <= 3 && cell.length === point + 4 ? POINT_OR_GROUP : POINT;
-  }
   const text = cell.trim();
   if (text === '') return SPACES;
   if (markers.has(text)) return MARKER;
@@ -65,6 +61,14 @@ export function classifyCell(cell: string, markers: ReadonlySet<string>, markers
   if (!survivesAsDouble(text.replace(',', '.'))) return TEXT;
   if (mark === undefined) return BARE_FLOAT;
   return mark === '.' ? (GROUPED.test(text) ? POINT_OR_GROUP : POINT) : GROUPED.test(text) ? COMMA_OR_GROUP : COMMA;
+}
+
+/** What `classifyCell` gives for the number that was just read. */
+export function classifyDecimal({ isInteger, remainder, mark, mayBeGrouped }: DecimalReader): number {
+  if (isInteger) return remainder === 0 ? INTEGER : WIDE_INTEGER;
+  if (mark === 0) return BARE_FLOAT;
+  if (mark === COMMA_BYTE) return mayBeGrouped ? COMMA_OR_GROUP : COMMA;
+  return mayBeGrouped ? POINT_OR_GROUP : POINT;
 }
 
 function classifyInteger(text: string): number {

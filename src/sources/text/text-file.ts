@@ -1,30 +1,34 @@
-/** The one place where text files are decoded and cut. Everything after it sees UTF-8. */
+/** The one place where text files are decoded. Everything after it sees UTF-8. */
 import { isUtf8 } from 'node:buffer';
-import { recordWindows, type RecordCursor, type TextSpan } from '../../formats/text/record-cursor.js';
+import type { TextSpan } from '../../formats/text/record-scanner.js';
 import { checkEncodingName, markedEncoding, StrictDecoder, UTF8, WESTERN } from '../../formats/text/text-encoding.js';
 import { readChunks, readUpTo, sizeOf, writeWith } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
 import { lastCharacterStart } from '../../support/bytes.js';
 import { TfshardError } from '../../support/errors.js';
 import { KIB } from '../../support/numbers.js';
-import { unpackedPath } from '../files/file-origin.js';
 import type { InputFile } from '../files/listing.js';
-import { partBytesFor, type Part, type CutContext } from '../origin.js';
+import { type CutContext, unpackedPath } from '../files/reader.js';
 
 export interface TextOptions {
   /** Needed only for a legacy code page other than Windows-1252. */
   encoding?: string;
 }
 
-export interface TextPart extends TextSpan {
-  firstRow: number;
-}
+/** How much of a file is checked for being UTF-8 before its survey checks the rest. */
+const CHECKED_BYTES = 256 * KIB;
 
 const DOS_END_OF_FILE = 0x1a;
 /** How `.xlsx` and `.xls` files start. */
 const SPREADSHEET_SIGNATURES = ['504b0304', 'd0cf11e0'];
 
-export async function openTextFile(file: InputFile, options: TextOptions, context: CutContext): Promise<TextSpan> {
+/** `isNotUtf8` is set once a survey has found that out. */
+export async function openTextFile(
+  file: InputFile,
+  context: CutContext<TextOptions>,
+  isNotUtf8: boolean,
+): Promise<TextSpan> {
+  const { options } = context;
   const label = displayPath(file.path);
   let path = await unpackedPath(file, context);
   const head = await readUpTo(path, 0, 4 * KIB);
@@ -36,7 +40,7 @@ export async function openTextFile(file: InputFile, options: TextOptions, contex
   const marked = markedEncoding(head);
   const declared = marked?.markLength ? marked.encoding : (checkEncodingName(options.encoding) ?? marked?.encoding);
   let start = marked?.markLength ?? 0;
-  if ((declared ?? UTF8) !== UTF8 || !(await isUtf8File(path))) {
+  if ((declared ?? UTF8) !== UTF8 || isNotUtf8 || !(await startsAsUtf8(path, CHECKED_BYTES))) {
     path = await transcode(
       path,
       start,
@@ -52,37 +56,9 @@ export async function openTextFile(file: InputFile, options: TextOptions, contex
   return { path, label, start, end: tail[1] === DOS_END_OF_FILE && tail[0] === 10 ? size - 1 : size, firstLine: 1 };
 }
 
-/** Cuts between records, and counts them, so that a row's number does not depend on the cuts. */
-export async function cutText(span: TextSpan, cursor: RecordCursor, totalBytes: number): Promise<Part<TextPart>[]> {
-  const partBytes = partBytesFor(Math.max(totalBytes, span.end));
-  const parts: Part<TextPart>[] = [];
-  let next: TextPart = { ...span, firstRow: 0 };
-  let [rows, end] = [0, span.start];
-  const closePart = (): void => {
-    parts.push({ spec: { ...next, end }, bytes: end - next.start });
-    next = { ...span, start: end, firstLine: cursor.nextLine, firstRow: rows };
-  };
-  for await (const offset of recordWindows(span, cursor, 'latin1')) {
-    while (cursor.next()) {
-      rows++;
-      end = offset + cursor.position;
-      if (end - next.start >= partBytes) closePart();
-    }
-  }
-  cursor.finish();
-  if (end > next.start) closePart();
-  return parts;
-}
-
-async function isUtf8File(path: string): Promise<boolean> {
-  let carried: Buffer = Buffer.alloc(0);
-  for await (const chunk of readChunks(path)) {
-    const bytes = carried.length > 0 ? Buffer.concat([carried, chunk]) : chunk;
-    const cut = lastCharacterStart(bytes);
-    if (!isUtf8(bytes.subarray(0, cut))) return false;
-    carried = bytes.subarray(cut);
-  }
-  return isUtf8(carried);
+export async function startsAsUtf8(path: string, length: number): Promise<boolean> {
+  const head = await readUpTo(path, 0, Math.min(length, await sizeOf(path)));
+  return isUtf8(head.length < length ? head : head.subarray(0, lastCharacterStart(head)));
 }
 
 async function transcode(path: string, markLength: number, decoder: StrictDecoder, copy: string): Promise<string> {
