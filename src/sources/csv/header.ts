@@ -4,6 +4,7 @@ import { listOf } from '../../support/text.js';
 import { classifyCell, DEFAULT_MARKERS, EMPTY, MARKER, SPACES, TEXT } from '../text/cell-types.js';
 
 export interface SampleRow {
+  text: string;
   /** Undefined where the row's quoting is broken. */
   cells: string[] | undefined;
   line: number;

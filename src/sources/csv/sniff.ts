@@ -1,12 +1,14 @@
 /** Works out a CSV file's delimiter and header from its first rows. */
 import { featureNames } from '../../columns/column-names.js';
-import { CsvCursor, type Dialect } from '../../formats/csv/scanner.js';
-import type { TextSpan } from '../../formats/text/record-cursor.js';
+import { CsvScanner, type Dialect } from '../../formats/csv/scanner.js';
+import type { TextSpan } from '../../formats/text/record-scanner.js';
 import { readRange } from '../../storage/files.js';
 import { RowError, TfshardError, UsageError } from '../../support/errors.js';
+import { requireDependency } from '../../support/installation.js';
 import { limit, limitError } from '../../support/limits.js';
 import { KIB } from '../../support/numbers.js';
 import { plural, show } from '../../support/text.js';
+import { extensionOf } from '../files/listing.js';
 import {
   confirmTitles,
   hasTitleEvidence,
@@ -15,14 +17,11 @@ import {
   type Sample,
   type SampleRow,
 } from './header.js';
-import type { CsvOptions } from './reader.js';
-import { extensionOf } from '../files/listing.js';
+import type { CsvOptions } from './options.js';
 
 export interface CsvLayout {
   dialect: Dialect;
   columns: string[];
-  /** The rows below the header. */
-  body: TextSpan;
 }
 
 interface Reading extends Sample {
@@ -36,17 +35,13 @@ const DELIMITERS = [',', '\t', ';', '|', '::'];
 const SAMPLE_ROWS = 200;
 const MAX_TITLE_ROWS = 30;
 
-/** A cursor for text that was read as Latin-1, in which positions are byte offsets. */
-export function byteCursor(dialect: Dialect, label: string): CsvCursor {
-  return new CsvCursor({ ...dialect, delimiter: Buffer.from(dialect.delimiter).toString('latin1') }, label);
-}
-
+/** Returns the rows below the header, or undefined if the file is empty. */
 export async function sniffCsv(
   span: TextSpan,
   fileName: string,
   options: CsvOptions,
   warn: (message: string) => void,
-): Promise<CsvLayout | undefined> {
+): Promise<(TextSpan & { layout: CsvLayout }) | undefined> {
   const { label } = span;
   const reading = await bestReading(span, fileName, options);
   const { dialect, rows, rest } = reading;
@@ -68,7 +63,7 @@ export async function sniffCsv(
     });
   if (cells.length > limit('COLUMNS')) throw limitError('COLUMNS', `${label}: a row of ${cells.length} columns`);
   const hasHeader = mayHaveHeader && (options.header ?? looksLikeHeader(first, below, label, warn));
-  const given = options.columns ?? cells.map((cell) => (hasHeader ? cell.trim() : ''));
+  const given = options.columns ?? (hasHeader ? headerCells(first.text, dialect, cells.length) : cells.map(() => ''));
   const columns = featureNames(
     given,
     hasHeader || options.columns ? (change) => warn(`${label}: ${change}`) : undefined,
@@ -76,11 +71,16 @@ export async function sniffCsv(
   const { start, line } = hasHeader ? (below[0] ?? rest) : first;
   // Cells often hold commas and semicolons, so only with rarer delimiters do whole rows on each line mean much.
   const doubtsQuotes = options.quote === undefined && columns.length > 1 && !/^[,;]$/.test(dialect.delimiter);
-  return {
-    dialect: { ...dialect, ...(doubtsQuotes && { doubtsQuotesAt: columns.length }) },
-    columns,
-    body: { ...span, start: span.start + start, firstLine: line },
-  };
+  const layout = { dialect: { ...dialect, ...(doubtsQuotes && { doubtsQuotesAt: columns.length }) }, columns };
+  return { ...span, start: span.start + start, firstLine: line, layout };
+}
+
+/** The header is split as the rows below it will be. */
+function headerCells(text: string, dialect: Dialect, width: number): string[] {
+  const scanner = new CsvScanner(dialect, '', width);
+  scanner.slide(Buffer.byteLength(text), true).write(text);
+  scanner.scan();
+  return Array.from({ length: width }, (_, column) => scanner.cellText(0, column).trim());
 }
 
 async function bestReading(span: TextSpan, fileName: string, options: CsvOptions): Promise<Reading> {
@@ -98,12 +98,18 @@ async function bestReading(span: TextSpan, fileName: string, options: CsvOptions
   const preferred = ['.tsv', '.tab'].includes(extensionOf(fileName)) ? '\t' : ',';
   for (let length = 64 * KIB; ; length *= 4) {
     const end = Math.min(span.end, span.start + length);
-    const text = (await readRange(span.path, span.start, end)).toString('latin1');
+    const bytes = await readRange(span.path, span.start, end);
+    const text = bytes.toString('latin1');
     const declaration = /^"?sep=([^\r\n"]{1,2})"?[\r\n]/i.exec(text);
     const stated = options.delimiter ?? declaration?.[1];
     const isFromSpark = /(^|\/)part-\d/.test(fileName) && /[^\\]\\"[^,\r\n"]/.test(text);
     const escape = options.escape ?? (isFromSpark ? '\\' : quote);
-    const window = { text, skipLines: (declaration ? 1 : 0) + (options.skipRows ?? 0), isLast: end === span.end };
+    const window = {
+      bytes,
+      text,
+      skipLines: (declaration ? 1 : 0) + (options.skipRows ?? 0),
+      isLast: end === span.end,
+    };
     const readings = [...(stated ? [stated] : new Set([preferred, ...DELIMITERS]))].map((delimiter) => {
       const plain = readSample(window, { delimiter, quote, escape }, span.label);
       return isSpacedOut(plain) && !options.columns
@@ -120,23 +126,27 @@ async function bestReading(span: TextSpan, fileName: string, options: CsvOptions
 }
 
 function readSample(
-  { text, skipLines, isLast }: { text: string; skipLines: number; isLast: boolean },
+  { bytes, text, skipLines, isLast }: { bytes: Buffer; text: string; skipLines: number; isLast: boolean },
   dialect: Dialect,
   label: string,
 ): Reading {
-  const cursor = byteCursor(dialect, label);
-  cursor.load(text, isLast);
+  const scanner = new CsvScanner(dialect, label, 0);
+  scanner.slide(bytes.length, isLast).set(bytes);
   const lineBreak = /\r\n?|\n|$/g;
-  for (; cursor.nextLine <= skipLines && lineBreak.exec(text); cursor.nextLine++) cursor.position = lineBreak.lastIndex;
+  for (; scanner.nextLine <= skipLines && lineBreak.exec(text); scanner.nextLine++)
+    scanner.position = lineBreak.lastIndex;
+
   const rows: SampleRow[] = [];
   let error: RowError | undefined;
   try {
-    for (let emptyRows = 0; rows.length < SAMPLE_ROWS && cursor.next(); emptyRows = cursor.emptyRows) {
+    for (let emptyRows = 0; rows.length < SAMPLE_ROWS && scanner.scan(Infinity, 1); emptyRows = scanner.emptyRows) {
+      const record = scanner.textOf(0);
       rows.push({
-        cells: cellsOf(cursor),
-        line: cursor.line,
-        start: cursor.start,
-        followsEmptyRow: cursor.emptyRows > emptyRows,
+        text: record,
+        cells: scanner.faults.size > 0 ? undefined : splitRecord(record, dialect),
+        line: scanner.lines[0],
+        start: scanner.starts[0],
+        followsEmptyRow: scanner.emptyRows > emptyRows,
       });
     }
   } catch (thrown) {
@@ -151,17 +161,26 @@ function readSample(
   const titles = firstFull > 0 && firstFull <= MAX_TITLE_ROWS ? firstFull : 0;
   const regularity =
     rows.slice(titles).filter(({ cells }) => cells?.length === width).length / (rows.length - titles || 1);
-  return { dialect, rows, rest: { start: cursor.position, line: cursor.nextLine }, width, titles, regularity, error };
+  return { dialect, rows, rest: { start: scanner.position, line: scanner.nextLine }, width, titles, regularity, error };
 }
 
-function cellsOf(cursor: CsvCursor): string[] | undefined {
-  const cells: string[] = [];
+/** The scanner needs to know how many cells a row has. Until then csv-parse splits the rows that have quotes. */
+function splitRecord(record: string, { delimiter, quote, escape, skipsSpaces }: Dialect): string[] | undefined {
+  if (quote === '' || !record.includes(quote) || (!record.includes(delimiter) && record[0] !== quote))
+    return record.split(delimiter).map((cell) => (skipsSpaces ? cell.replace(/^ +/, '') : cell));
+  const { parse } = requireDependency('csv-parse/sync') as typeof import('csv-parse/sync');
   try {
-    cursor.split(cells);
+    return parse(record, {
+      delimiter,
+      quote,
+      escape,
+      ltrim: skipsSpaces,
+      relax_quotes: true,
+      record_delimiter: '\0\0\0',
+    })[0];
   } catch {
     return undefined;
   }
-  return cells.map((cell) => (/[\x80-\xff]/.test(cell) ? Buffer.from(cell, 'latin1').toString() : cell));
 }
 
 /** `a, b, c`: a space follows every delimiter in the header, and most of them below it. */

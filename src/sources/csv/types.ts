@@ -3,8 +3,10 @@ import { TfshardError, UsageError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
 import { groupBy, ownField } from '../../support/objects.js';
 import { listOf, show } from '../../support/text.js';
+import type { PlanContext } from '../origin.js';
 import {
   columnRule,
+  type ColumnRule,
   COMMA,
   COMMA_OR_GROUP,
   EMPTY,
@@ -12,10 +14,8 @@ import {
   inferDtype,
   POINT,
   POINT_OR_GROUP,
-  type ColumnRule,
 } from '../text/cell-types.js';
-import type { CsvOptions } from './reader.js';
-import type { PlanContext } from '../origin.js';
+import type { CsvOptions } from './options.js';
 
 /** What one part of a file holds. */
 export interface CsvSurvey {

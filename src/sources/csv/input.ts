@@ -1,0 +1,120 @@
+import { structColumn } from '../../columns/column.js';
+import { dictOf, type Field } from '../../features/schema.js';
+import { CsvScanner } from '../../formats/csv/scanner.js';
+import { locate, type RowError, TfshardError } from '../../support/errors.js';
+import { listOf } from '../../support/text.js';
+import { emitWithFaults, type Fault } from '../emit.js';
+import { defineFileOrigin } from '../files/file-origin.js';
+import { hasExtension, type InputKind } from '../input-kind.js';
+import { type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
+import { type TextPart, textReader } from '../text/text-reader.js';
+import { CellColumn } from './columns.js';
+import type { CsvOptions } from './options.js';
+import { type CsvLayout, sniffCsv } from './sniff.js';
+import { type CellFacts, CsvSurveyor } from './survey.js';
+import { type CsvSurvey, needsSurvey, settleColumns } from './types.js';
+
+const CSV_EXTENSIONS = ['.csv', '.tsv', '.tab', '.psv', '.dat', '.data'];
+const READING_OPTIONS = [
+  'delimiter',
+  'columns',
+  'header',
+  'skipRows',
+  'quote',
+  'escape',
+  'nullValues',
+  'decimal',
+  'encoding',
+] as const;
+
+export const csvOrigin = defineFileOrigin(
+  'sources/csv/input.js',
+  'csv',
+  textReader<CsvOptions, CsvLayout, CellFacts | null, [name: string, rule: ColumnRule][], CsvScanner>({
+    accepts: hasExtension(...CSV_EXTENSIONS, '.txt', ''),
+
+    async open(span, file, { options, warn }) {
+      const body = await sniffCsv(span, file.name, options, warn);
+      if (!body) warn(`${span.label} is empty`);
+      return body ? [body] : [];
+    },
+
+    checkLayouts: checkHeadersAgree,
+    scanner: ({ layout, label }) => new CsvScanner(layout.dialect, label, layout.columns.length),
+
+    surveyor({ label }, scanner, { options, needsFeatures, skipsBadRows }) {
+      if (!needsSurvey(options, needsFeatures)) return { observe() {}, content: () => null };
+      const surveyor = new CsvSurveyor(scanner, options.nullValues);
+      return {
+        observe() {
+          const [fault] = scanner.faults;
+          if (fault && !skipsBadRows) throw locate(fault[1], `${label}:${scanner.lines[fault[0]]}`);
+          surveyor.observe();
+        },
+        content: () => surveyor.content(),
+      };
+    },
+
+    settle(findings, options, context) {
+      const surveys = findings.map(({ layout, label, rows, content, lineShift }): CsvSurvey => ({
+        columns: layout.columns,
+        delimiter: layout.dialect.delimiter,
+        rows,
+        ...content,
+        firstText: content?.firstText.map((found) => found && `${found.cell} at ${label}:${found.line + lineShift}`),
+      }));
+      const rules = settleColumns(surveys, options, context);
+      return { shared: rules, features: dictOf(rules.map(([name, rule]): Field => [name, schemaOfColumn(rule)])) };
+    },
+
+    emitter({ layout }, scanner, shared, sink) {
+      const rules = new Map(shared);
+      // Only an empty last column can be without a rule.
+      const columns = layout.columns.flatMap((name, index) =>
+        rules.has(name) ? new CellColumn(scanner, index, name, rules.get(name)!) : [],
+      );
+      const names = columns.map(({ name }) => name);
+      return (first) => {
+        const faults = new Map<number, Fault>();
+        const onFault = (row: number, error: RowError): void =>
+          void (faults.has(row) || faults.set(row, { error, text: () => scanner.textOf(row) }));
+        scanner.faults.forEach((error, row) => onFault(row, error));
+        const batch = structColumn(
+          names,
+          columns.map((column) => column.read(onFault)),
+          scanner.count,
+        );
+        return emitWithFaults(sink, { columns: batch, keys: { first }, lines: scanner.lines }, faults);
+      };
+    },
+  }),
+);
+
+export const csvInput: InputKind = {
+  hasName: hasExtension(...CSV_EXTENSIONS),
+  options: READING_OPTIONS,
+  origin: (files, options) =>
+    csvOrigin(files, {
+      ...Object.fromEntries(READING_OPTIONS.map((name) => [name, options[name]])),
+      types: options.types,
+      inferOthers: true,
+    }),
+};
+
+/** Files without headers would each lose their first row to one. */
+function checkHeadersAgree(parts: readonly TextPart<CsvLayout>[]): void {
+  const [first, ...others] = parts.map(({ label, layout }) => ({ label, columns: layout.columns }));
+  const known = new Set(first?.columns);
+  const other = others.find(
+    ({ label, columns }) =>
+      label !== first.label &&
+      columns.filter((name) => known.has(name)).length * 2 <= Math.min(known.size, columns.length),
+  );
+  if (!other) return;
+  throw new TfshardError(
+    `${first.label} has the columns ${listOf(first.columns)}, but ${other.label} has ${listOf(other.columns)}`,
+    {
+      hint: 'If the files have no header, give --columns a,b,… or --noheader. If they are different tables, build them one at a time.',
+    },
+  );
+}

@@ -1,0 +1,36 @@
+import type { Dtype } from '../../columns/dtypes.js';
+import type { TextOptions } from '../text/text-file.js';
+
+export interface CsvOptions extends TextOptions {
+  /** Any text, such as `::`. The default is found from the file. */
+  delimiter?: string;
+  /** Names for the columns. The file is then taken to have no header, unless `header` says so. */
+  columns?: readonly string[];
+  header?: boolean;
+  /** Lines to pass over at the top. The default is to find and report a title. */
+  skipRows?: number;
+  /** The empty string turns quoting off. */
+  quote?: string;
+  escape?: string;
+  /** Cells are text, except as this says. */
+  types?: 'infer' | Readonly<Record<string, Dtype | 'infer'>>;
+  /** Infers the columns that `types` does not name. */
+  inferOthers?: boolean;
+  /** Cells that mean a missing value in every typed column, in place of `NA` and the like in numeric ones. */
+  nullValues?: readonly string[];
+  decimal?: '.' | ',';
+}
+
+export const CSV_OPTIONS = [
+  'delimiter',
+  'columns',
+  'header',
+  'skipRows',
+  'quote',
+  'escape',
+  'types',
+  'inferOthers',
+  'nullValues',
+  'decimal',
+  'encoding',
+];

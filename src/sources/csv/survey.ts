@@ -1,0 +1,114 @@
+import type { CsvScanner } from '../../formats/csv/scanner.js';
+import { isVisibleAscii, SPACE } from '../../formats/text/byte-search.js';
+import { DecimalReader } from '../../formats/text/decimal-reader.js';
+import { show } from '../../support/text.js';
+import {
+  BOOLEAN,
+  classifyCell,
+  classifyDecimal,
+  DEFAULT_MARKERS,
+  EMPTY,
+  isDecoratedNumber,
+  MARKER,
+  NUMBERS,
+  TEXT,
+} from '../text/cell-types.js';
+import { FALSE_WORDS, TRUE_WORDS, WordSet } from './word-set.js';
+
+/** What the cells of one part are, for each column. */
+export interface CellFacts {
+  /** The kinds of cell that were seen. */
+  seen: number[];
+  /** How many cells are numbers. */
+  numbers: number[];
+  firstText: ({ cell: string; line: number } | null)[];
+}
+
+/** A longer cell is no number with a currency or thousands marks. */
+const MAX_DECORATED_BYTES = 40;
+
+/** 1 for the bytes that no number, boolean or infinity holds, however it is decorated. */
+const WORDY = Uint8Array.from({ length: 256 }, (_, byte) =>
+  Number(/[b-dghjkmo-qv-xz:/_@#&?!=]/.test(String.fromCharCode(byte))),
+);
+
+/** Classifies cells as `classifyCell` does, but makes strings only of the few that their bytes do not settle. */
+export class CsvSurveyor {
+  private readonly facts: CellFacts;
+  private readonly markers: Set<string>;
+  private readonly markerWords: WordSet;
+  private readonly hasOwnMarkers: boolean;
+  private readonly decimal = new DecimalReader();
+
+  constructor(
+    private readonly scanner: CsvScanner,
+    nullValues: readonly string[] | undefined,
+  ) {
+    const filled = <Value>(value: Value): Value[] => new Array<Value>(scanner.width).fill(value);
+    this.facts = { seen: filled(0), numbers: filled(0), firstText: filled(null) };
+    this.markers = new Set(nullValues ?? DEFAULT_MARKERS);
+    this.markerWords = new WordSet([...this.markers].filter((marker) => marker === marker.trim()));
+    this.hasOwnMarkers = nullValues !== undefined;
+  }
+
+  content(): CellFacts {
+    return this.facts;
+  }
+
+  observe(): void {
+    const { faults, count, width } = this.scanner;
+    let start = 0;
+    for (const end of [...faults.keys(), count]) {
+      for (let column = 0; column < width && start < end; column++) this.observeColumn(column, start, end);
+      start = end + 1;
+    }
+  }
+
+  private observeColumn(column: number, firstRow: number, endRow: number): void {
+    const { bytes, view, cells, width } = this.scanner;
+    const { decimal, hasOwnMarkers, markerWords } = this;
+    let seen = this.facts.seen[column];
+    let numbers = 0;
+    for (let row = firstRow, index = 2 * (row * width + column); row < endRow; row++, index += 2 * width) {
+      const start = cells[index];
+      const end = cells[index + 1];
+      if (start === end) {
+        seen |= EMPTY;
+      } else if (hasOwnMarkers && markerWords.has(view, start, end)) {
+        seen |= MARKER;
+      } else if (bytes[start] <= 57 && decimal.read(bytes, start, end)) {
+        seen |= classifyDecimal(decimal);
+        numbers++;
+      } else if (!(seen & TEXT) || !this.isSurelyText(start, end)) {
+        seen |= this.classifyOther(row, column, start, end);
+      }
+    }
+    this.facts.seen[column] = seen;
+    this.facts.numbers[column] += numbers;
+  }
+
+  /** Once a column is text, only its gaps and what may be numbers are still of interest. */
+  private isSurelyText(start: number, end: number): boolean {
+    const { bytes } = this.scanner;
+    const first = bytes[start];
+    if (this.hasOwnMarkers && !(isVisibleAscii(first) && isVisibleAscii(bytes[end - 1]))) return false;
+    if (first > SPACE && end - start > MAX_DECORATED_BYTES) return true;
+    const mayNameCurrency =
+      first >= 65 && first <= 90 && (bytes[start + 1] === 36 || bytes[start + 2] === 36 || bytes[start + 3] === 36);
+    if (first > 57 && first < 128) return !mayNameCurrency;
+    for (let at = start + 1; at < end; at++)
+      if (WORDY[bytes[at]] || (bytes[at] === 45 && at > start + 3)) return first > SPACE;
+    return false;
+  }
+
+  private classifyOther(row: number, column: number, start: number, end: number): number {
+    const { scanner, facts } = this;
+    if (this.markerWords.has(scanner.view, start, end)) return MARKER;
+    if (TRUE_WORDS.has(scanner.view, start, end) || FALSE_WORDS.has(scanner.view, start, end)) return BOOLEAN;
+    const cell = scanner.cellText(row, column);
+    const kind = classifyCell(cell, this.markers);
+    if (kind & NUMBERS || (kind === TEXT && isDecoratedNumber(cell))) facts.numbers[column]++;
+    if (kind === TEXT) facts.firstText[column] ??= { cell: show(cell), line: scanner.lines[row] };
+    return kind;
+  }
+}
