@@ -1,21 +1,20 @@
 /** Finds the features that hold every value of some JSON rows. */
-import { featureNames } from '../../columns/column-names.js';
+import { childPath, featureNames } from '../../columns/column-names.js';
 import type { Dtype } from '../../columns/dtypes.js';
 import {
-  childPath,
   dictOf,
-  optionalOf,
-  sequenceOf,
-  tensorOf,
   type DictSchema,
   type Field,
+  optionalOf,
   type Schema,
+  sequenceOf,
+  tensorOf,
 } from '../../features/schema.js';
 import { exactNumber, NumberText } from '../../formats/json/exact-json.js';
 import { limit, limitError } from '../../support/limits.js';
-import { ownField, rowMaker, type Row } from '../../support/objects.js';
+import { ownField, type Row, rowMaker } from '../../support/objects.js';
 import { show } from '../../support/text.js';
-import { BARE_FLOAT, classifyCell, inferDtype, INTEGER } from '../text/cell-types.js';
+import { inferDtype } from '../text/cell-types.js';
 
 const NULL = 1;
 const BOOLEAN = 2;
@@ -23,7 +22,9 @@ const NUMBER = 4;
 const STRING = 8;
 const LIST = 16;
 const OBJECT = 32;
-const NO_MARKERS = new Set<string>();
+
+/** The kind of value that each kind of token is. */
+export const KINDS_OF_TOKENS = [NULL, BOOLEAN, BOOLEAN, NUMBER, STRING, STRING, LIST, OBJECT];
 
 /** Everything that was seen at one place in the rows. */
 export interface JsonShape {
@@ -45,7 +46,7 @@ export function newShape(): JsonShape {
 
 const fieldIndexes = new WeakMap<JsonShape, Map<string, JsonShape>>();
 
-function fieldOf(shape: JsonShape, key: string, position: number): JsonShape {
+export function fieldShape(shape: JsonShape, key: string, position: number): JsonShape {
   if (shape.fields[position]?.[0] === key) return shape.fields[position][1];
   const index = fieldIndexes.get(shape) ?? new Map(shape.fields);
   fieldIndexes.set(shape, index);
@@ -59,31 +60,6 @@ function fieldOf(shape: JsonShape, key: string, position: number): JsonShape {
   return field;
 }
 
-/** Takes a value that was parsed with spellings. */
-export function observe(shape: JsonShape, value: unknown): void {
-  shape.count++;
-  if (typeof value === 'number' || value instanceof NumberText) {
-    shape.kinds |= NUMBER;
-    shape.numbers |=
-      value instanceof NumberText
-        ? classifyCell(value.text, NO_MARKERS)
-        : Number.isInteger(value) && !Object.is(value, -0)
-          ? INTEGER
-          : BARE_FLOAT;
-  } else if (Array.isArray(value)) {
-    shape.kinds |= LIST;
-    shape.item ??= newShape();
-    for (const item of value) observe(shape.item, item);
-  } else if (typeof value === 'object' && value !== null) {
-    shape.kinds |= OBJECT;
-    shape.objects++;
-    let position = 0;
-    for (const key in value) observe(fieldOf(shape, key, position++), (value as Row)[key]);
-  } else {
-    shape.kinds |= value === null ? NULL : typeof value === 'string' ? STRING : BOOLEAN;
-  }
-}
-
 /** Adds `other` to `shape`. */
 export function mergeShapes(shape: JsonShape, other: JsonShape): JsonShape {
   shape.kinds |= other.kinds;
@@ -91,7 +67,7 @@ export function mergeShapes(shape: JsonShape, other: JsonShape): JsonShape {
   shape.count += other.count;
   shape.objects += other.objects;
   if (other.item) shape.item = mergeShapes(shape.item ?? newShape(), other.item);
-  other.fields.forEach(([key, field], position) => mergeShapes(fieldOf(shape, key, position), field));
+  other.fields.forEach(([key, field], position) => mergeShapes(fieldShape(shape, key, position), field));
   return shape;
 }
 
@@ -107,7 +83,7 @@ export function markAsText(shape: JsonShape, paths: readonly string[], path = ''
   return [shape.isText, shape.item && markAsText(shape.item, paths, path), ...inner].includes(true);
 }
 
-function formOf({ kinds, numbers, fields, isText }: JsonShape): Form {
+export function formOf({ kinds, numbers, fields, isText }: JsonShape): Form {
   if (isText) return 'spelt';
   const kind = kinds & ~NULL;
   if (kind === 0 || kind === STRING) return 'text';

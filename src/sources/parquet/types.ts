@@ -1,11 +1,28 @@
-import { DTYPES, integerRange, isFloat, isInteger, type Dtype, type IntegerDtype } from '../../columns/dtypes.js';
-import type { ColumnType } from '../../features/parquet-decoder.js';
-import { childPath, dictOf, optionalOf, sequenceOf, tensorOf, type Field, type Schema } from '../../features/schema.js';
+import { ListBuilder, NumberBuilder } from '../../columns/builders.js';
+import { childPath } from '../../columns/column-names.js';
+import {
+  type Column,
+  type ListColumn,
+  listColumn,
+  type NumberColumn,
+  type StructColumn,
+  structColumn,
+} from '../../columns/column.js';
+import { type Dtype, DTYPES, type IntegerDtype, integerRange, isFloat, isInteger } from '../../columns/dtypes.js';
+import { dictOf, type Field, optionalOf, type Schema, sequenceOf, tensorOf } from '../../features/schema.js';
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import type { Settlement } from '../origin.js';
 
-type StructType = Extract<ColumnType, { kind: 'struct' }>;
+/** A column's type. Writers declare nearly everything nullable, so `hasNulls` is set only where a null was found. */
+export type FoundType = { hasNulls?: boolean } & (
+  { kind: 'scalar'; dtype?: Dtype } | { kind: 'list'; item: FoundType } | FoundStruct
+);
+
+export interface FoundStruct {
+  kind: 'struct';
+  fields: [name: string, type: FoundType][];
+}
 
 export interface VectorFacts {
   name: string;
@@ -16,21 +33,14 @@ export interface VectorFacts {
 
 export interface ParquetSurvey {
   label: string;
-  columns: StructType;
+  columns: FoundStruct;
   vectors: VectorFacts[];
 }
 
 /** How Spark ML stores a vector. `type` is 0 for sparse and 1 for dense. */
-export interface SparkVector {
-  type: number;
-  size: number | null;
-  indices: number[] | null;
-  values: number[];
-}
-
-export function isSparkVector(type: ColumnType): boolean {
+export function isSparkVector(type: FoundType): boolean {
   if (type.kind !== 'struct') return false;
-  const describe = (field: ColumnType): string =>
+  const describe = (field: FoundType): string =>
     field.kind === 'list' ? `${describe(field.item)}[]` : field.kind === 'scalar' ? `${field.dtype}` : '';
   return (
     type.fields.map(([name, field]) => `${name}:${describe(field)}`).join() ===
@@ -38,22 +48,32 @@ export function isSparkVector(type: ColumnType): boolean {
   );
 }
 
-export function vectorValue(value: unknown, asSparse: boolean): unknown {
-  if (value === null) return null;
-  const { type, size, indices, values } = value as SparkVector;
-  if (!asSparse) return values;
-  return type === 0
-    ? { indices, values, size }
-    : { indices: values.map((_, index) => index), values, size: values.length };
+/** Spark's vectors as lists of their values, or as the fields of `feature.sparse`. */
+export function vectorColumn({ fields, names, length, valid }: StructColumn, asSparse: boolean): Column {
+  const [types, sizes, indices, values] = fields as [NumberColumn, NumberColumn, ListColumn, ListColumn];
+  if (!asSparse) return listColumn(values.offsets, values.items, valid);
+  const [allIndices, allSizes] = [new ListBuilder(new NumberBuilder('int32')), new NumberBuilder('int32')];
+  for (let row = 0; row < length; row++) {
+    const count = values.offsets[row + 1] - values.offsets[row];
+    if (types.values[row] === 0) {
+      allIndices.append(indices, row, row + 1);
+      allSizes.append(sizes, row, row + 1);
+    } else {
+      for (let index = 0; index < count; index++) (allIndices.items as NumberBuilder).add(index);
+      allIndices.endValue();
+      allSizes.add(count);
+    }
+  }
+  return structColumn([names[2], names[3], names[1]], [allIndices.view(), values, allSizes.view()], length, valid);
 }
 
 export function settleParquet(surveys: readonly ParquetSurvey[]): Settlement<string[]> {
   let columns = surveys[0]?.columns ?? { kind: 'struct', fields: [] };
-  for (const survey of surveys) columns = mergeTypes(columns, survey.columns, '', survey.label) as StructType;
+  for (const survey of surveys) columns = mergeTypes(columns, survey.columns, '', survey.label) as FoundStruct;
   const vectors = surveys.flatMap((survey) => survey.vectors);
   const sparseColumns = [...new Set(vectors.filter(({ isSparse }) => isSparse).map(({ name }) => name))];
   const fields = columns.fields.map(([name, type]): Field => {
-    if (!isSparkVector(type)) return [name, schemaOfType(type)];
+    if (!isSparkVector(type)) return [name, schemaOfFound(type)];
     const sizes = new Set(vectors.flatMap((facts) => (facts.name === name ? facts.sizes : [])));
     const size = sizes.size === 1 ? [...sizes][0] || undefined : undefined;
     const schema: Schema = sparseColumns.includes(name)
@@ -64,17 +84,17 @@ export function settleParquet(surveys: readonly ParquetSurvey[]): Settlement<str
   return { shared: sparseColumns, features: dictOf(fields) };
 }
 
-function schemaOfType(type: ColumnType): Schema {
+function schemaOfFound(type: FoundType): Schema {
   const schema =
     type.kind === 'scalar'
       ? tensorOf(type.dtype ?? 'text')
       : type.kind === 'list'
-        ? sequenceOf(schemaOfType(type.item))
-        : dictOf(type.fields.map(([name, field]) => [name, schemaOfType(field)]));
+        ? sequenceOf(schemaOfFound(type.item))
+        : dictOf(type.fields.map(([name, field]) => [name, schemaOfFound(field)]));
   return type.hasNulls ? optionalOf(schema) : schema;
 }
 
-function mergeTypes(a: ColumnType, b: ColumnType, path: string, label: string): ColumnType {
+function mergeTypes(a: FoundType, b: FoundType, path: string, label: string): FoundType {
   const hasNulls = a.hasNulls || b.hasNulls;
   if (a.kind === 'scalar' && a.dtype === undefined) return { ...b, hasNulls };
   if (b.kind === 'scalar' && b.dtype === undefined) return { ...a, hasNulls };
@@ -82,7 +102,7 @@ function mergeTypes(a: ColumnType, b: ColumnType, path: string, label: string): 
     return { kind: 'list', hasNulls, item: mergeTypes(a.item, b.item, path, label) };
   if (a.kind === 'struct' && b.kind === 'struct') {
     const [left, right] = [new Map(a.fields), new Map(b.fields)];
-    const absent: ColumnType = { kind: 'scalar', hasNulls: true };
+    const absent: FoundType = { kind: 'scalar', hasNulls: true };
     const names = [...new Set([...left.keys(), ...right.keys()])];
     return {
       kind: 'struct',

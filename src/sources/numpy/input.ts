@@ -1,20 +1,24 @@
 import { featureNames } from '../../columns/column-names.js';
-import { DTYPES, type Dtype, type NumericDtype } from '../../columns/dtypes.js';
-import { describeSchema, dictOf, tensorOf, type DictSchema, type Field } from '../../features/schema.js';
+import { numberColumn, structColumn, tensorColumn } from '../../columns/column.js';
+import { type Dtype, DTYPES, numbersIn, type NumericDtype } from '../../columns/dtypes.js';
+import { describeSchema } from '../../features/kinds/registry.js';
+import { dictOf, type DictSchema, tensorOf } from '../../features/schema.js';
 import { extractArchive } from '../../formats/archives.js';
-import { npyItemReader, readNpyHeader, readNpyRows, type NpyHeader } from '../../formats/npy.js';
-import { makeFolder, remove } from '../../storage/files.js';
-import { displayPath, joinPath, schemeOf } from '../../storage/paths.js';
-import { TfshardError } from '../../support/errors.js';
-import { product, rangesOf, sum } from '../../support/numbers.js';
-import { rowMaker } from '../../support/objects.js';
-import { compareText, listOf, show } from '../../support/text.js';
-import { emitRange } from '../emit.js';
-import { fileOrigin, unpackedPath } from '../files/file-origin.js';
-import { extensionOf, type Inputs } from '../files/listing.js';
-import { partBytesFor, type Origin, type CutContext } from '../origin.js';
+import { type NpyHeader, npyItemReader, readNpyHeader, readNpyRows } from '../../formats/npy.js';
+import { makeFolder, readSizeFor, remove } from '../../storage/files.js';
 import { copyFiles, filesUnder, withLocalFile } from '../../storage/folders.js';
+import { displayPath, joinPath, schemeOf } from '../../storage/paths.js';
 import { withTemporaryFolder } from '../../storage/temporary.js';
+import { TfshardError } from '../../support/errors.js';
+import { MIB, product, rangesOf, sum } from '../../support/numbers.js';
+import { compareText, listOf, show } from '../../support/text.js';
+import { structReader } from '../../support/unrolled.js';
+import { emitRange } from '../emit.js';
+import { defineFileOrigin } from '../files/file-origin.js';
+import { extensionOf, type Inputs } from '../files/listing.js';
+import { type CutContext, unpackedPath } from '../files/reader.js';
+import { hasExtension, type InputKind } from '../input-kind.js';
+import { type Origin, partBytesFor, type RowSink } from '../origin.js';
 
 export interface NumpyOptions {
   /** For `.npy`, the name of the one column. The default is `value`. */
@@ -35,13 +39,28 @@ interface NumpyPart {
   end: number;
 }
 
-export function numpyOrigin(kind: 'npy' | 'npz', inputs: Inputs, options: NumpyOptions): Origin {
-  return fileOrigin<NumpyPart, DictSchema[], null>(inputs, {
-    kind,
-    options,
+export const npyOrigin = numpyOrigin('npy');
+export const npzOrigin = numpyOrigin('npz');
+
+export const npyInput: InputKind = {
+  hasName: hasExtension('.npy'),
+  hasStart: (head) => head.toString('latin1', 0, 6) === '\x93NUMPY',
+  options: [],
+  origin: (files) => npyOrigin(files, {}),
+};
+
+export const npzInput: InputKind = {
+  hasName: hasExtension('.npz'),
+  options: [],
+  origin: (files) => npzOrigin(files, {}),
+};
+
+function numpyOrigin(kind: 'npy' | 'npz'): (inputs: Inputs, options: NumpyOptions) => Origin {
+  return defineFileOrigin<NumpyOptions, NumpyPart, DictSchema, null>('sources/numpy/input.js', kind, {
     accepts: (path) => extensionOf(path) === `.${kind}`,
 
-    async cut(file, totalBytes, context) {
+    async cut(file, context) {
+      const { options, totalBytes } = context;
       const [path, label] = [await unpackedPath(file, context), displayPath(file.path)];
       const arrays =
         kind === 'npz'
@@ -56,11 +75,11 @@ export function numpyOrigin(kind: 'npy' | 'npz', inputs: Inputs, options: NumpyO
       }));
     },
 
-    survey: async (parts) =>
-      parts.filter(({ spec }) => spec.start === 0).map(({ spec }) => dictOf(spec.arrays.map(fieldOf))),
+    survey: async (spec) => featuresOf(spec),
+    // The headers say all, so no task is needed.
+    plan: async (files) => files.flatMap(({ parts }) => parts.slice(0, 1).map(({ spec }) => featuresOf(spec))),
 
-    settle(surveys, context) {
-      const [features = dictOf([]), ...others] = surveys.flat();
+    settle([features = dictOf([]), ...others], _options, context) {
       const different = others.find((other) => describeSchema(other) !== describeSchema(features));
       if (different && context.needsFeatures)
         throw new TfshardError(
@@ -70,24 +89,44 @@ export function numpyOrigin(kind: 'npy' | 'npz', inputs: Inputs, options: NumpyO
     },
 
     async read({ arrays, start, end }, _shared, sink) {
-      const columns = await Promise.all(
-        arrays.map(async ({ name, path, header }) => ({
-          name,
-          at: rowReader(header, await readNpyRows(path, header, start, end)),
-        })),
-      );
-      const newRow = rowMaker(arrays.map(({ name }) => name));
-      await emitRange(start, end, (index) => {
-        const row = newRow();
-        for (const { name, at } of columns) row[name] = at(index - start);
-        return sink.emit(index, row);
-      });
+      const rowBytes = sum(arrays.map(({ header }) => product(header.shape.slice(1)) * header.itemBytes));
+      // Each column of a Fortran array is a read of its own.
+      const step = arrays.some(({ header }) => header.isColumnMajor)
+        ? end - start
+        : Math.ceil(readSizeFor(arrays[0].path, MIB) / rowBytes);
+      for (let first = start; first < end; first += step)
+        await emitRows(arrays, first, Math.min(end, first + step), sink);
     },
   });
 }
 
-function fieldOf({ name, header }: ArrayFile): Field {
-  return [name, tensorOf(dtypeOf(header), header.shape.slice(1))];
+async function emitRows(arrays: readonly ArrayFile[], start: number, end: number, sink: RowSink): Promise<void> {
+  const [names, count] = [arrays.map(({ name }) => name), end - start];
+  const stored = await Promise.all(arrays.map(({ path, header }) => readNpyRows(path, header, start, end)));
+  const rowAt = structReader(
+    names,
+    arrays.map(({ header }, index) => rowReader(header, stored[index])),
+  );
+  if (!arrays.every(({ header }) => isNative(header)))
+    return emitRange(0, count, (index) => sink.emit(start + index, rowAt(index)));
+  const columns = arrays.map(({ header }, index) => {
+    const dtype = dtypeOf(header) as NumericDtype;
+    return tensorColumn(numberColumn(dtype, numbersIn(stored[index], dtype)), count, header.shape.slice(1));
+  });
+  await sink.emitBatch({ columns: structColumn(names, columns, count), keys: { first: start }, rowAt });
+}
+
+function featuresOf({ arrays }: NumpyPart): DictSchema {
+  return dictOf(arrays.map(({ name, header }) => [name, tensorOf(dtypeOf(header), header.shape.slice(1))]));
+}
+
+/** Whether the bytes can serve as a typed array. */
+function isNative(header: NpyHeader): boolean {
+  return (
+    'iuf'.includes(header.kind) &&
+    header.isLittleEndian &&
+    DTYPES[dtypeOf(header) as NumericDtype].bytes === header.itemBytes
+  );
 }
 
 function dtypeOf({ kind, itemBytes }: NpyHeader): Dtype {
@@ -101,14 +140,10 @@ function rowReader(header: NpyHeader, bytes: Buffer): (index: number) => unknown
   const shape = header.shape.slice(1);
   const size = product(shape);
   if (shape.length === 0) return itemAt;
-  const type =
-    'iuf'.includes(header.kind) && header.isLittleEndian ? DTYPES[dtypeOf(header) as NumericDtype] : undefined;
-  if (type?.bytes !== header.itemBytes)
+  if (!isNative(header))
     return (index) => ({ data: Array.from({ length: size }, (_, item) => itemAt(index * size + item)), shape });
-  return (index) => ({
-    data: new type.array(bytes.buffer as ArrayBuffer, bytes.byteOffset + index * size * type.bytes, size),
-    shape,
-  });
+  const values = numbersIn(bytes, dtypeOf(header) as NumericDtype);
+  return (index) => ({ data: values.subarray(index * size, (index + 1) * size), shape });
 }
 
 async function openNpz(
