@@ -1,23 +1,47 @@
+import type { Table, TypeMap } from '@uwdata/flechette';
+import { copyColumn } from '../columns/builders.js';
+import type { Batch } from '../columns/column.js';
+import { rowsOf } from '../columns/values.js';
+import { columnTypeOf } from '../features/column-types.js';
+import { toDictSchema } from '../features/feature.js';
+import type { Schema } from '../features/schema.js';
+import { ArrowConverter } from '../formats/arrow.js';
 import { readUpTo, sizeOf } from '../storage/files.js';
-import { joinPath, resolveDataDir, type PathLike } from '../storage/paths.js';
+import { joinPath, type PathLike, resolveDataDir } from '../storage/paths.js';
 import { mapConcurrently } from '../support/async.js';
 import { digestOf, sha256 } from '../support/digest.js';
 import { UsageError } from '../support/errors.js';
 import { KIB } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
-import type { Effects } from '../support/options.js';
+import { checkChoice, checkCount, checkOptionNames, type Effects } from '../support/options.js';
 import { listOf } from '../support/text.js';
-import type { DatasetInfo } from './metadata/info.js';
 import { locateDataset } from './locate.js';
+import type { DatasetInfo } from './metadata/info.js';
 import { readInfo } from './metadata/read-info.js';
-import { ShardReader, type ShardFormat } from './shards/shard-reader.js';
-import { countRows, resolveSlices, type ShardSlice } from './shards/slices.js';
+import { SERIALIZERS, STREAM_FORMATS, type StreamFormat, type StreamSettings } from './serialize.js';
+import { type ShardFormat, ShardReader } from './shards/shard-reader.js';
+import { countRows, resolveSlices, type ShardSlice, subslices } from './shards/slices.js';
 
 export interface OpenOptions {
   dataDir?: PathLike;
   /** What `rows`, `batches` and `count` cover unless they are told otherwise. The default is the only split, or `train`. */
   split?: string;
 }
+
+export interface ReadOptions {
+  split?: string;
+  /** The top-level features to read, in this order. The others are not decoded. */
+  select?: readonly string[];
+  /** The most rows to read. */
+  limit?: number;
+}
+
+export interface SerializeOptions extends ReadOptions, StreamSettings {
+  /** The default is `jsonl`. `json` is one array, and `arrow` an Arrow IPC stream. */
+  format?: StreamFormat;
+}
+
+const READ_OPTIONS = ['split', 'select', 'limit'];
 
 export const OPEN_EFFECTS: Effects<OpenOptions> = { dataDir: 'place', split: 'values' };
 
@@ -75,8 +99,19 @@ export class Dataset implements AsyncIterable<Row> {
 
   /** The rows in batches of no fixed size, which is much faster than one at a time. */
   async *batches(split?: string): AsyncGenerator<Row[]> {
-    const reader = new ShardReader(this.shardFormat);
-    for (const slice of this.slices(split)) yield* reader.read(slice);
+    for await (const batch of readBatches(this, { split }).batches) yield rowsOf(batch);
+  }
+
+  /** The rows as Arrow tables of no fixed size, which makes no object for a row. 64-bit integers are bigints. */
+  async *columns(options: ReadOptions = {}): AsyncGenerator<Table<TypeMap>> {
+    const { features, batches } = readBatches(this, checkOptionNames('columns', options, READ_OPTIONS));
+    const converter = await ArrowConverter.open(columnTypeOf(toDictSchema(features)));
+    for await (const batch of batches) yield converter.table(copyColumn(batch));
+  }
+
+  /** The rows as the pieces of one file. */
+  async *serialize(options: SerializeOptions = {}): AsyncGenerator<Uint8Array> {
+    for await (const piece of serializeDataset(this, options)) yield Buffer.from(piece);
   }
 
   async *rows(split?: string): AsyncGenerator<Row> {
@@ -86,4 +121,21 @@ export class Dataset implements AsyncIterable<Row> {
   [Symbol.asyncIterator](): AsyncGenerator<Row> {
     return this.rows();
   }
+}
+
+/** Like `dataset.serialize`, but each piece may reuse the memory of the one before. */
+export function serializeDataset(dataset: Dataset, options: SerializeOptions): AsyncGenerator<Uint8Array> {
+  checkOptionNames('serialize', options, [...READ_OPTIONS, 'format', 'rawCsv', 'onWarning']);
+  const { features, batches } = readBatches(dataset, options);
+  return SERIALIZERS[checkChoice('--format', options.format, STREAM_FORMATS) ?? 'jsonl'](batches, features, options);
+}
+
+function readBatches(
+  dataset: Dataset,
+  { split, select, limit }: ReadOptions,
+): { features: Schema; batches: AsyncGenerator<Batch> } {
+  if (select?.length === 0) throw new UsageError('--select names no column');
+  const [reader, slices] = [new ShardReader(dataset.shardFormat, select), dataset.slices(split)];
+  const most = checkCount('--limit', limit, 0);
+  return { features: reader.features, batches: reader.read(most === undefined ? slices : subslices(slices, 0, most)) };
 }

@@ -1,11 +1,13 @@
-import { describeSchema, leavesOf, plainSchema } from '../features/schema.js';
+import { describeSchema, plainSchema } from '../features/kinds/registry.js';
+import { leavesOf } from '../features/schema.js';
+import type { FileFormat } from '../formats/registry.js';
 import { messageOf } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { sum } from '../support/numbers.js';
-import type { DatasetInfo, FileFormat, ParquetLayout, SupervisedKeys } from './metadata/info.js';
 import { listDatasets } from './locate.js';
-import { formatDatasetName } from './names.js';
+import type { DatasetInfo, ParquetLayout, SupervisedKeys } from './metadata/info.js';
 import { readInfo } from './metadata/read-info.js';
+import { formatDatasetName } from './names.js';
 
 /** A dataset as `--json` describes it. */
 export interface DatasetSummary {

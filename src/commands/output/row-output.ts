@@ -2,10 +2,11 @@
 import type { Command } from 'commander';
 import type { OutputOptions } from '../../blocks/output/destination.js';
 import type { OutputResult } from '../../blocks/output/output.js';
+import { FILE_FORMAT_NAMES } from '../../formats/registry.js';
 import { codeOf, UsageError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
 import { plural } from '../../support/text.js';
-import { parseList, parsePairs, type OutputFlags } from '../flags/flags.js';
+import { describeChoices, type OutputFlags, parseList, parsePairs } from '../flags/flags.js';
 
 export function withRowOutputFlags(command: Command): Command {
   return command
@@ -13,7 +14,7 @@ export function withRowOutputFlags(command: Command): Command {
       '--output <target>',
       `a .jsonl, .csv or .parquet file, or a new dataset's name (default: JSON Lines on stdout)`,
     )
-    .option('--file_format <format>', `a new dataset's format: tfrecord (default) or parquet`)
+    .option('--file_format <format>', `a new dataset's format: ${describeChoices(FILE_FORMAT_NAMES)}`)
     .option('--overwrite', 'replace a dataset of that name')
     .option('--raw_csv', 'do not guard text that a spreadsheet would take for a formula');
 }

@@ -1,8 +1,9 @@
 /** Datasets and builds, described for people. */
 import type { BuildResult } from '../../builders/build.js';
 import type { DatasetSummary } from '../../datasets/summary.js';
+import { plainSchema } from '../../features/kinds/registry.js';
+import { type Schema, withoutOptional } from '../../features/schema.js';
 import { valueToJson } from '../../formats/json/value-text.js';
-import { plainSchema, withoutOptional, type Schema } from '../../features/schema.js';
 import { displayPath, joinPath } from '../../storage/paths.js';
 import { ownField, type Row } from '../../support/objects.js';
 import { formatBytes, formatCount, formatDuration, listOf, plural, shorten } from '../../support/text.js';

@@ -22,7 +22,7 @@ export class Interrupted extends Error {
 }
 
 /** Waits until the text is out, and says whether anyone is still reading. */
-export function write(text: string): Promise<boolean> {
+export function write(text: string | Uint8Array): Promise<boolean> {
   return new Promise((resolve) => writeToStdout(text, (error) => resolve(!error)));
 }
 

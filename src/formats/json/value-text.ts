@@ -1,6 +1,7 @@
+import type { ColumnType } from '../../columns/column.js';
 import { asBuffer } from '../../support/bytes.js';
-import { ownField, type Row } from '../../support/objects.js';
-import { plainSchema, type Schema } from '../../features/schema.js';
+import { ownField } from '../../support/objects.js';
+import { isPlainObject } from '../../support/text.js';
 
 /** Exact JSON: 64-bit integers keep their digits, bytes are base64, and non-finite floats are named in quotes. */
 export function valueToJson(value: unknown): string {
@@ -22,30 +23,27 @@ export function valueToJson(value: unknown): string {
 }
 
 /** JSON leaves the C1 controls bare, but a terminal obeys them. */
-function textToJson(text: string): string {
+export function textToJson(text: string): string {
   const json = JSON.stringify(text);
   return /[\u007f-\u009f]/.test(json)
     ? json.replace(/[\u007f-\u009f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)
     : json;
 }
 
-/** Like `valueToJson`, with fields in the schema's order. */
-export function jsonFormatter(schema: Schema): (value: unknown) => string {
-  const plain = plainSchema(schema);
-  if (plain.kind === 'optional' || plain.kind === 'sequence') {
-    const format = jsonFormatter(plain.inner);
-    if (plain.kind === 'optional') return (value) => (value === null || value === undefined ? 'null' : format(value));
-    return (value) => `[${(value as unknown[]).map(format).join(',')}]`;
+/** Like `valueToJson`, with a struct's fields in the type's order. Fields that the type lacks come last. */
+export function jsonFormatter(type: ColumnType): (value: unknown) => string {
+  if (type.kind === 'scalar') return valueToJson;
+  if (type.kind === 'list') {
+    const formatItem = jsonFormatter(type.item);
+    return (value) => (Array.isArray(value) ? `[${value.map(formatItem).join(',')}]` : valueToJson(value));
   }
-  if (plain.kind !== 'dict') return valueToJson;
-  const fields = plain.fields.map(([name, field], index) => ({
-    name,
-    prefix: `${index > 0 ? ',' : ''}${textToJson(name)}:`,
-    format: jsonFormatter(field),
-  }));
+  const formats = new Map(type.fields.map(([name, field]) => [name, jsonFormatter(field)]));
   return (value) => {
-    let json = '{';
-    for (const { name, prefix, format } of fields) json += prefix + format(ownField(value as Row, name));
-    return `${json}}`;
+    if (!isPlainObject(value)) return valueToJson(value);
+    const names = [
+      ...formats.keys(),
+      ...Object.keys(value).filter((name) => !formats.has(name) && value[name] !== undefined),
+    ];
+    return `{${names.map((name) => `${textToJson(name)}:${(formats.get(name) ?? valueToJson)(ownField(value, name))}`).join(',')}}`;
   };
 }
