@@ -1,6 +1,17 @@
 /** A column's values as one flat array of a type, and the ways between that and tfjs's tensors. */
 import type { Tensor } from '@tensorflow/tfjs';
-import { DTYPES, isInteger, isNumeric, type Dtype } from '../columns/dtypes.js';
+import type { NumberColumn } from '../columns/column.js';
+import {
+  type Dtype,
+  DTYPES,
+  isFloat,
+  isInteger,
+  isNumeric,
+  isWide,
+  type NumericDtype,
+  type TypedArray,
+} from '../columns/dtypes.js';
+import { asDoubles } from '../columns/values.js';
 import { numberCheck, valueError, wrongType } from '../features/values/scalars.js';
 import { nestValues } from '../features/values/tensors.js';
 import { narrowInteger, product } from '../support/numbers.js';
@@ -31,6 +42,28 @@ export function convertItems(
   } catch (error) {
     throw place(error, index);
   }
+  return converted;
+}
+
+/** The same for a column. Returns undefined where `convertItems` might object, so that it can say to which item. */
+export function convertNumbers(
+  column: NumberColumn,
+  dtype: NumericDtype,
+  onRounding: () => void,
+): TypedArray | undefined {
+  if (column.dtype === dtype) return column.values.slice();
+  const doubles = isWide(dtype) || dtype === 'bool' ? undefined : asDoubles(column);
+  if (!doubles) return undefined;
+  const converted = new DTYPES[dtype].array(doubles.length) as Float32Array;
+  converted.set(doubles);
+  const mayRound = isFloat(column.dtype) && isFloat(dtype);
+  let isRounded = false;
+  for (let index = 0; index < doubles.length; index++) {
+    if (converted[index] === doubles[index]) continue;
+    if (!mayRound || Math.abs(converted[index]) === Infinity) return undefined;
+    isRounded ||= !Number.isNaN(doubles[index]);
+  }
+  if (isRounded) onRounding();
   return converted;
 }
 

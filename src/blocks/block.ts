@@ -1,8 +1,17 @@
 import type { Tensor } from '@tensorflow/tfjs';
-import { formatShape, isFloat, isInteger, isNumeric, type Dtype } from '../columns/dtypes.js';
+import { builderFor, gather } from '../columns/builders.js';
+import { type Batch, type Column, fieldOf } from '../columns/column.js';
+import { type Dtype, formatShape, isFloat, isInteger, isNumeric, type NumericDtype } from '../columns/dtypes.js';
+import { hasNulls } from '../columns/nulls.js';
+import { asTensors } from '../columns/slices.js';
+import { type ValueReader, valueReader } from '../columns/values.js';
 import type { ShardReader } from '../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../datasets/shards/slices.js';
-import { leavesOf, plainSchema, type ImageSchema, type Schema } from '../features/schema.js';
+import { columnTypeOf } from '../features/column-types.js';
+import { toDictSchema } from '../features/feature.js';
+import type { ImageSchema } from '../features/kinds/image.js';
+import { plainSchema } from '../features/kinds/registry.js';
+import { leavesOf, type Schema } from '../features/schema.js';
 import type { ShapedValues } from '../features/types.js';
 import { decodeOptionsOf } from '../features/values/images.js';
 import { valueError } from '../features/values/scalars.js';
@@ -12,7 +21,7 @@ import { product } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import { listOf, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/tf.js';
-import { convertItems, toTensor, type NdArray } from './arrays.js';
+import { convertItems, convertNumbers, type NdArray, toTensor } from './arrays.js';
 import { decodeImages, flatten, valueAt } from './values.js';
 
 /** Some consecutive rows, as a module sees them. A nested column is named by its path, as in `user/age`. */
@@ -50,14 +59,17 @@ export class RowBlock implements Block {
   private readonly pixels = new Map<string, (ShapedValues | null)[]>();
 
   constructor(
-    readonly rows: readonly Row[],
+    readonly batch: Batch,
     /** Where a row is stored. */
     readonly placeOf: (index: number) => string,
     readonly context: BlockContext,
+    /** Set where the block is only these rows of the batch. */
+    private readonly indexes?: readonly number[],
+    private readonly readers = new Map<Column, ValueReader>(),
   ) {}
 
   get size(): number {
-    return this.rows.length;
+    return (this.indexes ?? this.batch).length;
   }
 
   get columns(): string[] {
@@ -65,18 +77,24 @@ export class RowBlock implements Block {
   }
 
   pick(indexes: readonly number[]): RowBlock {
-    return new RowBlock(
-      indexes.map((index) => this.rows[index]),
-      (index) => this.placeOf(indexes[index]),
-      this.context,
-    );
+    const inBatch = indexes.map((index) => this.indexes?.[index] ?? index);
+    return new RowBlock(this.batch, (index) => this.placeOf(indexes[index]), this.context, inBatch, this.readers);
+  }
+
+  /** A new object each time. */
+  row(index: number): Row {
+    return this.readerOf(this.batch)(this.indexes?.[index] ?? index) as Row;
   }
 
   values(column: string): FileRow[] {
     if (!this.context.leaves.has(column) && !this.columns.some((path) => path.startsWith(`${column}/`)))
       throw this.unknownColumn(column);
-    const names = column.split('/');
-    return this.rows.map((row) => valueAt(row, names) ?? null);
+    const [name, ...inner] = column.split('/');
+    const read = this.readerOf(fieldOf(this.batch, name)!);
+    return Array.from(
+      { length: this.size },
+      (_, index) => valueAt(read(this.indexes?.[index] ?? index), inner) ?? null,
+    );
   }
 
   tensor(column: string, dtype?: 'float32' | 'int32'): Tensor {
@@ -91,7 +109,6 @@ export class RowBlock implements Block {
     const { leaves, warnings } = this.context;
     const stored = this.dtypeOf(column);
     const isPixels = leaves.get(column)!.kind === 'image' && isNumeric(dtype);
-    const { items, shape } = this.stack(column, isPixels ? this.imagesOf(column) : this.values(column));
     const onRounding = (): void => {
       if (!isFloat(stored))
         throw valueError(
@@ -101,6 +118,9 @@ export class RowBlock implements Block {
         );
       warnings.add(`${show(column)} is float64, and is rounded to float32 for the tensor; block.values is exact`);
     };
+    const direct = this.directArray(column, dtype, onRounding);
+    if (direct) return direct;
+    const { items, shape } = this.stack(column, isPixels ? this.imagesOf(column) : this.values(column));
     const place = (error: unknown, item: number): unknown =>
       locate(error, this.placeOf(Math.floor(item / product(shape))));
     return { dtype, shape: [this.size, ...shape], data: convertItems(items, dtype, column, onRounding, place) };
@@ -122,6 +142,23 @@ export class RowBlock implements Block {
         tf.engine().endScope();
       }
     }
+  }
+
+  /** Numbers of one shape with none missing go from the column to the array without becoming values. */
+  private directArray(path: string, dtype: Dtype, onRounding: () => void): NdArray | undefined {
+    let column: Column | undefined = this.batch;
+    for (const name of path.split('/'))
+      column = column?.kind === 'struct' && !hasNulls(column) ? fieldOf(column, name) : undefined;
+    const tensors =
+      column && isNumeric(dtype) ? asTensors(this.indexes ? gather(column, this.indexes) : column) : undefined;
+    const data =
+      tensors?.values.kind === 'number' ? convertNumbers(tensors.values, dtype as NumericDtype, onRounding) : undefined;
+    return data && { dtype, shape: [this.size, ...tensors!.shape], data };
+  }
+
+  private readerOf(column: Column): ValueReader {
+    if (!this.readers.has(column)) this.readers.set(column, valueReader(column));
+    return this.readers.get(column)!;
   }
 
   private dtypeOf(column: string): Dtype {
@@ -177,15 +214,21 @@ export async function* readBlocks(
   size: number,
   context: BlockContext,
 ): AsyncGenerator<RowBlock> {
-  let [rows, done] = [[] as Row[], 0];
+  const type = columnTypeOf(toDictSchema(reader.features));
+  let [rows, done] = [builderFor(type), 0];
   const take = (): RowBlock => {
     const first = done;
-    const block = new RowBlock(rows, (index) => placeIn(slices, first + index), context);
-    [rows, done] = [[], done + rows.length];
+    const block = new RowBlock(rows.view(), (index) => placeIn(slices, first + index), context);
+    [rows, done] = [builderFor(type), done + rows.length];
     return block;
   };
-  for (const slice of slices)
-    for await (const batch of reader.read(slice)) for (const row of batch) if (rows.push(row) === size) yield take();
+  for await (const batch of reader.read(slices)) {
+    for (let start = 0, end; start < batch.length; start = end) {
+      end = Math.min(batch.length, start + size - rows.length);
+      rows.append(batch, start, end);
+      if (rows.length === size) yield take();
+    }
+  }
   if (rows.length > 0) yield take();
 }
 

@@ -32,12 +32,6 @@ export function flatten(value: unknown, path: string): FlatTensor {
   return flattenTensor(value, new Array<null>(rank).fill(null), path);
 }
 
-export function copyOf(value: unknown, copiesLists: boolean): unknown {
-  if (Array.isArray(value)) return copiesLists ? value.map((item) => copyOf(item, true)) : value;
-  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return value;
-  return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, copyOf(item, copiesLists)]));
-}
-
 /** Replaces the value at a path, in every item of the lists on the way to it. */
 export function replaceAt(
   parent: unknown,

@@ -1,6 +1,6 @@
 import { countRows, type ShardSlice } from '../datasets/shards/slices.js';
 import { Traced } from '../tensorflow/tracing/traced.js';
-import { Batch } from './inputs/batch.js';
+import { TensorBatch } from './inputs/batch.js';
 import type { FittedColumn } from './inputs/columns.js';
 import type { ExampleSource } from './inputs/examples.js';
 import type { Network } from './network.js';
@@ -22,15 +22,15 @@ export async function forEachBatch(
   slices: readonly ShardSlice[],
   columns: readonly FittedColumn[],
   batchSize: number,
-  use: (batch: Batch) => Promise<void> | void,
+  use: (batch: TensorBatch) => Promise<void> | void,
 ): Promise<void> {
   const capacity = Math.min(batchSize, countRows(slices));
-  let batch = new Batch(columns, capacity);
+  let batch = new TensorBatch(columns, capacity);
   await source.read(slices, (values) => {
     batch.add(values);
     if (batch.rows < capacity) return undefined;
     const full = batch;
-    batch = new Batch(columns, capacity);
+    batch = new TensorBatch(columns, capacity);
     return use(full);
   });
   if (batch.rows > 0) await use(batch);
@@ -47,7 +47,7 @@ export class Scorer {
     this.traced = new Traced(network.tf, (tensors) => [network.evaluate(tensors, false).sums]);
   }
 
-  score(batch: Batch): Score {
+  score(batch: TensorBatch): Score {
     const { network, traced, tracedRows } = this;
     const sums = network.tf.tidy(() => traced.run(network.tensorsOf(batch), batch.rows === tracedRows)[0].dataSync());
     return { rows: batch.rows, sums: Array.from(sums, String) };

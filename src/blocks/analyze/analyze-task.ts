@@ -1,11 +1,11 @@
 import { serialize } from 'node:v8';
-import { ShardReader, type ShardFormat } from '../../datasets/shards/shard-reader.js';
+import { columnsAt, type ShardFormat, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
 import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { writeAll } from '../../storage/files.js';
-import { RowObserver } from './statistics/row-observer.js';
+import { BatchObserver } from './statistics/observer.js';
 
 export interface AnalyzeArgs {
   format: ShardFormat;
@@ -18,18 +18,13 @@ export interface AnalyzeArgs {
 export const analyzeTask = defineTask('blocks/analyze/analyze-task.js', run);
 
 async function run({ format, blocks, only, path }: AnalyzeArgs, context: TaskContext): Promise<void> {
-  const [observer, reader, counter] = [
-    new RowObserver(format.features, only),
-    new ShardReader(format),
-    new RowCounter(context),
-  ];
-  for (const slice of blocks) {
-    for await (const rows of reader.read(slice)) {
-      for (const row of rows) observer.observe(row);
-      await observer.settle();
-      if (counter.add(rows.length)) await counter.report();
-    }
+  const reader = new ShardReader(format, only === undefined ? undefined : columnsAt(format.features, [only]));
+  const [observer, counter] = [new BatchObserver(reader.features, only), new RowCounter(context)];
+  for await (const batch of reader.read(blocks)) {
+    await observer.observe(batch);
+    if (counter.add(batch.length)) await counter.report();
   }
+  observer.finish();
   await writeAll(path, serialize(observer.columns.map(({ summary }) => summary.state)));
   await counter.report();
 }

@@ -14,11 +14,11 @@ import type { Observer } from '../../support/events.js';
 import { sum } from '../../support/numbers.js';
 import type { Effects } from '../../support/options.js';
 import { listOf, show } from '../../support/text.js';
-import { INPUT_EFFECTS, withInput, type InputOptions } from '../input.js';
-import { analyzeTask, type AnalyzeArgs } from './analyze-task.js';
+import { INPUT_EFFECTS, type InputOptions, withInput } from '../input.js';
+import { type AnalyzeArgs, analyzeTask } from './analyze-task.js';
 import type { SummaryState } from './statistics/column-summary.js';
-import { describeColumn, vocabularyOf, type FeatureStatistics, type ValueCount } from './statistics/describe.js';
-import { RowObserver, type ObservedColumn } from './statistics/row-observer.js';
+import { describeColumn, type FeatureStatistics, type ValueCount, vocabularyOf } from './statistics/describe.js';
+import { BatchObserver, type ObservedColumn } from './statistics/observer.js';
 
 export interface AnalyzeOptions extends Omit<InputOptions, 'dataset' | 'input'>, RunnerOptions, Observer {
   /** Counts every value of this feature alone, exactly, however many there are. */
@@ -52,7 +52,7 @@ export function analyze(dataset: PathLike, options: AnalyzeOptions = {}): Promis
     { replaced: html === undefined ? [] : [absolutePath(html)] },
     async (opened, scratch) => {
       const { features, splits } = opened.info;
-      const countable = new RowObserver(features).columns
+      const countable = new BatchObserver(features).columns
         .filter(({ leaf }) => leaf.kind === 'classLabel' || (leaf.kind === 'tensor' && leaf.dtype !== 'bytes'))
         .map(({ path }) => path);
       if (only !== undefined && !countable.includes(only))
@@ -61,7 +61,7 @@ export function analyze(dataset: PathLike, options: AnalyzeOptions = {}): Promis
         });
       if (html !== undefined) await makeFolder(parentPath(absolutePath(html)));
       const analysis: Analysis = { dataset: formatDatasetName(opened.info), splits: [] };
-      const [whole] = new RowObserver(features, only).columns;
+      const [whole] = new BatchObserver(features, only).columns;
       await withRunner(options, async (runner) => {
         await runner.require?.([opened.path]);
         for (const name of split === undefined ? splits.map((known) => known.name) : [split]) {
@@ -99,7 +99,7 @@ async function summarize(
   const tasks = all.map(analyzeTask);
   const isLarge = isLargeInput(sum(info.splits.map(({ bytes }) => bytes)) / 4);
   await runStage(runner, { title: `Analyzing ${split}`, tasks, totalRows: dataset.count(split), isLarge }, options);
-  const { columns } = new RowObserver(format.features, only);
+  const { columns } = new BatchObserver(format.features, only);
   for (const { path } of all) {
     (deserialize(await readAll(path)) as SummaryState[]).forEach((state, index) => columns[index].summary.merge(state));
     await remove(path);

@@ -21,7 +21,7 @@ async function openModel(args: TransformArgs & ApplyArgs, tf: Tf): Promise<Trans
   );
   // A lone output that the user did not choose is named as that of our own models is.
   const names = model.outputs.length === 1 && !args.source.outputs ? ['prediction'] : model.outputs;
-  return async (block) => {
+  const apply: Transform['apply'] = async (block) => {
     const results = await block.compute(() =>
       model.run(model.inputs.map(({ dtype }, index) => block.array(columns[index], dtype))),
     );
@@ -30,6 +30,7 @@ async function openModel(args: TransformArgs & ApplyArgs, tf: Tf): Promise<Trans
       columns: results.map((array, index) => arrayColumn(names[index], array, block.size, true)),
     };
   };
+  return { reads: columns, apply };
 }
 
 function bindColumns({ inputs }: ForeignModel, feed: ApplyArgs['feed'], known: readonly string[]): string[] {

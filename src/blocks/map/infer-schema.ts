@@ -1,6 +1,7 @@
+import { childPath } from '../../columns/column-names.js';
 import { dtypeOfArray, isTypedArray } from '../../columns/dtypes.js';
+import { dictOf, optionalOf, type Schema, sequenceOf, tensorOf } from '../../features/schema.js';
 import { valueError } from '../../features/values/scalars.js';
-import { childPath, dictOf, optionalOf, sequenceOf, tensorOf, type Schema } from '../../features/schema.js';
 import { isList } from '../../features/values/tensors.js';
 import { ownField } from '../../support/objects.js';
 import { isPlainObject, show } from '../../support/text.js';

@@ -1,6 +1,6 @@
 import type { Tensor } from '@tensorflow/tfjs';
 import { toDictSchema } from '../../features/feature.js';
-import { sequenceOf, tensorOf, type Schema } from '../../features/schema.js';
+import { type Schema, sequenceOf, tensorOf } from '../../features/schema.js';
 import { isList } from '../../features/values/tensors.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
 import { locate, TfshardError } from '../../support/errors.js';
@@ -9,12 +9,11 @@ import { seedMathRandom } from '../../support/random.js';
 import { isPlainObject, plural, show } from '../../support/text.js';
 import type { Tf } from '../../tensorflow/tf.js';
 import { fromTensor, isTensor, rowReader } from '../arrays.js';
-import type { Block, RowBlock } from '../block.js';
+import type { RowBlock } from '../block.js';
 import { loadMapModule } from '../define.js';
 import { loadModels } from '../foreign/model.js';
-import { copyOf } from '../values.js';
 import { inferSchema } from './infer-schema.js';
-import { arrayColumn, defineTransform, type OutputColumn, type Transform } from './transform.js';
+import { arrayColumn, defineTransform, type OutputColumn, type Outputs, type Transform } from './transform.js';
 
 export interface MapArgs {
   module: CompiledModule;
@@ -34,7 +33,7 @@ async function openMap(args: MapArgs, tf: Tf): Promise<Transform> {
     if (isPlainObject(result)) return Object.entries(result);
     throw new TfshardError(`the map returned ${show(result)}, not an object of outputs by name`);
   };
-  return async (block) => {
+  const apply: Transform['apply'] = async (block) => {
     // A task that is run again must give the same rows.
     seedMathRandom('map', block.placeOf(0));
     const { rows, columns } = await block.compute(() =>
@@ -47,24 +46,18 @@ async function openMap(args: MapArgs, tf: Tf): Promise<Transform> {
       ),
     };
   };
+  return { apply };
 }
 
-/** What the module does to the values must not reach the columns that pass through. */
-function guarded(block: RowBlock): Block {
-  return Object.create(block, {
-    values: { value: (column: string) => block.values(column).map((value) => copyOf(value, true)) },
-  }) as Block;
-}
-
-async function mapBlock(tf: Tf, block: RowBlock, call: Call, isFlat: boolean): ReturnType<Transform> {
-  const outputs = await call({ block: guarded(block) });
+async function mapBlock(tf: Tf, block: RowBlock, call: Call, isFlat: boolean): Promise<Outputs> {
+  const outputs = await call({ block: block });
   const lengthOf = (value: unknown): number | undefined =>
     isTensor(tf, value) ? value.shape[0] : isList(value) ? value.length : undefined;
   const rows = isFlat ? (lengthOf(outputs[0]?.[1]) ?? 0) : block.size;
   const columns = outputs.map(([name, value]): OutputColumn => {
     if (isTensor(tf, value)) return arrayColumn(name, fromTensor(value, name), rows);
     if (isList(value) && value.length === rows)
-      return { name, schema: () => inferSchema(value, name), at: (row) => value[row] ?? null };
+      return { name, schema: () => inferSchema(value, name), values: Array.from(value, (item) => item ?? null) };
     throw new TfshardError(
       `the output ${show(name)} is ${show(value)}, not a tensor or a list with ${plural(rows, 'row')}`,
       { hint: 'To return another number of rows, use defineMap.flat.' },
@@ -73,7 +66,7 @@ async function mapBlock(tf: Tf, block: RowBlock, call: Call, isFlat: boolean): R
   return { rows, columns };
 }
 
-async function mapRows(tf: Tf, block: RowBlock, call: Call): ReturnType<Transform> {
+async function mapRows(tf: Tf, block: RowBlock, call: Call): Promise<Outputs> {
   const results: Record<string, unknown>[] = [];
   const tensorSchemas = new Map<string, Schema>();
   const exact = (name: string, value: unknown): unknown => {
@@ -85,7 +78,7 @@ async function mapRows(tf: Tf, block: RowBlock, call: Call): ReturnType<Transfor
     );
     return rowReader(array, array.shape)(0);
   };
-  for (const [index, row] of block.rows.entries()) {
+  for (let index = 0; index < block.size; index++) {
     const one = block.pick([index]);
     const tensor = (column: string, dtype?: 'float32' | 'int32'): Tensor => {
       const stacked = one.tensor(column, dtype);
@@ -93,7 +86,7 @@ async function mapRows(tf: Tf, block: RowBlock, call: Call): ReturnType<Transfor
     };
     const mapRow = async (): Promise<Record<string, unknown>> =>
       Object.fromEntries(
-        (await call({ row: copyOf(row, true), tensor })).map(([name, value]) => [name, exact(name, value)]),
+        (await call({ row: block.row(index), tensor })).map(([name, value]) => [name, exact(name, value)]),
       );
     results.push(
       await one.compute(mapRow).catch((error: unknown) => {
@@ -105,7 +98,7 @@ async function mapRows(tf: Tf, block: RowBlock, call: Call): ReturnType<Transfor
   }
   const columns = [...new Set(results.flatMap(Object.keys))].map((name): OutputColumn => {
     const values = results.map((result) => ownField(result, name) ?? null);
-    return { name, schema: () => tensorSchemas.get(name) ?? inferSchema(values, name), at: (row) => values[row] };
+    return { name, schema: () => tensorSchemas.get(name) ?? inferSchema(values, name), values };
   });
   return { rows: block.size, columns };
 }

@@ -1,19 +1,21 @@
 /** A task's side of `map` and `predict`. */
-import { ShardReader } from '../../datasets/shards/shard-reader.js';
+import { fieldOf, numberColumn, tensorColumn } from '../../columns/column.js';
+import { DTYPES, isNumeric } from '../../columns/dtypes.js';
+import { columnsAt, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
-import { tensorOf, type Field } from '../../features/schema.js';
+import { type Field, tensorOf } from '../../features/schema.js';
+import type { ColumnOrValues } from '../../formats/json/writer.js';
 import { defineTask } from '../../runners/execute.js';
 import type { Task, TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { TfshardError } from '../../support/errors.js';
-import { ownField, rowMaker } from '../../support/objects.js';
 import { listOf, show } from '../../support/text.js';
 import { explainMissingKernel, loadBackend } from '../../tensorflow/backend.js';
 import type { Tf } from '../../tensorflow/tf.js';
-import { rowReader, type NdArray } from '../arrays.js';
+import { type NdArray, rowReader } from '../arrays.js';
 import type { BlockArgs } from '../block-job.js';
 import { BlockContext, readBlocks, type RowBlock } from '../block.js';
-import { withRowWriter, type OutputPart, type PartResult } from '../output/row-writers.js';
+import { type OutputPart, type PartResult, withRowWriter } from '../output/row-writers.js';
 
 export interface TransformArgs extends BlockArgs {
   blocks: ShardSlice[];
@@ -23,10 +25,19 @@ export interface OutputColumn {
   name: string;
   /** Called only for the first block. */
   schema: () => Field[1];
-  at: (row: number) => unknown;
+  values: ColumnOrValues;
 }
 
-export type Transform = (block: RowBlock) => Promise<{ rows: number; columns: OutputColumn[] }>;
+export interface Outputs {
+  rows: number;
+  columns: OutputColumn[];
+}
+
+export interface Transform {
+  /** The paths of the columns that it looks at, where that is known. */
+  reads?: readonly string[];
+  apply(block: RowBlock): Promise<Outputs>;
+}
 
 /** The two tasks of a mapping, with its own arguments filled in. */
 export interface TransformTasks {
@@ -43,11 +54,11 @@ export function defineTransform<Own>(
   const start = async (args: TransformArgs & Own): Promise<[BlockContext, Transform]> => {
     const { tf } = await loadBackend(args);
     const transform = await open(args, tf);
-    const explained: Transform = (block) =>
-      transform(block).catch((error: unknown) => {
+    const apply: Transform['apply'] = (block) =>
+      transform.apply(block).catch((error: unknown) => {
         throw explainMissingKernel(tf, error);
       });
-    return [new BlockContext(tf, args.format.features), explained];
+    return [new BlockContext(tf, args.format.features), { ...transform, apply }];
   };
   const describe = defineTask(`${name}#describe`, async (args: TransformArgs & Own) =>
     describeOutputs(args, ...(await start(args))),
@@ -58,10 +69,25 @@ export function defineTransform<Own>(
   return (own) => ({ describe: (args) => describe({ ...args, ...own }), write: (args) => write({ ...args, ...own }) });
 }
 
-async function describeOutputs(args: TransformArgs, context: BlockContext, apply: Transform): Promise<Field[]> {
+/** `kept` names columns to read beside those that the transform looks at. */
+function inputBlocks(
+  { format, blocks, batchSize }: TransformArgs,
+  context: BlockContext,
+  { reads }: Transform,
+  kept: readonly string[],
+): AsyncGenerator<RowBlock> {
+  return readBlocks(
+    new ShardReader(format, reads && columnsAt(format.features, [...reads, ...kept])),
+    blocks,
+    batchSize,
+    context,
+  );
+}
+
+async function describeOutputs(args: TransformArgs, context: BlockContext, transform: Transform): Promise<Field[]> {
   let fields: Field[] = [];
-  for await (const block of readBlocks(new ShardReader(args.format), args.blocks, args.batchSize, context)) {
-    const { rows, columns } = await apply(block);
+  for await (const block of inputBlocks(args, context, transform, [])) {
+    const { rows, columns } = await transform.apply(block);
     fields = columns.map(({ name, schema }) => [name, schema()]);
     if (rows > 0) break;
   }
@@ -72,29 +98,29 @@ function writeOutputs(
   args: TransformArgs & { part: OutputPart },
   task: TaskContext,
   context: BlockContext,
-  apply: Transform,
+  transform: Transform,
 ): Promise<PartResult> {
   const { part } = args;
-  const blocks = readBlocks(new ShardReader(args.format), args.blocks, args.batchSize, context);
   const names = part.features.fields.map(([name]) => name);
-  const newRow = rowMaker(names);
   const counter = new RowCounter(task);
   return withRowWriter(part, context.warnings, async (write) => {
-    for await (const block of blocks) {
-      const { rows, columns } = await apply(block);
-      const kept = names.filter((name) => !columns.some((column) => column.name === name));
-      if (kept.length + columns.length !== names.length || kept.some((name) => !Object.hasOwn(block.rows[0], name))) {
+    for await (const block of inputBlocks(args, context, transform, names)) {
+      const { rows, columns } = await transform.apply(block);
+      const outputs = new Map(columns.map(({ name, values }) => [name, values]));
+
+      const kept = names.filter((name) => !outputs.has(name));
+      if (
+        kept.length + columns.length !== names.length ||
+        kept.some((name) => !block.batch.names.includes(name) || rows !== block.size)
+      ) {
         throw new TfshardError(
-          `${block.placeOf(0)}: the outputs are ${listOf(columns.map(({ name }) => name))} here, unlike those of the first block`,
+          `${block.placeOf(0)}: the outputs are ${listOf([...outputs.keys()])} here, unlike those of the first block`,
         );
       }
-      const output = Array.from({ length: rows }, (_, index) => {
-        const row = newRow();
-        for (const name of kept) row[name] = ownField(block.rows[index], name);
-        for (const { name, at } of columns) row[name] = at(index);
-        return row;
-      });
-      await write(output);
+      await write(
+        names.map((name) => outputs.get(name) ?? fieldOf(block.batch, name)!),
+        rows,
+      );
       if (counter.add(block.size)) await counter.report();
     }
     await counter.report();
@@ -117,6 +143,14 @@ export function arrayColumn(name: string, array: NdArray, rows: number, squeezes
         array.dtype,
         shape.map((length) => length || null),
       ),
-    at: rowReader(array, shape),
+    values: valuesOfRows(array, shape, rows),
   };
+}
+
+function valuesOfRows(array: NdArray, shape: readonly number[], rows: number): ColumnOrValues {
+  const { dtype, data } = array;
+  if (isNumeric(dtype) && data instanceof DTYPES[dtype].array)
+    return tensorColumn(numberColumn(dtype, data), rows, shape);
+  const read = rowReader(array, shape);
+  return Array.from({ length: rows }, (_, row) => read(row));
 }

@@ -1,16 +1,16 @@
 import { extname } from 'node:path';
 import type { Writable } from 'node:stream';
 import { BUILDER_NAME_PATTERN } from '../../builders/define.js';
-import { withWorkspace, type Workspace } from '../../writing/workspace.js';
-import type { FileFormat } from '../../datasets/metadata/info.js';
-import { formatDatasetName, parseDatasetName, VERSION_PATTERN, versionFolder } from '../../datasets/names.js';
 import { ownFilesOfVersion } from '../../datasets/metadata/own-files.js';
+import { formatDatasetName, parseDatasetName, VERSION_PATTERN, versionFolder } from '../../datasets/names.js';
+import { FILE_FORMAT_NAMES, type FileFormat } from '../../formats/registry.js';
 import { exists, statusOf } from '../../storage/files.js';
-import { absolutePath, displayPath, joinPath, resolveDataDir, type PathLike } from '../../storage/paths.js';
+import { absolutePath, displayPath, joinPath, type PathLike, resolveDataDir } from '../../storage/paths.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
-import { checkChoice, reportIdleOptions, type Effects } from '../../support/options.js';
+import { checkChoice, type Effects, reportIdleOptions } from '../../support/options.js';
 import { show } from '../../support/text.js';
+import { withWorkspace, type Workspace } from '../../writing/workspace.js';
 import type { OutputPart } from './row-writers.js';
 
 export interface OutputOptions {
@@ -71,7 +71,7 @@ export async function withDestination<Result>(
       `--output ${show(String(output))} is neither a .jsonl, .csv or .parquet file nor a dataset's name[:version]`,
     );
   }
-  const format = checkChoice('--file_format', options.fileFormat, ['tfrecord', 'parquet']) ?? 'tfrecord';
+  const format = checkChoice('--file_format', options.fileFormat, FILE_FORMAT_NAMES) ?? 'tfrecord';
   const path = versionFolder(resolveDataDir(dataDir), { name, version });
   return withWorkspace(path, options, async (workspace) => {
     if (!overwrite && (await exists(path)))

@@ -1,20 +1,22 @@
 /** The driver's side of a command's output: JSON Lines, CSV, a Parquet file or a new dataset, in input order. */
-import { layoutStyleFor, type FileFormat } from '../../datasets/metadata/info.js';
+import { layoutStyleFor } from '../../datasets/metadata/info.js';
 import { writeInfo } from '../../datasets/metadata/write-info.js';
 import type { DictSchema } from '../../features/schema.js';
+import { CsvWriter, guardedCellsNotice } from '../../formats/csv/writer.js';
+import type { FileFormat } from '../../formats/registry.js';
 import { isRemote } from '../../runners/engines/registry.js';
 import type { RunnerOptions } from '../../runners/options.js';
 import type { Runner } from '../../runners/runner.js';
 import { exists, readChunks, remove, writeWith } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
+import { ByteSink } from '../../support/bytes.js';
 import { TfshardError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
-import { plural } from '../../support/text.js';
-import { joinSplitOutputs } from '../../writing/split-writer.js';
+import { areSpillsKept, joinSplitOutputs } from '../../writing/spiller.js';
 import { Workspace } from '../../writing/workspace.js';
 import { writeSplits } from '../../writing/write-stage.js';
 import type { Destination, OutputOptions } from './destination.js';
-import { CsvFormatter, type OutputPart, type PartResult } from './row-writers.js';
+import type { OutputPart, PartResult } from './row-writers.js';
 
 export interface OutputJob {
   features: DictSchema;
@@ -62,7 +64,7 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
   });
   const journaled = workspace.journal.around<PartResult>(runner, {
     nameOf: (_task, index) => String(index),
-    holds: async ({ spilled }, index) => spilled?.rows === 0 || exists(spilled?.runs[0].path ?? parts[index].path),
+    holds: async ({ spilled }, index) => (spilled ? areSpillsKept([spilled]) : exists(parts[index].path)),
   });
   let examples = 0;
   const produce: Produce = async (onPart) => {
@@ -136,9 +138,12 @@ async function copyParts(
   discards: boolean,
   write: (bytes: Buffer) => Promise<void>,
 ): Promise<void> {
-  const header = new CsvFormatter(options.rawCsv);
-  if (parts[0].format === 'csv')
-    await write(Buffer.from(`${header.line(parts[0].features.fields.map(([name]) => name))}\n`));
+  const names = new ByteSink();
+  const header = new CsvWriter(names, options.rawCsv);
+  if (parts[0].format === 'csv') {
+    header.addHeader(parts[0].features.fields.map(([name]) => name));
+    await write(names.contents());
+  }
   const finished = new Set<number>();
   let next = 0;
   let copying = Promise.resolve();
@@ -157,8 +162,5 @@ async function copyParts(
   const results = await Promise.race([produce(onPart), copyFailure]);
   await copying;
   const guarded = header.guardedCells + sum(results.map(({ guardedCells }) => guardedCells));
-  if (guarded > 0)
-    options.onWarning?.(
-      `put an apostrophe before ${plural(guarded, 'cell')} that a spreadsheet would take for a formula; --raw_csv leaves them as they are`,
-    );
+  if (guarded > 0) options.onWarning?.(guardedCellsNotice(guarded));
 }

@@ -1,19 +1,24 @@
 /** A task's side of a command's output: its rows go to a part file, which the driver puts in order. */
-import { SpillBuffer } from '../../writing/sort/spill-buffer.js';
-import { SplitWriter, type SplitOutput } from '../../writing/split-writer.js';
-import { RowEncoder } from '../../features/values/encoder.js';
-import { imageLoader } from '../../features/values/images.js';
-import { jsonFormatter, valueToJson } from '../../formats/json/value-text.js';
-import { layoutOf } from '../../features/example/layout.js';
-import type { DictSchema } from '../../features/schema.js';
+import { type Column, structColumn } from '../../columns/column.js';
+import { valuesOf } from '../../columns/values.js';
+import { columnTypeOf } from '../../features/column-types.js';
+import type { LoadSettings } from '../../features/kinds/kind.js';
+import type { DictSchema, Field } from '../../features/schema.js';
+import { fitColumn } from '../../features/values/fitting.js';
+import { loaderFor } from '../../features/values/loading.js';
+import { CsvWriter } from '../../formats/csv/writer.js';
+import { type ColumnOrValues, fieldWriter, objectWriter } from '../../formats/json/writer.js';
+import type { FileFormat } from '../../formats/registry.js';
+import { LINE_FEED } from '../../formats/text/byte-search.js';
 import { writeWith } from '../../storage/files.js';
 import { loggingReads, type ReadLog } from '../../storage/read-log.js';
+import { ByteSink } from '../../support/bytes.js';
 import { locate } from '../../support/errors.js';
-import { ownField, type Row } from '../../support/objects.js';
+import { joinSplitOutputs, OversizeRow, Spiller, type SplitOutput } from '../../writing/spiller.js';
 
 export interface OutputPart {
   path: string;
-  format: 'jsonl' | 'csv' | 'tfrecord' | 'parquet';
+  format: 'jsonl' | 'csv' | FileFormat;
   features: DictSchema;
   /** Its place among the parts. */
   index: number;
@@ -29,7 +34,8 @@ export interface PartResult {
   spilled?: SplitOutput;
 }
 
-type Fill = (write: (rows: readonly Row[]) => Promise<void>) => Promise<void>;
+/** `write` takes the values of each of the part's features, for `count` rows. */
+type Fill = (write: (fields: readonly ColumnOrValues[], count: number) => Promise<void>) => Promise<void>;
 
 /** A part's rows sort before those of the next. */
 const MAX_PART_ROWS = 2 ** 32;
@@ -37,24 +43,36 @@ const MAX_PART_ROWS = 2 ** 32;
 /** `notes` is what the user should be told once, and may grow while `fill` runs. */
 export async function withRowWriter(part: OutputPart, notes: Set<string>, fill: Fill): Promise<PartResult> {
   const result = await loggingReads(part.readLog, () =>
-    part.format === 'tfrecord' || part.format === 'parquet' ? writeSpill(part, notes, fill) : writeText(part, fill),
+    part.format === 'jsonl' || part.format === 'csv' ? writeText(part, fill) : writeSpill(part, notes, fill),
   );
   return { ...result, notes: [...notes] };
 }
 
 function writeText({ path, format, features, rawCsv }: OutputPart, fill: Fill): Promise<Omit<PartResult, 'notes'>> {
-  const csv = new CsvFormatter(rawCsv);
-  const toLine =
-    format === 'jsonl'
-      ? jsonFormatter(features)
-      : (row: Row) => csv.line(features.fields.map(([name]) => ownField(row, name)));
+  const sink = new ByteSink();
+  const csv = new CsvWriter(sink, rawCsv);
+  const types = columnTypeOf(features).fields;
+  const addJsonLines = (fields: readonly ColumnOrValues[], count: number): void => {
+    const writeRow = objectWriter(
+      types.map(([name]) => name),
+      fields.map((field, index) => fieldWriter(field, types[index][1], sink)),
+      sink,
+    );
+    for (let row = 0; row < count; row++) {
+      writeRow(row);
+      sink.appendByte(LINE_FEED);
+    }
+  };
   return writeWith(path, async (file) => {
-    let count = 0;
-    await fill((rows) => {
-      count += rows.length;
-      return file.write(Buffer.from(rows.map((row) => `${toLine(row)}\n`).join('')));
+    let rows = 0;
+    await fill((fields, count) => {
+      sink.length = 0;
+      if (format === 'csv') csv.addRows(fields, count);
+      else addJsonLines(fields, count);
+      rows += count;
+      return file.write(sink.contents());
     });
-    return { rows: count, guardedCells: csv.guardedCells };
+    return { rows, guardedCells: csv.guardedCells };
   });
 }
 
@@ -63,55 +81,39 @@ async function writeSpill(
   notes: Set<string>,
   fill: Fill,
 ): Promise<Omit<PartResult, 'notes'>> {
-  const encoder = new RowEncoder(layoutOf(features, format === 'parquet' ? 'exact' : 'tfds'));
-  encoder.note = (text) => notes.add(text);
-  const loadImages = imageLoader(features, encoder.note);
-  const buffer = new SpillBuffer(path);
-  const recordForm = format === 'tfrecord' ? 'framed' : 'lists';
-  const writer = new SplitWriter(split, buffer, { isShuffled: false, checksTextKeys: false, recordForm, taskIndex: 0 });
-  const encode = (row: unknown): number => {
-    try {
-      return encoder.encode(row);
-    } catch (error) {
-      const located = locate(error, 'in the output');
-      located.hint = `An output's type is taken from the first block. In a map, declare it: defineMap(…, { features: { … } }).`;
-      throw located;
-    }
-  };
+  const note = (text: string): void => void notes.add(text);
+  const keepsColumns = format === 'parquet';
+  const ordering = { isShuffled: false, checksTextKeys: false, taskIndex: 0 };
+  const spiller = new Spiller(
+    { ...ordering, features, keepsColumns, layout: keepsColumns ? 'exact' : 'tfds', spillPath: path },
+    note,
+  );
+  const names = features.fields.map(([name]) => name);
+  let rows = 0;
   try {
-    await fill(async (rows) => {
-      for (const row of rows) {
-        const size = encode(loadImages ? await loadImages(row) : row);
-        const pending = writer.add(index * MAX_PART_ROWS + writer.output.rows, encoder.example, size);
-        if (pending) await pending;
-      }
+    await fill(async (fields, count) => {
+      const columns: Column[] = [];
+      for (const [place, field] of features.fields.entries())
+        columns.push(await outputColumn(field, fields[place], note));
+      await spiller.add(split, structColumn(names, columns, count), { first: index * MAX_PART_ROWS + rows });
+      rows += count;
     });
-    await buffer.close();
+    return { rows, guardedCells: 0, spilled: joinSplitOutputs(split, await spiller.close()) };
   } catch (error) {
-    await buffer.abandon();
-    throw error;
+    await spiller.abandon();
+    throw error instanceof OversizeRow ? locate(error.cause, 'in the output') : error;
   }
-  return { rows: writer.output.rows, guardedCells: 0, spilled: writer.output };
 }
 
-export class CsvFormatter {
-  guardedCells = 0;
-
-  constructor(private readonly isRaw = false) {}
-
-  line(values: readonly unknown[]): string {
-    return values.map((value) => this.cell(value)).join(',') || '""';
-  }
-
-  /** Lists and objects are JSON. Text that a spreadsheet would run as a formula gets a leading apostrophe. */
-  private cell(value: unknown): string {
-    if (value === null || value === undefined) return '';
-    let text = typeof value === 'string' ? value : valueToJson(value).replace(/^"(.*)"$/, '$1');
-    const isText = typeof value === 'string' || value instanceof Uint8Array;
-    if (isText && !this.isRaw && /^[=+\-@\t\r]/.test(text)) {
-      this.guardedCells++;
-      text = `'${text}`;
-    }
-    return text === '' || /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+async function outputColumn([name, schema]: Field, given: ColumnOrValues, note: LoadSettings['note']): Promise<Column> {
+  const load = loaderFor(schema, { note }, name);
+  const loaded: unknown[] = [];
+  if (load) for (const value of 'kind' in given ? valuesOf(given) : given) loaded.push(await load(value));
+  try {
+    return fitColumn(schema, load ? loaded : given, name);
+  } catch (error) {
+    const located = locate(error, 'in the output');
+    located.hint = `An output's type is taken from the first block. In a map, declare it: defineMap(…, { features: { … } }).`;
+    throw located;
   }
 }

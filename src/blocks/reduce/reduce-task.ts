@@ -1,19 +1,19 @@
-import { ShardReader } from '../../datasets/shards/shard-reader.js';
+import { columnsAt, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
-import { tensorOf, type Field } from '../../features/schema.js';
+import { type Field, tensorOf } from '../../features/schema.js';
 import { valueToJson } from '../../formats/json/value-text.js';
 import { defineTask } from '../../runners/execute.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
 import { RowCounter } from '../../runners/stage.js';
-import { groupBy, type Row } from '../../support/objects.js';
+import { groupBy } from '../../support/objects.js';
 import { loadBackend } from '../../tensorflow/backend.js';
 import { sortBufferBytes } from '../../writing/sort/runs.js';
-import { rowReader, type NdArray } from '../arrays.js';
+import { type NdArray, rowReader } from '../arrays.js';
 import type { BlockArgs } from '../block-job.js';
 import { BlockContext, readBlocks } from '../block.js';
 import { loadReduceModule } from '../define.js';
-import { withRowWriter, type OutputPart, type PartResult } from '../output/row-writers.js';
-import { compareKeys, mergeGroups, writeGroups, type Group, type GroupKey } from './group-runs.js';
+import { type OutputPart, type PartResult, withRowWriter } from '../output/row-writers.js';
+import { compareKeys, type Group, type GroupKey, mergeGroups, writeGroups } from './group-runs.js';
 import { Reducer } from './reducer.js';
 
 export type ReduceArgs = BlockArgs & { module: CompiledModule; keys: readonly string[] };
@@ -59,14 +59,15 @@ function writeResults(args: OfRuns & { part: OutputPart }): Promise<PartResult> 
   const groups = combined(args);
   const names = args.part.features.fields.map(([name]) => name);
   return withRowWriter(args.part, new Set(), async (write) => {
-    let rows: Row[] = [];
+    let columns = names.map((): unknown[] => []);
     for await (const [key, results] of groups) {
       const values = [...key, ...results.map((result) => rowReader(result, result.shape)(0))];
-      if (rows.push(Object.fromEntries(names.map((name, index) => [name, values[index]]))) < WRITTEN_ROWS) continue;
-      await write(rows);
-      rows = [];
+      values.forEach((value, index) => columns[index].push(value));
+      if (columns[0].length < WRITTEN_ROWS) continue;
+      await write(columns, WRITTEN_ROWS);
+      columns = names.map(() => []);
     }
-    await write(rows);
+    await write(columns, columns[0].length);
   });
 }
 
@@ -96,11 +97,12 @@ async function reduceBlocks(
     held.clear();
     bytes = 0;
   };
-  for await (const block of readBlocks(new ShardReader(args.format), args.blocks, args.batchSize, context)) {
+  const reader = new ShardReader(args.format, columnsAt(args.format.features, [...args.keys, ...reducer.columns]));
+  for await (const block of readBlocks(reader, args.blocks, args.batchSize, context)) {
     const columns = args.keys.map((name) => block.values(name) as GroupKey);
     const keyAt = (row: number): GroupKey => columns.map((values) => (values[row] === 0 ? 0 : values[row]));
     const groups =
-      columns.length === 0 ? [['', undefined] as const] : groupBy(block.rows.keys(), (row) => valueToJson(keyAt(row)));
+      columns.length === 0 ? [['', undefined] as const] : groupBy(columns[0].keys(), (row) => valueToJson(keyAt(row)));
     for (const [id, indexes] of groups) {
       const results = await reducer.reduce(indexes ? block.pick(indexes) : block);
       if (!held.has(id)) held.set(id, { key: keyAt(indexes?.[0] ?? 0), partials: [] });

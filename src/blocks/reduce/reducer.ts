@@ -25,6 +25,10 @@ export class Reducer {
     return this.entries.map(([name]) => name);
   }
 
+  get columns(): string[] {
+    return this.entries.map(([, { column }]) => column);
+  }
+
   reduce(block: RowBlock): Promise<NdArray[]> {
     return block.compute(() =>
       this.entries.map(([name, { column, dtype, reduce }]) => this.apply(name, reduce, block.tensor(column, dtype))),

@@ -12,7 +12,7 @@ import { listOf, show } from '../../support/text.js';
 import { rememberLast } from '../../support/unrolled.js';
 import { Traced } from '../../tensorflow/tracing/traced.js';
 import { eagerNotice } from '../../tensorflow/workers.js';
-import { Batch } from '../inputs/batch.js';
+import { TensorBatch } from '../inputs/batch.js';
 import { classesOf, type FittedColumn } from '../inputs/columns.js';
 import { withoutLabels } from '../inputs/conform.js';
 import { ExampleSource } from '../inputs/examples.js';
@@ -24,7 +24,7 @@ export interface PredictArgs {
   outputs?: readonly string[];
 }
 
-type Computer = (batch: Batch, warnings: Set<string>) => OutputColumn[];
+type Computer = (batch: TensorBatch, warnings: Set<string>) => OutputColumn[];
 
 const computerFor = rememberLast<Computer>();
 
@@ -36,10 +36,13 @@ async function openPredictor(args: TransformArgs & PredictArgs): Promise<Transfo
   const compute = computerFor(args.model.weightsPath, () =>
     outputComputer(network, args.outputs, args.model.isEager ? undefined : args.batchSize),
   );
-  return async (block) => {
-    const batch = new Batch(network.inputs, block.size);
-    await source.fill(batch, block);
-    return { rows: block.size, columns: compute(batch, block.context.warnings) };
+  return {
+    reads: source.paths,
+    async apply(block) {
+      const batch = new TensorBatch(network.inputs, block.size);
+      await source.fill(batch, block);
+      return { rows: block.size, columns: compute(batch, block.context.warnings) };
+    },
   };
 }
 
@@ -94,8 +97,9 @@ function classColumns(name: string, { dtype, shape, data }: NdArray, label: Fitt
       if (scores[row * width + index] > scores[row * width + best]) best = index;
     return width === 1 ? Number(scores[row] > 0.5) : best;
   };
+  const ids = Array.from({ length: shape[0] }, (_, row) => classAt(row));
   const named: OutputColumn[] = classNames
-    ? [{ name: `${prefix}class_name`, schema: () => tensorOf('text'), at: (row) => classNames[classAt(row)] }]
+    ? [{ name: `${prefix}class_name`, schema: () => tensorOf('text'), values: ids.map((id) => classNames[id]) }]
     : [];
-  return [{ name: `${prefix}class_id`, schema: () => tensorOf('int64'), at: classAt }, ...named];
+  return [{ name: `${prefix}class_id`, schema: () => tensorOf('int64'), values: ids }, ...named];
 }

@@ -21,7 +21,7 @@ export interface BatchArrays {
   arrays: Values[];
 }
 
-export class Batch implements BatchArrays {
+export class TensorBatch implements BatchArrays {
   readonly arrays: Values[];
   private readonly widths: number[];
   private readonly writers: Writer[];
@@ -45,7 +45,7 @@ export class Batch implements BatchArrays {
   }
 
   /** Copies `count` rows of another batch, by their places in `order` from `from` on, to the end of this one. */
-  addFrom(other: Batch, order: Uint32Array, from: number, count: number): void {
+  addFrom(other: TensorBatch, order: Uint32Array, from: number, count: number): void {
     this.arrays.forEach((target, index) => {
       const [source, width] = [other.arrays[index], this.widths[index]];
       for (let done = 0, row = this.rows; done < count; done++, row++) {

@@ -1,14 +1,15 @@
 /** A model's inputs and labels as a flat list of columns. These types are saved with the model, so they are a file format. */
+import { type Dtype, isFloat, isNumeric } from '../../columns/dtypes.js';
 import type { DatasetInfo, KeyTree } from '../../datasets/metadata/info.js';
-import { isFloat, isNumeric, type Dtype } from '../../columns/dtypes.js';
-import { leavesOf, plainSchema, withoutOptional, type Schema } from '../../features/schema.js';
+import { plainSchema } from '../../features/kinds/registry.js';
+import { leavesOf, type Schema, withoutOptional } from '../../features/schema.js';
 import { TfshardError } from '../../support/errors.js';
-import { setField, type Row } from '../../support/objects.js';
+import { type Row, setField } from '../../support/objects.js';
 import { isPlainObject, listOf, show } from '../../support/text.js';
-import type { Adapter } from './adapters.js';
 import type { InputInfo, ModelDefinition } from '../define.js';
+import type { Adapter } from './adapters.js';
 
-export interface Column extends Adapter {
+export interface ModelColumn extends Adapter {
   /** The feature's names from the top, joined by `/`. */
   path: string;
   isLabel: boolean;
@@ -19,10 +20,10 @@ export interface Column extends Adapter {
   classes?: { count: number; names?: readonly string[] };
 }
 
-export interface FittedColumn extends Column, InputInfo {}
+export interface FittedColumn extends ModelColumn, InputInfo {}
 
 /** All that turns a dataset's rows into a model's tensors. */
-export interface Encoding<Kind extends Column = FittedColumn> {
+export interface Encoding<Kind extends ModelColumn = FittedColumn> {
   columns: Kind[];
   /** The image features that are decoded, with their channels. */
   images: [path: string, channels: number][];
@@ -38,13 +39,13 @@ export function planColumns(
   definition: ModelDefinition,
   info: DatasetInfo,
   config: Record<string, unknown>,
-): Encoding<Column> {
+): Encoding<ModelColumn> {
   const features = new Map(leavesOf(info.features));
   const fromKeys = (keys: KeyTree | undefined): string[] =>
     typeof keys === 'string'
       ? [...features.keys()].filter((path) => path === keys || path.startsWith(`${keys}/`))
       : Object.values<KeyTree>((keys ?? {}) as Record<string, KeyTree>).flatMap(fromKeys);
-  const bind = (tree: unknown, isLabel: boolean, prefix = ''): Column[] => {
+  const bind = (tree: unknown, isLabel: boolean, prefix = ''): ModelColumn[] => {
     const entries = Array.isArray(tree)
       ? tree.map((name) => [String(name), undefined] as const)
       : isPlainObject(tree)
@@ -87,7 +88,7 @@ function describeColumn(
   given: Adapter | undefined,
   feature: Schema | undefined,
   isPrepared: boolean,
-): Column {
+): ModelColumn {
   const dtype = feature && feature.kind !== 'image' && 'dtype' in feature ? feature.dtype : undefined;
   const classes = feature?.kind === 'classLabel' ? { count: feature.numClasses, names: feature.names } : undefined;
   const holds =
@@ -130,7 +131,7 @@ export function missingFeature(path: string, features: Schema): TfshardError {
 }
 
 /** Values nested as their columns' paths say. */
-export function nestByPath<Value>(columns: readonly Column[], values: readonly Value[]): Record<string, Value> {
+export function nestByPath<Value>(columns: readonly ModelColumn[], values: readonly Value[]): Record<string, Value> {
   const root: Row = {};
   columns.forEach(({ path }, index) => {
     const names = path.split('/');

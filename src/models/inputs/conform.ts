@@ -1,25 +1,18 @@
 /** A model reads new data as it read its training data: with the same types, and with classes matched by name. */
 
 import type { InputRules } from '../../blocks/input.js';
+import { childPath } from '../../columns/column-names.js';
 import { isFloat, isNumeric, type NumericDtype } from '../../columns/dtypes.js';
-import { labelCheck, numberCheck, valueError } from '../../features/values/scalars.js';
-import {
-  childPath,
-  describeSchema,
-  isScalar,
-  leavesOf,
-  tensorOf,
-  type ClassLabelSchema,
-  type Field,
-  type Schema,
-  type TensorSchema,
-} from '../../features/schema.js';
+import { type ClassLabelSchema, labelCheck } from '../../features/kinds/class-label.js';
+import { describeSchema } from '../../features/kinds/registry.js';
+import { type Field, isScalar, leavesOf, type Schema, tensorOf, type TensorSchema } from '../../features/schema.js';
+import { numberCheck, valueError } from '../../features/values/scalars.js';
 import { DEFAULT_MARKERS } from '../../sources/text/cell-types.js';
 import { strictUtf8 } from '../../support/bytes.js';
 import { TfshardError } from '../../support/errors.js';
 import { withoutUndefined } from '../../support/objects.js';
 import { listOf, show } from '../../support/text.js';
-import { missingFeature, type Column, type Encoding } from './columns.js';
+import { type Encoding, missingFeature, type ModelColumn } from './columns.js';
 import { isMissing } from './values.js';
 
 /** Turns a value of the new data into what the same thing would have been in training. */
@@ -57,7 +50,7 @@ export function expectedReading(encoding: Encoding, isPrepared: boolean): InputR
 }
 
 /** Throws if the data lacks a feature that the model needs, or has one that cannot be read as it was in training. */
-export function checkDataFits(encoding: Encoding<Column>, features: Schema, isPrepared: boolean): void {
+export function checkDataFits(encoding: Encoding<ModelColumn>, features: Schema, isPrepared: boolean): void {
   const paths = leavesOf(features).map(([path]) => path);
   const lacking = isPrepared ? undefined : encoding.columns.find(({ path }) => !paths.includes(path));
   if (lacking) throw missingFeature(lacking.path, features);
@@ -65,7 +58,7 @@ export function checkDataFits(encoding: Encoding<Column>, features: Schema, isPr
 }
 
 /** For validation data, whose unknown class would otherwise show only after an epoch. */
-export function checkClassesAreKnown({ columns }: Encoding<Column>, features: Schema): void {
+export function checkClassesAreKnown({ columns }: Encoding<ModelColumn>, features: Schema): void {
   const leaves = new Map(leavesOf(features));
   for (const { path, classes } of columns) {
     const leaf = leaves.get(path);
@@ -77,7 +70,7 @@ export function checkClassesAreKnown({ columns }: Encoding<Column>, features: Sc
 }
 
 /** One for each feature whose values differ in type or meaning from those in training. */
-export function conformersFor(encoding: Encoding<Column>, features: Schema, isPrepared: boolean): Conformer[] {
+export function conformersFor(encoding: Encoding<ModelColumn>, features: Schema, isPrepared: boolean): Conformer[] {
   const given = new Map(leavesOf(features));
   const [wasOptional, isOptional] = [encoding.features ?? features, features].map(optionalPaths);
   return usedLeaves(encoding, isPrepared).flatMap(([path, trained]) => {
@@ -99,7 +92,7 @@ export function conformersFor(encoding: Encoding<Column>, features: Schema, isPr
 }
 
 /** A model from before features were recorded has only what its adapters noted. */
-function trainedLeaves({ features, columns }: Encoding<Column>): Field[] {
+function trainedLeaves({ features, columns }: Encoding<ModelColumn>): Field[] {
   if (features) return leavesOf(features);
   return columns.flatMap(({ path, classes, storedAs }): Field[] => {
     if (classes) return [[path, { kind: 'classLabel', numClasses: classes.count, names: classes.names }]];
@@ -108,7 +101,7 @@ function trainedLeaves({ features, columns }: Encoding<Column>): Field[] {
 }
 
 /** `prepare` may look at any feature. */
-function usedLeaves(encoding: Encoding<Column>, isPrepared: boolean): Field[] {
+function usedLeaves(encoding: Encoding<ModelColumn>, isPrepared: boolean): Field[] {
   const paths = new Set(encoding.columns.map(({ path }) => path));
   return trainedLeaves(encoding).filter(([path]) => isPrepared || paths.has(path));
 }

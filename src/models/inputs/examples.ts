@@ -1,37 +1,45 @@
 /** Reads rows and takes each column's value from them, after decoding images and calling `prepare`. */
 import type { RowBlock } from '../../blocks/block.js';
-import { copyOf, decodeImages, replaceAt, shapedPixels, valueAt } from '../../blocks/values.js';
-import { ShardReader, type ShardFormat } from '../../datasets/shards/shard-reader.js';
+import { decodeImages, replaceAt, shapedPixels, valueAt } from '../../blocks/values.js';
+import { type Batch, fieldOf } from '../../columns/column.js';
+import { isFloat } from '../../columns/dtypes.js';
+import { asTensors } from '../../columns/slices.js';
+import { valueReader, type ValueReader } from '../../columns/values.js';
+import { columnsAt, type ShardFormat, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
 import { leavesOf } from '../../features/schema.js';
-import { isShaped } from '../../features/values/tensors.js';
 import type { ShapedValues } from '../../features/types.js';
-import { resizePixels, type DecodeOptions } from '../../formats/images/image.js';
+import { isShaped } from '../../features/values/tensors.js';
+import { type DecodeOptions, resizePixels } from '../../formats/images/image.js';
 import type { Pixels } from '../../formats/images/png.js';
 import type { Pending } from '../../support/async.js';
 import { locate } from '../../support/errors.js';
+import { product } from '../../support/numbers.js';
 import type { Row } from '../../support/objects.js';
-import type { Batch } from './batch.js';
-import type { Column, Encoding } from './columns.js';
-import { conformersFor, type Conformer } from './conform.js';
 import type { ModelDefinition } from '../define.js';
+import type { TensorBatch } from './batch.js';
+import type { Encoding, ModelColumn } from './columns.js';
+import { type Conformer, conformersFor } from './conform.js';
 
-export type ExampleConsumer = (values: unknown[], row: Row) => Pending | void;
+export type ExampleConsumer = (values: unknown[]) => Pending | void;
 
 export class ExampleSource {
   private readonly reader: ShardReader;
-  private readonly paths: string[][];
+  /** The features that are looked at. `prepare` may look at any. */
+  readonly paths: readonly string[] | undefined;
+  private readonly names: string[][];
   private readonly conformers: Conformer[];
   private readonly images: [path: string, options: DecodeOptions][];
 
   constructor(
     format: ShardFormat,
-    private readonly encoding: Encoding<Column>,
+    private readonly encoding: Encoding<ModelColumn>,
     private readonly prepare: ModelDefinition['prepare'],
     private readonly training: boolean,
   ) {
-    this.reader = new ShardReader(format);
-    this.paths = encoding.columns.map(({ path }) => path.split('/'));
+    this.paths = prepare ? undefined : encoding.columns.map(({ path }) => path);
+    this.reader = new ShardReader(format, this.paths && columnsAt(format.features, this.paths));
+    this.names = encoding.columns.map(({ path }) => path.split('/'));
     this.conformers = conformersFor(encoding, format.features, prepare !== undefined);
     const [trained, given] = [encoding.features ?? format.features, format.features].map(
       (features) => new Map(leavesOf(features)),
@@ -50,50 +58,47 @@ export class ExampleSource {
     return this.prepare !== undefined;
   }
 
-  /** `row` is the row as it is stored. An error names the shard and the row's place in it, which is its key. */
+  /** An error names the shard and the row's place in it, which is its key. */
   async read(slices: readonly ShardSlice[], consume: ExampleConsumer): Promise<void> {
-    const isPlain = !this.prepare && this.images.length + this.conformers.length === 0;
     for (const slice of slices) {
-      let position = slice.skip;
-      for await (const rows of this.reader.read(slice)) {
-        for (const row of rows) {
-          try {
-            const pending = consume(
-              isPlain ? this.paths.map((names) => valueAt(row, names)) : await this.valuesOf(row),
-              row,
-            );
-            if (pending) await pending;
-          } catch (error) {
-            throw locate(error, `${slice.file}, row ${position}`);
-          }
-          position++;
-        }
+      let first = slice.skip;
+      for await (const batch of this.reader.read([slice])) {
+        await this.take(batch, consume, (index) => `${slice.file}, row ${first + index}`);
+        first += batch.length;
       }
     }
   }
 
   /** The same for rows that have been read already. */
-  async fill(batch: Batch, block: RowBlock): Promise<void> {
+  fill(target: TensorBatch, { batch, placeOf }: RowBlock): Promise<void> {
+    return this.take(batch, (values) => target.add(values), placeOf);
+  }
+
+  private async take(batch: Batch, consume: ExampleConsumer, placeOf: (index: number) => string): Promise<void> {
     const isPlain = !this.prepare && this.images.length + this.conformers.length === 0;
+    const readers = isPlain ? this.names.map((names) => pathReader(batch, names)) : [valueReader(batch)];
+    let index = 0;
     try {
-      for (const row of block.rows)
-        batch.add(isPlain ? this.paths.map((names) => valueAt(row, names)) : await this.valuesOf(row));
+      for (; index < batch.length; index++) {
+        const stored = readers.map((read) => read(index));
+        const pending = consume(isPlain ? stored : await this.valuesOf(stored[0] as Row));
+        if (pending) await pending;
+      }
     } catch (error) {
-      throw locate(error, block.placeOf(batch.rows));
+      throw locate(error, placeOf(index));
     }
   }
 
   private async valuesOf(stored: Row): Promise<unknown[]> {
     const { columns, config } = this.encoding;
-    // What `prepare` changes must not reach the columns that `predict` passes through.
-    let row: object = copyOf(stored, this.prepare !== undefined || this.conformers.length > 0) as Row;
+    let row: object = stored;
     for (const { path, conform } of this.conformers) replaceAt(row, path.split('/'), conform);
     for (const [path, options] of this.images) {
       const pixels = await decodeImages(valueAt(row, path.split('/')), options, path);
       replaceAt(row, path.split('/'), () => pixels);
     }
     if (this.prepare) row = await this.prepare(row, { config, training: this.training });
-    const values = this.paths.map((names) => valueAt(row, names));
+    const values = this.names.map((names) => valueAt(row, names));
     for (const [index, { imageSize: size, adapter }] of columns.entries()) {
       const image = values[index];
       if (adapter !== 'image' || !size || !isShaped(image)) continue;
@@ -102,6 +107,18 @@ export class ExampleSource {
     }
     return values;
   }
+}
+
+/** Tensors of floats, such as embeddings, are given as views of the column, which last only as long as the batch. */
+function pathReader(batch: Batch, [name, ...inner]: readonly string[]): ValueReader {
+  const column = batch.kind === 'struct' ? fieldOf(batch, name) : undefined;
+  if (!column) return () => undefined;
+  const { values, shape = [] } = (column.kind === 'list' && inner.length === 0 && asTensors(column)) || {};
+  const size = product(shape);
+  if (values?.kind === 'number' && isFloat(values.dtype))
+    return (index) => ({ data: values.values.subarray(index * size, (index + 1) * size), shape });
+  const read = valueReader(column);
+  return inner.length === 0 ? read : (index) => valueAt(read(index), inner);
 }
 
 /** `prepare` may give pixels as any numbers. Only bytes are resized as bytes. */

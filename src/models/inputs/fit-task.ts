@@ -9,7 +9,7 @@ import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { seedMathRandom } from '../../support/random.js';
 import { loadModelModule } from '../define.js';
-import type { Column, Encoding } from './columns.js';
+import type { ModelColumn, Encoding } from './columns.js';
 import { ExampleSource } from './examples.js';
 import { TermCounter, type CountsFile } from './term-counts.js';
 import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
@@ -17,7 +17,7 @@ import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
 export interface FitArgs {
   module: CompiledModule;
   format: ShardFormat;
-  encoding: Encoding<Column>;
+  encoding: Encoding<ModelColumn>;
   blocks: ShardSlice[];
 }
 
@@ -60,7 +60,7 @@ async function run(
   }));
 }
 
-function observe(value: unknown, column: Column, statistics: ColumnStatistics, counts: TermCounter): void {
+function observe(value: unknown, column: ModelColumn, statistics: ColumnStatistics, counts: TermCounter): void {
   if (isMissing(value)) return void statistics.missing++;
   if (statistics.shape && typeof value === 'string' && column.adapter === 'lookup') return counts.add(value);
   if (statistics.shape && Number.isFinite(value) && column.adapter === 'normalize')

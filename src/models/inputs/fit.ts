@@ -10,7 +10,7 @@ import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
 import { product, sum } from '../../support/numbers.js';
 import { plural, show } from '../../support/text.js';
-import type { Column, Encoding, FittedColumn } from './columns.js';
+import type { ModelColumn, Encoding, FittedColumn } from './columns.js';
 import { fitTask, type ColumnStatistics, type FitArgs } from './fit-task.js';
 import { commonestTerms } from './term-counts.js';
 import { needsVocabulary } from './values.js';
@@ -51,7 +51,7 @@ export async function fitEncoding(
 }
 
 async function fitColumn(
-  column: Column,
+  column: ModelColumn,
   parts: readonly ColumnStatistics[],
   observer: Observer,
 ): Promise<FittedColumn> {

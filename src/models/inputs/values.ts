@@ -2,14 +2,14 @@
 import { valueError } from '../../features/values/scalars.js';
 import { flatten } from '../../blocks/values.js';
 import { show } from '../../support/text.js';
-import type { Column } from './columns.js';
+import type { ModelColumn } from './columns.js';
 
 export function isMissing(value: unknown): value is null | undefined {
   return value === null || value === undefined;
 }
 
 /** An item as a double; NaN where it is missing. A class's name stands for its index. */
-export function toNumber(item: unknown, { path, classes }: Column): number {
+export function toNumber(item: unknown, { path, classes }: ModelColumn): number {
   if (typeof item === 'number') return item;
   if (typeof item === 'bigint' || typeof item === 'boolean') return Number(item);
   if (isMissing(item)) return NaN;
@@ -19,7 +19,7 @@ export function toNumber(item: unknown, { path, classes }: Column): number {
 }
 
 /** What a value adds to, or looks up in, a vocabulary. */
-export function termsOf(value: unknown, { adapter, path, classes }: Column): (string | undefined)[] {
+export function termsOf(value: unknown, { adapter, path, classes }: ModelColumn): (string | undefined)[] {
   if (adapter === 'tokens') {
     if (typeof value === 'object' && value !== null)
       throw valueError(path, `must be text for input.tokens, not ${show(value)}`);
@@ -36,7 +36,7 @@ export function termsOf(value: unknown, { adapter, path, classes }: Column): (st
   return Buffer.isBuffer(value) ? [value.toString('latin1')] : Array.from(flatten(value, path).data, term);
 }
 
-export function needsVocabulary({ adapter, classes }: Column): boolean {
+export function needsVocabulary({ adapter, classes }: ModelColumn): boolean {
   return adapter === 'lookup' || adapter === 'tokens' || (adapter === 'oneHot' && !classes);
 }
 

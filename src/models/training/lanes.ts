@@ -8,7 +8,7 @@ import { countRows, subslices, type ShardSlice } from '../../datasets/shards/sli
 import { numberFromEnvironment } from '../../support/limits.js';
 import { MIB, product, sum } from '../../support/numbers.js';
 import { permutation, seededRandom, seedMathRandom } from '../../support/random.js';
-import { Batch } from '../inputs/batch.js';
+import { TensorBatch } from '../inputs/batch.js';
 import type { FittedColumn } from '../inputs/columns.js';
 import type { ExampleSource } from '../inputs/examples.js';
 
@@ -28,7 +28,7 @@ interface Lane {
   /** Its rows are `[first, first + length)` of the pass's order. */
   first: number;
   length: number;
-  window?: { pass: number; from: number; rows: Batch; order: Uint32Array };
+  window?: { pass: number; from: number; rows: TensorBatch; order: Uint32Array };
 }
 
 export function stepsPerPass({ blocks, batchSize, dropRemainder }: Schedule): number {
@@ -50,7 +50,7 @@ export class TrainingRows {
   private readonly windowRows: number;
   private readonly keepsRows: boolean;
   /** Without shuffling, each step's batch. */
-  private readonly batches = new Map<number, Batch>();
+  private readonly batches = new Map<number, TensorBatch>();
   /** By a row's place in the pass, modulo the number of lanes. Other workers' lanes are left out. */
   private readonly lanes = new Array<Lane | undefined>(LANES);
   private order = { pass: -1, blocks: [] as ShardSlice[] };
@@ -74,7 +74,7 @@ export class TrainingRows {
   }
 
   /** This worker's share of a step's batch, which may be empty, and the size of the whole batch. */
-  async batchAt(step: number): Promise<{ batch: Batch; globalRows: number }> {
+  async batchAt(step: number): Promise<{ batch: TensorBatch; globalRows: number }> {
     const { batchSize, shuffles, dropRemainder } = this.schedule;
     const pass = Math.floor(step / this.steps);
     // A short batch takes a noisier step, so a shuffled pass has it first, where the rest of the pass makes up for it.
@@ -84,7 +84,7 @@ export class TrainingRows {
     if (!shuffles) return { batch: await this.inOrder(step, start, end), globalRows: end - start };
     const rangeOf = (turn: number): number[] => [start, end].map((position) => Math.ceil((position - turn) / LANES));
     const own = this.lanes.flatMap((lane, turn) => (lane ? [{ lane, range: rangeOf(turn) }] : []));
-    const batch = new Batch(this.columns, sum(own.map(({ range: [first, last] }) => last - first)));
+    const batch = new TensorBatch(this.columns, sum(own.map(({ range: [first, last] }) => last - first)));
     // A batch may reach into the next window, which all lanes must finish with first.
     for (
       let from = Math.floor(start / LANES / this.windowRows) * this.windowRows;
@@ -101,7 +101,7 @@ export class TrainingRows {
     return { batch, globalRows: end - start };
   }
 
-  private async inOrder(step: number, start: number, end: number): Promise<Batch> {
+  private async inOrder(step: number, start: number, end: number): Promise<TensorBatch> {
     const kept =
       this.batches.get(start) ??
       (await this.decode(
@@ -110,7 +110,7 @@ export class TrainingRows {
       ));
     if (!this.keepsRows) return kept;
     this.batches.set(start, kept);
-    const copy = new Batch(this.columns, kept.rows);
+    const copy = new TensorBatch(this.columns, kept.rows);
     copy.addFrom(
       kept,
       Uint32Array.from({ length: kept.rows }, (_, row) => row),
@@ -143,8 +143,8 @@ export class TrainingRows {
     }
   }
 
-  private async decode(slices: ShardSlice[], key: string): Promise<Batch> {
-    const rows = new Batch(this.columns, countRows(slices));
+  private async decode(slices: ShardSlice[], key: string): Promise<TensorBatch> {
+    const rows = new TensorBatch(this.columns, countRows(slices));
     // Random augmentation in `prepare` repeats with the seed.
     seedMathRandom('prepare', this.schedule.seed, key);
     await this.source.read(slices, (values) => rows.add(values));

@@ -8,7 +8,7 @@ import { locate, TfshardError } from '../../support/errors.js';
 import { seedMathRandom } from '../../support/random.js';
 import { explainMissingKernel, loadBackend } from '../../tensorflow/backend.js';
 import { loadModelModule } from '../define.js';
-import { Batch } from '../inputs/batch.js';
+import { TensorBatch } from '../inputs/batch.js';
 import { ExampleSource } from '../inputs/examples.js';
 import { Network } from '../network.js';
 import { readCheckpoint } from '../store/checkpoint.js';
@@ -49,7 +49,7 @@ async function trainAsMember(args: TrainArgs, gang: GangContext, newReads: () =>
   // tfjs seeds its initializers from Math.random.
   seedMathRandom('create', schedule.seed);
   const network = await Network.create(tf, definition, encoding, args.folder);
-  const trial = new Batch(encoding.columns, TRIAL_ROWS);
+  const trial = new TensorBatch(encoding.columns, TRIAL_ROWS);
   await new ExampleSource(format, encoding, definition.prepare, true).read(
     subslices(schedule.blocks, 0, TRIAL_ROWS),
     (values) => trial.add(values),

@@ -1,6 +1,6 @@
 import { countRows, subslices } from '../../datasets/shards/slices.js';
 import type { GangPlace } from '../../runners/multiprocess/protocol.js';
-import type { Batch } from '../inputs/batch.js';
+import type { TensorBatch } from '../inputs/batch.js';
 import { ExampleSource } from '../inputs/examples.js';
 import type { Network } from '../network.js';
 import { addScores, forEachBatch, Scorer, type Score } from '../scoring.js';
@@ -11,7 +11,7 @@ import type { TrainArgs } from './protocol.js';
 export class Validation {
   private readonly batchSize: number;
   private readonly scorer: Scorer;
-  private kept: Batch[] | undefined;
+  private kept: TensorBatch[] | undefined;
 
   /** `onBatch` shows that the member is alive, since silence would be taken for a hang. */
   constructor(
@@ -44,7 +44,7 @@ export class Validation {
     return total;
   }
 
-  private scoreBatch(batch: Batch): Score {
+  private scoreBatch(batch: TensorBatch): Score {
     this.onBatch();
     return this.scorer.score(batch);
   }

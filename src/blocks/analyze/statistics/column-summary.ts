@@ -61,19 +61,20 @@ export class ColumnSummary {
     if (most > range[1]) range[1] = most;
   }
 
-  addValue(value: Value): void {
-    this.count++;
-    this.counts.add(value);
+  addValue(value: Value, times = 1): void {
+    this.count += times;
+    this.counts.add(value, times);
   }
 
-  addNumber(value: Integer): void {
+  addNumber(value: Integer, times: number): void {
     const double = Number(value);
-    if (Number.isNaN(double)) return void this.nans++;
-    this.addValue(value);
+    if (Number.isNaN(double)) return void (this.nans += times);
+    this.addValue(value, times);
     this.extend(value, value);
-    if (!Number.isFinite(double)) return void this.infinities++;
-    addToMoments(this.moments, double);
-    this.quantiles.add(double);
+    if (!Number.isFinite(double)) return void (this.infinities += times);
+    addToMoments(this.moments, double, times);
+    for (let height = 0, rest = times; rest > 0; height++, rest = Math.floor(rest / 2))
+      if (rest % 2 === 1) this.quantiles.add(double, height);
   }
 
   merge(other: SummaryState): void {

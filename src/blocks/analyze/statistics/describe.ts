@@ -1,7 +1,7 @@
 import { formatShape } from '../../../columns/dtypes.js';
 import type { Integer } from '../../../support/numbers.js';
-import { histogramOf, quantileOf, type Histogram, type Weighted } from './quantiles.js';
-import { IMAGE_AXIS, type ObservedColumn } from './row-observer.js';
+import { IMAGE_AXIS, type ObservedColumn } from './observer.js';
+import { type Histogram, histogramOf, quantileOf, type Weighted } from './quantiles.js';
 import type { Value } from './value-counts.js';
 
 export interface ValueCount {

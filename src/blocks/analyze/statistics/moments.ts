@@ -8,10 +8,11 @@ export interface Moments {
 
 export const noMoments = (): Moments => ({ count: 0, mean: 0, squares: 0 });
 
-export function addToMoments(moments: Moments, value: number): void {
+export function addToMoments(moments: Moments, value: number, times = 1): void {
   const distance = value - moments.mean;
-  moments.mean += distance / ++moments.count;
-  moments.squares += distance * (value - moments.mean);
+  moments.count += times;
+  moments.mean += distance / (moments.count / times);
+  moments.squares += distance * (value - moments.mean) * times;
 }
 
 export function mergeMoments(a: Moments, b: Moments): Moments {
