@@ -1,14 +1,14 @@
 /** How a worker gets from a task's JSON to the builder's sources. Closures never travel. */
-import { importCompiled, type CompiledModule } from '../runners/modules/user-module.js';
+import { checkSplitName } from '../datasets/names.js';
+import { type CompiledModule, importCompiled } from '../runners/modules/user-module.js';
 import { Source } from '../sources/source.js';
 import { displayPath } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { isPlainObject, show } from '../support/text.js';
-import { checkBuilder, type Builder, type BuilderConfig } from './define.js';
-import { plannedDownloads, type Download } from './downloads/download.js';
+import { type Builder, type BuilderConfig, checkBuilder } from './define.js';
+import { type Download, plannedDownloads } from './downloads/download.js';
 import { filesBuilder, type FilesSpec } from './from-files/files-builder.js';
-import { checkSplitName } from '../writing/split-writer.js';
 
 /** `object` is a builder that exists only in the calling process. */
 export type BuilderRef =

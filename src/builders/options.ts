@@ -1,13 +1,16 @@
-import type { FileFormat, ParquetLayout } from '../datasets/metadata/info.js';
+import type { ParquetLayout } from '../datasets/metadata/info.js';
+import type { ImageCheck } from '../features/values/images.js';
+import { type Compression, COMPRESSIONS } from '../formats/parquet/codecs.js';
+import { FILE_FORMAT_NAMES, type FileFormat } from '../formats/registry.js';
 import { RUNNER_EFFECTS, type RunnerOptions } from '../runners/options.js';
-import { absolutePath, joinPath, resolveDataDir, schemeOf, type PathLike } from '../storage/paths.js';
+import { absolutePath, joinPath, type PathLike, resolveDataDir, schemeOf } from '../storage/paths.js';
 import { storageFor } from '../storage/registry.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { cacheFolder } from '../support/installation.js';
 import { MIB } from '../support/numbers.js';
 import { withoutUndefined } from '../support/objects.js';
-import { checkChoice, checkCount, flagName, optionsWith, type Effects } from '../support/options.js';
+import { checkChoice, checkCount, type Effects, flagName, optionsWith } from '../support/options.js';
 import { nearestName } from '../support/spelling.js';
 import { show } from '../support/text.js';
 import type { BuilderConfig } from './define.js';
@@ -33,6 +36,10 @@ export interface BuildOptions extends RunnerOptions, Observer, FileOptions {
   maxExamplesPerSplit?: number;
   fileFormat?: FileFormat;
   parquetLayout?: ParquetLayout;
+  /** How Parquet pages are compressed. The default is snappy. */
+  compression?: Compression;
+  /** The default is to decode every image. `structure` checks markers and lengths alone, which still finds a cut-off file. */
+  checkImages?: ImageCheck;
   numShards?: number;
   maxShardSizeMb?: number;
   onError?: 'fail' | 'skip';
@@ -88,6 +95,8 @@ export const BUILD_EFFECTS: Effects<BuildOptions> = {
   numShards: 'form',
   maxShardSizeMb: 'form',
   downloadConfig: 'form',
+  compression: 'form',
+  checkImages: 'values',
   // What is read from these places is compared, wherever it lies.
   downloadDir: 'place',
   extractDir: 'place',
@@ -141,7 +150,10 @@ export function ownFoldersOf({ dataDir, downloadDir, extractDir, publishDir, inp
 export function settleOptions(given: BuildOptions): BuildSettings {
   const options = { ...fromDownloadConfig(given.downloadConfig ?? {}), ...withoutUndefined(given) };
   const { maxShardSizeMb, imageSize } = options;
-  checkChoice('--file_format', options.fileFormat, ['tfrecord', 'parquet']);
+  checkChoice('--file_format', options.fileFormat, FILE_FORMAT_NAMES);
+  checkChoice('--compression', options.compression, COMPRESSIONS);
+  checkChoice('--check_images', options.checkImages, ['decode', 'structure']);
+  checkChoice('--image_format', options.imageFormat, ['png', 'jpeg']);
   checkChoice('--parquet_layout', options.parquetLayout, ['typed', 'tfds']);
   checkChoice('--on_error', options.onError, ['fail', 'skip']);
   checkChoice('--decimal', options.decimal, ['.', ',']);
@@ -149,6 +161,11 @@ export function settleOptions(given: BuildOptions): BuildSettings {
   checkChoice('--image_dtype', options.imageDtype, ['uint8', 'uint16']);
   checkChoice('--image_palette', options.imagePalette, ['colors', 'indexes']);
   checkCount('--num_shards', options.numShards);
+  if (
+    options.imageQuality !== undefined &&
+    (checkCount('--image_quality', options.imageQuality)! > 100 || options.imageFormat !== 'jpeg')
+  )
+    throw new UsageError('--image_quality is from 1 to 100, and needs --image_format jpeg');
   checkCount('--max_examples_per_split', options.maxExamplesPerSplit, 0);
   checkCount('--config_idx', options.configIdx, 0);
   checkCount('--skip_rows', options.skipRows, 0);
@@ -164,8 +181,13 @@ export function settleOptions(given: BuildOptions): BuildSettings {
     if ((options[a] ?? false) !== false && (options[b] ?? false) !== false)
       throw new UsageError(`${flagName(a)} and ${flagName(b)} cannot be given together`);
   }
-  if (options.parquetLayout && options.fileFormat === 'tfrecord')
-    throw new UsageError('--parquet_layout does not apply to --file_format tfrecord');
+  const fileFormat = options.fileFormat ?? (options.parquetLayout && 'parquet');
+  if (options.parquetLayout && fileFormat !== 'parquet')
+    throw new UsageError(`--parquet_layout does not apply to --file_format ${fileFormat}`);
+  if (options.compression && fileFormat !== 'parquet')
+    throw new UsageError('--compression applies only to Parquet', {
+      hint: 'Add --file_format parquet. TFDS reads no compressed TFRecord shards.',
+    });
   if (options.skipIfPublished && options.publishDir === undefined)
     throw new UsageError('--skip_if_published needs --publish_dir');
 
@@ -186,10 +208,12 @@ export function settleOptions(given: BuildOptions): BuildSettings {
     throw new UsageError('--download_dir and --extract_dir must be local or mounted folders', {
       hint: 'Workers that lack the files get a copy.',
     });
-  const fileFormat = options.fileFormat ?? (options.parquetLayout && 'parquet');
   return {
     ...options,
     ...folders,
+    // A default that is spelt out must not make a built version look out of date.
+    compression: options.compression === 'snappy' ? undefined : options.compression,
+    checkImages: options.checkImages === 'decode' ? undefined : options.checkImages,
     fileFormat,
     parquetLayout: fileFormat === 'parquet' ? (options.parquetLayout ?? 'typed') : undefined,
     maxShardBytes: maxShardSizeMb === undefined ? options.maxShardBytes : maxShardSizeMb * MIB,

@@ -1,8 +1,9 @@
 import type { KeyTree, SupervisedKeys } from '../datasets/metadata/info.js';
 import { labelFiles } from '../datasets/metadata/write-info.js';
-import { toDictSchema } from '../features/feature.js';
 import { layoutOf } from '../features/example/layout.js';
-import { describeSchema, type DictSchema } from '../features/schema.js';
+import { toDictSchema } from '../features/feature.js';
+import { describeSchema } from '../features/kinds/registry.js';
+import type { DictSchema } from '../features/schema.js';
 import type { Part, PlanContext } from '../sources/origin.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { listOf, show } from '../support/text.js';

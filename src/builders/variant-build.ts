@@ -1,24 +1,23 @@
 import { randomUUID } from 'node:crypto';
-import { layoutStyleFor, REJECTS_FILE, type DatasetInfo, type Documentation } from '../datasets/metadata/info.js';
+import { type DatasetInfo, type Documentation, layoutStyleFor, REJECTS_FILE } from '../datasets/metadata/info.js';
 import { writeInfo } from '../datasets/metadata/write-info.js';
-import { versionFolder, type DatasetName } from '../datasets/names.js';
+import { type DatasetName, versionFolder } from '../datasets/names.js';
 import type { DictSchema } from '../features/schema.js';
 import { isRemote } from '../runners/engines/registry.js';
 import { readsOnImport } from '../runners/modules/user-module.js';
 import type { Runner } from '../runners/runner.js';
-import type { InputScope, PlanContext } from '../sources/origin.js';
+import { type InputScope, isLargeInput, type PlanContext } from '../sources/origin.js';
 import { absolutePath, joinPath } from '../storage/paths.js';
-import { newWatch, watchingReads, type Reads, type Watch } from '../storage/watched-reads.js';
+import { newWatch, type Reads, type Watch, watchingReads } from '../storage/watched-reads.js';
 import { digestOf } from '../support/digest.js';
-import { recordFormFor } from '../writing/split-writer.js';
 import type { Workspace } from '../writing/workspace.js';
 import { writeSplits } from '../writing/write-stage.js';
 import type { BuilderConfig } from './define.js';
 import { DownloadManager } from './downloads/manager.js';
 import { encodeFeeds } from './encode-stage.js';
 import { applyFileOptions } from './from-files/file-features.js';
-import { callSplits, digestFeeds, outlineFeeds, resolveConfig, withFeeds, type Job } from './job.js';
-import { ownFoldersOf, type BuildSettings } from './options.js';
+import { callSplits, digestFeeds, type Job, outlineFeeds, resolveConfig, withFeeds } from './job.js';
+import { type BuildSettings, ownFoldersOf } from './options.js';
 import { declaredFeatures, planFeeds } from './plan.js';
 import { BuildInputs, type OpenSources } from './reuse/build-inputs.js';
 import { recipeOf, withReads } from './reuse/recipe.js';
@@ -95,6 +94,8 @@ export class VariantBuild {
     const [feeds, downloads] = [sources.feeds, sources.downloads.answers];
     const inputs = await BuildInputs.list(this, sources);
     await workspace.checkKeeps(id.name, inputs.files);
+    // Workers boot while the inputs are hashed and cut.
+    if (isLargeInput(inputs.bytes) && maxExamplesPerSplit === undefined) runner.warmUp?.();
     const job: Job = {
       id: randomUUID(),
       builder: ref,
@@ -143,7 +144,7 @@ export class VariantBuild {
       const { outputs, rejected } = await encodeFeeds(job, feeds, plan, {
         ...common,
         layout,
-        recordForm: recordFormFor(parquetLayout),
+        checkImages: settings.checkImages,
         maxRowsPerSplit: maxExamplesPerSplit,
         watchesReads: ref.kind === 'module' && !isRemote(settings),
       }).finally(() => inputs.checkUnchanged(workspace));
@@ -152,6 +153,7 @@ export class VariantBuild {
         ...common,
         fileFormat,
         parquetLayout,
+        compression: settings.compression,
         features,
         numShards,
         minShardBytes,

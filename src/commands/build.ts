@@ -1,8 +1,12 @@
 import type { Command } from 'commander';
 import type { BuildOptions } from '../builders/options.js';
+import { COMPRESSIONS } from '../formats/parquet/codecs.js';
+import { FILE_FORMAT_NAMES } from '../formats/registry.js';
 import { withFileFlags } from './flags/file-flags.js';
 import {
+  describeChoices,
   flagsOf,
+  type OutputFlags,
   parseJsonObject,
   parseList,
   parseNumber,
@@ -10,7 +14,6 @@ import {
   withExamples,
   withOutputFlags,
   withRunnerFlags,
-  type OutputFlags,
 } from './flags/flags.js';
 
 interface Flags extends BuildOptions, OutputFlags {
@@ -26,7 +29,9 @@ export function addBuildCommand(program: Command): void {
       'builder modules or their folders, as path[/config][:version]; or data files, folders and globs',
     );
   withRunnerFlags(withDataDir(command))
-    .option('--file_format <format>', 'tfrecord (default) or parquet')
+    .option('--file_format <format>', describeChoices(FILE_FORMAT_NAMES))
+    .option('--compression <codec>', `of Parquet pages: ${describeChoices(COMPRESSIONS)}`)
+    .option('--check_images <how>', 'decode (default), or structure to check markers and lengths alone')
     .option('--parquet_layout <layout>', `typed columns (default), or tfds for TFDS's one-column form`)
     .option('--num_shards <n>', 'the number of shards in each split', parseNumber)
     .option('--max_shard_size_mb <n>', 'the largest size of a shard', parseNumber)

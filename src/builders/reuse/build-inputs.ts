@@ -1,16 +1,17 @@
 /** What one build reads: the files that its sources name, its downloads, and what its own code reads. */
 
 import { INFO_FILE } from '../../datasets/metadata/info.js';
-import { recordOutside, type OutsideRead } from '../../runners/modules/outside-reads.js';
+import { type OutsideRead, recordOutside } from '../../runners/modules/outside-reads.js';
 import type { InputScope, SourceInput } from '../../sources/origin.js';
 import { displayPath, joinPath, parentPath } from '../../storage/paths.js';
 import { parseRead, type Reads } from '../../storage/watched-reads.js';
 import { digestOf } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
+import { sum } from '../../support/numbers.js';
+import type { Workspace } from '../../writing/workspace.js';
 import type { DownloadManager } from '../downloads/manager.js';
 import type { Feed } from '../job.js';
 import type { VariantBuild } from '../variant-build.js';
-import type { Workspace } from '../../writing/workspace.js';
 
 type Listed = Map<string, SourceInput>;
 
@@ -32,6 +33,10 @@ export class BuildInputs {
     private readonly sources: OpenSources,
     private readonly listed: Listed,
   ) {}
+
+  get bytes(): number {
+    return sum(Array.from(this.listed.values(), ({ size }) => size));
+  }
 
   get paths(): string[] {
     return [...this.listed.keys()];

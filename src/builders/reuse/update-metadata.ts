@@ -1,7 +1,7 @@
-import { LICENSE_FILE, type DatasetInfo } from '../../datasets/metadata/info.js';
+import { type DatasetInfo, LICENSE_FILE } from '../../datasets/metadata/info.js';
 import { holdsLicense } from '../../datasets/metadata/own-files.js';
 import { writeDocumentation, writeInfo } from '../../datasets/metadata/write-info.js';
-import { describeSchema } from '../../features/schema.js';
+import { describeSchema } from '../../features/kinds/registry.js';
 import { remove } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
 import { checkNamesAreFree } from '../../storage/replace.js';

@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { INPUT_FORMATS } from '../../sources/registry.js';
+import { orList } from '../../support/text.js';
 import { commander } from './commander.js';
 import { parseList, parseNumber, parsePairs, withDataDir, withTensorFlags } from './flags.js';
 
@@ -16,10 +18,7 @@ export function withInputFlags(command: Command): Command {
 export function withFileFlags(command: Command): Command {
   return command
     .optionsGroup('Data files:')
-    .option(
-      '--input_format <format>',
-      'csv, json, parquet, lines, npy, npz, tfrecord, images or texts (default: from the names)',
-    )
+    .option('--input_format <format>', `${orList(INPUT_FORMATS)} (default: from the names)`)
     .option('--types <col=type,...>', 'types for some columns, such as zip=text,price=float32', parsePairs)
     .option('--encoding <name>', 'the text encoding, where it is not Unicode or windows-1252')
     .option(
@@ -36,6 +35,8 @@ export function withFileFlags(command: Command): Command {
     .option('--decimal <mark>', 'the decimal mark: . or ,')
     .option('--null_values <a,b,...>', 'cells that mean a missing value, in every column', parseList)
     .option('--image_size <HxW>', 'resize images to this height and width', parseImageSize)
+    .option('--image_format <format>', 'how resized images are stored: png (default), or jpeg, which is far smaller')
+    .option('--image_quality <1-100>', 'the quality of those JPEGs (default: 90)', parseNumber)
     .option('--image_channels <n>', '1 for grey, 3 for colour; one more for alpha', parseNumber)
     .option('--image_dtype <type>', 'uint8 (default), or uint16 to keep the depth of 16-bit PNGs')
     .option(

@@ -97,3 +97,8 @@ export function parseJsonObject(text: string): Record<string, unknown> {
 export function withEagerFlag(command: Command): Command {
   return command.option('--eager', 'run the model op by op, and not as a graph');
 }
+
+/** The first is the default. */
+export function describeChoices([usual, ...others]: readonly string[]): string {
+  return orList([`${usual} (default)`, ...others]);
+}

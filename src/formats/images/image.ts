@@ -4,7 +4,8 @@ import { changeHost } from '../../support/host.js';
 import { limit, limitError } from '../../support/limits.js';
 import { cmykToRgb, resizeBilinear, resizeNearest, withChannels } from './pixels.js';
 import { hasPalette, readPngSamples } from './png-samples.js';
-import { decodePlainPng, PNG_SIGNATURE, type Pixels } from './png.js';
+import { decodePlainPng, type Pixels, PNG_SIGNATURE } from './png.js';
+import { isWholeJpeg, isWholePng, readJpegFrame } from './structure.js';
 
 export type ImageFormat = 'png' | 'jpeg' | 'gif' | 'bmp' | 'webp';
 
@@ -27,6 +28,8 @@ export interface ImageFacts {
   frames: number;
 }
 
+const PLAIN = { hasAlpha: false, isCmyk: false, isRotated: false, is16Bit: false, isIndexed: false, frames: 1 };
+
 export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xd8 && bytes[2] === 0xff) return 'jpeg';
   if (bytes[0] === 0x89) return PNG_SIGNATURE.equals(bytes.subarray(0, 8)) ? 'png' : undefined;
@@ -41,22 +44,16 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
   const format = imageFormatOf(bytes);
   if (format === undefined)
     throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP or WebP file');
+  const frame = format === 'jpeg' ? readJpegFrame(bytes) : undefined;
+  if (frame) {
+    const [height, width] = frame.orientation >= 5 ? [frame.width, frame.height] : [frame.height, frame.width];
+    checkPixelCount(height, width);
+    return { ...PLAIN, format, height, width, isGrey: frame.components === 1, isRotated: frame.orientation > 1 };
+  }
   const pixels = format === 'bmp' ? await decodeBmp(bytes) : decodeSmallPng(bytes);
   if (pixels) {
     const { height, width, channels } = pixels;
-    return {
-      format,
-      height,
-      width,
-      isGrey: channels < 3,
-      hasAlpha: channels % 2 === 0,
-      isCmyk: false,
-      isRotated: false,
-      is16Bit: false,
-      isIndexed: false,
-      frames: 1,
-      pixels,
-    };
+    return { ...PLAIN, format, height, width, isGrey: channels < 3, hasAlpha: channels % 2 === 0, pixels };
   }
   const found = await (await open(bytes)).metadata().catch(failDecoding);
   const { height, width } = found.autoOrient;
@@ -73,6 +70,35 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
     isIndexed: format === 'png' && hasPalette(bytes),
     frames: found.pages ?? 1,
   };
+}
+
+/** Throws if the file is damaged. A file whose structure is in doubt is decoded, since decoders forgive some faults. */
+export async function checkImage(bytes: Buffer, facts: ImageFacts, trustsStructure: boolean): Promise<void> {
+  const { format, height, width } = facts;
+  if (trustsStructure && (format === 'jpeg' ? isWholeJpeg(bytes) : format === 'png' && isWholePng(bytes))) return;
+  if (format !== 'jpeg') return void (await decodeImage(bytes, { channels: 3 }));
+  // At an eighth of its size a JPEG's every coefficient is still read, and little else is done.
+  const [small, reduced] = [await open(bytes), (length: number): number => Math.max(1, length >> 4)];
+  const size = facts.isRotated ? { height: 1, width: 1 } : { height: reduced(height), width: reduced(width) };
+  await small
+    .resize({ ...size, fit: 'fill', kernel: 'nearest' })
+    .raw()
+    .toBuffer()
+    .catch(failDecoding);
+}
+
+/** Takes 8-bit images of one or three channels. */
+export async function encodeJpeg(image: Buffer | Pixels, options: DecodeOptions, quality: number): Promise<Buffer> {
+  const { channels, size } = options;
+  const facts = Buffer.isBuffer(image) ? await inspectImage(image) : undefined;
+  const isDirect = channels === 3 && facts?.format === 'jpeg' && !facts.isCmyk;
+  let pipeline = isDirect ? (await open(image)).autoOrient() : await open(await decodeImage(image, options));
+  if (isDirect && size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill' });
+  return pipeline
+    .toColourspace(channels === 1 ? 'b-w' : 'srgb')
+    .jpeg({ quality, optimiseCoding: false })
+    .toBuffer()
+    .catch(failDecoding);
 }
 
 export interface DecodeOptions {
