@@ -1,6 +1,7 @@
 // Joins the compiled modules into one file. Node takes a millisecond to load each module, in every worker.
 import { cpSync, readdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import * as publicInterface from '../dist/index.js';
 
@@ -14,11 +15,23 @@ const withoutWork = {
   setup: ({ onResolve }) =>
     onResolve({ filter: /./ }, ({ kind }) => (kind === 'dynamic-import' ? { external: true } : undefined)),
 };
+// Help needs only the lists of names in these modules, and not the code that stands behind each name.
+const namesOnly = {
+  name: 'names-only',
+  setup: ({ onLoad }) =>
+    onLoad(
+      { filter: /(sources|formats).registry\.js$|parquet.codecs\.js$|datasets.serialize\.js$/ },
+      async ({ path }) => {
+        const lists = Object.entries(await import(pathToFileURL(path))).filter(([, value]) => Array.isArray(value));
+        return { contents: lists.map(([name, list]) => `export const ${name} = ${JSON.stringify(list)};`).join('\n') };
+      },
+    ),
+};
 await build({
   ...common,
   entryPoints: ['dist/commands/main.js'],
   outfile: 'dist/bundle/help.js',
-  plugins: [withoutWork],
+  plugins: [withoutWork, namesOnly],
 });
 
 const { metafile } = await build({

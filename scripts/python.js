@@ -23,18 +23,19 @@ export const OFFLINE = ['unshare', '--net', process.execPath, fileURLToPath(new 
 
 const REQUIREMENTS = fileURLToPath(new URL('../test/interop/requirements.txt', import.meta.url));
 
-/** The path of a program in the environment. */
-export function peerProgram(name = 'python') {
+/** The path of a program in the environment. Another list of requirements has an environment of its own, and may be incomplete. */
+export function peerProgram(name = 'python', requirements = REQUIREMENTS) {
   const folder = join(
     CACHE,
-    `peers-${createHash('sha256').update(readFileSync(REQUIREMENTS)).digest('hex').slice(0, 12)}`,
+    `peers-${createHash('sha256').update(readFileSync(requirements)).digest('hex').slice(0, 12)}`,
   );
   const programs = join(folder, process.platform === 'win32' ? 'Scripts' : 'bin');
   if (!existsSync(join(folder, 'complete'))) {
     console.error(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
     rmSync(folder, { recursive: true, force: true });
     execaSync(process.env.PYTHON || 'python3', ['-m', 'venv', folder], { stdio: ['ignore', 2, 2] });
-    execaSync(join(programs, 'python'), ['-m', 'pip', 'install', '--quiet', '--no-deps', '-r', REQUIREMENTS], {
+    const flags = requirements === REQUIREMENTS ? ['--no-deps'] : [];
+    execaSync(join(programs, 'python'), ['-m', 'pip', 'install', '--quiet', ...flags, '-r', requirements], {
       stdio: ['ignore', 2, 2],
     });
     writeFileSync(join(folder, 'complete'), '');

@@ -36,7 +36,9 @@ export abstract class ColumnBuilder {
   protected abstract addEmptySlot(): void;
 
   addNull(): void {
-    this.reserveValid(this.length + 1)[this.length] = 0;
+    if (this.length >= this.valid.length) this.reserveValid(this.length + 1);
+    this.valid[this.length] = 0;
+    this.isSparse = true;
     this.addEmptySlot();
   }
 
@@ -135,7 +137,7 @@ abstract class OffsetsBuilder extends ColumnBuilder {
   }
 
   protected endAt(offset: number): void {
-    if (offset > 0x7fffffff) throw new TfshardError('one batch of a column holds more than 2 GiB');
+    checkOffset(offset);
     this.reserve(1);
     this.offsets[++this.length] = offset;
   }
@@ -163,6 +165,11 @@ export class BytesBuilder extends OffsetsBuilder {
 
   endValue(): void {
     this.endAt(this.content.length);
+  }
+
+  reserveBytes(count: number): void {
+    checkOffset(this.content.length + count);
+    this.content.reserve(count);
   }
 
   addRange(source: DataView, start: number, end: number): void {
@@ -266,6 +273,10 @@ export class StructBuilder extends ColumnBuilder {
     for (const field of this.fields) field.addNull();
     this.length++;
   }
+}
+
+function checkOffset(offset: number): void {
+  if (offset > 0x7fffffff) throw new TfshardError('one batch of a column holds more than 2 GiB');
 }
 
 export function leafBuilder(dtype: Dtype): NumberBuilder | BytesBuilder {

@@ -49,7 +49,7 @@ export function addCatCommand(program: Command): void {
     const dataset = await openDataset(name, { dataDir, split });
     if (split === undefined && dataset.info.splits.length > 1 && !quiet)
       process.stderr.write(`Showing the split ${dataset.defaultSplit}; --split all shows every one.\n`);
-    for await (const piece of serializeDataset(dataset, { select, limit, rawCsv, format, onWarning })) {
+    for await (const piece of serializeDataset(dataset, { select, limit, rawCsv, format, onWarning }, true)) {
       // CSV has no escapes for what a terminal would obey.
       if (!(await write(format === 'csv' && process.stdout.isTTY ? escapeControls(asBuffer(piece).toString()) : piece)))
         break;

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import type { Table, TypeMap } from '@uwdata/flechette';
 import { copyColumn } from '../columns/builders.js';
 import type { Batch } from '../columns/column.js';
@@ -11,7 +12,7 @@ import { joinPath, type PathLike, resolveDataDir } from '../storage/paths.js';
 import { mapConcurrently } from '../support/async.js';
 import { digestOf, sha256 } from '../support/digest.js';
 import { UsageError } from '../support/errors.js';
-import { KIB } from '../support/numbers.js';
+import { KIB, MIB, sum } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import { checkChoice, checkCount, checkOptionNames, type Effects } from '../support/options.js';
 import { listOf } from '../support/text.js';
@@ -19,6 +20,7 @@ import { locateDataset } from './locate.js';
 import type { DatasetInfo } from './metadata/info.js';
 import { readInfo } from './metadata/read-info.js';
 import { SERIALIZERS, STREAM_FORMATS, type StreamFormat, type StreamSettings } from './serialize.js';
+import { readAhead } from './shards/read-ahead.js';
 import { type ShardFormat, ShardReader } from './shards/shard-reader.js';
 import { countRows, resolveSlices, type ShardSlice, subslices } from './shards/slices.js';
 
@@ -40,6 +42,9 @@ export interface SerializeOptions extends ReadOptions, StreamSettings {
   /** The default is `jsonl`. `json` is one array, and `arrow` an Arrow IPC stream. */
   format?: StreamFormat;
 }
+
+/** Reading less than this does not repay starting a thread. */
+const THREAD_BYTES = 32 * MIB;
 
 const READ_OPTIONS = ['split', 'select', 'limit'];
 
@@ -111,7 +116,7 @@ export class Dataset implements AsyncIterable<Row> {
 
   /** The rows as the pieces of one file. */
   async *serialize(options: SerializeOptions = {}): AsyncGenerator<Uint8Array> {
-    for await (const piece of serializeDataset(this, options)) yield Buffer.from(piece);
+    for await (const piece of serializeDataset(this, options, false)) yield Buffer.from(piece);
   }
 
   async *rows(split?: string): AsyncGenerator<Row> {
@@ -123,19 +128,35 @@ export class Dataset implements AsyncIterable<Row> {
   }
 }
 
-/** Like `dataset.serialize`, but each piece may reuse the memory of the one before. */
-export function serializeDataset(dataset: Dataset, options: SerializeOptions): AsyncGenerator<Uint8Array> {
+/** Like `dataset.serialize`, but each piece may reuse the memory of the one before. A thread keeps its process alive, so only a command asks for one. */
+export function serializeDataset(
+  dataset: Dataset,
+  options: SerializeOptions,
+  mayUseThread: boolean,
+): AsyncGenerator<Uint8Array> {
   checkOptionNames('serialize', options, [...READ_OPTIONS, 'format', 'rawCsv', 'onWarning']);
-  const { features, batches } = readBatches(dataset, options);
+  const { features, batches } = readBatches(dataset, options, mayUseThread);
   return SERIALIZERS[checkChoice('--format', options.format, STREAM_FORMATS) ?? 'jsonl'](batches, features, options);
 }
 
 function readBatches(
   dataset: Dataset,
   { split, select, limit }: ReadOptions,
+  mayUseThread = false,
 ): { features: Schema; batches: AsyncGenerator<Batch> } {
   if (select?.length === 0) throw new UsageError('--select names no column');
-  const [reader, slices] = [new ShardReader(dataset.shardFormat, select), dataset.slices(split)];
-  const most = checkCount('--limit', limit, 0);
-  return { features: reader.features, batches: reader.read(most === undefined ? slices : subslices(slices, 0, most)) };
+  const { shardFormat: format, info } = dataset;
+  const reader = new ShardReader(format, select);
+  const slices = subslices(dataset.slices(split), 0, checkCount('--limit', limit, 0) ?? Infinity);
+  const { features } = reader;
+  const rowBytes = sum(info.splits.map(({ bytes }) => bytes)) / sum(info.splits.map(({ rows }) => rows));
+  const usesThread =
+    mayUseThread &&
+    features.kind === 'dict' &&
+    countRows(slices) * rowBytes > THREAD_BYTES &&
+    availableParallelism() > 1;
+  return {
+    features,
+    batches: usesThread ? readAhead({ format, select, slices }, columnTypeOf(features)) : reader.read(slices),
+  };
 }

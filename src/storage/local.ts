@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../support/errors.js';
+import { MIB } from '../support/numbers.js';
 import type { FileStatus, FileWriter, FolderEntry, Storage, WriteOptions } from './storage.js';
 
 /** Only sources list files and read ranges, and their files are known, so these need not pass through watched-reads.ts. */
@@ -63,6 +64,7 @@ export const localStorage: Storage = {
   async create(path: string, { durable = false }: WriteOptions = {}): Promise<FileWriter> {
     const partial = `${path}.${randomBytes(4).toString('hex')}${PARTIAL_SUFFIX}`;
     const descriptor = fs.openSync(partial, 'wx');
+    const flusher = durable ? new Flusher(descriptor) : undefined;
     let isOpen = true;
     const release = (): void => {
       if (!isOpen) return;
@@ -72,13 +74,16 @@ export const localStorage: Storage = {
     return {
       async write(bytes) {
         for (let written = 0; written < bytes.length;) written += fs.writeSync(descriptor, bytes, written);
+        await flusher?.wrote(bytes.length);
       },
       async close() {
+        await flusher?.settle();
         if (durable) fs.fsyncSync(descriptor);
         release();
         fs.renameSync(partial, path);
       },
       async abandon() {
+        await flusher?.settle().catch(() => {});
         try {
           release();
           fs.rmSync(partial, { force: true });
@@ -97,6 +102,37 @@ export const localStorage: Storage = {
     fs.rmSync(path, { recursive: true, force: true });
   },
 };
+
+const FLUSH_STEP_BYTES = 8 * MIB;
+
+/** Sends a large file to the disk while it is still being written, so that little is left to wait for at its end. */
+class Flusher {
+  private unflushed = 0;
+  private running: Promise<void> | undefined;
+  private failure: Error | undefined;
+
+  constructor(private readonly descriptor: number) {}
+
+  async wrote(bytes: number): Promise<void> {
+    if ((this.unflushed += bytes) < FLUSH_STEP_BYTES) return;
+    this.unflushed = 0;
+    // Only a turn of the event loop shows that the last flush has ended.
+    if (this.running) await new Promise(setImmediate);
+    this.running ??= new Promise((resolve) =>
+      fs.fdatasync(this.descriptor, (error) => {
+        // The system reports a lost write only once.
+        this.failure ??= error ?? undefined;
+        this.running = undefined;
+        resolve();
+      }),
+    );
+  }
+
+  async settle(): Promise<void> {
+    await this.running;
+    if (this.failure) throw this.failure;
+  }
+}
 
 /** Makes a folder and those above it, and returns the first that was new. */
 export function makeLocalFolder(path: string): string | undefined {

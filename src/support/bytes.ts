@@ -38,6 +38,11 @@ export class ByteSink {
     this.view = viewOf(this.bytes);
   }
 
+  /** Starts again, in this memory. */
+  reuse(memory: ArrayBuffer): void {
+    [this.bytes, this.view, this.length] = [Buffer.from(memory), new DataView(memory), 0];
+  }
+
   reserve(count: number): void {
     if (this.length + count > this.bytes.length) this.grow(count);
   }

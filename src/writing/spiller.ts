@@ -69,7 +69,11 @@ export class Spiller {
   async add(split: string, batch: Batch, keys: BatchKeys): Promise<void> {
     if (batch.length === 0) return;
     const { output, writer } = this.splits.get(split) ?? this.open(split);
-    const sizes = this.examples.measure(toLists(this.layout, batch, this.note), batch.length);
+    const lists = toLists(this.layout, batch, this.note);
+    const sizes =
+      writer instanceof SortingWriter
+        ? this.examples.measure(lists, batch.length)
+        : this.examples.sizes(lists, batch.length);
     for (let row = 0; row < sizes.length; row++) {
       if (sizes[row] > this.maxRecordBytes)
         throw new OversizeRow(row, limitError('RECORD_BYTES', `a record of ${sizes[row]} bytes`));

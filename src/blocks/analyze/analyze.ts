@@ -11,7 +11,7 @@ import { makeFolder, readAll, remove, writeAll } from '../../storage/files.js';
 import { absolutePath, joinPath, parentPath, type PathLike } from '../../storage/paths.js';
 import { UsageError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
-import { sum } from '../../support/numbers.js';
+import { GIB, sum } from '../../support/numbers.js';
 import type { Effects } from '../../support/options.js';
 import { listOf, show } from '../../support/text.js';
 import { INPUT_EFFECTS, type InputOptions, withInput } from '../input.js';
@@ -44,6 +44,8 @@ export interface Analysis {
   vocabulary?: ValueCount[];
 }
 
+const FEW_TASKS = 4;
+
 /** Describes each feature of a dataset, or of a data file, in one parallel pass. */
 export function analyze(dataset: PathLike, options: AnalyzeOptions = {}): Promise<Analysis> {
   const { split, vocabulary: only, html } = options;
@@ -63,6 +65,7 @@ export function analyze(dataset: PathLike, options: AnalyzeOptions = {}): Promis
       const analysis: Analysis = { dataset: formatDatasetName(opened.info), splits: [] };
       const [whole] = new BatchObserver(features, only).columns;
       await withRunner(options, async (runner) => {
+        if (isLargeInput(sum(splits.map(({ bytes }) => bytes)) / 4)) runner.warmUp?.();
         await runner.require?.([opened.path]);
         for (const name of split === undefined ? splits.map((known) => known.name) : [split]) {
           const columns = await summarize(opened, name, runner, scratch, options);
@@ -90,14 +93,19 @@ async function summarize(
 ): Promise<ObservedColumn[]> {
   const { shardFormat: format, info } = dataset;
   const only = options.vocabulary;
-  const all = groupBlocks(await blocksOf(dataset, split, runner, options)).map((blocks, index): AnalyzeArgs => ({
-    format,
-    blocks,
-    only,
-    path: joinPath(scratch, `summary-${index}`),
-  }));
+  const bytes = sum(info.splits.map((known) => known.bytes));
+  // Every task hands over all its counts, and one process merges them, so there are few tasks unless each has much to read.
+  const taskCount = bytes > 2 * GIB ? undefined : FEW_TASKS;
+  const all = groupBlocks(await blocksOf(dataset, split, runner, options), taskCount).map(
+    (blocks, index): AnalyzeArgs => ({
+      format,
+      blocks,
+      only,
+      path: joinPath(scratch, `summary-${index}`),
+    }),
+  );
   const tasks = all.map(analyzeTask);
-  const isLarge = isLargeInput(sum(info.splits.map(({ bytes }) => bytes)) / 4);
+  const isLarge = isLargeInput(bytes / 4);
   await runStage(runner, { title: `Analyzing ${split}`, tasks, totalRows: dataset.count(split), isLarge }, options);
   const { columns } = new BatchObserver(format.features, only);
   for (const { path } of all) {

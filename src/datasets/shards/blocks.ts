@@ -9,7 +9,8 @@ import type { ShardSlice } from './slices.js';
 
 const USUAL_BLOCKS = 2000;
 const USUAL_TASKS = 16;
-const MAX_TASK_BLOCKS = 128;
+/** More blocks than this are more tasks than were asked for. */
+const MAX_BLOCKS = 2048;
 
 /** The blocks depend on the data alone, never on the runner. */
 export async function blocksOf(
@@ -36,8 +37,8 @@ export async function blocksOf(
 }
 
 /** Consecutive blocks for each task. Neighbours in a shard are joined, so that they are read at once. */
-export function groupBlocks(blocks: readonly ShardSlice[]): ShardSlice[][] {
-  return rangesOf(blocks.length, clamp(Math.ceil(blocks.length / USUAL_TASKS), 1, MAX_TASK_BLOCKS)).map((range) =>
+export function groupBlocks(blocks: readonly ShardSlice[], tasks = USUAL_TASKS): ShardSlice[][] {
+  return rangesOf(blocks.length, clamp(Math.ceil(blocks.length / tasks), 1, MAX_BLOCKS / tasks)).map((range) =>
     joinNeighbours(blocks.slice(...range)),
   );
 }

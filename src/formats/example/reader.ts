@@ -8,6 +8,8 @@ import { entryPrefix, FIELD_1, FIELD_2, type FlatList, LIST_TAGS, type ListType,
 const LIST_TYPES = new Map(Object.entries(LIST_TAGS).map(([type, tag]) => [tag, type as ListType]));
 const UNPACKED_TAGS = { float: 0x0d, int64: 0x08, bytes: FIELD_1 };
 
+const MAX_GUESSES = 4;
+
 /** Collects the values that one name has in a batch of examples. */
 export class ListCollector {
   readonly prefix: DataView;
@@ -120,20 +122,49 @@ export class ExampleReader {
       const featuresEnd = this.contentEnd(end);
       while (this.at < featuresEnd) {
         if (this.bytes[this.at++] !== FIELD_1) throw malformed();
-        previous = this.readEntry(this.contentEnd(featuresEnd), previous);
+        previous =
+          this.readShortEntry(previous.successor, featuresEnd) ??
+          this.readEntry(this.contentEnd(featuresEnd), previous);
       }
     }
   }
 
+  /** Nearly every entry is the one expected, or one soon after it, and has one short field. Returns undefined for any other. */
+  private readShortEntry(guess: ListCollector | undefined, limit: number): ListCollector | undefined {
+    const { view, at, example } = this;
+    if (guess === undefined || at >= limit) return undefined;
+    const length = view.getUint8(at);
+    const end = at + 1 + length;
+    if (length > 0x7f || end > limit) return undefined;
+    let list: ListCollector | undefined = guess;
+    for (let tries = 0; !this.startsWith(list, at + 1, end); tries++) {
+      list = list.successor;
+      if (list === undefined || tries === MAX_GUESSES) return undefined;
+    }
+    if (!list.isWanted) {
+      this.at = end;
+      return list;
+    }
+    const start = at + 6 + list.prefixLength;
+    const size = end - start;
+    const lengths = (size + 4) | (list.tag << 8) | ((size + 2) << 16) | (FIELD_1 << 24);
+    if (
+      size <= 0 ||
+      list.tag === 0 ||
+      view.getInt32(start - 5, true) !== lengths ||
+      view.getUint8(start - 1) !== size ||
+      list.counts[example] !== 0
+    )
+      return undefined;
+    list.counts[example] = 1 + this.addField(list, start, end);
+    this.at = end;
+    return list;
+  }
+
   private readEntry(end: number, previous: ListCollector): ListCollector {
     const { at } = this;
-    // The guess, or the list after it, where the example leaves one out.
-    let list = previous.successor;
-    if (list !== undefined && !this.startsWith(list, at, end)) {
-      list = list.successor;
-      if (list !== undefined && !this.startsWith(list, at, end)) list = undefined;
-    }
-    if (list === undefined) return this.readAnyEntry(end, previous);
+    const list = previous.successor;
+    if (list === undefined || !this.startsWith(list, at, end)) return this.readAnyEntry(end, previous);
     this.at = at + list.prefixLength;
     if (this.contentEnd(end) !== end) {
       this.at = at;
@@ -204,6 +235,10 @@ export class ExampleReader {
     const end = tag === FIELD_1 ? this.contentEnd(listEnd) : this.unpackedEnd(list, tag, listEnd);
     const start = this.at;
     this.at = end;
+    return this.addField(list, start, end);
+  }
+
+  private addField(list: ListCollector, start: number, end: number): number {
     if (list.tag === LIST_TAGS.int64) return addVarints(list.integers, this.bytes, start, end);
     if (list.tag === LIST_TAGS.float) return addFloats(list.floats, this.view, start, end);
     list.strings.addRange(this.view, start, end);

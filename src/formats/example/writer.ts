@@ -11,6 +11,13 @@ export class ExampleWriter {
   private readonly entries: EntryWriter[] = [];
   private featuresLengths = new Int32Array(0);
 
+  /** Each example's size, for less work than `measure`, after which nothing can be written. */
+  sizes(lists: readonly FlatList[], count: number): Int32Array {
+    const lengths = new Int32Array(count);
+    lists.forEach((list, index) => (this.entries[index] ??= new EntryWriter(list.name)).addSizes(list, lengths));
+    return lengths.map(fieldSize);
+  }
+
   /** Returns each example's size. The lists must have the same names in every call. */
   measure(lists: readonly FlatList[], count: number): Int32Array {
     const lengths = (this.featuresLengths = new Int32Array(count));
@@ -46,6 +53,29 @@ class EntryWriter {
   constructor(name: string) {
     this.prefix = viewOf(entryPrefix(name));
     this.prefixLength = this.prefix.byteLength;
+  }
+
+  addSizes(list: FlatList, totals: Int32Array): void {
+    const { values, present } = list;
+    // Most lists have one short value in each example that has them, and then every length takes one byte.
+    const overhead = this.prefixLength + 7;
+    const isSingle = hasSingleValues(list);
+    if (isSingle && values.kind === 'bytes' && !present) {
+      const { offsets } = values;
+      for (let row = 0; row < totals.length; row++) {
+        const length = offsets[row + 1] - offsets[row];
+        totals[row] +=
+          overhead + length <= SHORT_FIELD ? overhead + length : fieldSize(this.entryLength(fieldSize(length)));
+      }
+    } else if (isSingle && values.dtype === 'int64' && overhead + 10 <= SHORT_FIELD) {
+      const [words, { bounds }] = [wordsOf(values.values), list];
+      for (let row = 0; row < totals.length; row++) {
+        const at = 2 * bounds[row];
+        if (bounds[row + 1] > bounds[row]) totals[row] += overhead + varint64Size(words[at], words[at + 1]);
+      }
+    } else {
+      this.measure(list, totals);
+    }
   }
 
   measure(list: FlatList, totals: Int32Array): void {
@@ -104,6 +134,20 @@ class EntryWriter {
   private entryLength(listLength: number): number {
     return this.prefixLength - 1 + fieldSize(fieldSize(listLength));
   }
+}
+
+function hasSingleValues({ bounds, present }: FlatList): boolean {
+  let differences = 0;
+  if (present)
+    for (let row = 0; row < present.length; row++) differences |= (bounds[row + 1] - bounds[row]) ^ present[row];
+  else for (let row = 0; row < bounds.length; row++) differences |= bounds[row] ^ row;
+  return differences === 0;
+}
+
+function varint64Size(low: number, high: number): number {
+  const bits = high === 0 ? 32 - Math.clz32(low | 1) : 64 - Math.clz32(high);
+  // Dividing by seven, rounded up.
+  return (bits * 37 + 222) >> 8;
 }
 
 function toFields({ bounds, values }: FlatList, varints: ByteSink): Fields {

@@ -74,14 +74,14 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
 
 /** Throws if the file is damaged. A file whose structure is in doubt is decoded, since decoders forgive some faults. */
 export async function checkImage(bytes: Buffer, facts: ImageFacts, trustsStructure: boolean): Promise<void> {
-  const { format, height, width } = facts;
+  const { format } = facts;
   if (trustsStructure && (format === 'jpeg' ? isWholeJpeg(bytes) : format === 'png' && isWholePng(bytes))) return;
-  if (format !== 'jpeg') return void (await decodeImage(bytes, { channels: 3 }));
-  // At an eighth of its size a JPEG's every coefficient is still read, and little else is done.
-  const [small, reduced] = [await open(bytes), (length: number): number => Math.max(1, length >> 4)];
-  const size = facts.isRotated ? { height: 1, width: 1 } : { height: reduced(height), width: reduced(width) };
-  await small
-    .resize({ ...size, fit: 'fill', kernel: 'nearest' })
+  if (format !== 'jpeg' || !isWholeJpeg(bytes)) return void (await decodeImage(bytes, { channels: 3 }));
+  // Decoded at an eighth of its size, a JPEG has every coefficient read and little else done. The mean needs every row.
+  await (
+    await open(bytes)
+  )
+    .resize({ height: 1, width: 1, fit: 'fill', kernel: 'linear' })
     .raw()
     .toBuffer()
     .catch(failDecoding);
@@ -92,13 +92,12 @@ export async function encodeJpeg(image: Buffer | Pixels, options: DecodeOptions,
   const { channels, size } = options;
   const facts = Buffer.isBuffer(image) ? await inspectImage(image) : undefined;
   const isDirect = channels === 3 && facts?.format === 'jpeg' && !facts.isCmyk;
-  let pipeline = isDirect ? (await open(image)).autoOrient() : await open(await decodeImage(image, options));
-  if (isDirect && size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill' });
-  return pipeline
-    .toColourspace(channels === 1 ? 'b-w' : 'srgb')
-    .jpeg({ quality, optimiseCoding: false })
-    .toBuffer()
-    .catch(failDecoding);
+  let pipeline = await open(isDirect ? image : await decodeImage(image, options));
+  if (isDirect && facts.isRotated) pipeline = pipeline.autoOrient();
+  // What a finer kernel would add, JPEG takes away again.
+  if (isDirect && size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill', kernel: 'cubic' });
+  if (channels === 1) pipeline = pipeline.toColourspace('b-w');
+  return pipeline.jpeg({ quality, optimiseCoding: false }).toBuffer().catch(failDecoding);
 }
 
 export interface DecodeOptions {

@@ -4,7 +4,17 @@ import { hashRange } from '../../columns/dictionary.js';
 import { grown } from '../../columns/dtypes.js';
 import { areRangesEqual, type ByteSink, viewOf } from '../../support/bytes.js';
 import { limit } from '../../support/limits.js';
-import { BACKSLASH, findStop, inEveryByte, LINE_FEED, QUOTE, RETURN, SPACE, TAB } from '../text/byte-search.js';
+import {
+  BACKSLASH,
+  findStop,
+  firstHit,
+  inEveryByte,
+  LINE_FEED,
+  QUOTE,
+  RETURN,
+  SPACE,
+  TAB,
+} from '../text/byte-search.js';
 import type { RecordScanner } from '../text/record-scanner.js';
 
 export const COMMA_BYTE = 44;
@@ -89,10 +99,9 @@ export class JsonTape {
     const { bytes, view } = this;
     const end = this.ends[token];
     let from = this.starts[token];
-    sink.reserve(end - from);
+    sink.reserve(end - from + 4);
     if (this.kinds[token] === Token.ESCAPED_STRING) {
-      for (let at; (at = findStop(view, from, QUOTES, BACKSLASHES, 0)) < end;) {
-        sink.putRange(view, from, at);
+      for (let at; (at = copyUpToBackslash(view, from, end, sink)) < end;) {
         const short = ESCAPES[bytes[at + 1]];
         from = at + (short ? 2 : 6);
         let code = short || hexAt(bytes, at + 2);
@@ -104,8 +113,9 @@ export class JsonTape {
         }
         putCodePoint(sink, code);
       }
+    } else {
+      sink.putRange(view, from, end);
     }
-    sink.putRange(view, from, end);
     return true;
   }
 
@@ -206,6 +216,25 @@ export class JsonTape {
     for (let key = object + 1; key < this.ends[object]; key = this.after(key + 1)) keys.push(this.text(key));
     return keys;
   }
+}
+
+/** Returns the place of the backslash, or `end`. It copies whole words, so the sink needs room for one more. */
+function copyUpToBackslash(source: DataView, start: number, end: number, sink: ByteSink): number {
+  const { view } = sink;
+  const shift = sink.length - start;
+  let at = start;
+  for (; at < end; at += 4) {
+    const word = source.getInt32(at, true);
+    view.setInt32(at + shift, word, true);
+    const others = word ^ 0x5c5c5c5c;
+    const hits = (others - 0x01010101) & ~others & 0x80808080;
+    if (hits === 0) continue;
+    at += firstHit(hits);
+    break;
+  }
+  at = Math.min(at, end);
+  sink.length = at + shift;
+  return at;
 }
 
 function digitsEnd(bytes: Buffer, at: number): number {

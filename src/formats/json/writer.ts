@@ -2,9 +2,9 @@
 
 import { BytesBuilder } from '../../columns/builders.js';
 import type { BytesColumn, Column, ColumnType, NumberColumn } from '../../columns/column.js';
-import { bytesAt, itemsOf, offsetsFromZero } from '../../columns/slices.js';
+import { bytesAt, contentOf, itemsOf, offsetsFromZero } from '../../columns/slices.js';
 import { asDoubles } from '../../columns/values.js';
-import type { ByteSink } from '../../support/bytes.js';
+import { type ByteSink, copyRange, viewOf } from '../../support/bytes.js';
 import { BACKSLASH, QUOTE, SPACE } from '../text/byte-search.js';
 import { CLOSE_LIST, COMMA_BYTE, OPEN_LIST } from './tape.js';
 import { jsonFormatter, textToJson } from './value-text.js';
@@ -62,6 +62,23 @@ export function numberWriter(column: NumberColumn, sink: ByteSink, quote: string
   };
 }
 
+/** Whether no byte is a control, a quote, a backslash or above 126. It looks at four at a time. */
+function isPlainAscii(bytes: Buffer): boolean {
+  const view = viewOf(bytes);
+  let hits = 0;
+  let at = 0;
+  for (const end = bytes.length - 3; at < end; at += 4) {
+    const word = view.getInt32(at, true);
+    hits |=
+      word |
+      (word + 0x01010101) |
+      (word - 0x20202020) |
+      ((word ^ 0x22222222) - 0x01010101) |
+      ((word ^ 0x5c5c5c5c) - 0x01010101);
+  }
+  return (hits & 0x80808080) === 0 && bytes.subarray(at).every((byte) => NEEDS_CARE[byte] === 0);
+}
+
 function presentWriter(column: Column, sink: ByteSink): ValueWriter {
   if (column.kind === 'number') return numberWriter(column, sink, '"');
   if (column.kind === 'struct')
@@ -85,7 +102,19 @@ function presentWriter(column: Column, sink: ByteSink): ValueWriter {
   };
 }
 
-function textWriter({ bytes, offsets }: BytesColumn, sink: ByteSink): ValueWriter {
+function textWriter(column: BytesColumn, sink: ByteSink): ValueWriter {
+  const { bytes, offsets } = column;
+  if (isPlainAscii(contentOf(column))) {
+    const view = viewOf(bytes);
+    return (index) => {
+      sink.reserve(offsets[index + 1] - offsets[index] + 2);
+      const target = sink.view;
+      target.setUint8(sink.length, QUOTE);
+      const end = copyRange(view, offsets[index], offsets[index + 1], target, sink.length + 1);
+      target.setUint8(end, QUOTE);
+      sink.length = end + 1;
+    };
+  }
   return (index) => {
     const end = offsets[index + 1];
     sink.appendByte(QUOTE);

@@ -20,9 +20,14 @@ export function findStop(view: DataView, at: number, first: number, second: numb
     const a = word ^ first;
     const b = word ^ second;
     // Subtracting borrows into a byte's top bit only where the byte is less than what is subtracted.
-    const hits = (((a - 0x01010101) & ~a) | ((b - 0x01010101) & ~b) | ((word - least) & ~word)) & 0x80808080;
-    if (hits !== 0) return at + ((31 - Math.clz32(hits ^ (hits - 1))) >> 3);
+    const hits = (((a - 0x01010101) & ~a) | ((b - 0x01010101) & ~b) | ((word - (least | 0)) & ~word)) & 0x80808080;
+    if (hits !== 0) return at + firstHit(hits);
   }
+}
+
+/** Which byte of a little-endian word has the lowest bit that is set. */
+export function firstHit(hits: number): number {
+  return (31 - Math.clz32(hits ^ (hits - 1))) >> 3;
 }
 
 /** Neither white space nor part of a longer character. */

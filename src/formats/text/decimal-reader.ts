@@ -5,6 +5,10 @@ const WORD = 2 ** 32;
 const MINUS = 45;
 const ZERO = 48;
 
+/** Words `2n` and `2n + 1` mask the last `n` of eight bytes. */
+const LAST_BYTES = new Int32Array(18);
+for (let count = 1; count <= 8; count++) new Uint8Array(LAST_BYTES.buffer, 8 * count, 8).fill(0xff, 8 - count);
+
 /**
  * Reads plain decimals from bytes: no spaces, plus sign or leading zero, and up to 19 digits. It takes one only if
  * `survivesAsDouble` would, or if it is an int64. What it declines may still be a number, for slower code to read.
@@ -20,7 +24,41 @@ export class DecimalReader {
   /** What an integer has beyond `value`. */
   remainder = 0;
 
-  read(bytes: Uint8Array, start: number, end: number): boolean {
+  /** Most numbers are short and have no exponent. Signs and first digits come at random, so they take no branch here. */
+  read({ bytes, view }: { bytes: Uint8Array; view: DataView }, start: number, end: number): boolean {
+    const negative = equalBit(bytes[start], MINUS);
+    const first = start + negative;
+    let whole = 0;
+    let point = first;
+    for (; point < end; point++) {
+      const digit = bytes[point] - ZERO;
+      if (digit >>> 0 > 9) break;
+      whole = (Math.imul(whole, 10) + digit) | 0;
+    }
+    const wholeDigits = point - first;
+    const leadingZero = equalBit(bytes[first], ZERO);
+    if (wholeDigits <= 0 || wholeDigits > 9 || leadingZero * wholeDigits > 1) return this.readAny(bytes, start, end);
+    this.remainder = 0;
+    if (point === end) {
+      this.mark = 0;
+      this.isInteger = whole > 0 || negative === 0;
+      this.value = (1 - 2 * negative) * whole;
+      return true;
+    }
+    const mark = bytes[point];
+    const fractionDigits = end - point - 1;
+    const isShort = (mark | 2) === 46 && fractionDigits > 0 && fractionDigits <= 8 && wholeDigits <= 7 && end >= 8;
+    const fraction = isShort ? lastDigits(view, end, fractionDigits) : -1;
+    if (fraction < 0) return this.readAny(bytes, start, end);
+    const scale = POWERS_OF_TEN[fractionDigits];
+    this.mark = mark;
+    this.isInteger = false;
+    this.mayBeGrouped = fractionDigits === 3 && wholeDigits <= 3 && leadingZero === 0;
+    this.value = ((1 - 2 * negative) * (whole * scale + fraction)) / scale;
+    return true;
+  }
+
+  private readAny(bytes: Uint8Array, start: number, end: number): boolean {
     const isNegative = bytes[start] === MINUS;
     const first = isNegative ? start + 1 : start;
     // The first 15 digits that count, which a double holds exactly, and the rest.
@@ -89,6 +127,37 @@ export class DecimalReader {
     const isNearTie = rough + correction * 1.000001 !== rough + correction * 0.999999;
     return !isNearTie && Math.abs(correction - (nearest - rough)) * divisor < 0.499;
   }
+}
+
+/** The value of up to nine digits with no sign or leading zero, as most counts and ids are, and otherwise -1. */
+export function readCount(bytes: Uint8Array, start: number, end: number): number {
+  if (end - start > 9 || end === start || equalBit(bytes[start], ZERO) * (end - start) > 1) return -1;
+  let value = 0;
+  for (let at = start; at < end; at++) {
+    const digit = bytes[at] - ZERO;
+    if (digit >>> 0 > 9) return -1;
+    value = (Math.imul(value, 10) + digit) | 0;
+  }
+  return value;
+}
+
+/** The number in the `count` bytes before `end`, which are at most eight and are taken all at once, or else -1. */
+function lastDigits(view: DataView, end: number, count: number): number {
+  const left = (view.getInt32(end - 8, true) ^ 0x30303030) & LAST_BYTES[2 * count];
+  const right = (view.getInt32(end - 4, true) ^ 0x30303030) & LAST_BYTES[2 * count + 1];
+  // Adding 0x76 carries into a byte's top bit where the byte is above nine.
+  if (((left + 0x76767676) | left | (right + 0x76767676) | right) & 0x80808080) return -1;
+  return (Math.imul(fourDigits(left), 10000) + fourDigits(right)) | 0;
+}
+
+function fourDigits(word: number): number {
+  const pairs = (Math.imul(word, 10) + (word >>> 8)) & 0x00ff00ff;
+  return (Math.imul(pairs, 100) + (pairs >>> 16)) & 0xffff;
+}
+
+/** 1 if two bytes are equal, and otherwise 0. */
+function equalBit(a: number, b: number): number {
+  return ((a ^ b) - 1) >>> 31;
 }
 
 /** Returns a number out of any range if the bytes are no exponent. */

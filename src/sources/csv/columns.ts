@@ -3,7 +3,7 @@ import type { LeafColumn } from '../../columns/column.js';
 import { integerRange, isInteger, isNumeric } from '../../columns/dtypes.js';
 import type { CsvScanner } from '../../formats/csv/scanner.js';
 import { isVisibleAscii } from '../../formats/text/byte-search.js';
-import { DecimalReader } from '../../formats/text/decimal-reader.js';
+import { DecimalReader, readCount } from '../../formats/text/decimal-reader.js';
 import { RowError } from '../../support/errors.js';
 import { clamp, type Integer } from '../../support/numbers.js';
 import { cellConverter, type ColumnRule } from '../text/cell-types.js';
@@ -43,7 +43,8 @@ export class CellColumn {
     for (;;) {
       if (builder instanceof BytesBuilder) this.addTexts(builder);
       else if (builder.dtype === 'bool') this.addBooleans(builder);
-      else this.addNumbers(builder);
+      else if (builder.dtype !== 'int64' || this.hasNumericMarkers || !this.addCounts(builder))
+        this.addNumbers(builder);
       if (builder.length === scanner.count) return builder.view();
       this.addAnyCell(onFault);
     }
@@ -71,10 +72,29 @@ export class CellColumn {
     }
   }
 
+  /** Says whether it has added all. */
+  private addCounts(builder: NumberBuilder): boolean {
+    const { bytes, cells, width, count } = this.scanner;
+    const { words } = builder;
+    for (let index = 2 * (builder.length * width + this.column); builder.length < count; index += 2 * width) {
+      const value = readCount(bytes, cells[index], cells[index + 1]);
+      if (value >= 0) {
+        words[2 * builder.length] = value;
+        words[2 * builder.length++ + 1] = 0;
+      } else if (this.hasGaps && cells[index] === cells[index + 1]) {
+        builder.addNull();
+      } else {
+        return false;
+      }
+    }
+    return true;
+  }
+
   private addNumbers(builder: NumberBuilder): void {
     const { bytes, view, cells, width, count } = this.scanner;
-    const { decimal, hasGaps, markers } = this;
+    const { scanner, decimal, hasGaps, markers } = this;
     const { dtype } = builder;
+    const isDouble = dtype === 'float64';
     const mark = this.rule.decimalComma ? 44 : 46;
     const [least, most] = isInteger(dtype)
       ? integerRange(dtype).map((bound) => clamp(Number(bound), -(2 ** 52), 2 ** 52))
@@ -87,8 +107,8 @@ export class CellColumn {
         (start === end || ((this.hasNumericMarkers || bytes[start] > 57) && markers.has(view, start, end)))
       )
         builder.addNull();
-      else if (!decimal.read(bytes, start, end) || (decimal.mark !== 0 && decimal.mark !== mark)) return;
-      else if (dtype === 'float64') builder.doubles[builder.length++] = decimal.value;
+      else if (!decimal.read(scanner, start, end) || (decimal.mark !== 0 && decimal.mark !== mark)) return;
+      else if (isDouble) builder.doubles[builder.length++] = decimal.value;
       else if (dtype === 'int64' && decimal.isInteger) decimal.addInt64(builder);
       else if (dtype === 'float32' || (decimal.isInteger && decimal.value >= least && decimal.value <= most))
         builder.add(decimal.value);

@@ -66,7 +66,7 @@ export class CsvSurveyor {
 
   private observeColumn(column: number, firstRow: number, endRow: number): void {
     const { bytes, view, cells, width } = this.scanner;
-    const { decimal, hasOwnMarkers, markerWords } = this;
+    const { scanner, decimal, hasOwnMarkers, markerWords } = this;
     let seen = this.facts.seen[column];
     let numbers = 0;
     for (let row = firstRow, index = 2 * (row * width + column); row < endRow; row++, index += 2 * width) {
@@ -76,7 +76,7 @@ export class CsvSurveyor {
         seen |= EMPTY;
       } else if (hasOwnMarkers && markerWords.has(view, start, end)) {
         seen |= MARKER;
-      } else if (bytes[start] <= 57 && decimal.read(bytes, start, end)) {
+      } else if (bytes[start] <= 57 && decimal.read(scanner, start, end)) {
         seen |= classifyDecimal(decimal);
         numbers++;
       } else if (!(seen & TEXT) || !this.isSurelyText(start, end)) {

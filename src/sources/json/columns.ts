@@ -95,7 +95,7 @@ export class JsonColumns {
     const kind = tape.kinds[token];
     if (builder.dtype === 'bool' ? kind !== Token.TRUE && kind !== Token.FALSE : kind !== Token.NUMBER) return false;
     builder.reserve(1);
-    const isPlain = kind === Token.NUMBER && decimal.read(tape.bytes, tape.starts[token], tape.ends[token]);
+    const isPlain = kind === Token.NUMBER && decimal.read(tape, tape.starts[token], tape.ends[token]);
     if (builder.dtype === 'float64')
       builder.doubles[builder.length++] = isPlain ? decimal.value : Number(tape.text(token));
     else if (kind !== Token.NUMBER) builder.add(Number(kind === Token.TRUE));

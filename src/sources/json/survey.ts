@@ -24,7 +24,7 @@ export class ShapeObserver {
     shape.count++;
     shape.kinds |= KINDS_OF_TOKENS[kind];
     if (kind === Token.NUMBER) {
-      shape.numbers |= decimal.read(tape.bytes, tape.starts[token], tape.ends[token])
+      shape.numbers |= decimal.read(tape, tape.starts[token], tape.ends[token])
         ? classifyDecimal(decimal)
         : classifyNumber(tape.text(token));
     } else if (kind === Token.LIST) {

@@ -55,10 +55,7 @@ export class LevelWriter {
     if (this.bitWidth > 0) {
       this.endRun();
       appendPackedRun(encoded, this.held, 0, this.heldCount, this.bitWidth);
-      page.reserve(4);
-      page.view.setUint32(page.length, encoded.length, true);
-      page.length += 4;
-      page.append(encoded.contents());
+      appendWithLength(page, () => page.append(encoded.contents()));
     }
     encoded.length = this.heldCount = this.repeats = 0;
   }
@@ -76,6 +73,14 @@ export class LevelWriter {
     appendRepeatedRun(this.encoded, level, repeats - packed, this.bitWidth);
     this.heldCount = 0;
   }
+}
+
+/** In a version 1 page, levels follow their size in bytes. */
+export function appendWithLength(page: ByteSink, append: () => void): void {
+  page.reserve(4);
+  const start = (page.length += 4);
+  append();
+  page.view.setUint32(start - 4, page.length - start, true);
 }
 
 function appendRepeatedRun(sink: ByteSink, value: number, count: number, bitWidth: number): void {

@@ -4,7 +4,7 @@ import { type Batch, type Column, type LeafColumn, listColumn, structColumn } fr
 import { dropNulls, hasNulls } from '../../../columns/nulls.js';
 import { itemsOf, offsetsFromZero } from '../../../columns/slices.js';
 import type { ByteSink } from '../../../support/bytes.js';
-import { LevelWriter } from './hybrid.js';
+import { appendHybrid, appendWithLength, LevelWriter } from './hybrid.js';
 import type { LeafPath } from './schema.js';
 
 /** Takes slots `[start, end)`, which lie in one list. The first has this repetition level. */
@@ -34,6 +34,11 @@ export function appendLevels(
   branch: Column,
   { steps, maxRepetition, maxDefinition }: LeafPath,
 ): number {
+  if (steps.length === 1 && maxDefinition === 1 && branch.valid) {
+    // The levels of a plain column are its marks of what is there.
+    appendWithLength(page, () => appendHybrid(page, new Int32Array(branch.valid!), 1));
+    return branch.length;
+  }
   const [repetitions, definitions] = [new LevelWriter(maxRepetition), new LevelWriter(maxDefinition)];
   let entries = 0;
   const addGap = (repetition: number, definition: number): void => {

@@ -6,6 +6,7 @@ import { asBuffer } from '../../../support/bytes.js';
 import { packageVersion, requireDependency } from '../../../support/installation.js';
 import { sum } from '../../../support/numbers.js';
 import type { ChunkFacts } from './chunk-writer.js';
+import { serializeThrift, type ThriftStruct } from './compact-protocol.js';
 import { type LeafPath, PARQUET_TYPES, parquetSchemaOf } from './schema.js';
 
 export const PARQUET_MAGIC = Buffer.from('PAR1');
@@ -34,14 +35,13 @@ type StructName =
   | 'TypeDefinedOrder'
   | 'FileMetaData';
 type EnumerationName = 'PageType' | 'Encoding' | 'Type' | 'CompressionCodec' | 'ConvertedType' | 'FieldRepetitionType';
-type Library = Record<StructName, new (fields: object) => object> &
-  Record<EnumerationName, Record<string, number>> & { serializeThrift(struct: object): Buffer };
+type Library = Record<StructName, new (fields: object) => ThriftStruct> &
+  Record<EnumerationName, Record<string, number>>;
 
 let loaded: Library | undefined;
 
 function library(): Library {
-  const load = (path: string): object => requireDependency(`parquetjs-lite/${path}`) as object;
-  return (loaded ??= { ...load('gen-nodejs/parquet_types.js'), ...load('lib/util.js') } as Library);
+  return (loaded ??= requireDependency('parquetjs-lite/gen-nodejs/parquet_types.js') as Library);
 }
 
 export function pageHeader(
@@ -62,7 +62,7 @@ export function pageHeader(
           repetition_level_encoding: RLE,
         }),
       };
-  return thrift.serializeThrift(
+  return serializeThrift(
     new thrift.PageHeader({ ...own, uncompressed_page_size: plainBytes, compressed_page_size: storedBytes }),
   );
 }
@@ -92,7 +92,7 @@ export function parquetFooter(type: StructType, codec: string, groups: readonly 
         num_children: field.childCount,
       }),
   );
-  const metadata = thrift.serializeThrift(
+  const metadata = serializeThrift(
     new thrift.FileMetaData({
       version: 1,
       schema: [new thrift.SchemaElement({ name: 'root', num_children: type.fields.length }), ...elements],
