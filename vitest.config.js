@@ -20,7 +20,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'unit',
-          include: ['test/unit/**/*.test.js'],
+          include: ['test/unit/**/*.test.{js,ts}'],
           testTimeout: 60_000,
           hookTimeout: 60_000,
         },

@@ -5,12 +5,17 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { parseArgs } from 'node:util';
+import { valuesOf } from '../dist/columns/values.js';
 import { resolveSlices } from '../dist/datasets/shards/slices.js';
-import { RowDecoder } from '../dist/features/example/decoder.js';
+import { ExampleDecoder } from '../dist/features/example/decoder.js';
 import { layoutOf } from '../dist/features/example/layout.js';
-import { CsvCursor } from '../dist/formats/csv/scanner.js';
+import { CsvScanner } from '../dist/formats/csv/scanner.js';
 import { ExampleReader } from '../dist/formats/example/reader.js';
 import { parseExactJson } from '../dist/formats/json/exact-json.js';
+import { JsonTape } from '../dist/formats/json/tape.js';
+import { GroupReader } from '../dist/formats/parquet/read/group-reader.js';
+import { ParquetFile } from '../dist/formats/parquet/read/file.js';
+import { LineScanner } from '../dist/formats/text/record-scanner.js';
 import { npyItemReader, readNpyHeader, readNpyRows } from '../dist/formats/npy.js';
 import { readRecords } from '../dist/formats/tfrecord/records.js';
 import { build, openDataset, TfshardError } from '../dist/index.js';
@@ -60,8 +65,8 @@ const EDITS = [
   (bytes, at) => [bytes.subarray(0, at)],
 ];
 
-function damaged(bytes) {
-  for (let count = 1 + below(3); count > 0; count--) bytes = Buffer.concat(pick(EDITS)(bytes, below(bytes.length + 1)));
+function damaged(bytes, edits = EDITS) {
+  for (let count = 1 + below(3); count > 0; count--) bytes = Buffer.concat(pick(edits)(bytes, below(bytes.length + 1)));
   return bytes;
 }
 
@@ -88,22 +93,43 @@ const { info } = await openDataset(path);
 const shard = join(path, info.splits[0].shards[0].file);
 const examples = [];
 for await (const { bytes, starts, ends } of readRecords(shard))
-  examples.push(...starts.map((start, index) => bytes.subarray(start, ends[index])));
-const decoder = new RowDecoder(layoutOf(info.features, info.layout));
+  examples.push(...starts.map((start, index) => Buffer.from(bytes.subarray(start, ends[index]))));
+const decoder = new ExampleDecoder(layoutOf(info.features, info.layout));
+const parquetFiles = [];
+for (const compression of ['none', 'snappy', 'zstd']) {
+  const [{ path: folder }] = await build(everyFeature, {
+    dataDir: join(work, compression),
+    fileFormat: 'parquet',
+    compression,
+  });
+  parquetFiles.push(readFileSync(join(folder, 'every_feature-train.parquet-00000-of-00001')));
+}
+let parquetCount = 0;
 const CSV = ['a,b\n1,"x ""y""\r\nz"\n2,\n', 'a;b\r1,5;"q"\r', '1::2::3\n4::5::6'];
 
 const TARGETS = {
   TFRecord: [
     [readFileSync(shard).subarray(0, examples[0].length + examples[1].length + 32)],
     async (bytes) => {
-      for await (const { bytes: held, starts, ends } of readRecords(inFile('records', bytes)))
-        starts.forEach((start, index) => decoder.decode(held, start, ends[index]));
+      for await (const records of readRecords(inFile('records', bytes))) decoder.decode(records, String);
     },
   ],
   'tf.Example': [
     examples,
-    (bytes) =>
-      random() < 0.5 ? decoder.decode(bytes, 0, bytes.length) : new ExampleReader(true).load(bytes, 0, bytes.length),
+    (bytes) => {
+      const records = { bytes, starts: [0], ends: [bytes.length] };
+      return random() < 0.5 ? decoder.decode(records, String) : new ExampleReader(true).read(records, () => {});
+    },
+  ],
+  Parquet: [
+    parquetFiles,
+    async (bytes) => {
+      const file = await ParquetFile.open(inFile('table', bytes), `table ${parquetCount++}`);
+      for (const [group, { rows }] of file.rowGroups.entries())
+        for await (const batch of new GroupReader(file, group).batches(below(3), rows)) valuesOf(batch);
+    },
+    // Any other edit moves the footer's offsets, and so ends the reading early.
+    EDITS.slice(0, 1),
   ],
   '.npy': [
     [npy('<f8', '3, 2'), npy('<U2', '2, 3', 'True'), npy('>i4', '12,'), npy('|S4', '12,')],
@@ -117,7 +143,7 @@ const TARGETS = {
   'CSV splitter': [
     CSV,
     (bytes) => {
-      const cursor = new CsvCursor(
+      const scanner = new CsvScanner(
         {
           delimiter: pick([',', ';', '::', ' ']),
           quote: pick(['"', '']),
@@ -125,17 +151,22 @@ const TARGETS = {
           skipsSpaces: random() < 0.3,
         },
         'text',
+        below(4),
       );
-      const [text, step] = [bytes.toString(), 1 + below(30)];
-      for (let at = 0; at < text.length; at += step) {
-        cursor.load(cursor.text.slice(cursor.position) + text.slice(at, at + step), at + step >= text.length);
-        while (cursor.next()) cursor.split([]);
+      for (let at = 0, step = 1 + below(30); at < bytes.length; at += step) {
+        scanner.slide(Math.min(step, bytes.length - at), at + step >= bytes.length).set(bytes.subarray(at, at + step));
+        while (scanner.scan());
       }
     },
   ],
   JSON: [
     ['{"a":[1,2.5e3,"x\\n\\u00e9",null,NaN],"b":{"c":12345678901234567890}}'],
-    (bytes) => parseExactJson(bytes.toString()),
+    (bytes) => {
+      const scanner = new LineScanner();
+      scanner.slide(bytes.length, true).set(bytes);
+      if (scanner.scan()) new JsonTape().parse(scanner, 0);
+      parseExactJson(bytes.toString());
+    },
   ],
   slices: [
     ['train[:80%]+train[3:-2]', 'train[0shard]', 'all', 'train[-1.5%:]'],
@@ -159,8 +190,8 @@ const TARGETS = {
 const counts = Object.fromEntries(Object.keys(TARGETS).map((name) => [name, 0]));
 const findings = new Map();
 for (const end = performance.now() + values.seconds * 1000; performance.now() < end;) {
-  for (const [name, [seeds, parse]] of Object.entries(TARGETS)) {
-    const [bytes, started] = [damaged(Buffer.from(pick(seeds))), performance.now()];
+  for (const [name, [seeds, parse, edits]] of Object.entries(TARGETS)) {
+    const [bytes, started] = [damaged(Buffer.from(pick(seeds)), edits), performance.now()];
     try {
       await parse(bytes);
     } catch (error) {
