@@ -37,8 +37,8 @@ export const BUILD_CASES = {
     }),
   parquet: (compare, csv = ratingsCsv(1e6)) =>
     compare({
-      'Hugging Face datasets': python('bench/csv_to_parquet.py', 'datasets', csv, output),
-      DuckDB: python('bench/csv_to_parquet.py', 'duckdb', csv, output),
+      'Hugging Face datasets': python('bench/table_jobs.py', 'datasets_to_parquet', csv, output),
+      DuckDB: python('bench/table_jobs.py', 'duckdb_to_parquet', csv, output),
       'tfshard, in order': buildOnTwo(csv, '--file_format', 'parquet', '--disable_shuffling'),
       'tfshard, shuffled': buildOnTwo(csv, '--file_format', 'parquet'),
     }),

@@ -21,7 +21,7 @@ export async function compare(contenders, rounds) {
 }
 
 /** A command that `hasEpochs` prints its history, of which the first epoch is left out as warming up. */
-async function measure({ command, output, env, isOffline, hasEpochs, before }) {
+async function measure({ command, output, env, isOffline, hasEpochs, discardsOutput, before }) {
   await before?.();
   const [program, ...args] = isOffline ? [...OFFLINE, ...command] : command;
   if (output) rmSync(output, { recursive: true, force: true });
@@ -30,6 +30,7 @@ async function measure({ command, output, env, isOffline, hasEpochs, before }) {
     env: { ...inherited, ...PYTHON_ENVIRONMENT, ...env },
     extendEnv: false,
     stdin: 'ignore',
+    stdout: discardsOutput ? 'ignore' : 'pipe',
   });
   let megabytes = 0;
   const timer = setInterval(() => (megabytes = Math.max(megabytes, peakMegabytes(child.pid))), 100);

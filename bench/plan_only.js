@@ -10,9 +10,28 @@ const [manualDir, dataDir] = process.argv.slice(2);
 const run = (path, count) => ({ path, start: 0, bytes: count * 130, blocks: 1024, count, samples: [] });
 
 const RESULTS = {
+  'sources/csv/input.js#csv#survey': ({ specs }) =>
+    specs.map(({ layout, label, start, end }) => ({
+      layout,
+      label,
+      start,
+      end,
+      rows: 10,
+      lineCount: 10,
+      emptyRows: 0,
+      content: null,
+    })),
   'builders/encode-task.js': ({ spillPath }) => ({
     splits: [
-      { name: 'train', rows: 1e6, bytes: 1e8, textKeys: 0, runs: [run(`${spillPath}-00000000`, 1e6)], keyRuns: [] },
+      {
+        name: 'train',
+        rows: 1e6,
+        bytes: 1e8,
+        textKeys: 0,
+        runs: [run(`${spillPath}-00000000`, 1e6)],
+        keyRuns: [],
+        batchFiles: [],
+      },
     ],
     rejected: 0,
     notes: [],

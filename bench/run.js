@@ -6,12 +6,13 @@ import { BUILD_CASES } from './build-cases.js';
 import { work } from './context.js';
 import { compare } from './measure.js';
 import { TENSOR_CASES } from './tensor-cases.js';
+import { WORKLOAD_CASES } from './workload-cases.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { rounds: { type: 'string', default: '3' } },
 });
-const CASES = { ...BUILD_CASES, ...TENSOR_CASES };
+const CASES = { ...WORKLOAD_CASES, ...BUILD_CASES, ...TENSOR_CASES };
 
 const against = (value, first) =>
   value < first ? `${(first / value).toFixed(2)}x faster` : `${(value / first).toFixed(2)}x`;
