@@ -1,4 +1,4 @@
-import { ByteSink } from '../support/bytes.js';
+import { ByteSink, copyRange } from '../support/bytes.js';
 import { TfshardError } from '../support/errors.js';
 import type { Integer } from '../support/numbers.js';
 import {
@@ -173,9 +173,10 @@ export class BytesBuilder extends OffsetsBuilder {
   }
 
   addRange(source: DataView, start: number, end: number): void {
-    this.content.reserve(end - start);
-    this.content.putRange(source, start, end);
-    this.endValue();
+    const { content } = this;
+    if (content.length + end - start > content.capacity) this.reserveBytes(end - start);
+    if (this.length + 1 >= this.offsets.length) this.reserve(1);
+    this.offsets[++this.length] = content.length = copyRange(source, start, end, content.view, content.length);
   }
 
   addBytes(bytes: Uint8Array): void {
@@ -276,7 +277,8 @@ export class StructBuilder extends ColumnBuilder {
 }
 
 function checkOffset(offset: number): void {
-  if (offset > 0x7fffffff) throw new TfshardError('one batch of a column holds more than 2 GiB');
+  // Half of what an offset can hold, since a buffer that has doubled is filled without another check.
+  if (offset >= 2 ** 30) throw new TfshardError('one batch of a column holds more than 1 GiB');
 }
 
 export function leafBuilder(dtype: Dtype): NumberBuilder | BytesBuilder {

@@ -95,8 +95,21 @@ export function fieldOf({ names, fields }: StructColumn, name: string): Column |
   return fields[names.indexOf(name)];
 }
 
-/** The offsets of `count` values of `size` items each. */
+/** 0, 1, 2 and so on, which every scalar column of every batch needs as offsets. */
+let counting = new Int32Array(0);
+const MAX_SHARED_COUNT = 2 ** 16;
+
+/** Whether these are known, without looking, to be the offsets of single items. */
+export function areCounting(offsets: Int32Array): boolean {
+  return offsets.buffer === counting.buffer && offsets.byteOffset === 0;
+}
+
+/** The offsets of `count` values of `size` items each. They may be shared, and must not be changed. */
 export function evenOffsets(count: number, size: number): Int32Array {
+  if (size === 1 && count < MAX_SHARED_COUNT) {
+    if (count >= counting.length) counting = Int32Array.from({ length: 2 * count + 1 }, (_, index) => index);
+    return counting.subarray(0, count + 1);
+  }
   const offsets = new Int32Array(count + 1);
   for (let index = 1; index <= count; index++) offsets[index] = index * size;
   return offsets;

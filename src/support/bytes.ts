@@ -32,8 +32,11 @@ export class ByteSink {
   bytes: Buffer;
   view: DataView;
   length = 0;
+  /** The length of `bytes`, which is slower to read. */
+  capacity: number;
 
   constructor(capacity = 64) {
+    this.capacity = capacity;
     this.bytes = Buffer.allocUnsafeSlow(capacity);
     this.view = viewOf(this.bytes);
   }
@@ -41,16 +44,18 @@ export class ByteSink {
   /** Starts again, in this memory. */
   reuse(memory: ArrayBuffer): void {
     [this.bytes, this.view, this.length] = [Buffer.from(memory), new DataView(memory), 0];
+    this.capacity = memory.byteLength;
   }
 
   reserve(count: number): void {
-    if (this.length + count > this.bytes.length) this.grow(count);
+    if (this.length + count > this.capacity) this.grow(count);
   }
 
   private grow(count: number): void {
     const larger = Buffer.allocUnsafeSlow(Math.max(this.length + count, this.bytes.length * 2));
     this.bytes.copy(larger, 0, 0, this.length);
     this.bytes = larger;
+    this.capacity = larger.length;
     this.view = viewOf(larger);
   }
 
@@ -128,6 +133,9 @@ export function copyRange(source: DataView, start: number, end: number, target: 
   const length = end - start;
   if (length < 4) {
     for (let done = 0; done < length; done++) target.setUint8(at + done, source.getUint8(start + done));
+  } else if (length <= 8) {
+    target.setInt32(at, source.getInt32(start, true), true);
+    target.setInt32(at + length - 4, source.getInt32(end - 4, true), true);
   } else if (length <= SHORT_COPY_BYTES) {
     for (let done = 0; done < length - 4; done += 4)
       target.setInt32(at + done, source.getInt32(start + done, true), true);

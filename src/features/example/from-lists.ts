@@ -3,6 +3,7 @@
 import { inflateSync } from 'node:zlib';
 import { BytesBuilder } from '../../columns/builders.js';
 import {
+  areCounting,
   type Batch,
   type BytesColumn,
   bytesColumn,
@@ -54,7 +55,8 @@ export function fromLists(layout: Layout, listNamed: (name: string) => FlatList,
     }
     if (node.mark !== 'absent') return withMissing(visit(node.inner, bounds, depth) as NumberColumn, node.mark);
     if (depth > 0) return visit(node.inner, bounds, depth);
-    const present = listNamed(layoutLeaves(node)[0].listNames.values).present!;
+    const present = listNamed(layoutLeaves(node)[0].listNames.values).present;
+    if (!present) return visit(node.inner, bounds, depth);
     return spreadOver(visit(node.inner, presentOffsets(present), depth), present);
   };
   return visit(layout, evenOffsets(count, 1), 0) as Batch;
@@ -129,10 +131,11 @@ function valuesPerSlot({ encoding, shape }: TensorSchema): number | undefined {
 }
 
 function checkCounts({ name, bounds: found, present }: FlatList, bounds: Int32Array, size: number): void {
+  if (size === 1 && areCounting(found) && areCounting(bounds)) return;
   for (let row = 1; row < bounds.length; row++) {
     if (found[row] === bounds[row] * size) continue;
     if (found[row] > bounds[row] * size) throw tooManyValues(name);
-    throw valueError(name, present![row - 1] ? 'has fewer values than its shape needs' : 'is not in the record');
+    throw valueError(name, present?.[row - 1] !== 0 ? 'has fewer values than its shape needs' : 'is not in the record');
   }
 }
 

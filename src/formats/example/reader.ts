@@ -1,5 +1,6 @@
 import { BytesBuilder, NumberBuilder } from '../../columns/builders.js';
-import { areRangesEqual, viewOf } from '../../support/bytes.js';
+import { evenOffsets } from '../../columns/column.js';
+import { areRangesEqual, asBuffer, viewOf } from '../../support/bytes.js';
 import { RowError, TfshardError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { show } from '../../support/text.js';
@@ -14,6 +15,9 @@ const MAX_GUESSES = 4;
 export class ListCollector {
   readonly prefix: DataView;
   readonly prefixLength: number;
+  /** The prefix's first and last four bytes. Only an empty name has a shorter prefix. */
+  readonly firstWord: number;
+  readonly lastWord: number;
   /** The list that followed this one in the last example, which is the best guess for the next. */
   successor: ListCollector | undefined = undefined;
   /** For each example, the number of values plus one, or 0 where the list is left out. */
@@ -31,6 +35,9 @@ export class ListCollector {
   ) {
     this.prefix = viewOf(entryPrefix(name));
     this.prefixLength = this.prefix.byteLength;
+    [this.firstWord, this.lastWord] = [0, this.prefixLength - 4].map((at) =>
+      name === '' ? 0 : this.prefix.getInt32(at, true),
+    );
     this.tag = type === undefined ? 0 : LIST_TAGS[type];
   }
 
@@ -44,7 +51,7 @@ export class ListCollector {
   }
 
   clear(examples: number): void {
-    this.counts = new Int32Array(examples);
+    this.counts = this.counts.length >= examples ? this.counts.subarray(0, examples).fill(0) : new Int32Array(examples);
     this.values.truncate(0);
   }
 
@@ -59,6 +66,9 @@ export class ListCollector {
 
   view(): FlatList {
     const { counts } = this;
+    // Counts that equal themselves moved by one are all the same.
+    if (counts[0] === 2 && asBuffer(counts.subarray(1)).equals(asBuffer(counts.subarray(0, -1))))
+      return { name: this.name, bounds: evenOffsets(counts.length, 1), values: this.values.view() };
     const bounds = new Int32Array(counts.length + 1);
     const present = new Uint8Array(counts.length);
     for (let index = 0; index < counts.length; index++) {
@@ -174,8 +184,16 @@ export class ExampleReader {
     return list;
   }
 
-  private startsWith({ prefix, prefixLength }: ListCollector, at: number, end: number): boolean {
-    return at + prefixLength < end && areRangesEqual(this.view, at, prefix, 0, prefixLength);
+  private startsWith(list: ListCollector, at: number, end: number): boolean {
+    const { view } = this;
+    const { prefixLength } = list;
+    return (
+      prefixLength >= 4 &&
+      at + prefixLength < end &&
+      view.getInt32(at + prefixLength - 4, true) === list.lastWord &&
+      view.getInt32(at, true) === list.firstWord &&
+      (prefixLength <= 8 || areRangesEqual(view, at + 4, list.prefix, 4, prefixLength - 4))
+    );
   }
 
   private readAnyEntry(end: number, previous: ListCollector): ListCollector {

@@ -1,4 +1,4 @@
-import { wordsOf } from '../../columns/column.js';
+import { areCounting, wordsOf } from '../../columns/column.js';
 import { isWide } from '../../columns/dtypes.js';
 import { asBuffer, ByteSink, copyRange, varintSize, viewOf } from '../../support/bytes.js';
 import { entryPrefix, FIELD_1, type FlatList, LIST_TAGS } from './lists.js';
@@ -137,6 +137,7 @@ class EntryWriter {
 }
 
 function hasSingleValues({ bounds, present }: FlatList): boolean {
+  if (!present && areCounting(bounds)) return true;
   let differences = 0;
   if (present)
     for (let row = 0; row < present.length; row++) differences |= (bounds[row + 1] - bounds[row]) ^ present[row];

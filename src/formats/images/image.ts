@@ -5,6 +5,7 @@ import { limit, limitError } from '../../support/limits.js';
 import { cmykToRgb, resizeBilinear, resizeNearest, withChannels } from './pixels.js';
 import { hasPalette, readPngSamples } from './png-samples.js';
 import { decodePlainPng, type Pixels, PNG_SIGNATURE } from './png.js';
+import { compressJpeg, withQuickPixels } from './quick-jpeg.js';
 import { isWholeJpeg, isWholePng, readJpegFrame } from './structure.js';
 
 export type ImageFormat = 'png' | 'jpeg' | 'gif' | 'bmp' | 'webp';
@@ -76,7 +77,8 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
 export async function checkImage(bytes: Buffer, facts: ImageFacts, trustsStructure: boolean): Promise<void> {
   const { format } = facts;
   if (trustsStructure && (format === 'jpeg' ? isWholeJpeg(bytes) : format === 'png' && isWholePng(bytes))) return;
-  if (format !== 'jpeg' || !isWholeJpeg(bytes)) return void (await decodeImage(bytes, { channels: 3 }));
+  if (format !== 'jpeg') return void (await decodeImage(bytes, { channels: 3 }));
+  if (!facts.isCmyk && (await withQuickPixels(bytes, { ...facts, channels: 1 }, Boolean))) return;
   // Decoded at an eighth of its size, a JPEG has every coefficient read and little else done. The mean needs every row.
   await (
     await open(bytes)
@@ -91,19 +93,21 @@ export async function checkImage(bytes: Buffer, facts: ImageFacts, trustsStructu
 export async function encodeJpeg(image: Buffer | Pixels, options: DecodeOptions, quality: number): Promise<Buffer> {
   const { channels, size } = options;
   const facts = Buffer.isBuffer(image) ? await inspectImage(image) : undefined;
-  const isDirect = channels === 3 && facts?.format === 'jpeg' && !facts.isCmyk;
-  let pipeline = await open(isDirect ? image : await decodeImage(image, options));
-  if (isDirect && facts.isRotated) pipeline = pipeline.autoOrient();
+  // sharp shrinks a JPEG that is far too large while it decodes, which is quicker still.
+  const isNearSize = facts && size && facts.height * facts.width < 16 * size[0] * size[1];
+  const isEveryday = facts?.format === 'jpeg' && !facts.isCmyk && !facts.isRotated;
   // What a finer kernel would add, JPEG takes away again.
-  if (isDirect && size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill', kernel: 'cubic' });
-  if (channels === 1) pipeline = pipeline.toColourspace('b-w');
-  return pipeline.jpeg({ quality, optimiseCoding: false }).toBuffer().catch(failDecoding);
+  const resize = (pixels?: Pixels): Promise<Pixels> => decodeImage(pixels ?? image, { ...options, kernel: 'cubic' });
+  const compress = async (pixels?: Pixels): Promise<Buffer> => compressJpeg(await resize(pixels), quality);
+  return isEveryday && isNearSize ? withQuickPixels(image as Buffer, { ...facts, channels }, compress) : compress();
 }
 
 export interface DecodeOptions {
   channels: number;
   /** Stretches the image to `[height, width]`. */
   size?: readonly [number, number];
+  /** The default is Lanczos. */
+  kernel?: 'cubic';
   /** The default is uint8. */
   dtype?: 'uint16' | 'float32';
   /** The pixels are numbers of classes: a palette gives its indexes, and resizing does not blend them. */
@@ -163,10 +167,10 @@ function widened(pixels: Pixels, dtype: DecodeOptions['dtype']): Pixels {
   return dtype === 'uint16' ? { ...pixels, data: Uint16Array.from(pixels.data, (value) => value * 257) } : pixels;
 }
 
-async function decodeWithLibrary(source: Buffer | Pixels, { channels, size }: DecodeOptions): Promise<Pixels> {
+async function decodeWithLibrary(source: Buffer | Pixels, { channels, size, kernel }: DecodeOptions): Promise<Pixels> {
   let pipeline = (await open(source)).autoOrient();
   if (channels % 2 === 1) pipeline = pipeline.removeAlpha();
-  if (size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill' });
+  if (size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill', kernel });
   const { data, info } = await pipeline
     .toColourspace('srgb')
     .raw()

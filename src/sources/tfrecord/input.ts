@@ -90,7 +90,8 @@ export const tfrecordInput: InputKind = {
 
 function columnOfList({ bounds, values, present }: FlatList, facts: ListFacts): Column {
   const items = values.kind === 'bytes' && facts.isText ? bytesColumn('text', values.offsets, values.bytes) : values;
-  return facts.isSingle ? spreadOver(items, present!) : listColumn(bounds, items, present);
+  if (!facts.isSingle) return listColumn(bounds, items, present);
+  return present ? spreadOver(items, present) : items;
 }
 
 async function cutRecords(path: string, label: string, partBytes: number): Promise<Part<TfrecordPart>[]> {

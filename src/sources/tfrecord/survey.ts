@@ -61,8 +61,9 @@ function observe(facts: ListFacts, list: ListCollector): void {
   const { bounds, present, values } = list.view();
   facts.type = list.type;
   facts.isText &&= values.kind !== 'bytes' || isText(values);
-  for (let record = 0; record < present!.length; record++) {
-    facts.records += present![record];
-    facts.isSingle &&= bounds[record + 1] - bounds[record] === present![record];
+  for (let record = 0; record < bounds.length - 1; record++) {
+    const isPresent = present?.[record] ?? 1;
+    facts.records += isPresent;
+    facts.isSingle &&= bounds[record + 1] - bounds[record] === isPresent;
   }
 }
