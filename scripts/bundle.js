@@ -1,5 +1,5 @@
 // Joins the compiled modules into one file. Node takes a millisecond to load each module, in every worker.
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
@@ -7,7 +7,15 @@ import * as publicInterface from '../dist/index.js';
 
 const inBundle = (name) => new URL(`../dist/bundle/${name}`, import.meta.url);
 
-const common = { bundle: true, packages: 'external', platform: 'node', format: 'esm' };
+// Every process parses the whole bundle. Names and short lines are kept, for stack traces.
+const common = {
+  minifyWhitespace: true,
+  lineLimit: 160,
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+};
 
 // Commands import their work only when they run, so help needs none of it.
 const withoutWork = {
@@ -40,6 +48,9 @@ const { metafile } = await build({
   outfile: 'dist/bundle/tfshard.js',
   metafile: true,
 });
+// A single character beyond ASCII, which esbuild leaves in regular expressions, makes Node decode and parse all of it more slowly.
+const escape = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+writeFileSync(inBundle('tfshard.js'), readFileSync(inBundle('tfshard.js'), 'utf8').replace(/[\u0080-\uffff]/g, escape));
 const { imports } = metafile.outputs['dist/bundle/tfshard.js'];
 const eager = imports.find(({ path, kind }) => kind === 'import-statement' && !/^node:(?!https?$)/.test(path));
 if (eager)

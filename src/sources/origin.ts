@@ -112,9 +112,11 @@ export interface Origin<Spec = unknown, Survey = unknown, Shared = unknown> {
 const USUAL_PARTS = 16;
 const MAX_PART_BYTES = 16 * MIB;
 
-export function partBytesFor(totalBytes: number): number {
+/** A task has a cost for each column, which a part of a wide table must be large enough to repay. */
+export function partBytesFor(totalBytes: number, columns = 0): number {
+  const least = Math.max(64 * KIB, columns * 512);
   return (
-    numberFromEnvironment('TFSHARD_PART_BYTES') ?? clamp(Math.ceil(totalBytes / USUAL_PARTS), 64 * KIB, MAX_PART_BYTES)
+    numberFromEnvironment('TFSHARD_PART_BYTES') ?? clamp(Math.ceil(totalBytes / USUAL_PARTS), least, MAX_PART_BYTES)
   );
 }
 

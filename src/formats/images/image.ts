@@ -29,7 +29,26 @@ export interface ImageFacts {
   frames: number;
 }
 
-const PLAIN = { hasAlpha: false, isCmyk: false, isRotated: false, is16Bit: false, isIndexed: false, frames: 1 };
+function plainFacts(
+  format: ImageFormat,
+  height: number,
+  width: number,
+  channels: number,
+): ImageFacts & { pixels?: Pixels } {
+  const [isGrey, hasAlpha] = [channels < 3, channels % 2 === 0];
+  return {
+    format,
+    height,
+    width,
+    isGrey,
+    hasAlpha,
+    isCmyk: false,
+    isRotated: false,
+    is16Bit: false,
+    isIndexed: false,
+    frames: 1,
+  };
+}
 
 export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xd8 && bytes[2] === 0xff) return 'jpeg';
@@ -49,13 +68,10 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
   if (frame) {
     const [height, width] = frame.orientation >= 5 ? [frame.width, frame.height] : [frame.height, frame.width];
     checkPixelCount(height, width);
-    return { ...PLAIN, format, height, width, isGrey: frame.components === 1, isRotated: frame.orientation > 1 };
+    return { ...plainFacts(format, height, width, frame.components), isRotated: frame.orientation > 1 };
   }
   const pixels = format === 'bmp' ? await decodeBmp(bytes) : decodeSmallPng(bytes);
-  if (pixels) {
-    const { height, width, channels } = pixels;
-    return { ...PLAIN, format, height, width, isGrey: channels < 3, hasAlpha: channels % 2 === 0, pixels };
-  }
+  if (pixels) return Object.assign(plainFacts(format, pixels.height, pixels.width, pixels.channels), { pixels });
   const found = await (await open(bytes)).metadata().catch(failDecoding);
   const { height, width } = found.autoOrient;
   checkPixelCount(height, width);

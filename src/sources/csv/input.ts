@@ -39,6 +39,7 @@ export const csvOrigin = defineFileOrigin(
       return body ? [body] : [];
     },
 
+    columnCount: ({ columns }) => columns.length,
     checkLayouts: checkHeadersAgree,
     scanner: ({ layout, label }) => new CsvScanner(layout.dialect, label, layout.columns.length),
 

@@ -40,6 +40,7 @@ export interface TextFormat<Options, Layout, Content, Shared, Scanner extends Re
   open(span: TextSpan, file: InputFile, context: CutContext<Options>): Promise<(TextSpan & { layout: Layout })[]>;
   /** Whether records start only at the starts of lines, which lets a stretch be cut further. */
   hasLines?(layout: Layout): boolean;
+  columnCount?(layout: Layout): number;
   checkLayouts?(parts: readonly TextPart<Layout>[]): void;
   scanner(part: TextPart<Layout>): Scanner;
   /** `observe` is called after each scan. */
@@ -77,20 +78,21 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
     )
       return cut(file, context, true);
     warnings.forEach((message) => context.warn(message));
-    const partBytes = Math.ceil(partBytesFor(Math.max(context.totalBytes, span.end)));
+    const partBytes = (layout: Layout): number =>
+      format.hasLines?.(layout) === false
+        ? span.end
+        : Math.ceil(partBytesFor(Math.max(context.totalBytes, span.end), format.columnCount?.(layout)));
     return stretches.flatMap((stretch) =>
-      rangesOf(stretch.end - stretch.start, format.hasLines?.(stretch.layout) === false ? 2 ** 52 : partBytes).map(
-        ([from, to]) => ({
-          spec: {
-            ...stretch,
-            start: stretch.start + from,
-            end: stretch.start + to,
-            firstRow: 0,
-            unsurveyed: { fileEnd: stretch.end, isGuess: from > 0 },
-          },
-          bytes: to - from,
-        }),
-      ),
+      rangesOf(stretch.end - stretch.start, partBytes(stretch.layout) || 1).map(([from, to]) => ({
+        spec: {
+          ...stretch,
+          start: stretch.start + from,
+          end: stretch.start + to,
+          firstRow: 0,
+          unsurveyed: { fileEnd: stretch.end, isGuess: from > 0 },
+        },
+        bytes: to - from,
+      })),
     );
   };
 
