@@ -24,8 +24,6 @@ export interface NdArray {
   data: ArrayLike<unknown>;
 }
 
-export type TensorDtype = 'float32' | 'int32' | 'bool' | 'string';
-
 /** Converts items without changing them, except that a fraction may become the nearest float32, which `onRounding` hears of. */
 export function convertItems(
   items: ArrayLike<unknown>,

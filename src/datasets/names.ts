@@ -5,7 +5,7 @@ import { show } from '../support/text.js';
 export const NAME_PATTERN = /^[a-zA-Z]\w*$/;
 export const CONFIG_PATTERN = /^\w[\w.-]*$/;
 export const VERSION_PATTERN = /^(0|[1-9]\d*)\.(0|[1-9]\d*)\.(0|[1-9]\d*)$/;
-export const SPLIT_PATTERN = /^[\w-]+$/;
+const SPLIT_PATTERN = /^[\w-]+$/;
 
 export interface DatasetName {
   name: string;

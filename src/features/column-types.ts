@@ -1,6 +1,6 @@
 import type { ColumnType, StructType } from '../columns/column.js';
 import { storedSchema } from './kinds/registry.js';
-import { dictOf, type DictSchema, optionalOf, type Schema, sequenceOf, tensorOf } from './schema.js';
+import type { DictSchema, Schema } from './schema.js';
 
 export function columnTypeOf(schema: DictSchema): StructType;
 export function columnTypeOf(schema: Schema): ColumnType;
@@ -19,11 +19,4 @@ export function columnTypeOf(schema: Schema): ColumnType {
     case 'dict':
       return { kind: 'struct', fields: stored.fields.map(([name, field]) => [name, columnTypeOf(field)]) };
   }
-}
-
-export function schemaOfType(type: ColumnType): Schema {
-  if (type.isOptional) return optionalOf(schemaOfType({ ...type, isOptional: false }));
-  if (type.kind === 'scalar') return tensorOf(type.dtype);
-  if (type.kind === 'list') return sequenceOf(schemaOfType(type.item));
-  return dictOf(type.fields.map(([name, field]) => [name, schemaOfType(field)]));
 }

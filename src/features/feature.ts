@@ -69,7 +69,7 @@ export const feature = {
 };
 
 /** Turns what a user wrote, with plain objects for nesting, into a schema. */
-export function toSchema(tree: unknown, path = '', depth = 0): Schema {
+function toSchema(tree: unknown, path = '', depth = 0): Schema {
   const subject = path === '' ? 'features' : `feature ${show(path)}`;
   if (!isPlainObject(tree)) {
     throw new TfshardError(`${subject} is ${show(tree)}, not a feature or an object of features`, {

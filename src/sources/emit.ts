@@ -80,7 +80,7 @@ export async function emitWithFaults(
   await sink.emitBatch(sliceRows(batch, start, batch.columns.length));
 }
 
-export function sliceRows({ columns, keys, lines, rowAt }: SourceBatch, start: number, end: number): SourceBatch {
+function sliceRows({ columns, keys, lines, rowAt }: SourceBatch, start: number, end: number): SourceBatch {
   return {
     columns: slice(columns, start, end),
     keys: { ...keys, first: keys.first + start },

@@ -43,7 +43,7 @@ export class ShardReader {
   }
 }
 
-export function selectFeatures(features: Schema, names: readonly string[]): DictSchema {
+function selectFeatures(features: Schema, names: readonly string[]): DictSchema {
   const known = new Map(toDictSchema(features).fields);
   const unknown = names.find((name) => !known.has(name));
   if (unknown !== undefined)

@@ -21,7 +21,7 @@ export function kindMakers(): { [Name in keyof Kinds]: Kinds[Name]['make'] } {
   return Object.fromEntries(Object.entries(KINDS).map(([name, { make }]) => [name, make])) as never;
 }
 
-export function isBasic(schema: Schema): schema is BasicSchema {
+function isBasic(schema: Schema): schema is BasicSchema {
   return !Object.hasOwn(KINDS, schema.kind);
 }
 

@@ -74,7 +74,7 @@ function exactInteger(value: unknown, dtype: string, path: string): bigint {
   throw wrongType(path, `an integer (${dtype})`, value, hint);
 }
 
-export function checkFloat32(value: unknown, path: string): number {
+function checkFloat32(value: unknown, path: string): number {
   const double =
     typeof value === 'number' ? value : typeof value === 'bigint' ? Number(value) : parseFloatText(value, path);
   const single = Math.fround(double);

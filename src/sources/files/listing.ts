@@ -40,7 +40,7 @@ const CLUTTER =
 const HASHED_BYTES = 256 * MIB;
 const HASHED_FILES = 2000;
 
-export function isListing(inputs: Inputs): inputs is Listing {
+function isListing(inputs: Inputs): inputs is Listing {
   return typeof inputs === 'object' && inputs !== null && 'files' in inputs;
 }
 

@@ -44,7 +44,7 @@ export interface ImageFolderOptions extends FolderOptions {
   quality?: number;
 }
 
-export const TEXT_EXTENSIONS = ['.txt', '.text'];
+const TEXT_EXTENSIONS = ['.txt', '.text'];
 
 interface FolderSurvey<Content> {
   /** Null stands for files that lie in no subfolder. */

@@ -83,7 +83,7 @@ export function markAsText(shape: JsonShape, paths: readonly string[], path = ''
   return [shape.isText, shape.item && markAsText(shape.item, paths, path), ...inner].includes(true);
 }
 
-export function formOf({ kinds, numbers, fields, isText }: JsonShape): Form {
+function formOf({ kinds, numbers, fields, isText }: JsonShape): Form {
   if (isText) return 'spelt';
   const kind = kinds & ~NULL;
   if (kind === 0 || kind === STRING) return 'text';

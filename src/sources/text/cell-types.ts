@@ -12,7 +12,7 @@ export const EMPTY = 1;
 export const MARKER = 2;
 export const INTEGER = 4;
 /** An int64 that is no double. */
-export const WIDE_INTEGER = 8;
+const WIDE_INTEGER = 8;
 export const POINT = 16;
 export const COMMA = 32;
 /** Forms such as `1.234` and `1,234`, where the mark might group thousands. */
@@ -20,7 +20,7 @@ export const POINT_OR_GROUP = 64;
 export const COMMA_OR_GROUP = 128;
 /** A float with no decimal mark, such as `1e5`. */
 export const BARE_FLOAT = 256;
-export const INFINITY = 512;
+const INFINITY = 512;
 export const BOOLEAN = 1024;
 export const TEXT = 2048;
 export const SPACES = 4096;

@@ -15,7 +15,7 @@ export const SORT_KEY_BYTES = 16;
 export const ENTRY_HEADER_BYTES = 24;
 export const INDEX_ENTRY_BYTES = 32;
 export const LEAST_KEY = '00'.repeat(SORT_KEY_BYTES);
-export const FLUSH_BYTES = MIB;
+const FLUSH_BYTES = MIB;
 
 const MAX_BLOCKS = 1024;
 const MIN_BLOCK_BYTES = 16 * KIB;

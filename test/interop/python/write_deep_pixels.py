@@ -1,4 +1,4 @@
-"""Writes images whose numbers are easy to lose, and archives whose members are. Run: python write_deep_pixels.py FOLDER"""
+"""Writes images and archives whose content is easy to lose. Run: python write_deep_pixels.py FOLDER"""
 
 import io
 import sys

@@ -29,8 +29,8 @@ export async function openParquetWriter(
   { type, groupRows, compression = 'snappy' }: ShardWriting,
   write: (bytes: Uint8Array) => Promise<void>,
 ): Promise<ShardWriter<Batch>> {
-  const { codec, load } = COMPRESSORS[compression];
-  const chunkWriter = new ChunkWriter(await load());
+  const { codec } = COMPRESSORS[compression];
+  const chunkWriter = new ChunkWriter(await COMPRESSORS[compression].load());
   const { leaves } = parquetSchemaOf(type);
   const maxBytes = usualGroupBytes(leaves.length) + 16 * MIB;
   const key = JSON.stringify(type);
