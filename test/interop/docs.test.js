@@ -46,7 +46,7 @@ test('the modules in the manual pass the type checker', async () => {
 
 test('every link leads somewhere, every flag in a cluster command exists, and every help has an example', async () => {
   for (const page of PAGES)
-    for (const [, target] of textOf(page).matchAll(/\]\(([^)#]+)/g))
+    for (const [, target] of textOf(page).matchAll(/\]\((?!https:)([^)#]+)/g))
       expect(readdirSync(dirname(join(ROOT, dirname(page), target)))).toContain(target.split('/').at(-1));
   const commands = [...(await cli(ROOT, ['--help'])).stdout.matchAll(/^ {2}([a-z]+) \[options\]/gm)].map(
     ([, name]) => name,
