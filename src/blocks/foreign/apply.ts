@@ -40,6 +40,7 @@ export async function applyModel(model: PathLike, options: ModelOutputOptions): 
     tasks: applyTasks(args),
     keep,
     replaces: false,
+    fillsBatches: true,
   };
   return withDestination(options, (destination) =>
     withBlocks(options, destination, async (job) => {

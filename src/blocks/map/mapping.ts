@@ -1,6 +1,6 @@
 /** The driver of `map` and `predict`: a task for each group of blocks, whose rows reach the output in input order. */
 import { datasetStamp } from '../../datasets/dataset.js';
-import { groupBlocks, joinNeighbours } from '../../datasets/shards/blocks.js';
+import { groupBlocks, groupInBatches, joinNeighbours } from '../../datasets/shards/blocks.js';
 import { toDictSchema } from '../../features/feature.js';
 import { dictOf, type Field } from '../../features/schema.js';
 import type { RunnerOptions } from '../../runners/options.js';
@@ -26,6 +26,8 @@ export interface Mapping {
   keep: readonly string[];
   /** Whether an output takes the place of a kept column with its name. */
   replaces: boolean;
+  /** Whether every batch but the last must be full. */
+  fillsBatches?: boolean;
 }
 
 export async function runMapping(
@@ -38,7 +40,7 @@ export async function runMapping(
   checkInputsAreKept(destination.replaced, mapping.inputFiles);
   const kept = keptFields(toDictSchema(dataset.info.features).fields, mapping.keep);
 
-  const groups = groupBlocks(blocks);
+  const groups = mapping.fillsBatches ? groupInBatches(blocks, job.args.batchSize) : groupBlocks(blocks);
   const [added] = await runner.runTasks([mapping.tasks.describe({ ...job.args, blocks: joinNeighbours(blocks) })]);
   const outputs = new Map(added);
   const clash = kept.find(([name]) => outputs.has(name));

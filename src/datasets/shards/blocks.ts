@@ -43,6 +43,25 @@ export function groupBlocks(blocks: readonly ShardSlice[], tasks = USUAL_TASKS):
   );
 }
 
+/**
+ * The same, cut at whole batches. TensorFlow rounds the last rows of a batch differently, so only then is a row's
+ * result the same from any format and any number of shards.
+ */
+export function groupInBatches(blocks: readonly ShardSlice[], batchSize: number): ShardSlice[][] {
+  const usualRows = sum(blocks.map(({ take }) => take)) / groupBlocks(blocks).length;
+  const taskRows = Math.ceil(usualRows / batchSize) * batchSize;
+  const groups: ShardSlice[][] = [];
+  let row = 0;
+  for (const block of blocks) {
+    for (let done = 0, take; done < block.take; done += take, row += take) {
+      if (row % taskRows === 0) groups.push([]);
+      take = Math.min(block.take - done, taskRows - (row % taskRows));
+      groups.at(-1)!.push({ ...block, skip: block.skip + done, take });
+    }
+  }
+  return groups.map(joinNeighbours);
+}
+
 export function joinNeighbours(blocks: readonly ShardSlice[]): ShardSlice[] {
   const joined: ShardSlice[] = [];
   for (const block of blocks) {

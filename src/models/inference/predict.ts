@@ -43,6 +43,7 @@ export async function predict(model: PathLike, options: PredictOptions): Promise
           inputFiles: [weightsPath, ...filesReadBy(module)],
           keep,
           replaces: false,
+          fillsBatches: true,
         },
         destination,
         options,
