@@ -1,7 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
-import { readAll, readRange, storageFor, writeAll, writeChunks } from '../../dist/storage/files.js';
+import { readAll, readRange, writeAll, writeChunks } from '../../dist/storage/files.js';
+import { storageFor } from '../../dist/storage/registry.js';
 import { mapConcurrently } from '../../dist/support/async.js';
 import { CLOSURE_BUILDER, succeeded } from '../support/engine-jobs.js';
 import { cli, folderWith, hashesOf, range } from '../support/harness.js';

@@ -206,7 +206,7 @@ export class EngineRunner implements Runner {
   private async collect<Result>(call: Call<Result>, folder: string, count: number): Promise<void> {
     if (this.engine.jobGraph?.isDryRun(this.options)) {
       throw new TfshardError(
-        `${this.engine.jobGraph.title} accepted  the job graph of the first stage, and in a dry run nothing  is run`,
+        `${this.engine.jobGraph.title} accepted the job graph of the first stage, and in a dry run nothing is run`,
         {
           hint: 'Leave out dry_run to build.',
         },
