@@ -169,6 +169,9 @@ export function settleOptions(given: BuildOptions): BuildSettings {
   checkCount('--max_examples_per_split', options.maxExamplesPerSplit, 0);
   checkCount('--config_idx', options.configIdx, 0);
   checkCount('--skip_rows', options.skipRows, 0);
+  checkCount('--skip_after_header', options.skipAfterHeader, 0);
+  checkCount('--skip_footer', options.skipFooter, 0);
+  checkChoice('--json_layout', options.jsonLayout, ['rows', 'keyed', 'columns']);
   checkCount('override_max_simultaneous_downloads', options.maxParallelDownloads);
   for (const length of imageSize ?? []) checkCount('--image_size', length);
   if (maxShardSizeMb !== undefined && !(maxShardSizeMb > 0))

@@ -7,6 +7,12 @@ import type { Origin } from './origin.js';
 export interface ReadingOptions extends Omit<CsvOptions, 'types' | 'inferOthers'> {
   /** Types for some columns; the rest are inferred. */
   types?: Readonly<Record<string, Dtype>>;
+  /** Where a JSON file keeps its rows, as keys joined by dots. */
+  jsonField?: string;
+  /** Whether JSON holds rows as they are, rows by their ids, or columns. The default is found from the file. */
+  jsonLayout?: 'rows' | 'keyed' | 'columns';
+  /** The sheet of a workbook, by its name. */
+  sheet?: string;
   imageSize?: readonly [height: number, width: number];
   imageChannels?: number;
   /** `uint16` keeps the depth of 16-bit PNGs. */

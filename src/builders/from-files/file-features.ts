@@ -1,16 +1,7 @@
 /** What `--types` and `--label` do to the features that were inferred from data files. */
 import type { Dtype } from '../../columns/dtypes.js';
 import { namedLabel } from '../../features/kinds/class-label.js';
-import { describeSchema } from '../../features/kinds/registry.js';
-import {
-  dictOf,
-  type Field,
-  isScalar,
-  optionalOf,
-  type Schema,
-  tensorOf,
-  withoutOptional,
-} from '../../features/schema.js';
+import { dictOf, type Field, isScalar, optionalOf, withoutOptional } from '../../features/schema.js';
 import { checkTypes } from '../../sources/csv/types.js';
 import type { PlanContext } from '../../sources/origin.js';
 import { surveyParts } from '../../sources/survey.js';
@@ -21,6 +12,7 @@ import type { Job } from '../job.js';
 import type { Plan } from '../plan.js';
 import type { FileOptions } from './files-builder.js';
 import { labelTask } from './label-task.js';
+import { withDtype } from './retyping.js';
 
 export async function applyFileOptions(
   plan: Plan,
@@ -64,12 +56,4 @@ export async function applyFileOptions(
     features: dictOf(fields),
     supervisedKeys: plan.supervisedKeys?.[1] === label ? plan.supervisedKeys : supervisedKeys,
   };
-}
-
-function withDtype(schema: Schema, dtype: Dtype | undefined, name: string): Schema {
-  if (dtype === undefined) return schema;
-  if ('inner' in schema) return { ...schema, inner: withDtype(schema.inner, dtype, name) };
-  if (schema.kind === 'tensor') return tensorOf(dtype, schema.shape);
-  if (schema.kind === 'sparse') return { ...schema, dtype };
-  throw new UsageError(`--types cannot change ${show(name)}, which is ${describeSchema(schema)}`);
 }

@@ -43,6 +43,12 @@ export const FILE_EFFECTS: Effects<FileOptions> = {
   imagePalette: 'values',
   imageFormat: 'values',
   imageQuality: 'values',
+  skipAfterHeader: 'values',
+  skipFooter: 'values',
+  dropRepeatedHeaders: 'values',
+  jsonField: 'values',
+  jsonLayout: 'values',
+  sheet: 'values',
 };
 
 export function fileOptionsOf(options: FileOptions): FileOptions {

@@ -9,6 +9,12 @@ export interface CsvOptions extends TextOptions {
   header?: boolean;
   /** Lines to pass over at the top. The default is to find and report a title. */
   skipRows?: number;
+  /** Rows to leave out just below the header, such as units or a second header. */
+  skipAfterHeader?: number;
+  /** Rows to leave out at the foot of each file, such as totals. */
+  skipFooter?: number;
+  /** Leaves out rows that equal the header, as files joined with `cat` have them. */
+  dropRepeatedHeaders?: boolean;
   /** The empty string turns quoting off. */
   quote?: string;
   escape?: string;
