@@ -1,4 +1,4 @@
-import { ByteSink, copyRange } from '../support/bytes.js';
+import { ByteSink, copyRange, viewOf } from '../support/bytes.js';
 import { TfshardError } from '../support/errors.js';
 import type { Integer } from '../support/numbers.js';
 import {
@@ -306,12 +306,32 @@ export function copyColumn<Kind extends Column>(column: Kind): Kind {
 /** The values at these indexes. */
 export function gather(column: Column, indexes: readonly number[]): Column {
   if (indexes.length === 1) return slice(column, indexes[0], indexes[0] + 1);
-  if (column.kind === 'number' && !column.valid) {
-    const values = newLike(column.values, indexes.length);
-    for (let at = 0; at < indexes.length; at++) values[at] = column.values[indexes[at]];
-    return numberColumn(column.dtype, values);
+  const valid = column.valid && gatherNumbers(column.valid, indexes);
+  if (column.kind === 'number') return numberColumn(column.dtype, gatherNumbers(column.values, indexes), valid);
+  if (column.kind === 'struct') {
+    const fields = column.fields.map((field) => gather(field, indexes));
+    return structColumn(column.names, fields, indexes.length, valid);
+  }
+  if (column.kind === 'bytes') {
+    const [builder, view, { offsets }] = [new BytesBuilder(column.dtype), viewOf(column.bytes), column];
+    for (const index of indexes) builder.addRange(view, offsets[index], offsets[index + 1]);
+    return { ...builder.view(), valid };
   }
   const builder = builderFor(typeOf(column));
   for (const index of indexes) builder.append(column, index, index + 1);
   return builder.view();
+}
+
+function gatherNumbers<Values extends TypedArray>(values: Values, indexes: readonly number[]): Values {
+  const gathered = newLike(values, indexes.length);
+  if (values.BYTES_PER_ELEMENT === 8) {
+    const [from, to] = [wordsOf(values), wordsOf(gathered)];
+    for (let at = 0; at < indexes.length; at++) {
+      to[2 * at] = from[2 * indexes[at]];
+      to[2 * at + 1] = from[2 * indexes[at] + 1];
+    }
+  } else {
+    for (let at = 0; at < indexes.length; at++) gathered[at] = values[indexes[at]];
+  }
+  return gathered;
 }

@@ -23,6 +23,34 @@ export function permutation(count: number, random: () => number): Uint32Array {
   return order;
 }
 
+const FEISTEL_ROUNDS = 8;
+
+/** A random order of `count` places that needs no table: a Feistel network, applied again until its result is in range. */
+export function seededPermutation(count: number, ...labels: (string | number)[]): (index: number) => number {
+  const random = seededRandom(...labels);
+  const keys = Array.from({ length: FEISTEL_ROUNDS }, () => (random() * 2 ** 32) | 0);
+  const side = Math.ceil(Math.sqrt(count)) + 1;
+  return (index) => {
+    do {
+      let [left, right] = [Math.floor(index / side), index % side];
+      for (const key of keys) {
+        const mixed = (left + scramble(right ^ key)) % side;
+        left = right;
+        right = mixed;
+      }
+      index = left * side + right;
+    } while (index >= count);
+    return index;
+  };
+}
+
+/** MurmurHash3's finalizer. */
+export function scramble(word: number): number {
+  word = Math.imul(word ^ (word >>> 16), 0x85ebca6b);
+  word = Math.imul(word ^ (word >>> 13), 0xc2b2ae35);
+  return (word ^ (word >>> 16)) >>> 0;
+}
+
 /** Makes `Math.random` repeatable, for tfjs's initializers and users' hooks. Only a process that we started may call this. */
 export function seedMathRandom(...labels: (string | number)[]): void {
   Math.random = seededRandom(...labels);
