@@ -118,6 +118,7 @@ export type { TrainResult } from './models/training/train.js';
 export type { CsvOptions } from './sources/csv/options.js';
 export type { Key } from './sources/origin.js';
 export type { Source } from './sources/source.js';
+export type { SplitOptions } from './sources/splitting/rule.js';
 export type { Progress } from './support/events.js';
 export type { Row } from './support/objects.js';
 export type { ExportOptions, ExportResult } from './models/inference/export.js';

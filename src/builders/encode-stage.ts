@@ -1,7 +1,9 @@
 import { REJECTS_FILE } from '../datasets/metadata/info.js';
 import type { Runner } from '../runners/runner.js';
 import { runStage } from '../runners/stage.js';
-import { groupParts, isLargeInput } from '../sources/origin.js';
+import { groupParts, isLargeInput, type Part } from '../sources/origin.js';
+import type { SplitRule } from '../sources/splitting/rule.js';
+import { planDeals } from '../sources/splitting/shares.js';
 import { exists, readChunks, writeWith } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
@@ -11,6 +13,7 @@ import { groupBy } from '../support/objects.js';
 import { plural } from '../support/text.js';
 import { areSpillsKept, joinSplitOutputs, type SplitOutput } from '../writing/spiller.js';
 import type { Workspace } from '../writing/workspace.js';
+import { countTask } from './count-task.js';
 import { type EncodeArgs, type EncodeResult, encodeTask } from './encode-task.js';
 import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
@@ -24,6 +27,11 @@ export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled'
   observer: Observer;
 }
 
+/** The parts that one task reads. */
+interface Group extends Pick<EncodeArgs, 'feed' | 'shared' | 'deal'> {
+  group: Part[];
+}
+
 export async function encodeFeeds(
   job: Job,
   feeds: readonly Feed[],
@@ -34,16 +42,21 @@ export async function encodeFeeds(
     settings;
   // A sample is the first rows in source order, which only a single task can know.
   const groups = plan.feeds.flatMap(({ parts, shared }, feed) =>
-    (maxRowsPerSplit === undefined ? groupParts(parts) : [parts]).map((group) => ({ feed, shared, group })),
+    (maxRowsPerSplit === undefined ? groupParts(parts) : [parts]).map((group): Group => ({ feed, shared, group })),
   );
+  for (const [feed, { source }] of feeds.entries()) {
+    const own = groups.filter((group) => group.feed === feed);
+    if (source.splitRule) await addDeals(own, source.splitRule, job, settings);
+  }
   const sharesSplits =
     feeds.length > 1 &&
     (feeds.some(({ split }) => split === undefined) || new Set(feeds.map(({ split }) => split)).size < feeds.length);
   const checksTextKeys = sharesSplits || feeds.some(({ source }) => !source.keepsKeys);
   const keepsColumns =
     layout === 'exact' && !isShuffled && !checksTextKeys && !feeds.some(({ source }) => source.isPartitioned);
-  const all = groups.map(({ feed, shared, group }, taskIndex): EncodeArgs => ({
+  const all = groups.map(({ feed, shared, group, deal }, taskIndex): EncodeArgs => ({
     job,
+    deal,
     feed,
     shared,
     taskIndex,
@@ -94,6 +107,22 @@ export async function encodeFeeds(
     return joinSplitOutputs(split, pieces);
   });
   return { outputs, rejected };
+}
+
+async function addDeals(
+  groups: Group[],
+  rule: SplitRule,
+  job: Job,
+  { runner, observer }: EncodeSettings,
+): Promise<void> {
+  const tasks = groups.map(({ feed, shared, group }) =>
+    countTask({ job, feed, shared, parts: group.map(({ spec }) => spec) }),
+  );
+  const isLarge = isLargeInput(sum(groups.flatMap(({ group }) => group.map(({ bytes }) => bytes))));
+  const counts = await runStage(runner, { title: 'Counting rows to split', tasks, isLarge }, observer);
+  planDeals(rule, counts, (message) => observer.onWarning?.(message)).forEach(
+    (deal, index) => (groups[index].deal = deal),
+  );
 }
 
 async function joinRejects(paths: readonly string[], workspace: Workspace): Promise<void> {

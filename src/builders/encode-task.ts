@@ -12,7 +12,9 @@ import type { TaskContext } from '../runners/runner.js';
 import { RowCounter } from '../runners/stage.js';
 import { emitAsRows } from '../sources/emit.js';
 import { type BatchKeys, type Emit, type Key, keyAt, type RowSink, type SourceBatch } from '../sources/origin.js';
-import type { Route, Source } from '../sources/source.js';
+import type { Source } from '../sources/source.js';
+import { type Deal, dealerFor } from '../sources/splitting/dealers.js';
+import type { EmitBatch, KeyedBatch, Route } from '../sources/step.js';
 import { loggingReads, type ReadLog } from '../storage/read-log.js';
 import { storageFor } from '../storage/registry.js';
 import type { FileWriter } from '../storage/storage.js';
@@ -29,6 +31,8 @@ export interface EncodeArgs extends SpillSettings {
   feed: number;
   parts: unknown[];
   shared: unknown;
+  /** Set where the source ends in `split`. */
+  deal?: Deal;
   maxRowsPerSplit?: number;
   checkImages?: ImageCheck;
   readLog?: ReadLog;
@@ -62,7 +66,8 @@ export const encodeTask = defineTask('builders/encode-task.js', run);
 
 async function run(args: EncodeArgs, context: TaskContext): Promise<EncodeResult> {
   const { split, source } = (await feedsOf(args.job))[args.feed];
-  const encoding = new Encoding(args, source, { split: split ?? '' }, new RowCounter(context));
+  const route = { split: split ?? '', dealer: args.deal && dealerFor(source.splitRule!, args.deal) };
+  const encoding = new Encoding(args, source, route, new RowCounter(context));
   await loggingReads(args.readLog, async () => {
     try {
       await encoding.read();
@@ -88,6 +93,8 @@ class Encoding implements RowSink {
   private readonly splits = new Map<string, HeldRows>();
   private current: HeldRows | undefined = undefined;
   private readonly throughSteps: Emit;
+  private readonly pastSteps: Emit;
+  private readonly batchesThroughSteps: EmitBatch | undefined;
   private readonly notes = new Map<string, number>();
 
   private rejects: FileWriter | undefined = undefined;
@@ -104,25 +111,15 @@ class Encoding implements RowSink {
     this.spiller = new Spiller(args, note);
     // A record that is too large must fill a batch, so that it is found while its place is known.
     this.batchBytes = Math.min(batchBytesFor(countLeaves(columnTypeOf(args.features))), limit('RECORD_BYTES') / 8);
-    const throughSteps = source.connect((key, row) => this.accept(key, row), route);
-    this.emit = this.throughSteps = (key, row) => {
-      this.key = key;
-      this.isInFlight = true;
-      const pending = throughSteps(key, row);
-      if (pending) return pending.then(() => void (this.isInFlight = false));
-      this.isInFlight = false;
-      return undefined;
-    };
+    const accept: Emit = (key, row) => this.accept(key, row);
+    this.emit = this.throughSteps = this.tracking(source.connect(accept, route));
+    this.pastSteps = this.tracking(accept);
+    const isDirect = !this.load && args.maxRowsPerSplit === undefined;
+    this.batchesThroughSteps = isDirect ? source.connectBatches((batch) => this.acceptBatch(batch), route) : undefined;
   }
 
-  emitBatch = async (batch: SourceBatch): Promise<void> => {
-    const isDirect = this.source.steps.length === 0 && !this.load && this.args.maxRowsPerSplit === undefined;
-    const fitted = isDirect ? fitBatch(this.args.features, batch.columns) : undefined;
-    if (!fitted) return emitAsRows(batch, this, this.throughSteps);
-    if (this.current) await this.flush(this.current);
-    await this.spill(this.route.split, fitted, batch.keys, batch.lines);
-    if (this.counter.add(fitted.length)) await this.counter.report();
-  };
+  emitBatch = (batch: SourceBatch): Promise<void> =>
+    this.batchesThroughSteps?.(batch) ?? emitAsRows(batch, this, this.throughSteps);
 
   async read(): Promise<void> {
     try {
@@ -176,6 +173,28 @@ class Encoding implements RowSink {
   async abandon(): Promise<void> {
     await this.spiller.abandon();
     await this.rejects?.abandon();
+  }
+
+  /** Keeps the key of the row in flight, for errors to name. */
+  private tracking(emit: Emit): Emit {
+    return (key, row) => {
+      this.key = key;
+      this.isInFlight = true;
+      const pending = emit(key, row);
+      if (pending) return pending.then(() => void (this.isInFlight = false));
+      this.isInFlight = false;
+      return undefined;
+    };
+  }
+
+  private async acceptBatch(batch: KeyedBatch): Promise<void> {
+    const fitted = fitBatch(this.args.features, batch.columns);
+    if (!fitted) return emitAsRows(batch, this, this.pastSteps);
+    const { split } = this.route;
+    const held = this.splits.get(split);
+    if (held) await this.flush(held);
+    await this.spill(split, fitted, batch.keys, batch.lines);
+    if (this.counter.add(fitted.length)) await this.counter.report();
   }
 
   private accept(key: Key, row: unknown): Pending {

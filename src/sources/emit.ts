@@ -4,6 +4,7 @@ import type { Pending } from '../support/async.js';
 import { type RowError, TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
 import { type Emit, type Key, keyAt, type RowSink, type SourceBatch } from './origin.js';
+import type { KeyedBatch } from './step.js';
 
 /** Emits `[key, row]` pairs, without a promise unless the pairs or the consumer need one. */
 export function emitAll(pairs: unknown, emit: Emit, producer: string): Pending {
@@ -91,7 +92,7 @@ function sliceRows({ columns, keys, lines, rowAt }: SourceBatch, start: number, 
 
 /** Takes a batch to a consumer of rows, such as a user's callback. */
 export function emitAsRows(
-  { columns, keys, lines, rowAt }: SourceBatch,
+  { columns, keys, lines, rowAt }: KeyedBatch,
   sink: Pick<RowSink, 'line'>,
   emit: Emit,
 ): Promise<void> {

@@ -3,20 +3,13 @@ import { TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
 import { emitAll } from './emit.js';
 import type { Emit, Key, Origin } from './origin.js';
+import { type SplitOptions, type SplitRule, splitRuleOf } from './splitting/rule.js';
+import { splitStep } from './splitting/step.js';
+import type { EmitBatch, Route, Step } from './step.js';
 
 type Awaitable<Value> = Value | PromiseLike<Value>;
 
 export type KeyedRows<Row> = Iterable<readonly [Key, Row]> | AsyncIterable<readonly [Key, Row]>;
-
-/** Rows pass through the steps one at a time, so the split of the row in flight can be plain state. */
-export interface Route {
-  split: string;
-}
-
-interface Step {
-  kind: 'map' | 'filter' | 'flatMap' | 'keyBy' | 'partition';
-  connect(next: Emit, route: Route): Emit;
-}
 
 /** A lazy stream of keyed rows. Callbacks may be async, and get the key as their second argument. */
 export class Source<Row = unknown> {
@@ -65,8 +58,22 @@ export class Source<Row = unknown> {
     return new Source(this.origin, steps, names);
   }
 
+  /**
+   * Deals the rows to splits at random, by percentages such as `{ train: 80, test: 20 }`. Return the result from
+   * `splits`, as for `partition`. The source and the steps before this one are read twice.
+   */
+  split(sizes: Readonly<Record<string, number>>, options: SplitOptions<Row> = {}): Source<Row> {
+    if (this.isPartitioned) throw new TfshardError('a source can be partitioned only once');
+    const rule = splitRuleOf(sizes, options);
+    return new Source(this.origin, [...this.steps, splitStep(rule)], rule.names);
+  }
+
   get isPartitioned(): boolean {
-    return this.steps.some(({ kind }) => kind === 'partition');
+    return this.steps.some(({ kind }) => kind === 'partition' || kind === 'split');
+  }
+
+  get splitRule(): SplitRule | undefined {
+    return this.steps.find(({ rule }) => rule)?.rule;
   }
 
   /** Whether the keys are still the origin's own, which are unique by construction. */
@@ -77,6 +84,14 @@ export class Source<Row = unknown> {
   /** The function that takes the origin's rows through every step to `last`. */
   connect(last: Emit, route: Route): Emit {
     return this.steps.reduceRight((next, step) => step.connect(next, route), last);
+  }
+
+  /** The same for batches, unless a step needs rows. */
+  connectBatches(last: EmitBatch, route: Route): EmitBatch | undefined {
+    return this.steps.reduceRight<EmitBatch | undefined>(
+      (next, step) => next && step.connectBatches?.(next, route),
+      last,
+    );
   }
 
   private withStep<Result, NewRow>(
