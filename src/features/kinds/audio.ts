@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { type Dtype, formatShape, type NumericDtype, type Shape } from '../../columns/dtypes.js';
-import { decodeWav, soundFormatOf } from '../../formats/wav.js';
+import { decodeWav, soundFormatOf } from '../../formats/sound/wav.js';
 import { absolutePath, displayPath, isPath } from '../../storage/paths.js';
 import { asBuffer } from '../../support/bytes.js';
 import { messageOf } from '../../support/errors.js';

@@ -1,4 +1,4 @@
-import { RowError } from '../support/errors.js';
+import { RowError } from '../../support/errors.js';
 
 export interface Sound {
   /** Signed samples, with the channels of each frame together. */
