@@ -1,15 +1,10 @@
-import { readFileSync } from 'node:fs';
 import { type Dtype, formatShape, type NumericDtype, type Shape } from '../../columns/dtypes.js';
-import { decodeWav, soundFormatOf } from '../../formats/sound/wav.js';
-import { absolutePath, displayPath, isPath } from '../../storage/paths.js';
-import { asBuffer } from '../../support/bytes.js';
-import { messageOf } from '../../support/errors.js';
 import { checkOptionNames } from '../../support/options.js';
 import { checkDtype, checkShape, type Documented, isCount, misuse, typed } from '../declaring.js';
 import { type Schema, tensorOf } from '../schema.js';
 import { type ArrayJson, pythonFeature, tensorFromJson } from '../tfds/feature-json.js';
 import type { AudioValue, Feature } from '../types.js';
-import { valueError } from '../values/scalars.js';
+import { soundLoader } from '../values/sounds.js';
 import type { Kind } from './kind.js';
 
 export interface AudioSchema {
@@ -24,7 +19,7 @@ export const audio: Kind<AudioSchema, typeof makeAudio> = {
   describe: ({ dtype, shape, sampleRate }) =>
     `audio(${dtype}${formatShape(shape)}${sampleRate ? `, ${sampleRate} Hz` : ''})`,
   storedAs: ({ dtype, shape }) => tensorOf(dtype, shape),
-  preparer: (schema, path) => (value) => prepareAudio(value, schema, path),
+  loader: soundLoader,
   toTfds: ({ dtype, sampleRate }, { tensor }) =>
     tensor &&
     pythonFeature('audio_feature.Audio', {
@@ -38,7 +33,7 @@ export const audio: Kind<AudioSchema, typeof makeAudio> = {
   fromTfds: (json, path) => json.audio && audioFromJson(json.audio, path),
 };
 
-/** Takes samples, or a PCM WAV file. The shape is `[length]` or `[length, channels]`. */
+/** Takes samples, or a WAV or FLAC file. The shape is `[length]` or `[length, channels]`. */
 function makeAudio(
   options: { sampleRate?: number; dtype?: NumericDtype; shape?: Shape } & Documented = {},
 ): Feature<AudioValue> {
@@ -48,30 +43,6 @@ function makeAudio(
     throw misuse('audio', 'shape is [length] or [length, channels]');
   if (sampleRate !== undefined && !isCount(sampleRate)) throw misuse('audio', 'sampleRate is a whole number of hertz');
   return typed({ kind: 'audio', dtype: checkDtype('audio', dtype), shape, ...(sampleRate && { sampleRate }) }, options);
-}
-
-function prepareAudio(value: unknown, { sampleRate, shape }: AudioSchema, path: string): unknown {
-  if (!isPath(value) && !(value instanceof Uint8Array && soundFormatOf(asBuffer(value)))) return value;
-  const sound = decodeWav(isPath(value) ? readMediaFile(value, path) : asBuffer(value));
-  if (sampleRate !== undefined && sound.sampleRate !== sampleRate) {
-    throw valueError(path, `is sampled at ${sound.sampleRate} Hz, not ${sampleRate} Hz`, 'Resample it first.');
-  }
-  const frames = sound.samples.length / sound.channels;
-  return {
-    data: sound.samples,
-    shape: shape.length === 1 && sound.channels === 1 ? [frames] : [frames, sound.channels],
-  };
-}
-
-function readMediaFile(file: string | URL, path: string): Buffer {
-  try {
-    return readFileSync(absolutePath(file));
-  } catch (error) {
-    throw valueError(
-      path,
-      `names the file ${displayPath(absolutePath(file))}, which cannot be read: ${messageOf(error)}`,
-    );
-  }
 }
 
 function audioFromJson(audio: ArrayJson, path: string): Schema {

@@ -11,13 +11,13 @@ import {
   inspectImage,
 } from '../../formats/images/image.js';
 import { encodePng, type Pixels } from '../../formats/images/png.js';
-import { readAll } from '../../storage/files.js';
 import { absolutePath, displayPath, isPath } from '../../storage/paths.js';
 import { asBuffer } from '../../support/bytes.js';
-import { codeOf, locate, messageOf, RowError } from '../../support/errors.js';
+import { locate, messageOf, RowError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import type { ImageSchema } from '../kinds/image.js';
 import type { Loader, LoadSettings } from '../kinds/kind.js';
+import { readMediaFile } from './media-files.js';
 import { numberCheck, valueError, wrongType } from './scalars.js';
 import { flattenTensor, isList, isShaped, resolveShape } from './tensors.js';
 
@@ -59,7 +59,7 @@ async function loadImage(value: unknown, schema: ImageSchema, path: string, sett
     );
   }
   try {
-    return await conform(isPath(value) ? await readImageFile(value) : asBuffer(value), schema, settings);
+    return await conform(isPath(value) ? await readMediaFile(value, 'image') : asBuffer(value), schema, settings);
   } catch (error) {
     // Pixels can begin like a file by chance.
     const couldBePixels =
@@ -71,15 +71,6 @@ async function loadImage(value: unknown, schema: ImageSchema, path: string, sett
     )
       return value;
     throw locate(error, `feature ${show(path)}${isPath(value) ? `, file ${displayPath(absolutePath(value))}` : ''}`);
-  }
-}
-
-async function readImageFile(file: string | URL): Promise<Buffer> {
-  try {
-    return await readAll(absolutePath(file));
-  } catch (error) {
-    if (!['ENOENT', 'EISDIR', 'ENOTDIR', 'ENAMETOOLONG'].includes(codeOf(error) ?? '')) throw error;
-    throw new RowError('there is no such image file', { hint: 'A relative path starts from the working directory.' });
   }
 }
 
