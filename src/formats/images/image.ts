@@ -1,7 +1,7 @@
-import type Sharp from 'sharp';
-import { messageOf, RowError } from '../../support/errors.js';
-import { changeHost } from '../../support/host.js';
+import { RowError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
+import { corrupt, failDecoding } from './faults.js';
+import { open } from './library.js';
 import { cmykToRgb, resizeBilinear, resizeNearest, withChannels } from './pixels.js';
 import { hasPalette, readPngSamples } from './png-samples.js';
 import { decodePlainPng, type Pixels, PNG_SIGNATURE } from './png.js';
@@ -211,25 +211,6 @@ export function checkPixelCount(height: number, width: number): void {
     throw limitError('IMAGE_PIXELS', `the pixel count of a ${height}x${width} image`);
 }
 
-let library: typeof Sharp | undefined;
-
-async function open(image: Buffer | Pixels): Promise<ReturnType<typeof Sharp>> {
-  const sharp = (library ??= (await import('sharp')).default);
-  changeHost('sharp', () => {
-    const [threads, { memory, files, items }] = [sharp.concurrency(), sharp.cache()];
-    // Each core already has a worker of its own, and no image is opened twice.
-    sharp.concurrency(1);
-    sharp.cache(false);
-    return () => {
-      sharp.concurrency(threads);
-      sharp.cache({ memory: memory.max, files: files.max, items: items.max });
-    };
-  });
-  if (Buffer.isBuffer(image)) return sharp(image, { failOn: 'error', limitInputPixels: false, ignoreIcc: true });
-  const { data, height, width, channels } = image;
-  return sharp(data, { raw: { height, width, channels: channels as 1 | 2 | 3 | 4 }, limitInputPixels: false });
-}
-
 async function decodeBmp(bytes: Buffer): Promise<Pixels> {
   const { decode } = await import('bmp-ts');
   if (bytes.length >= 26) checkPixelCount(Math.abs(bytes.readInt32LE(22)), Math.abs(bytes.readInt32LE(18)));
@@ -241,14 +222,4 @@ async function decodeBmp(bytes: Buffer): Promise<Pixels> {
   } catch (error) {
     return failDecoding(error);
   }
-}
-
-function failDecoding(error: unknown): never {
-  throw corrupt(messageOf(error).split('\n')[0]);
-}
-
-function corrupt(reason: string): RowError {
-  return new RowError(`the image is corrupt: ${reason}`, {
-    hint: 'Replace or remove it, or set such rows aside with --on_error skip.',
-  });
 }
