@@ -1,2 +1,10 @@
-export { extractArchive, gunzipFile } from './archives/extract.js';
-export { type ArchiveKind, archiveKindOf, isGzip, otherPackingOf, readUnpackedHead } from './archives/kinds.js';
+export {
+  compressionOf,
+  decompressFile,
+  decompressFile as gunzipFile,
+  isGzip,
+  readUnpackedHead,
+  withoutCompression,
+} from './archives/compressed.js';
+export { extractArchive } from './archives/extract.js';
+export { type ArchiveKind, archiveKindOf, isArchiveName, notAnArchiveError, otherPackingOf } from './archives/kinds.js';

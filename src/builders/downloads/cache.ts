@@ -7,15 +7,21 @@
  */
 import { renameSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { archiveKindOf, extractArchive, gunzipFile, otherPackingOf } from '../../formats/archives.js';
-import { exists, makeFolder, readJsonIfPresent, readUpTo, remove, statusOf, writeJson } from '../../storage/files.js';
+import {
+  archiveKindOf,
+  decompressFile,
+  extractArchive,
+  isArchiveName,
+  notAnArchiveError,
+  otherPackingOf,
+  withoutCompression,
+} from '../../formats/archives.js';
+import { exists, makeFolder, readJsonIfPresent, remove, statusOf, writeJson } from '../../storage/files.js';
 import { withLocalFile } from '../../storage/folders.js';
 import { withLock } from '../../storage/lock.js';
 import { isPlainFileName } from '../../storage/paths.js';
 import { sha256 } from '../../support/digest.js';
-import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
-import { show } from '../../support/text.js';
 import type { Checksum } from './checksums.js';
 import { publicAddress } from './download.js';
 
@@ -81,7 +87,7 @@ export async function extractCached(
 ): Promise<string> {
   const kind = await archiveKindOf(file.path);
   if (kind === undefined) return checkNeedsNoUnpacking(file.path, label);
-  const plainName = kind === 'gz' ? basename(file.path).replace(/(?<=.)\.gz$/i, '') : '';
+  const plainName = kind === 'compressed' ? withoutCompression(basename(file.path)) || basename(file.path) : '';
   const folder = join(extractDir, `tfshard-${sha256(file.sha256 + plainName).slice(0, HASH_LENGTH)}`);
   const unpack = async (): Promise<void> => {
     if (await exists(folder)) return;
@@ -89,8 +95,8 @@ export async function extractCached(
     await remove(unfinished);
     await makeFolder(unfinished);
     try {
-      await (kind === 'gz'
-        ? gunzipFile(file.path, join(unfinished, plainName), label)
+      await (kind === 'compressed'
+        ? decompressFile(file.path, join(unfinished, plainName), label, observer.signal)
         : withLocalFile(file.path, (local) => extractArchive(local, kind, unfinished, label)));
       renameSync(unfinished, folder);
     } finally {
@@ -102,13 +108,10 @@ export async function extractCached(
 }
 
 async function checkNeedsNoUnpacking(path: string, label: string): Promise<string> {
-  const packing = await otherPackingOf(path);
-  const hint = 'Unpack it yourself into --manual_dir, or take it as it is with download(…).';
-  if (packing)
-    throw new TfshardError(`${label} is packed with ${packing}, and only zip, tar and gzip are unpacked`, { hint });
-  if (!/\.(zip|tar|tgz|tar\.gz)$/i.test(path)) return path;
-  throw new TfshardError(
-    `${label} is named as an archive, but starts with ${show((await readUpTo(path, 0, 40)).toString())}`,
-    { hint },
+  if (!isArchiveName(path) && !(await otherPackingOf(path))) return path;
+  throw await notAnArchiveError(
+    path,
+    label,
+    'Unpack it yourself into --manual_dir, or take it as it is with download(…).',
   );
 }

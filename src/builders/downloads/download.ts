@@ -20,7 +20,7 @@ type Fetch = <const Given extends Addresses>(addresses: Given) => Promise<PathsF
 
 /** Gives the local path of each address, in the shape in which the addresses were given. A local path stands for itself. */
 export interface Download extends Fetch {
-  /** Also unpacks: a zip or tar archive gives a folder, a gzipped file the plain file, and any other file itself. */
+  /** Also unpacks: a zip or tar archive gives a folder, a compressed file the plain file, and any other file itself. */
   andExtract: Fetch;
   /** The same as `andExtract`, for files that are already here. */
   extract: Fetch;

@@ -1,27 +1,15 @@
 /** Unpacks zip and tar archives onto the local disk. */
 import * as fs from 'node:fs';
 import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
-import * as zlib from 'node:zlib';
 import type { ReadEntry } from 'tar';
 import type * as Yauzl from 'yauzl';
-import { readChunks, readUpTo, writeChunks } from '../../storage/files.js';
 import { TfshardError } from '../../support/errors.js';
 import { requireDependency } from '../../support/installation.js';
 import { KIB } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
-import { Budget, explained } from './guards.js';
-import { isGzip } from './kinds.js';
+import { readUnpackedChunks } from './compressed.js';
+import { explained } from './guards.js';
 import { RENAME_HINT, SafeTree } from './safe-tree.js';
-
-export async function gunzipFile(source: string, target: string, label: string): Promise<void> {
-  const budget = new Budget(label);
-  await explained(label, () =>
-    pipeline(readChunks(source), zlib.createGunzip({ chunkSize: 256 * KIB }), (chunks: AsyncIterable<Buffer>) =>
-      writeChunks(target, budget.watch(chunks)),
-    ),
-  );
-}
 
 /** `target` must be a folder of our own, with no links in it. `wants` may pick entries of a zip archive. */
 export async function extractArchive(
@@ -95,8 +83,7 @@ async function extractTar(source: string, tree: SafeTree): Promise<void> {
     else throw new Error(`${show(entry.path)} is a ${entry.type}, not a file, folder or link`);
     entry.resume();
   };
-  const input = fs.createReadStream(source);
-  const content = isGzip(await readUpTo(source, 0, 3)) ? input.pipe(zlib.createGunzip()) : input;
+  const input = Readable.from(readUnpackedChunks(source), { highWaterMark: 1 });
   try {
     await new Promise<void>((done, fail) => {
       let written = Promise.resolve();
@@ -116,8 +103,7 @@ async function extractTar(source: string, tree: SafeTree): Promise<void> {
         ),
       );
       parser.on('error', fail).on('end', () => void written.then(done, fail));
-      input.on('error', fail);
-      content.on('error', fail).pipe(parser as unknown as NodeJS.WritableStream);
+      input.on('error', fail).pipe(parser as unknown as NodeJS.WritableStream);
     });
   } finally {
     input.destroy();

@@ -1,37 +1,27 @@
-/** Tells archives and compressed files from plain ones. */
-import * as zlib from 'node:zlib';
+/** Tells archives from plain files. */
 import { readUpTo } from '../../storage/files.js';
-import { KIB } from '../../support/numbers.js';
+import { TfshardError } from '../../support/errors.js';
+import { show } from '../../support/text.js';
+import { compressionOf, readUnpackedHead } from './compressed.js';
 import { hasTarChecksum } from './tar-index.js';
 
-export type ArchiveKind = 'zip' | 'tar' | 'gz';
+/** A tar may be compressed too. `compressed` is any other compressed file. */
+export type ArchiveKind = 'zip' | 'tar' | 'compressed';
 
-export function isGzip(head: Uint8Array): boolean {
-  return head[0] === 0x1f && head[1] === 0x8b && head[2] === 8;
+/** Not `.npz` or `.xlsx`, which are zips with readers of their own. */
+export function isArchiveName(path: string): boolean {
+  return /\.(zip|tar|tgz|tbz2?|txz|tzst|tar\.(gz|bz2|xz|zstd?|lz4|lzma|z))$/i.test(path);
 }
 
-/** The start of a file's content, unpacked if the file is gzipped. */
-export async function readUnpackedHead(path: string): Promise<Buffer> {
-  const head = await readUpTo(path, 0, 4 * KIB);
-  try {
-    return isGzip(head) ? zlib.gunzipSync(head, { finishFlush: zlib.constants.Z_SYNC_FLUSH }) : head;
-  } catch {
-    return head;
-  }
-}
-
-/** Judged by content, since a URL's ending proves nothing. `tar` may be gzipped. */
+/** Judged by content, since a URL's ending proves nothing. */
 export async function archiveKindOf(path: string): Promise<ArchiveKind | undefined> {
   const head = await readUpTo(path, 0, 4);
   if (head[0] === 0x50 && head[1] === 0x4b && (head[2] === 3 || head[2] === 5)) return 'zip';
   if (hasTarChecksum(await readUnpackedHead(path))) return 'tar';
-  return isGzip(head) ? 'gz' : undefined;
+  return (await compressionOf(path)) && 'compressed';
 }
 
 const OTHER_PACKINGS: [name: string, start: RegExp][] = [
-  ['bzip2', /^425a683[1-9]/],
-  ['xz', /^fd377a585a00/],
-  ['Zstandard', /^28b52ffd/],
   ['7z', /^377abcaf271c/],
   ['RAR', /^526172211a07/],
   ['LZ4', /^04224d18/],
@@ -43,4 +33,15 @@ const OTHER_PACKINGS: [name: string, start: RegExp][] = [
 export async function otherPackingOf(path: string): Promise<string | undefined> {
   const start = (await readUpTo(path, 0, 8)).toString('hex');
   return OTHER_PACKINGS.find(([, signature]) => signature.test(start))?.[0];
+}
+
+/** Says what a file is that was to be unpacked, and cannot be. */
+export async function notAnArchiveError(path: string, label: string, hint: string): Promise<TfshardError> {
+  const [packing, start] = [await otherPackingOf(path), (await readUpTo(path, 0, 40)).toString()];
+  return new TfshardError(
+    packing
+      ? `${label} is packed with ${packing}, and only zip, tar, gzip, zstd, bzip2 and xz are unpacked`
+      : `${label} is named as an archive, but ${start === '' ? 'is empty' : `starts with ${show(start)}`}`,
+    { hint },
+  );
 }

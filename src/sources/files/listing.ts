@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { basename, extname, sep } from 'node:path';
 import type Picomatch from 'picomatch';
 import { INFO_FILE, MODEL_MANIFEST_FILE } from '../../datasets/metadata/info.js';
+import { withoutCompression } from '../../formats/archives.js';
 import { statusOf } from '../../storage/files.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
 import { absolutePath, displayPath, joinPath, schemeOf, type PathLike } from '../../storage/paths.js';
@@ -49,9 +50,9 @@ export function describeInputs(inputs: Inputs): unknown {
   return isListing(inputs) ? null : inputs;
 }
 
-/** The extension in lower case, not counting `.gz`. */
+/** The extension in lower case, not counting that of a compression. */
 export function extensionOf(path: string): string {
-  return extname(path.toLowerCase().replace(/\.gz$/, ''));
+  return extname(withoutCompression(path.toLowerCase()));
 }
 
 export interface ListingRules {

@@ -1,9 +1,7 @@
 // What an input that reads records from files must do. Options, specs, findings and what is shared are all JSON.
 
-import { gunzipFile, isGzip } from '../../formats/archives.js';
-import { startsLikeTfrecord } from '../../formats/tfrecord/records.js';
+import { compressionOf, decompressFile } from '../../formats/archives.js';
 import type { RowCounter } from '../../runners/stage.js';
-import { readUpTo } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
 import type { Part, PlanContext, RowSink, Settlement } from '../origin.js';
 import type { InputFile } from './listing.js';
@@ -45,11 +43,10 @@ export interface FileReader<Options, Spec, Finding, Shared> {
   read(spec: Spec, shared: Shared, sink: RowSink): Promise<void>;
 }
 
-/** A gzipped file is unpacked once, so that its parts can be read side by side. */
+/** A compressed file is unpacked once, so that its parts can be read side by side. */
 export async function unpackedPath(file: InputFile, context: CutContext): Promise<string> {
-  const head = await readUpTo(file.path, 0, 12);
-  if (!isGzip(head) || startsLikeTfrecord(head)) return file.path;
+  if (!(await compressionOf(file.path))) return file.path;
   const copy = context.scratchPath();
-  await gunzipFile(file.path, copy, displayPath(file.path));
+  await decompressFile(file.path, copy, displayPath(file.path));
   return copy;
 }
