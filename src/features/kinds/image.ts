@@ -12,7 +12,7 @@ export interface ImageSchema {
   kind: 'image';
   /** Height, width, channels. */
   shape: Shape;
-  resize?: boolean;
+  resize?: boolean | 'nearest';
   /** Left out for uint8. A float32 image has one channel, and is stored as an RGBA PNG of its bytes, as in TFDS. */
   dtype?: 'uint16' | 'float32';
   /** Set where a palette PNG stands for its indexes. */
@@ -35,14 +35,15 @@ export const image: Kind<ImageSchema, typeof makeImage> = {
 };
 
 /**
- * The shape is `[height, width, channels]`. With `resize`, images of another size are stretched to it.
+ * The shape is `[height, width, channels]`. With `resize`, images of another size are stretched to it;
+ * with `resize: 'nearest'`, no pixels are blended in doing so.
  * `dtype` keeps 16-bit or float pixels. With `palette: 'indexes'` a palette PNG gives its numbers, as a mask needs.
  * A file that fits is stored as it is. Anything else becomes a PNG, or with `format: 'jpeg'` a JPEG of this `quality`.
  */
 function makeImage(
   options: {
     shape?: Shape;
-    resize?: boolean;
+    resize?: boolean | 'nearest';
     dtype?: 'uint8' | 'uint16' | 'float32';
     palette?: 'colors' | 'indexes';
     format?: 'png' | 'jpeg';

@@ -30,8 +30,8 @@ class LoadedImage {
   constructor(readonly bytes: Uint8Array) {}
 }
 
-export function decodeOptionsOf({ shape, dtype, palette }: ImageSchema): DecodeOptions {
-  return { channels: shape[2] ?? 3, dtype, isIndexed: palette === 'indexes' };
+export function decodeOptionsOf({ shape, dtype, palette, resize }: ImageSchema): DecodeOptions {
+  return { channels: shape[2] ?? 3, dtype, isIndexed: palette === 'indexes', isUnblended: resize === 'nearest' };
 }
 
 /** The encoder's part: by now an image is either loaded or plain pixels. */
@@ -47,7 +47,7 @@ export function imageLoader(schema: ImageSchema, path: string, settings: LoadSet
 function needsLoading(value: unknown, schema: ImageSchema): boolean {
   if (value instanceof Uint8Array && imageFormatOf(asBuffer(value))) return true;
   if (schema.format === 'jpeg' && (isShaped(value) || isList(value))) return true;
-  return isPath(value) || (schema.resize === true && (isShaped(value) || Array.isArray(value)));
+  return isPath(value) || (Boolean(schema.resize) && (isShaped(value) || Array.isArray(value)));
 }
 
 async function loadImage(value: unknown, schema: ImageSchema, path: string, settings: LoadSettings): Promise<unknown> {
@@ -86,7 +86,8 @@ async function conform(bytes: Buffer, schema: ImageSchema, { note, checkImages }
       },
     );
   }
-  if (facts.frames > 1) note('only the first frame of an animated image is kept');
+  if (facts.frames > 1)
+    note(`only the first ${facts.format === 'tiff' ? 'page of a TIFF' : 'frame of an animated image'} is kept`);
   if (facts.is16Bit && !schema.dtype)
     note(`a 16-bit image is read as 8 bits; dtype: 'uint16' or --image_dtype uint16 keeps its depth`);
   if (facts.isIndexed && !schema.palette)
@@ -118,7 +119,7 @@ async function convert(image: Buffer | Pixels, schema: ImageSchema): Promise<Loa
   return new LoadedImage(encodePng(await decodeImage(image, options)));
 }
 
-/** TensorFlow ignores EXIF rotation and BMP palettes, gives a GIF an extra dimension, and reads WebP only in its newest versions. */
+/** TensorFlow ignores EXIF rotation and BMP palettes, gives a GIF an extra dimension, and reads WebP only in its newest versions and TIFF in none. */
 function tensorflowDecodes(bytes: Buffer, { format, isRotated, isCmyk }: ImageFacts, channels: number): boolean {
   if (isRotated) return false;
   if (format === 'jpeg') return channels === 3 || (channels === 1 && !isCmyk);
@@ -132,7 +133,7 @@ function toPixels(value: unknown, schema: ImageSchema, path: string): Pixels {
   if (value instanceof Uint8Array && (schema.shape.includes(null) || !resolveShape(schema.shape, value.length))) {
     throw valueError(
       path,
-      `has ${value.length} bytes that are neither a PNG, JPEG, GIF, BMP or WebP file nor pixels of shape ${formatShape(schema.shape)}`,
+      `has ${value.length} bytes that are neither a PNG, JPEG, GIF, BMP, WebP or TIFF file nor pixels of shape ${formatShape(schema.shape)}`,
       'Where the size varies, give pixels as { data, shape: [height, width, channels] }.',
     );
   }

@@ -7,10 +7,12 @@ import { hasPalette, readPngSamples } from './png-samples.js';
 import { decodePlainPng, type Pixels, PNG_SIGNATURE } from './png.js';
 import { compressJpeg, withQuickPixels } from './quick-jpeg.js';
 import { isWholeJpeg, isWholePng, readJpegFrame } from './structure.js';
+import { isTiff } from './tiff-tags.js';
+import { inspectTiff, readTiffFloats, readTiffIndexes, readTiffWords } from './tiff.js';
 
-export type ImageFormat = 'png' | 'jpeg' | 'gif' | 'bmp' | 'webp';
+export type ImageFormat = 'png' | 'jpeg' | 'gif' | 'bmp' | 'webp' | 'tiff';
 
-export const IMAGE_EXTENSIONS = ['.png', '.jpg', '.jpeg', '.jpe', '.jfif', '.gif', '.bmp', '.webp'];
+export const IMAGE_EXTENSIONS = ['.png', '.jpg', '.jpeg', '.jpe', '.jfif', '.gif', '.bmp', '.webp', '.tif', '.tiff'];
 
 /** Above this, the library's decoder repays the cost of calling it. */
 const OWN_DECODER_MAX_PIXELS = 128 * 128;
@@ -26,6 +28,8 @@ export interface ImageFacts {
   isRotated: boolean;
   is16Bit: boolean;
   isIndexed: boolean;
+  /** Set for a TIFF of floats, or of integers that are signed or wider than 16 bits. */
+  needsFloats?: boolean;
   frames: number;
 }
 
@@ -54,6 +58,7 @@ export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xd8 && bytes[2] === 0xff) return 'jpeg';
   if (bytes[0] === 0x89) return PNG_SIGNATURE.equals(bytes.subarray(0, 8)) ? 'png' : undefined;
   if (bytes[0] === 0x42 && bytes[1] === 0x4d) return 'bmp';
+  if (bytes[0] === 0x49 || bytes[0] === 0x4d) return isTiff(bytes) ? 'tiff' : undefined;
   if (bytes[0] !== 0x47 && bytes[0] !== 0x52) return undefined;
   const start = bytes.toString('latin1', 0, 12);
   return /^GIF8[79]a/.test(start) ? 'gif' : /^RIFF[^]{4}WEBP/.test(start) ? 'webp' : undefined;
@@ -63,7 +68,7 @@ export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
 export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels?: Pixels }> {
   const format = imageFormatOf(bytes);
   if (format === undefined)
-    throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP or WebP file');
+    throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP, WebP or TIFF file');
   const frame = format === 'jpeg' ? readJpegFrame(bytes) : undefined;
   if (frame) {
     const [height, width] = frame.orientation >= 5 ? [frame.width, frame.height] : [frame.height, frame.width];
@@ -72,6 +77,7 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
   }
   const pixels = format === 'bmp' ? await decodeBmp(bytes) : decodeSmallPng(bytes);
   if (pixels) return Object.assign(plainFacts(format, pixels.height, pixels.width, pixels.channels), { pixels });
+  const ofTiff = format === 'tiff' && inspectTiff(bytes);
   const found = await (await open(bytes)).metadata().catch(failDecoding);
   const { height, width } = found.autoOrient;
   checkPixelCount(height, width);
@@ -86,6 +92,7 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
     is16Bit: found.depth === 'ushort',
     isIndexed: format === 'png' && hasPalette(bytes),
     frames: found.pages ?? 1,
+    ...ofTiff,
   };
 }
 
@@ -128,11 +135,14 @@ export interface DecodeOptions {
   dtype?: 'uint16' | 'float32';
   /** The pixels are numbers of classes: a palette gives its indexes, and resizing does not blend them. */
   isIndexed?: boolean;
+  /** Resizing does not blend the pixels, whatever they are. */
+  isUnblended?: boolean;
 }
 
 /** The pixels of the first frame, upright. Embedded colour profiles are ignored, as TensorFlow ignores them. */
 export async function decodeImage(image: Buffer | Pixels, options: DecodeOptions): Promise<Pixels> {
-  const { channels, size, dtype, isIndexed } = options;
+  const { channels, size, dtype, isIndexed, isUnblended } = options;
+  if (size && isUnblended) return resizeNearest(await decodeImage(image, { ...options, size: undefined }), size);
   const source = Buffer.isBuffer(image) ? await ownDecoding(image, options) : image;
   if (Buffer.isBuffer(source)) return widened(await decodeWithLibrary(source, options), dtype);
   const isResized = size !== undefined && (size[0] !== source.height || size[1] !== source.width);
@@ -148,8 +158,16 @@ export function resizePixels(pixels: Pixels, size: readonly [number, number]): P
 }
 
 /** Pixels where the library would change their numbers or be slower, and otherwise the file as it is. */
-async function ownDecoding(bytes: Buffer, { dtype, isIndexed }: DecodeOptions): Promise<Buffer | Pixels> {
+async function ownDecoding(bytes: Buffer, options: DecodeOptions): Promise<Buffer | Pixels> {
+  const { dtype, isIndexed } = options;
   const facts = await inspectImage(bytes);
+  const isTiffFile = facts.format === 'tiff';
+  if (dtype === 'float32' && isTiffFile) return readTiffFloats(bytes);
+  if (facts.needsFloats) {
+    throw new RowError('the TIFF holds floats or signed or 32-bit integers, which only a float32 image can hold', {
+      hint: `Build such files apart from other images, or declare feature.image({ dtype: 'float32' }).`,
+    });
+  }
   if (dtype === 'float32') {
     const { data, height, width, channels } =
       facts.format === 'png' && !facts.is16Bit
@@ -159,9 +177,11 @@ async function ownDecoding(bytes: Buffer, { dtype, isIndexed }: DecodeOptions): 
       throw new RowError('a float32 image is given as pixels, or as the RGBA PNG of their bytes that TFDS makes');
     return { data: new Float32Array(new Uint8Array(data).buffer), height, width, channels: 1 };
   }
-  if (dtype === 'uint16' && facts.is16Bit) return samplesOf(bytes);
+  if (dtype === 'uint16' && facts.is16Bit)
+    return isTiffFile ? readTiffWords(bytes, options.channels) : samplesOf(bytes);
   if (isIndexed) {
-    const indexes = facts.isIndexed ? samplesOf(bytes) : await decodeWithLibrary(bytes, { channels: 1 });
+    const readIndexes = isTiffFile ? readTiffIndexes : samplesOf;
+    const indexes = await (facts.isIndexed ? readIndexes(bytes) : decodeWithLibrary(bytes, { channels: 1 }));
     return dtype ? { ...indexes, data: Uint16Array.from(indexes.data) } : indexes;
   }
   if (!facts.isCmyk) return facts.pixels ? widened(facts.pixels, dtype) : bytes;

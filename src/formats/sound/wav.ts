@@ -1,4 +1,5 @@
 import { viewOf } from '../../support/bytes.js';
+import { clamp, roundHalfToEven } from '../../support/numbers.js';
 import { damaged, notDecoded, type Sound, type SoundFacts } from './facts.js';
 
 const EXTENSIBLE = 0xfffe;
@@ -86,14 +87,12 @@ function expandALaw(code: number): number {
   return code & 128 ? size : -size;
 }
 
-/** Rounds halves to even, as FFmpeg does. Returns whether any value was out of range. */
+/** Scales them as FFmpeg does. Returns whether any value was out of range. */
 function scaleFloats(view: DataView, width: number, samples: Int32Array): boolean {
   let isClipped = false;
   for (let index = 0; index < samples.length; index++) {
     const scaled = FULL_SCALE * (width === 4 ? view.getFloat32(index * 4, true) : view.getFloat64(index * 8, true));
-    const rounded = Math.round(scaled);
-    const even = rounded - scaled === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
-    samples[index] = Math.max(-FULL_SCALE, Math.min(FULL_SCALE - 1, even));
+    samples[index] = clamp(roundHalfToEven(scaled), -FULL_SCALE, FULL_SCALE - 1);
     isClipped ||= !(Math.abs(scaled) <= FULL_SCALE);
   }
   return isClipped;
