@@ -1,8 +1,7 @@
 /** Origins with a row for each file, labelled by the folder that it lies in. */
-import { feature } from '../../features/feature.js';
-import { namedLabel } from '../../features/kinds/class-label.js';
-import { dictOf, type Field, optionalOf, type Schema, tensorOf } from '../../features/schema.js';
+import { dictOf, type Field, tensorOf } from '../../features/schema.js';
 import { IMAGE_EXTENSIONS } from '../../formats/images/image.js';
+import { SOUND_EXTENSIONS, UNDECODED_SOUND_EXTENSIONS } from '../../formats/sound/sound.js';
 import { checkEncodingName, decodeText, WESTERN } from '../../formats/text/text-encoding.js';
 import { readAll } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
@@ -10,7 +9,7 @@ import { RowError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { KIB } from '../../support/numbers.js';
 import type { Row } from '../../support/objects.js';
-import { compareText } from '../../support/text.js';
+import { show } from '../../support/text.js';
 import {
   describeInputs,
   extensionOf,
@@ -25,26 +24,29 @@ import { hasExtension, type InputKind } from '../input-kind.js';
 import type { InputScope, Origin, Part, PlanContext, RowSink } from '../origin.js';
 import { surveyParts } from '../survey.js';
 import type { TextOptions } from '../text/text-file.js';
-import { type ImageSurvey, imageSurveyTask } from './image-survey-task.js';
+import { hasClasses, labelOf, labelSchema } from './classes.js';
+import { asImageOptions, asReadingOptions, IMAGE_READING_OPTIONS, type ImageOptions } from './image-options.js';
+import { mediaSurveyTask } from './media-survey-task.js';
+import {
+  audioSchema,
+  inspectSoundFile,
+  type MediaFacts,
+  mediaSchema,
+  type Medium,
+  mixedRatesOf,
+} from './media-survey.js';
 
 export interface FolderOptions {
   /** Adds the file's relative path to each row, as `filename`. */
   filenames?: boolean;
 }
 
-export interface ImageFolderOptions extends FolderOptions {
-  /** Where features are inferred: `[height, width]` to resize to, and the number of channels. */
-  size?: readonly [number, number];
-  channels?: number;
-  /** Likewise: `uint16` keeps the depth of 16-bit PNGs, and `indexes` the numbers in palette PNGs. */
-  dtype?: 'uint8' | 'uint16';
-  palette?: 'colors' | 'indexes';
-  /** Likewise: how resized images are stored, and the quality of JPEG. */
-  format?: 'png' | 'jpeg';
-  quality?: number;
-}
+export type ImageFolderOptions = FolderOptions & ImageOptions;
 
 const TEXT_EXTENSIONS = ['.txt', '.text'];
+/** A sound that is not decoded is refused by name, and not left out as a stray file. */
+const ANY_SOUND_EXTENSIONS = [...SOUND_EXTENSIONS, ...UNDECODED_SOUND_EXTENSIONS];
+const RATE_COLUMN = 'sample_rate';
 
 interface FolderSurvey<Content> {
   /** Null stands for files that lie in no subfolder. */
@@ -57,26 +59,24 @@ interface FolderReader<Content> {
   column: string;
   extensions: readonly string[];
   survey(parts: Part<FileEntry>[], context: PlanContext): Promise<Content>;
-  schema(surveys: Content[]): Schema;
-  value(file: FileEntry, sink: RowSink): Promise<unknown>;
+  fields(surveys: Content[], context: PlanContext): Field[];
+  /** `columns` are those that were inferred, if any were. */
+  row(file: FileEntry, columns: readonly string[], sink: RowSink): Promise<Row>;
 }
 
 /** What opening a file costs, in bytes of reading. */
-const FILE_OVERHEAD_BYTES = 4 * KIB;
+export const FILE_OVERHEAD_BYTES = 4 * KIB;
 
 export const imagesInput: InputKind = {
   hasName: hasExtension(...IMAGE_EXTENSIONS),
-  options: ['imageSize', 'imageChannels', 'imageDtype', 'imagePalette', 'imageFormat', 'imageQuality'],
-  origin: (files, options) =>
-    imageFolderOrigin(files, {
-      filenames: true,
-      size: options.imageSize,
-      channels: options.imageChannels,
-      dtype: options.imageDtype,
-      palette: options.imagePalette,
-      format: options.imageFormat,
-      quality: options.imageQuality,
-    }),
+  options: IMAGE_READING_OPTIONS,
+  origin: (files, options) => imageFolderOrigin(files, { filenames: true, ...asImageOptions(options) }),
+};
+
+export const audioInput: InputKind = {
+  hasName: hasExtension(...ANY_SOUND_EXTENSIONS),
+  options: [],
+  origin: (files) => audioFolderOrigin(files, { filenames: true }),
 };
 
 export const textsInput: InputKind = {
@@ -102,35 +102,44 @@ export function filesOrigin(inputs: Inputs): Origin<FileEntry, null, null> {
 }
 
 export function imageFolderOrigin(inputs: Inputs, options: ImageFolderOptions): Origin {
-  return labelledOrigin<ImageSurvey[]>(inputs, options, {
+  // Only a TIFF can call for another type than the options state.
+  const isStated = (parts: Part<FileEntry>[]): boolean =>
+    options.size !== undefined &&
+    options.channels !== undefined &&
+    !parts.some(({ spec }) => /\.tiff?$/i.test(spec.name));
+  return labelledOrigin<MediaFacts[]>(inputs, options, {
     kind: 'imageFolder',
     column: 'image',
     extensions: IMAGE_EXTENSIONS,
-    survey: async (parts, context) =>
-      context.needsFeatures && !(options.size && options.channels)
-        ? surveyParts(parts, (specs) => imageSurveyTask({ parts: specs }), context)
-        : [],
-    schema(surveys) {
-      const only = (values: number[]): number | null => (new Set(values).size === 1 ? values[0] : null);
-      const all = surveys.flat();
-      const [height, width] = options.size ?? [
-        only(all.flatMap(({ heights }) => heights)),
-        only(all.flatMap(({ widths }) => widths)),
-      ];
-      const { size, dtype, palette, format, quality } = options;
-      const found = (all.every(({ allGrey }) => allGrey) ? 1 : 3) + (all.every(({ allAlpha }) => allAlpha) ? 1 : 0);
-      const channels = options.channels ?? (palette === 'indexes' ? 1 : found);
-      return feature.image({
-        shape: [height, width, channels],
-        resize: size !== undefined,
-        dtype,
-        palette,
-        format,
-        quality,
-      });
-    },
-    value: async ({ path }) => path,
+    survey: async (parts, context) => (isStated(parts) ? [] : surveyMedia('image', parts, context)),
+    fields: (surveys) => [['image', mediaSchema('image', surveys.flat(), asReadingOptions(options))]],
+    row: async ({ path }) => ({ image: path }),
   });
+}
+
+/** Where the files differ in their rate, each row says which it has. */
+export function audioFolderOrigin(inputs: Inputs, options: FolderOptions): Origin {
+  return labelledOrigin<MediaFacts[]>(inputs, options, {
+    kind: 'audioFolder',
+    column: 'audio',
+    extensions: ANY_SOUND_EXTENSIONS,
+    survey: (parts, context) => surveyMedia('audio', parts, context),
+    fields(surveys, { warn }) {
+      const fields: Field[] = [['audio', audioSchema(surveys.flat(), warn)]];
+      const mixed = mixedRatesOf(surveys.flat());
+      if (!mixed) return fields;
+      warn(`the sounds differ in their rate, which the column ${show(RATE_COLUMN)} gives for each: ${mixed}`);
+      return [...fields, [RATE_COLUMN, tensorOf('int64')]];
+    },
+    row: async ({ path }, columns) =>
+      columns.includes(RATE_COLUMN)
+        ? { audio: path, [RATE_COLUMN]: (await inspectSoundFile(path))?.sampleRate }
+        : { audio: path },
+  });
+}
+
+async function surveyMedia(medium: Medium, parts: Part<FileEntry>[], context: PlanContext): Promise<MediaFacts[]> {
+  return context.needsFeatures ? surveyParts(parts, (files) => mediaSurveyTask({ medium, files }), context) : [];
 }
 
 export function textFolderOrigin(inputs: Inputs, options: FolderOptions & TextOptions): Origin {
@@ -140,12 +149,12 @@ export function textFolderOrigin(inputs: Inputs, options: FolderOptions & TextOp
     column: 'text',
     extensions: TEXT_EXTENSIONS,
     survey: async () => null,
-    schema: () => tensorOf('text'),
-    async value({ path, size }, sink) {
+    fields: () => [['text', tensorOf('text')]],
+    async row({ path, size }, _columns, sink) {
       if (size > limit('RECORD_BYTES')) throw limitError('RECORD_BYTES', `the size of ${displayPath(path)}`);
       const onGuess = (): void =>
         sink.note(`a text file is not UTF-8, and is read as ${WESTERN}; give --encoding if it is something else`);
-      return decodeText(await readAll(path), displayPath(path), encoding, onGuess);
+      return { text: decodeText(await readAll(path), displayPath(path), encoding, onGuess) };
     },
   });
 }
@@ -154,48 +163,45 @@ function labelledOrigin<Content>(
   inputs: Inputs,
   options: FolderOptions,
   reader: FolderReader<Content>,
-): Origin<FileEntry, FolderSurvey<Content>, boolean> {
+): Origin<FileEntry, FolderSurvey<Content>, { isLabelled: boolean; columns: string[] }> {
   const accepts = (path: string): boolean => reader.extensions.includes(extensionOf(path)) && !/\.gz$/i.test(path);
   const survey = async (parts: Part<FileEntry>[], context: PlanContext): Promise<FolderSurvey<Content>> => ({
-    labels: [...new Set(parts.map(({ spec }) => labelOf(spec)))],
+    labels: [...new Set(parts.map(({ spec }) => labelOf(spec.name)))],
     content: await reader.survey(parts, context),
   });
   return {
     ...listedOrigin(reader.kind, inputs, options, accepts, survey),
 
     settle(surveys, context) {
-      const labels = new Set(surveys.flatMap((found) => found.labels));
-      const names = [...labels].filter((label) => label !== null).sort(compareText);
-      if (!context.needsFeatures) return { shared: names.length > 0 };
-      const fields: Field[] = [[reader.column, reader.schema(surveys.map(({ content }) => content))]];
-      if (names.length > 0)
-        fields.push(['label', labels.has(null) ? optionalOf(namedLabel(names)) : namedLabel(names)]);
+      const labels = surveys.map((found) => found.labels);
+      const isLabelled = hasClasses(labels);
+      if (!context.needsFeatures) return { shared: { isLabelled, columns: [] } };
+      const fields = reader.fields(
+        surveys.map(({ content }) => content),
+        context,
+      );
+      if (isLabelled) fields.push(['label', labelSchema(labels, context.warn)]);
       if (options.filenames) fields.push(['filename', tensorOf('text')]);
       return {
-        shared: names.length > 0,
+        shared: { isLabelled, columns: fields.map(([name]) => name) },
         features: dictOf(fields),
-        supervisedKeys: names.length > 0 ? [reader.column, 'label'] : undefined,
+        supervisedKeys: isLabelled ? [reader.column, 'label'] : undefined,
       };
     },
 
-    async read(file, isLabelled, sink) {
+    async read(file, { isLabelled, columns }, sink) {
       let row: Row;
       try {
-        row = { [reader.column]: await reader.value(file, sink) };
+        row = await reader.row(file, columns, sink);
       } catch (error) {
         if (error instanceof RowError) return sink.reject(error, file.name);
         throw error;
       }
-      if (isLabelled) row.label = labelOf(file);
+      if (isLabelled) row.label = labelOf(file.name);
       if (options.filenames) row.filename = file.name;
       await sink.emit(file.name, row);
     },
   };
-}
-
-/** The outermost folder. macOS stores accents decomposed, and a class must not depend on that. */
-function labelOf({ name }: FileEntry): string | null {
-  return name.includes('/') ? name.slice(0, name.indexOf('/')).normalize() : null;
 }
 
 function listedOrigin<Survey>(

@@ -22,6 +22,11 @@ interface ImageSurvey {
   widths: Seen;
   allGrey: boolean;
   allAlpha: boolean;
+  allFloats: boolean;
+  /** Each is grey or has a palette, so its pixels could be the numbers of classes. */
+  allNumbers: boolean;
+  anyIndexed: boolean;
+  any16Bit: boolean;
 }
 
 interface AudioSurvey {
@@ -38,7 +43,17 @@ const USUAL_HEADER_BYTES = 4 * KIB;
 
 export function newMediaFacts(medium: Medium): MediaFacts {
   return medium === 'image'
-    ? { medium, heights: [], widths: [], allGrey: true, allAlpha: true }
+    ? {
+        medium,
+        heights: [],
+        widths: [],
+        allGrey: true,
+        allAlpha: true,
+        allFloats: true,
+        allNumbers: true,
+        anyIndexed: false,
+        any16Bit: false,
+      }
     : { medium, rates: [], channels: [], bits: [] };
 }
 
@@ -46,11 +61,15 @@ export function newMediaFacts(medium: Medium): MediaFacts {
 export async function observeMedia(facts: MediaFacts, bytes: Buffer, name = 'a file'): Promise<void> {
   try {
     if (facts.medium === 'audio') return observeSound(facts, inspectSound(bytes), name);
-    const { height, width, isGrey, hasAlpha } = await inspectImage(bytes);
+    const { height, width, isGrey, hasAlpha, isIndexed, is16Bit, needsFloats = false } = await inspectImage(bytes);
     remember(facts.heights, height, name);
     remember(facts.widths, width, name);
     facts.allGrey &&= isGrey;
     facts.allAlpha &&= hasAlpha;
+    facts.allFloats &&= needsFloats;
+    facts.allNumbers &&= isGrey || isIndexed;
+    facts.anyIndexed ||= isIndexed;
+    facts.any16Bit ||= is16Bit;
   } catch (error) {
     if (!(error instanceof RowError)) throw locate(error, name);
   }
@@ -97,7 +116,7 @@ function joined(lists: readonly Seen[]): Seen {
 /** Whether no further file could change the feature. Any further sound could. */
 export function isSettled(facts: MediaFacts): boolean {
   if (facts.medium === 'audio') return false;
-  return facts.heights.length > 1 && facts.widths.length > 1 && !facts.allGrey && !facts.allAlpha;
+  return facts.heights.length > 1 && facts.widths.length > 1 && !facts.allNumbers && !facts.allAlpha;
 }
 
 /** Sounds of different rates are refused. `warn` hears of sounds whose samples differ in scale. */
@@ -107,7 +126,7 @@ export function mediaSchema(
   options: ReadingOptions,
   warn?: (message: string) => void,
 ): Schema {
-  if (medium === 'image') return imageSchema(facts, options);
+  if (medium === 'image') return feature.image(imageOptionsOf(facts, options));
   const mixed = mixedRatesOf(facts);
   if (mixed) {
     throw new TfshardError(`the sounds differ in their rate: ${mixed}`, {
@@ -149,21 +168,46 @@ export function audioSchema(facts: readonly MediaFacts[], warn?: (message: strin
   });
 }
 
-function imageSchema(facts: readonly MediaFacts[], options: ReadingOptions): Schema {
+/** What all the images among these have in common. */
+export function joinImageFacts(facts: readonly MediaFacts[]): ImageSurvey {
   const all = facts.filter((found) => found.medium === 'image');
+  return {
+    medium: 'image',
+    heights: joined(all.map(({ heights }) => heights)),
+    widths: joined(all.map(({ widths }) => widths)),
+    allGrey: all.every(({ allGrey }) => allGrey),
+    allAlpha: all.every(({ allAlpha }) => allAlpha),
+    allFloats: all.every(({ allFloats }) => allFloats),
+    allNumbers: all.every(({ allNumbers }) => allNumbers),
+    anyIndexed: all.some(({ anyIndexed }) => anyIndexed),
+    any16Bit: all.some(({ any16Bit }) => any16Bit),
+  };
+}
+
+/** A mask's numbers are kept: it is never blended, cut to 8 bits or made a JPEG. */
+export function maskSchema(facts: readonly MediaFacts[], { imageSize, imagePalette }: ReadingOptions): Schema {
+  const { allNumbers, allFloats, anyIndexed, any16Bit } = joinImageFacts(facts);
+  const hasIndexes = allNumbers && !allFloats && !(anyIndexed && imagePalette === 'colors');
+  const options = imageOptionsOf(facts, {
+    imageSize,
+    imagePalette: hasIndexes ? 'indexes' : undefined,
+    imageDtype: any16Bit ? 'uint16' : undefined,
+  });
+  return feature.image({ ...options, resize: imageSize && 'nearest' });
+}
+
+function imageOptionsOf(facts: readonly MediaFacts[], options: ReadingOptions): Parameters<typeof feature.image>[0] {
+  const { heights, widths, allGrey, allAlpha, allFloats } = joinImageFacts(facts);
   const only = (seen: Seen): number | null => (seen.length === 1 ? seen[0][0] : null);
   const { imageSize: size, imagePalette: palette } = options;
-  const [height, width] = size ?? [
-    only(joined(all.map(({ heights }) => heights))),
-    only(joined(all.map(({ widths }) => widths))),
-  ];
-  const found = (all.every(({ allGrey }) => allGrey) ? 1 : 3) + (all.every(({ allAlpha }) => allAlpha) ? 1 : 0);
-  return feature.image({
+  const [height, width] = size ?? [only(heights), only(widths)];
+  const found = (allGrey ? 1 : 3) + (allAlpha ? 1 : 0);
+  return {
     shape: [height, width, options.imageChannels ?? (palette === 'indexes' ? 1 : found)],
     resize: size !== undefined,
-    dtype: options.imageDtype,
+    dtype: options.imageDtype ?? (allFloats && heights.length > 0 ? 'float32' : undefined),
     palette,
     format: options.imageFormat,
     quality: options.imageQuality,
-  });
+  };
 }
