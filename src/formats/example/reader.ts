@@ -1,100 +1,29 @@
-import { BytesBuilder, NumberBuilder } from '../../columns/builders.js';
-import { evenOffsets } from '../../columns/column.js';
-import { areRangesEqual, asBuffer, viewOf } from '../../support/bytes.js';
+import { areRangesEqual, viewOf } from '../../support/bytes.js';
 import { RowError, TfshardError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { show } from '../../support/text.js';
-import { entryPrefix, FIELD_1, FIELD_2, type FlatList, LIST_TAGS, type ListType, type Records } from './lists.js';
+import { LIST_TYPES, ListCollector } from './collector.js';
+import { FIELD_1, FIELD_2, LIST_TAGS, type ListType, type Records } from './lists.js';
+import { addFloats, addVarints, malformed, WireReader } from './wire.js';
 
-const LIST_TYPES = new Map(Object.entries(LIST_TAGS).map(([type, tag]) => [tag, type as ListType]));
 const UNPACKED_TAGS = { float: 0x0d, int64: 0x08, bytes: FIELD_1 };
 
 const MAX_GUESSES = 4;
 
-/** Collects the values that one name has in a batch of examples. */
-export class ListCollector {
-  readonly prefix: DataView;
-  readonly prefixLength: number;
-  /** The prefix's first and last four bytes. Only an empty name has a shorter prefix. */
-  readonly firstWord: number;
-  readonly lastWord: number;
-  /** The list that followed this one in the last example, which is the best guess for the next. */
-  successor: ListCollector | undefined = undefined;
-  /** For each example, the number of values plus one, or 0 where the list is left out. */
-  counts = new Int32Array(0);
-  /** The tag of its type, or 0 until that is known. */
-  tag: number;
-  readonly integers = new NumberBuilder('int64');
-  readonly floats = new NumberBuilder('float32');
-  readonly strings = new BytesBuilder('bytes');
-
-  constructor(
-    readonly name: string,
-    type: ListType | undefined,
-    readonly isWanted = true,
-  ) {
-    this.prefix = viewOf(entryPrefix(name));
-    this.prefixLength = this.prefix.byteLength;
-    [this.firstWord, this.lastWord] = [0, this.prefixLength - 4].map((at) =>
-      name === '' ? 0 : this.prefix.getInt32(at, true),
-    );
-    this.tag = type === undefined ? 0 : LIST_TAGS[type];
-  }
-
-  get type(): ListType | undefined {
-    return LIST_TYPES.get(this.tag);
-  }
-
-  get values(): NumberBuilder | BytesBuilder {
-    if (this.tag === LIST_TAGS.int64) return this.integers;
-    return this.tag === LIST_TAGS.float ? this.floats : this.strings;
-  }
-
-  clear(examples: number): void {
-    this.counts = this.counts.length >= examples ? this.counts.subarray(0, examples).fill(0) : new Int32Array(examples);
-    this.values.truncate(0);
-  }
-
-  /** Removes what an example, which must be the last so far, has added. */
-  forget(example: number): void {
-    const { values, counts } = this;
-    let kept = 0;
-    for (let index = 0; index < example; index++) kept += Math.max(0, counts[index] - 1);
-    values.truncate(kept);
-    counts[example] = 0;
-  }
-
-  view(): FlatList {
-    const { counts } = this;
-    // Counts that equal themselves moved by one are all the same.
-    if (counts[0] === 2 && asBuffer(counts.subarray(1)).equals(asBuffer(counts.subarray(0, -1))))
-      return { name: this.name, bounds: evenOffsets(counts.length, 1), values: this.values.view() };
-    const bounds = new Int32Array(counts.length + 1);
-    const present = new Uint8Array(counts.length);
-    for (let index = 0; index < counts.length; index++) {
-      const isPresent = -counts[index] >>> 31;
-      present[index] = isPresent;
-      bounds[index + 1] = bounds[index] + counts[index] - isPresent;
-    }
-    return { name: this.name, bounds, present, values: this.values.view() };
-  }
-}
-
 /** Takes the named lists out of serialized tf.Examples. */
-export class ExampleReader {
+export class ExampleReader extends WireReader {
   readonly lists: ListCollector[] = [];
   private readonly listsByName = new Map<string, ListCollector>();
   private readonly head = new ListCollector('', undefined);
   private readonly maxLists = limit('COLUMNS');
-  private bytes: Buffer = Buffer.alloc(0);
-  private view = viewOf(this.bytes);
-  private at = 0;
   /** The record that is being read. */
   example = 0;
   private examples = 0;
 
   /** With `discovers`, lists that nobody declared are added as they are met; without, they are skipped. */
-  constructor(private readonly discovers = false) {}
+  constructor(private readonly discovers = false) {
+    super();
+  }
 
   /** A list without a type takes that of the first values it meets. */
   declareList(name: string, type: ListType | undefined): ListCollector {
@@ -272,79 +201,9 @@ export class ExampleReader {
     this.at = start;
     return end;
   }
-
-  /** Reads a tag or a length, and checks that it lies before `end`. */
-  private smallVarint(end: number): number {
-    let byte = this.bytes[this.at++];
-    let value = byte & 0x7f;
-    for (let scale = 128; byte > 0x7f && scale < 2 ** 64; scale *= 128) {
-      byte = this.bytes[this.at++];
-      value += (byte & 0x7f) * scale;
-    }
-    if (this.at > end || byte > 0x7f) throw malformed();
-    return value;
-  }
-
-  /** Reads a length, and returns where the field's content ends. */
-  private contentEnd(end: number): number {
-    const { at } = this;
-    const length = at < end ? this.bytes[at] : 0xff;
-    if (length > 0x7f || at + length >= end) return this.longContentEnd(end);
-    this.at = at + 1;
-    return at + 1 + length;
-  }
-
-  private longContentEnd(end: number): number {
-    const length = this.smallVarint(end);
-    if (this.at + length > end) throw malformed();
-    return (this.at + length) | 0;
-  }
-
-  private skipField(tag: number, end: number): void {
-    const wireType = tag & 7;
-    if (wireType === 0) this.smallVarint(end);
-    else if (wireType === 2) this.at = this.contentEnd(end);
-    else if (wireType === 1 || wireType === 5) this.at += wireType === 1 ? 8 : 4;
-    else throw malformed();
-    if (this.at > end) throw malformed();
-  }
 }
 
-function addVarints(target: NumberBuilder, bytes: Buffer, start: number, end: number): number {
-  target.reserve(end - start);
-  const { words, length } = target;
-  let index = length;
-  for (let at = start; at < end; index++) {
-    let byte = bytes[at++];
-    let low = byte & 0x7f;
-    let high = 0;
-    for (let shift = 7; byte > 0x7f; shift += 7) {
-      if (at === end || shift > 63) throw malformed();
-      byte = bytes[at++];
-      if (shift < 32) low |= (byte & 0x7f) << shift;
-      if (shift === 28) high = (byte & 0x7f) >> 4;
-      else if (shift > 28) high |= (byte & 0x7f) << (shift - 32);
-    }
-    words[2 * index] = low;
-    words[2 * index + 1] = high;
-  }
-  target.length = index;
-  return index - length;
-}
-
-function addFloats(target: NumberBuilder, view: DataView, start: number, end: number): number {
-  if ((end - start) % 4 !== 0) throw malformed();
-  const count = (end - start) >> 2;
-  target.reserve(count);
-  const { words, length } = target;
-  for (let index = 0; index < count; index++) words[length + index] = view.getInt32(start + 4 * index, true);
-  target.length += count;
-  return count;
-}
-
-function malformed(): RowError {
-  return new RowError('the record is not a well-formed tf.Example');
-}
+export type { ListCollector };
 
 export function mixedTypes(name: string, types: readonly string[]): TfshardError {
   return new TfshardError(`${show(name)} is a ${types[0]} list in some records and a ${types[1]} list in others`);
