@@ -1,12 +1,14 @@
 import { BytesBuilder, leafBuilder, type NumberBuilder } from '../../columns/builders.js';
-import type { LeafColumn } from '../../columns/column.js';
+import type { Column, LeafColumn } from '../../columns/column.js';
 import { integerRange, isInteger, isNumeric } from '../../columns/dtypes.js';
+import { optionalOf } from '../../features/schema.js';
+import { ValueEncoder } from '../../features/values/encoder.js';
 import type { CsvScanner } from '../../formats/csv/scanner.js';
 import { isVisibleAscii } from '../../formats/text/byte-search.js';
 import { DecimalReader, readCount } from '../../formats/text/decimal-reader.js';
 import { RowError } from '../../support/errors.js';
 import { clamp, type Integer } from '../../support/numbers.js';
-import { cellConverter, type ColumnRule } from '../text/cell-types.js';
+import { cellConverter, type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
 import { FALSE_WORDS, TRUE_WORDS, WordSet } from './word-set.js';
 
 type OnFault = (row: number, error: RowError) => void;
@@ -141,5 +143,36 @@ export class CellColumn {
     if (value === null) builder.addNull();
     else if (builder instanceof BytesBuilder) builder.addText(value as string);
     else builder.add(typeof value === 'boolean' ? Number(value) : (value as Integer));
+  }
+}
+
+/** A column whose cells each hold a list. */
+export class ListCellColumn {
+  private readonly encoder: ValueEncoder;
+  private readonly convert: (cell: string) => unknown;
+
+  constructor(
+    private readonly scanner: CsvScanner,
+    private readonly column: number,
+    readonly name: string,
+    rule: ColumnRule,
+  ) {
+    this.encoder = new ValueEncoder(optionalOf(schemaOfColumn(rule)), name);
+    this.convert = cellConverter(rule, name);
+  }
+
+  read(onFault: OnFault): Column {
+    const { encoder, scanner } = this;
+    encoder.clear();
+    for (let row = 0; row < scanner.count; row++) {
+      try {
+        encoder.add(scanner.faults.has(row) ? null : this.convert(scanner.cellText(row, this.column)));
+      } catch (error) {
+        if (!(error instanceof RowError)) throw error;
+        onFault(row, error);
+        encoder.add(null);
+      }
+    }
+    return encoder.view();
   }
 }

@@ -8,11 +8,11 @@ import { defineFileOrigin } from '../files/file-origin.js';
 import { hasExtension, type InputKind } from '../input-kind.js';
 import { type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
 import { type TextPart, textReader } from '../text/text-reader.js';
-import { CellColumn } from './columns.js';
+import { CellColumn, ListCellColumn } from './columns.js';
 import type { CsvOptions } from './options.js';
 import { type CsvLayout, sniffCsv } from './sniff.js';
 import { type CellFacts, CsvSurveyor } from './survey.js';
-import { type CsvSurvey, needsSurvey, settleColumns } from './types.js';
+import { type CsvSurvey, needsSurvey, numericByType, settleColumns } from './types.js';
 
 const CSV_EXTENSIONS = ['.csv', '.tsv', '.tab', '.psv', '.dat', '.data'];
 const READING_OPTIONS = [
@@ -43,9 +43,9 @@ export const csvOrigin = defineFileOrigin(
     checkLayouts: checkHeadersAgree,
     scanner: ({ layout, label }) => new CsvScanner(layout.dialect, label, layout.columns.length),
 
-    surveyor({ label }, scanner, { options, needsFeatures, skipsBadRows }) {
+    surveyor({ label, layout }, scanner, { options, needsFeatures, skipsBadRows }) {
       if (!needsSurvey(options, needsFeatures)) return { observe() {}, content: () => null };
-      const surveyor = new CsvSurveyor(scanner, options.nullValues);
+      const surveyor = new CsvSurveyor(scanner, options.nullValues, numericByType(layout.columns, options));
       return {
         observe() {
           const [fault] = scanner.faults;
@@ -63,6 +63,9 @@ export const csvOrigin = defineFileOrigin(
         rows,
         ...content,
         firstText: content?.firstText.map((found) => found && `${found.cell} at ${label}:${found.line + lineShift}`),
+        units: content?.units.map(
+          (uses) => uses && uses.map((use) => ({ ...use, place: `${label}:${use.place + lineShift}` })),
+        ),
       }));
       const rules = settleColumns(surveys, options, context);
       return { shared: rules, features: dictOf(rules.map(([name, rule]): Field => [name, schemaOfColumn(rule)])) };
@@ -71,9 +74,10 @@ export const csvOrigin = defineFileOrigin(
     emitter({ layout }, scanner, shared, sink) {
       const rules = new Map(shared);
       // Only an empty last column can be without a rule.
-      const columns = layout.columns.flatMap((name, index) =>
-        rules.has(name) ? new CellColumn(scanner, index, name, rules.get(name)!) : [],
-      );
+      const columns = layout.columns.flatMap((name, index) => {
+        const rule = rules.get(name);
+        return rule ? new (rule.lengths ? ListCellColumn : CellColumn)(scanner, index, name, rule) : [];
+      });
       const names = columns.map(({ name }) => name);
       return (first) => {
         const faults = new Map<number, Fault>();
@@ -97,7 +101,7 @@ export const csvInput: InputKind = {
   origin: (files, options) =>
     csvOrigin(files, {
       ...Object.fromEntries(READING_OPTIONS.map((name) => [name, options[name]])),
-      types: options.types,
+      types: options.types as CsvOptions['types'],
       inferOthers: true,
     }),
 };

@@ -1,5 +1,5 @@
-import type { Dtype } from '../../columns/dtypes.js';
 import type { TextOptions } from '../text/text-file.js';
+import type { TypeName } from '../text/type-names.js';
 
 export interface CsvOptions extends TextOptions {
   /** Any text, such as `::`. The default is found from the file. */
@@ -19,7 +19,7 @@ export interface CsvOptions extends TextOptions {
   quote?: string;
   escape?: string;
   /** Cells are text, except as this says. */
-  types?: 'infer' | Readonly<Record<string, Dtype | 'infer'>>;
+  types?: 'infer' | Readonly<Record<string, TypeName | 'infer'>>;
   /** Infers the columns that `types` does not name. */
   inferOthers?: boolean;
   /** Cells that mean a missing value in every typed column, in place of `NA` and the like in numeric ones. */

@@ -2,10 +2,12 @@ import type { CsvScanner } from '../../formats/csv/scanner.js';
 import { isVisibleAscii, SPACE } from '../../formats/text/byte-search.js';
 import { DecimalReader } from '../../formats/text/decimal-reader.js';
 import { show } from '../../support/text.js';
+import { countUnit, splitAmount, type UnitUse } from '../text/amounts.js';
 import {
   BOOLEAN,
   classifyCell,
   classifyDecimal,
+  classifyFigure,
   DEFAULT_MARKERS,
   EMPTY,
   isDecoratedNumber,
@@ -22,6 +24,8 @@ export interface CellFacts {
   /** How many cells are numbers. */
   numbers: number[];
   firstText: ({ cell: string; line: number } | null)[];
+  /** Null unless the column is given a numeric type. The places are lines. */
+  units: (UnitUse<number>[] | null)[];
 }
 
 /** A longer cell is no number with a currency or thousands marks. */
@@ -43,9 +47,11 @@ export class CsvSurveyor {
   constructor(
     private readonly scanner: CsvScanner,
     nullValues: readonly string[] | undefined,
+    takesAmounts: readonly boolean[],
   ) {
     const filled = <Value>(value: Value): Value[] => new Array<Value>(scanner.width).fill(value);
-    this.facts = { seen: filled(0), numbers: filled(0), firstText: filled(null) };
+    const units = takesAmounts.map((takes) => (takes ? [] : null));
+    this.facts = { seen: filled(0), numbers: filled(0), firstText: filled(null), units };
     this.markers = new Set(nullValues ?? DEFAULT_MARKERS);
     this.markerWords = new WordSet([...this.markers].filter((marker) => marker === marker.trim()));
     this.hasOwnMarkers = nullValues !== undefined;
@@ -68,6 +74,7 @@ export class CsvSurveyor {
     const { bytes, view, cells, width } = this.scanner;
     const { scanner, decimal, hasOwnMarkers, markerWords } = this;
     let seen = this.facts.seen[column];
+    const takesAmounts = this.facts.units[column] !== null;
     let numbers = 0;
     for (let row = firstRow, index = 2 * (row * width + column); row < endRow; row++, index += 2 * width) {
       const start = cells[index];
@@ -79,7 +86,7 @@ export class CsvSurveyor {
       } else if (bytes[start] <= 57 && decimal.read(scanner, start, end)) {
         seen |= classifyDecimal(decimal);
         numbers++;
-      } else if (!(seen & TEXT) || !this.isSurelyText(start, end)) {
+      } else if (!(seen & TEXT) || takesAmounts || !this.isSurelyText(start, end)) {
         seen |= this.classifyOther(row, column, start, end);
       }
     }
@@ -107,6 +114,12 @@ export class CsvSurveyor {
     if (TRUE_WORDS.has(scanner.view, start, end) || FALSE_WORDS.has(scanner.view, start, end)) return BOOLEAN;
     const cell = scanner.cellText(row, column);
     const kind = classifyCell(cell, this.markers);
+    const units = facts.units[column];
+    const amount = kind === TEXT && units && splitAmount(cell);
+    if (amount && (amount.unit !== '' || isDecoratedNumber(cell))) {
+      countUnit(units, amount.unit, scanner.lines[row]);
+      return classifyFigure(amount.figure);
+    }
     if (kind & NUMBERS || (kind === TEXT && isDecoratedNumber(cell))) facts.numbers[column]++;
     if (kind === TEXT) facts.firstText[column] ??= { cell: show(cell), line: scanner.lines[row] };
     return kind;

@@ -1,9 +1,10 @@
-import { DTYPE_NAMES, isNumeric } from '../../columns/dtypes.js';
+import { isNumeric } from '../../columns/dtypes.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
 import { groupBy, ownField } from '../../support/objects.js';
 import { listOf, show } from '../../support/text.js';
 import type { PlanContext } from '../origin.js';
+import { reportUnits, type UnitUse } from '../text/amounts.js';
 import {
   columnRule,
   type ColumnRule,
@@ -15,6 +16,7 @@ import {
   POINT,
   POINT_OR_GROUP,
 } from '../text/cell-types.js';
+import { isObjectType, parseTypeName } from '../text/type-names.js';
 import type { CsvOptions } from './options.js';
 
 /** What one part of a file holds. */
@@ -27,6 +29,8 @@ export interface CsvSurvey {
   numbers?: number[];
   firstText?: (string | null)[];
   rows?: number;
+  /** For each column that is given a numeric type, the currencies in it. */
+  units?: (UnitUse<string>[] | null)[];
 }
 
 const ANYTHING = -1;
@@ -37,6 +41,14 @@ export function needsSurvey({ types, inferOthers }: CsvOptions, needsFeatures: b
     inferOthers === true ||
     (types !== undefined && (needsFeatures || Object.values(types).includes('infer')))
   );
+}
+
+/** Whether each column is given a numeric type, under which its cells may be amounts. */
+export function numericByType(columns: readonly string[], { types }: CsvOptions): boolean[] {
+  return columns.map((name) => {
+    const type = typeof types === 'object' && (ownField(types, name) as string | undefined);
+    return typeof type === 'string' && /^(u?int|float)\d+$/.test(type);
+  });
 }
 
 export function settleColumns(
@@ -71,6 +83,11 @@ export function settleColumns(
 
   warnOfStrayText(surveys, (name) => typeOf(name) === 'infer', warn);
 
+  for (const name of Object.keys(named)) {
+    const uses = surveys.flatMap(({ columns, units }) => units?.[columns.indexOf(name)] ?? []);
+    reportUnits(name, uses, warn);
+  }
+
   const columns = [...seenByName];
   const [lastName, lastSeen] = columns.at(-1) ?? [];
   if (
@@ -85,11 +102,14 @@ export function settleColumns(
   return columns.map(([name, cells]) => {
     const isInEveryFile = partsByName.get(name) === surveys.length;
     const seen = isInEveryFile ? cells : cells | EMPTY;
-    const type = typeOf(name) as ColumnRule['dtype'] | 'infer' | undefined;
+    const type = typeOf(name) as string | undefined;
     if (type === 'infer') return [name, inferColumn(seen, inference)];
-    if (type !== undefined && (isNumeric(type) || infersOthers || options.nullValues))
-      return [name, columnRule(type, seen, inference)];
-    return [name, { dtype: type ?? 'text', isOptional: !isInEveryFile, missing: [] }];
+    if (isObjectType(type))
+      throw new UsageError(`the type ${type} is for objects in JSON, and ${show(name)} has cells`);
+    const { dtype, lengths } = parseTypeName(type ?? 'text');
+    if (type !== undefined && (isNumeric(dtype) || lengths.length > 0 || infersOthers || options.nullValues))
+      return [name, columnRule(dtype, seen, inference, lengths)];
+    return [name, { dtype, isOptional: !isInEveryFile, missing: [] }];
   });
 }
 
@@ -114,12 +134,12 @@ function warnOfStrayText(
 
 export function checkTypes(types: Readonly<Record<string, string>>, columns: string[]): void {
   for (const [name, type] of Object.entries(types)) {
-    if (!columns.includes(name))
+    // An object may lie inside a column, and is then named by its path.
+    if (!columns.includes(isObjectType(type) ? name.split('/')[0] : name))
       throw new UsageError(`a type is given for ${show(name)}, which is not a column`, {
         hint: `The columns are ${listOf(columns)}.`,
       });
-    if (type !== 'infer' && !DTYPE_NAMES.includes(type))
-      throw new UsageError(`${show(type)} is not a type`, { hint: `Choose from ${DTYPE_NAMES.join(', ')}.` });
+    if (type !== 'infer' && !isObjectType(type)) parseTypeName(type);
   }
 }
 
@@ -146,7 +166,7 @@ function findDecimalMark(
   throw new TfshardError(
     `${listOf(unsure)} holds numbers like ${unsureCommas.length > 0 ? '1,234' : '1.234'}, where the mark may start a fraction or group thousands`,
     {
-      hint: 'Name the decimal mark with --decimal , or --decimal . (grouped numbers stay text).',
+      hint: 'Name the decimal mark with --decimal , or --decimal . (grouped numbers stay text, unless --types makes them numbers).',
     },
   );
 }

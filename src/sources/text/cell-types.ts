@@ -1,11 +1,14 @@
 /** Which type the text cells of a column have. A column is numeric only if every cell survives the change. */
-import { type Dtype, isNumeric } from '../../columns/dtypes.js';
-import { optionalOf, type Schema, tensorOf } from '../../features/schema.js';
-import { numberCheck, valueError } from '../../features/values/scalars.js';
+import { type Dtype, isNumeric, type NumericDtype, type Shape } from '../../columns/dtypes.js';
+import { optionalOf, type Schema } from '../../features/schema.js';
+import { DECIMAL, numberCheck, valueError } from '../../features/values/scalars.js';
 import { COMMA_BYTE } from '../../formats/json/tape.js';
 import type { DecimalReader } from '../../formats/text/decimal-reader.js';
 import { survivesAsDouble } from '../../formats/text/number-text.js';
 import { show } from '../../support/text.js';
+import { plainDigits, splitAmount } from './amounts.js';
+import { listConverter } from './cell-lists.js';
+import { schemaOfType } from './type-names.js';
 
 // What has been seen in a column, as bits.
 export const EMPTY = 1;
@@ -35,14 +38,25 @@ const GROUPED = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
 /** A number with a currency, a percent sign or thousands marks. It stays text, which should not go unnoticed. */
 const DECORATED =
   /^\s*[-+(]?(?:[A-Z]{0,3}\p{Sc} ?)?-?(?:\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d+)?(?:[ \u00a0]?(?:\p{Sc}|%))?\)?\s*$/u;
-const DECORATION = /[\p{Sc}%]|\d[,' \u00a0\u202f]\d{3}|\d\.\d{3},/u;
+const DECORATION = /[\p{Sc}%]|\.\d+\)|\d[,' \u00a0\u202f]\d{3}|\d\.\d{3},/u;
 
 export function isDecoratedNumber(cell: string): boolean {
   return cell.length < 40 && DECORATION.test(cell) && DECORATED.test(cell);
 }
 
+/** What the digits of an amount say of the decimal mark. Of two different marks, it is the later one. */
+export function classifyFigure(figure: string): number {
+  const marks = figure.replace(/[^.,]/g, '');
+  if (marks === '') return INTEGER;
+  if (marks.length === 1 && GROUPED.test(figure)) return marks === '.' ? POINT_OR_GROUP : COMMA_OR_GROUP;
+  const areAllGroups = marks.length > 1 && marks.at(-1) === marks[0];
+  return marks.endsWith('.') === areAllGroups ? COMMA : POINT;
+}
+
 export interface ColumnRule {
   dtype: Dtype;
+  /** Set where a cell holds lists: the length of each level. */
+  lengths?: Shape;
   isOptional: boolean;
   /** The cells that mean a missing value. */
   missing: string[];
@@ -103,33 +117,54 @@ export function inferColumn(seen: number, options: InferenceOptions): ColumnRule
   return columnRule(keepsMarkers ? 'text' : dtype, seen, options);
 }
 
-export function columnRule(dtype: Dtype, seen: number, { decimal, nullValues }: InferenceOptions): ColumnRule {
-  const markers = nullValues ?? (isNumeric(dtype) ? DEFAULT_MARKERS : []);
-  const gaps = EMPTY | (markers.length > 0 ? MARKER : 0) | (isNumeric(dtype) ? SPACES : 0);
+export function columnRule(
+  dtype: Dtype,
+  seen: number,
+  { decimal, nullValues }: InferenceOptions,
+  lengths: Shape = [],
+): ColumnRule {
+  const isParsed = isNumeric(dtype) || lengths.length > 0;
+  const markers = nullValues ?? (isParsed ? DEFAULT_MARKERS : []);
+  const gaps = EMPTY | (markers.length > 0 ? MARKER : 0) | (isParsed ? SPACES : 0);
   const isOptional = (seen & gaps) !== 0;
-  return { dtype, isOptional, missing: isOptional ? ['', ...markers] : [], decimalComma: decimal === ',' };
+  const missing = isOptional ? ['', ...markers] : [];
+  return { dtype, ...(lengths.length > 0 && { lengths }), isOptional, missing, decimalComma: decimal === ',' };
 }
 
-export function schemaOfColumn({ dtype, isOptional }: ColumnRule): Schema {
-  return isOptional ? optionalOf(tensorOf(dtype)) : tensorOf(dtype);
+export function schemaOfColumn({ dtype, lengths = [], isOptional }: ColumnRule): Schema {
+  const schema = schemaOfType({ dtype, lengths });
+  return isOptional ? optionalOf(schema) : schema;
 }
 
-export function cellConverter({ dtype, missing, decimalComma }: ColumnRule, path: string): (cell: string) => unknown {
+export function cellConverter(
+  { dtype, lengths = [], missing, decimalComma }: ColumnRule,
+  path: string,
+): (cell: string) => unknown {
   const missingCells = new Set(missing);
-  if (!isNumeric(dtype)) {
-    if (missing.length <= 1) return missing.length === 0 ? (cell) => cell : (cell) => (cell === '' ? null : cell);
-    return (cell) => (cell === '' || (cell.trim() !== '' && missingCells.has(cell.trim())) ? null : cell);
-  }
-  const check = numberCheck(dtype, path);
-  const withPoint = (cell: string): string => {
-    if (cell.includes('.')) throw valueError(path, `is ${show(cell)}, but the decimal mark is a comma`);
-    return cell.replace(',', '.');
-  };
   const convert =
-    dtype === 'bool'
-      ? (cell: string) => check(cell) === 1
-      : decimalComma
-        ? (cell: string) => check(withPoint(cell))
-        : check;
-  return missing.length === 0 ? convert : (cell) => (missingCells.has(cell.trim()) ? null : convert(cell));
+    lengths.length > 0
+      ? listConverter({ dtype, lengths }, path)
+      : isNumeric(dtype) && numberConverter(dtype, decimalComma ? ',' : '.', path);
+  if (convert) return missing.length === 0 ? convert : (cell) => (missingCells.has(cell.trim()) ? null : convert(cell));
+  if (missing.length <= 1) return missing.length === 0 ? (cell) => cell : (cell) => (cell === '' ? null : cell);
+  return (cell) => (cell === '' || (cell.trim() !== '' && missingCells.has(cell.trim())) ? null : cell);
+}
+
+function numberConverter(dtype: NumericDtype, decimal: '.' | ',', path: string): (cell: string) => unknown {
+  const check = numberCheck(dtype, path);
+  if (dtype === 'bool') return (cell) => check(cell) === 1;
+  const other = decimal === '.' ? ',' : '.';
+  return (cell) => {
+    const plain = decimal === '.' ? cell : cell.replace(',', '.');
+    if (!cell.includes(other) && DECIMAL.test(plain.trim())) return check(plain);
+    const amount = splitAmount(cell);
+    const digits = amount && plainDigits(amount, decimal);
+    if (digits !== undefined) return check(digits);
+    if (!amount && !DECIMAL.test(cell.trim())) return check(cell);
+    throw valueError(
+      path,
+      `is ${show(cell)}, but the decimal mark is a ${decimal === '.' ? 'point' : 'comma'}, and other marks must group thousands`,
+      `Mend the cell, or give --decimal ${other} if that is the decimal mark.`,
+    );
+  };
 }
