@@ -6,7 +6,7 @@ import { rowsOf } from '../columns/values.js';
 import { columnTypeOf } from '../features/column-types.js';
 import { toDictSchema } from '../features/feature.js';
 import type { Schema } from '../features/schema.js';
-import { ArrowConverter } from '../formats/arrow.js';
+import { ArrowConverter } from '../formats/arrow/converter.js';
 import { readUpTo, sizeOf } from '../storage/files.js';
 import { joinPath, type PathLike, resolveDataDir } from '../storage/paths.js';
 import { mapConcurrently } from '../support/async.js';

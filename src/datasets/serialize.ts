@@ -4,7 +4,7 @@ import type { Batch } from '../columns/column.js';
 import { columnTypeOf } from '../features/column-types.js';
 import { toDictSchema } from '../features/feature.js';
 import type { Schema } from '../features/schema.js';
-import { ARROW_STREAM_END, ArrowConverter } from '../formats/arrow.js';
+import { ARROW_STREAM_END, ArrowConverter } from '../formats/arrow/converter.js';
 import { CsvWriter, guardedCellsNotice } from '../formats/csv/writer.js';
 import { jsonWriter } from '../formats/json/writer.js';
 import { ByteSink } from '../support/bytes.js';

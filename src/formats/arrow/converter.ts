@@ -1,11 +1,11 @@
 // Batches as Arrow tables and as an Arrow IPC stream, through Flechette.
 
 import type * as Flechette from '@uwdata/flechette';
-import type { Batch, Column, ColumnType, StructType } from '../columns/column.js';
-import { isNumeric } from '../columns/dtypes.js';
-import { countOnes } from '../columns/nulls.js';
-import { contentOf, itemsOf, offsetsFromZero } from '../columns/slices.js';
-import { viewOf } from '../support/bytes.js';
+import type { Batch, Column, ColumnType, StructType } from '../../columns/column.js';
+import { isNumeric } from '../../columns/dtypes.js';
+import { countOnes } from '../../columns/nulls.js';
+import { contentOf, itemsOf, offsetsFromZero } from '../../columns/slices.js';
+import { viewOf } from '../../support/bytes.js';
 
 type Library = typeof Flechette;
 
