@@ -6,5 +6,6 @@ export {
   readUnpackedHead,
   withoutCompression,
 } from './archives/compressed.js';
+export { openArchive, seekablePath } from './archives/open.js';
 export { extractArchive } from './archives/extract.js';
 export { type ArchiveKind, archiveKindOf, isArchiveName, notAnArchiveError, otherPackingOf } from './archives/kinds.js';

@@ -1,17 +1,17 @@
 import * as fs from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join, relative, resolve } from 'node:path';
 import { isInside } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import { Budget } from './guards.js';
+import { RENAME_HINT } from './zip-index.js';
 
-export const RENAME_HINT =
-  'Unpack it yourself, as with unzip -O ENCODING or bsdtar --options hdrcharset=ENCODING, and give the folder.';
-
-/** Writes entries under a root. Links are made last, so that no entry is ever written through one. */
+/** Writes entries under a root. A later entry replaces an earlier one. Symbolic links are made last, so that nothing is written through one. */
 export class SafeTree {
   private readonly budget: Budget;
-  private readonly links: { name: string; target: string; isHard: boolean }[] = [];
+  /** Both by the link's path. The hard links here are those that came before their targets. */
+  private readonly symbolicLinks = new Map<string, { name: string; target: string }>();
+  private readonly hardLinks = new Map<string, string>();
   /** Files whose names had to be changed to be written, so that two members could end up as one. */
   private readonly renamed = new Set<string>();
 
@@ -38,6 +38,7 @@ export class SafeTree {
       });
     }
     if (isRenamed) this.renamed.add(path);
+    this.clear(path);
     const descriptor = fs.openSync(path, 'w');
     try {
       for await (const chunk of this.budget.watch(content)) fs.writeFileSync(descriptor, chunk);
@@ -46,16 +47,38 @@ export class SafeTree {
     }
   }
 
-  addLink(name: string, target: string, isHard: boolean): void {
+  addSymbolicLink(name: string, target: string): void {
     this.addFolder(dirname(this.relative(name)));
-    this.links.push({ name, target, isHard });
+    this.clear(this.place(name));
+    this.symbolicLinks.set(this.place(name), { name, target });
+  }
+
+  addHardLink(name: string, target: string): void {
+    const [path, original] = [this.place(name), this.place(target)];
+    const symbolic = this.symbolicLinks.get(original);
+    if (symbolic) return this.addSymbolicLink(name, symbolic.target);
+    this.addFolder(dirname(this.relative(name)));
+    // tar writes a file that it is given twice as a link to itself.
+    if (path === original) return;
+    this.clear(path);
+    if (fs.existsSync(original)) fs.linkSync(original, path);
+    else this.hardLinks.set(path, original);
   }
 
   makeLinks(): void {
+    for (const [path, original] of this.hardLinks) {
+      if (!fs.existsSync(original)) {
+        throw new TfshardError(
+          `${this.label}: ${show(relative(this.root, path))} is a link to a file that it does not hold`,
+          {
+            hint: 'Pack it again with tar --hard-dereference.',
+          },
+        );
+      }
+      fs.linkSync(original, path);
+    }
     // All their folders exist by now, so no link can stand where another link's parent does.
-    for (const { name, target } of this.links.filter(({ isHard }) => isHard))
-      fs.linkSync(this.place(target), this.place(name));
-    const symbolic = this.links.filter(({ isHard }) => !isHard);
+    const symbolic = [...this.symbolicLinks.values()];
     for (const { name, target } of symbolic) {
       if (!isInside(this.root, resolve(dirname(this.place(name)), target)))
         throw this.escapes(`the link ${show(name)}`);
@@ -69,10 +92,25 @@ export class SafeTree {
     }
   }
 
+  /** Writing over a file would also change its hard links. */
+  private clear(path: string): void {
+    this.symbolicLinks.delete(path);
+    this.hardLinks.delete(path);
+    if (fs.lstatSync(path, { throwIfNoEntry: false })?.isFile()) fs.unlinkSync(path);
+  }
+
   private relative(name: string): string {
     const slashed = name.replaceAll('\\', '/');
-    if (/^(\/|[a-z]:)/i.test(slashed) || slashed.split('/').includes('..'))
-      throw this.escapes(`the entry ${show(name)}`);
+    // Dropbox and others give the root itself an entry.
+    if (slashed === '/') return '.';
+    if (/^([a-z]:)?\//i.test(slashed))
+      throw this.escapes(
+        `the entry ${show(name)} has an absolute path, and so`,
+        'Unpack it with tar or unzip, which make such paths relative.',
+      );
+    if (slashed.split('/').includes('..')) throw this.escapes(`the entry ${show(name)}`);
+    if (process.platform === 'win32' && slashed.includes(':'))
+      throw new TfshardError(`${this.label}: the name ${show(name)} has a colon, which Windows does not allow`);
     return slashed;
   }
 
@@ -80,9 +118,9 @@ export class SafeTree {
     return join(this.root, this.relative(name));
   }
 
-  private escapes(what: string): TfshardError {
+  private escapes(what: string, hint = 'Do not trust this archive.'): TfshardError {
     return new TfshardError(`${this.label}: ${what} would lead outside the folder that it is unpacked into`, {
-      hint: 'Do not trust this archive.',
+      hint,
     });
   }
 }

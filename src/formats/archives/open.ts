@@ -1,0 +1,66 @@
+/** Opens an archive, so that its members can be read by their paths. */
+import { ArchiveStorage } from '../../storage/archives/archive-storage.js';
+import { archiveHolding, mounts } from '../../storage/archives/mounts.js';
+import { newShelfPath, shelfSignal } from '../../storage/archives/shelf.js';
+import { readChunks, readUpTo, writeAll } from '../../storage/files.js';
+import { displayPath } from '../../storage/paths.js';
+import type { FileStatus } from '../../storage/storage.js';
+import { codeOf, TfshardError } from '../../support/errors.js';
+import { KIB } from '../../support/numbers.js';
+import { compressionOf, decompressFile } from './compressed.js';
+import { archiveKindOf, notAnArchiveError } from './kinds.js';
+import { indexArchive } from './members.js';
+import { hasTarChecksum } from './tar-index.js';
+
+const opening = new Map<string, Promise<void>>();
+
+/** Does nothing if it is open and has not changed. */
+export async function openArchive(path: string, status: FileStatus): Promise<void> {
+  const known = mounts.get(path)?.facts.status;
+  if (known?.size === status.size && known.stamp === status.stamp) return;
+  if (!opening.has(path))
+    opening.set(
+      path,
+      mount(path, status).finally(() => opening.delete(path)),
+    );
+  return opening.get(path);
+}
+
+/**
+ * A path at which a file's content can be read in any order: its own or, if that means decompressing it,
+ * a copy at `newPath()`.
+ */
+export async function seekablePath(path: string, newPath: () => string, signal?: AbortSignal): Promise<string> {
+  const need = (await compressionOf(path)) ? 'copy' : await archiveHolding(path)?.needBeforeRanges(path);
+  if (need === 'check') for await (const _chunk of readChunks(path));
+  if (need !== 'copy') return path;
+  const copy = newPath();
+  await decompressFile(path, copy, displayPath(path), signal);
+  return copy;
+}
+
+async function mount(path: string, status: FileStatus): Promise<void> {
+  const [label, signal] = [displayPath(path), shelfSignal()];
+  const file = await seekablePath(path, newShelfPath, signal).catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOSPC') throw error;
+    throw new TfshardError(`there is no room to decompress ${label} in the temporary folder`, {
+      hint: 'Set TMPDIR to a folder on a disk with room.',
+    });
+  });
+  const kind = (await archiveKindOf(file)) === 'zip' ? 'zip' : 'tar';
+  if (kind === 'tar' && !(await startsAsTar(file)))
+    throw await notAnArchiveError(
+      file,
+      label,
+      'Fetch it again, unpack it yourself, or give it the name of what it is.',
+    );
+  const tablePath = newShelfPath();
+  await writeAll(tablePath, (await indexArchive(file, kind, label, signal)).bytes);
+  mounts.set(path, new ArchiveStorage({ path, status, file, tablePath }));
+}
+
+/** An empty tar is all zeros. */
+async function startsAsTar(file: string): Promise<boolean> {
+  const head = await readUpTo(file, 0, KIB);
+  return hasTarChecksum(head) || head.equals(Buffer.alloc(KIB));
+}
