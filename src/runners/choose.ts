@@ -1,10 +1,12 @@
 import { availableParallelism } from 'node:os';
+import { keepingArchives } from '../storage/archives/shelf.js';
 import { AutomaticRunner } from './automatic.js';
 import { engineOf } from './engines/registry.js';
 import { LocalRunner } from './local.js';
 import type { WorkerSettings } from './multiprocess/worker-process.js';
 import { checkRunnerOptions, type RunnerOptions } from './options.js';
 import type { Runner } from './runner.js';
+import { withArchives } from './with-archives.js';
 
 async function createRunner(options: RunnerOptions, workers: WorkerSettings): Promise<Runner> {
   checkRunnerOptions(options);
@@ -22,14 +24,16 @@ export async function withRunner<Result>(
   work: (runner: Runner) => Promise<Result>,
   workers: WorkerSettings = {},
 ): Promise<Result> {
-  const runner = await createRunner(options, workers);
-  try {
-    await runner.start?.();
-    return await work(runner);
-  } catch (error) {
-    options.signal?.throwIfAborted();
-    throw error;
-  } finally {
-    await runner.close();
-  }
+  const runner = withArchives(await createRunner(options, workers));
+  return keepingArchives(options.signal, async () => {
+    try {
+      await runner.start?.();
+      return await work(runner);
+    } catch (error) {
+      options.signal?.throwIfAborted();
+      throw error;
+    } finally {
+      await runner.close();
+    }
+  });
 }

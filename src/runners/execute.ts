@@ -1,4 +1,5 @@
 import type { Task, TaskContext } from './runner.js';
+import { mountArchives } from './with-archives.js';
 
 type Run = (args: never, context: never) => unknown;
 
@@ -25,5 +26,6 @@ export async function loadTask(name: string): Promise<Run> {
 }
 
 export async function executeTask(task: Task, context: TaskContext): Promise<unknown> {
+  if (task.archives !== undefined) await mountArchives(task.archives);
   return (await (await loadTask(task.module))(task.args as never, context as never)) ?? null;
 }

@@ -5,6 +5,8 @@ export interface Task<Result = unknown> {
   /** A name that `defineTask` was given, or the file URL of a module that exports `run(args, context)`. */
   module: string;
   args: unknown;
+  /** A file that lists the archives whose members it may read. */
+  archives?: string;
   readonly [gives]?: Result;
 }
 

@@ -1,5 +1,6 @@
 import { messageOf, TfshardError } from '../support/errors.js';
 import { MIB } from '../support/numbers.js';
+import { archiveHolding } from './archives/mounts.js';
 import { readablePath } from './mirror.js';
 import { displayPath, schemeOf } from './paths.js';
 import { storageFor } from './registry.js';
@@ -7,6 +8,8 @@ import type { FileStatus, FileWriter, Storage, WriteOptions } from './storage.js
 
 /** A request to a store costs as much as megabytes of its content, so reads there are larger than suits a disk. */
 export function readSizeFor(path: string, onDisk: number): number {
+  const archive = archiveHolding(path);
+  if (archive) return readSizeFor(archive.facts.file, onDisk);
   return schemeOf(readablePath(path)) ? Math.max(onDisk, 4 * MIB) : onDisk;
 }
 
@@ -58,7 +61,10 @@ export async function readRange(path: string, start: number, end: number): Promi
   return bytes;
 }
 
-export async function* readChunks(path: string, chunkBytes = readSizeFor(path, MIB)): AsyncGenerator<Buffer> {
+export async function* readChunks(path: string, exactBytes?: number): AsyncGenerator<Buffer> {
+  const archive = archiveHolding(path);
+  if (archive && exactBytes === undefined) return yield* archive.readChunks(path);
+  const chunkBytes = exactBytes ?? readSizeFor(path, MIB);
   for (let position = 0; ; position += chunkBytes) {
     const chunk = await readUpTo(path, position, chunkBytes);
     if (chunk.length > 0) yield chunk;

@@ -1,6 +1,7 @@
 import { rmdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { compareText } from '../support/text.js';
+import { archiveHolding } from './archives/mounts.js';
 import { copyFile, makeFolder } from './files.js';
 import { isInside, isPlainFileName, joinPath, parentPath, schemeOf } from './paths.js';
 import { storageFor } from './registry.js';
@@ -25,12 +26,12 @@ export async function copyFiles(from: string, to: string, files: readonly string
   }
 }
 
-/** Gives `work` the folder itself or, if that is in an object store, a copy on this computer. */
+/** Gives `work` the folder itself or, if that is in an object store or an archive, a copy on this computer. */
 export async function withLocalFolder<Result>(
   folder: string,
   work: (local: string) => Result | Promise<Result>,
 ): Promise<Result> {
-  if (!schemeOf(folder)) return work(folder);
+  if (!schemeOf(folder) && !archiveHolding(folder)) return work(folder);
   return withTemporaryFolder(async (copy) => {
     await copyFiles(folder, copy, await filesUnder(folder));
     return work(copy);
@@ -39,7 +40,7 @@ export async function withLocalFolder<Result>(
 
 /** The same for one file. */
 export async function withLocalFile<Result>(path: string, work: (local: string) => Promise<Result>): Promise<Result> {
-  if (!schemeOf(path)) return work(path);
+  if (!schemeOf(path) && !archiveHolding(path)) return work(path);
   return withTemporaryFolder(async (folder) => {
     await copyFile(path, join(folder, basename(path)));
     return work(join(folder, basename(path)));

@@ -26,8 +26,19 @@ export function joinPath(base: string, ...names: string[]): string {
   return schemeOf(base) ? [base, ...names.filter(Boolean)].join('/') : join(base, ...names);
 }
 
-/** The path as a message shows it: relative where it lies under the working directory. */
+/** In a temporary folder, it holds one folder with the files that came by URL or by pipe. */
+export const FETCHED_FOLDER = 'tfshard-fetched';
+
+const FETCHED_START = new RegExp(String.raw`^.*[/\\]${FETCHED_FOLDER}[/\\][^/\\]+(?=[/\\])`, 's');
+
+export function fetchedFolderOf(path: string): string | undefined {
+  return path.includes(FETCHED_FOLDER) ? FETCHED_START.exec(path)?.[0] : undefined;
+}
+
+/** The path as a message shows it: relative where it lies under the working directory, and a fetched file by its name. */
 export function displayPath(path: string): string {
+  const fetched = fetchedFolderOf(path);
+  if (fetched !== undefined) return path.slice(fetched.length + 1);
   return !schemeOf(path) && isInside(process.cwd(), path) ? relative(process.cwd(), path) || '.' : path;
 }
 

@@ -1,5 +1,6 @@
 import { UsageError } from '../support/errors.js';
 import { orList } from '../support/text.js';
+import { archiveHolding } from './archives/mounts.js';
 import { localStorage } from './local.js';
 import { schemeOf } from './paths.js';
 import type { Storage } from './storage.js';
@@ -13,7 +14,7 @@ const STORES = new Map<string, Storage>([
 
 export function storageFor(path: string): Storage {
   const scheme = schemeOf(path);
-  const storage = scheme === undefined ? localStorage : STORES.get(scheme);
+  const storage = archiveHolding(path) ?? (scheme === undefined ? localStorage : STORES.get(scheme));
   if (storage) return storage;
   throw new UsageError(`there is no storage for ${scheme}:// paths`, {
     hint: scheme!.startsWith('http')

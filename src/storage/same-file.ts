@@ -1,5 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { UsageError } from '../support/errors.js';
+import { outermostFile } from './archives/mounts.js';
 import { statUnwatched } from './local.js';
 import { displayPath, schemeOf } from './paths.js';
 
@@ -23,7 +24,7 @@ export function isSameFile(a: string, b: string): boolean {
 export function checkInputsAreKept(replaced: readonly string[], inputs: Iterable<string>): void {
   const doomed = new Set(replaced.flatMap((path) => fileIdentity(path) ?? []));
   if (doomed.size === 0) return;
-  for (const input of inputs) {
+  for (const input of new Set(Array.from(inputs, outermostFile))) {
     if (!doomed.has(fileIdentity(input) ?? '')) continue;
     throw new UsageError(`the output would replace ${displayPath(input)}, which is an input of this command`, {
       hint: 'Give the output another name, version or folder.',
