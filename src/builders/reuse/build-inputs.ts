@@ -3,7 +3,10 @@
 import { INFO_FILE } from '../../datasets/metadata/info.js';
 import { type OutsideRead, recordOutside } from '../../runners/modules/outside-reads.js';
 import type { InputScope, SourceInput } from '../../sources/origin.js';
+import { mounts, outermostFile } from '../../storage/archives/mounts.js';
+import { statusOf } from '../../storage/files.js';
 import { displayPath, joinPath, parentPath } from '../../storage/paths.js';
+import type { FileStatus } from '../../storage/storage.js';
 import { parseRead, type Reads } from '../../storage/watched-reads.js';
 import { digestOf } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
@@ -24,6 +27,9 @@ export interface OpenSources {
 }
 
 export class BuildInputs {
+  /** Those that hold inputs, as they were when they were indexed. */
+  private readonly archives = new Map<string, FileStatus>();
+
   static async list(build: VariantBuild, sources: OpenSources): Promise<BuildInputs> {
     return new BuildInputs(build, sources, await listSources(sources.feeds, build.scope));
   }
@@ -32,7 +38,10 @@ export class BuildInputs {
     private readonly build: VariantBuild,
     private readonly sources: OpenSources,
     private readonly listed: Listed,
-  ) {}
+  ) {
+    for (const path of mounts.size > 0 ? new Set(this.paths.map(outermostFile)) : [])
+      if (mounts.has(path)) this.archives.set(path, mounts.get(path)!.facts.status);
+  }
 
   get bytes(): number {
     return sum(Array.from(this.listed.values(), ({ size }) => size));
@@ -74,16 +83,27 @@ export class BuildInputs {
 
   /** A changed input also explains whatever error it may have caused. */
   async checkUnchanged(workspace: Workspace): Promise<void> {
-    const now = await listSources(this.sources.feeds, this.build.scope);
-    const stampIn = (listed: Listed, path: string): string => `${listed.get(path)?.size} ${listed.get(path)?.stamp}`;
     const changed =
-      [...this.paths, ...now.keys()].find((path) => stampIn(this.listed, path) !== stampIn(now, path)) ??
-      (await workspace.reviewReads()).changedFile;
+      (await this.changedArchive()) ?? (await this.changedSource()) ?? (await workspace.reviewReads()).changedFile;
     if (changed === undefined) return;
     await workspace.journal.discard();
     throw new TfshardError(`${displayPath(changed)} changed while it was being read`, {
       hint: 'Build again once it is complete.',
     });
+  }
+
+  private async changedArchive(): Promise<string | undefined> {
+    for (const [path, { size, stamp }] of this.archives) {
+      const now = await statusOf(path);
+      if (now?.size !== size || now.stamp !== stamp) return path;
+    }
+    return undefined;
+  }
+
+  private async changedSource(): Promise<string | undefined> {
+    const now = await listSources(this.sources.feeds, this.build.scope);
+    const stampIn = (listed: Listed, path: string): string => `${listed.get(path)?.size} ${listed.get(path)?.stamp}`;
+    return [...this.paths, ...now.keys()].find((path) => stampIn(this.listed, path) !== stampIn(now, path));
   }
 }
 

@@ -1,20 +1,20 @@
-import { realpathSync } from 'node:fs';
 import { basename, extname, sep } from 'node:path';
 import type Picomatch from 'picomatch';
-import { INFO_FILE, MODEL_MANIFEST_FILE } from '../../datasets/metadata/info.js';
-import { withoutCompression } from '../../formats/archives.js';
+import { isArchiveName, openArchive, withoutCompression } from '../../formats/archives.js';
+import { mounts } from '../../storage/archives/mounts.js';
 import { statusOf } from '../../storage/files.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
-import { absolutePath, displayPath, joinPath, schemeOf, type PathLike } from '../../storage/paths.js';
-import { storageFor } from '../../storage/registry.js';
-import { INCOMPLETE_SUFFIX } from '../../storage/replace.js';
+import { absolutePath, displayPath, fetchedFolderOf, schemeOf, type PathLike } from '../../storage/paths.js';
 import { fileIdentity } from '../../storage/same-file.js';
 import type { FileStatus } from '../../storage/storage.js';
 import { digestOf } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
 import { requireDependency } from '../../support/installation.js';
 import { MIB, sum } from '../../support/numbers.js';
-import { compareText, listOf, plural, show } from '../../support/text.js';
+import { listOf, plural, show } from '../../support/text.js';
+import { type Findings, walk } from './walk.js';
+
+export { isArchiveName, withoutCompression };
 
 export interface InputFile {
   path: string;
@@ -32,12 +32,9 @@ export interface Listing {
   skipped: string[];
 }
 
-/** Files, folders or globs; or files that have been listed already. */
+/** Files, folders, archives or globs; or files that have been listed already. */
 export type Inputs = PathLike | readonly PathLike[] | Listing;
 
-/** What operating systems, Hadoop and Spark leave in folders. Other names with `_`, such as `_DSC0001.jpg`, are data. */
-const CLUTTER =
-  /^(\.|_(SUCCESS|metadata|common_metadata|temporary|spark_metadata|committed_.*|started_.*)$|__MACOSX$|Thumbs\.db$|desktop\.ini$)/;
 const HASHED_BYTES = 256 * MIB;
 const HASHED_FILES = 2000;
 
@@ -60,36 +57,47 @@ export interface ListingRules {
   accepts?: (path: string) => boolean;
   /** Folders that tfshard writes to. They are left out unless an input names them, or something in them. */
   ownFolders?: readonly string[];
+  /**
+   * Whether a file that an input names, or that a glob matches, stands for the files in it. The default is
+   * `isArchiveName`. An archive that is found in a folder, or in another archive, is a file like any other.
+   */
+  opensArchive?: (path: string) => boolean | Promise<boolean>;
 }
 
+type Search = Findings & Required<Omit<ListingRules, 'ownFolders'>>;
+
 /** Lists in a fixed order: the inputs as given, and by name within each. */
-export async function listFiles(
-  inputs: Inputs,
-  { accepts = () => true, ownFolders = [] }: ListingRules = {},
-): Promise<Listing> {
+export async function listFiles(inputs: Inputs, rules: ListingRules = {}): Promise<Listing> {
   if (isListing(inputs)) return inputs;
   const given = (Array.isArray(inputs) ? inputs : [inputs]) as unknown[];
   if (given.length === 0 || !given.every((input) => typeof input === 'string' || input instanceof URL)) {
     throw new TfshardError(`a source takes a path, a glob or a list of them, not ${show(inputs)}`);
   }
-  const skipped: string[] = [];
-  const listed = new Map<string, FileStatus>();
-  const found = new Map<string, Omit<InputFile, 'name'>>();
+  const { accepts = () => true, opensArchive = isArchiveName, ownFolders = [] } = rules;
   const own = new Set(ownFolders.flatMap((folder) => fileIdentity(folder) ?? []));
-  let root: string[] | undefined;
+  const search: Search = { accepts, opensArchive, own, skipped: [], listed: new Map() };
+  const found = new Map<string, FileStatus>();
+  // Fetched files are named apart from the others, since their temporary folder must not get into keys.
+  const roots = new Map<string | undefined, string[]>();
   for (const input of given.map(absolutePath)) {
-    const { base, paths } = await expand(input, accepts, { skipped, listed, own });
-    root = sharedStart(root ?? segments(base), segments(base));
-    for (const path of paths) {
-      const status = listed.get(path) ?? (await statusOf(path));
-      if (!status) throw new TfshardError(`${displayPath(path)} is a broken link, or has just been removed`);
-      found.set(path, { path, size: status.size, stamp: status.stamp });
-    }
+    const { base, paths } = await expand(input, search);
+    const home = fetchedFolderOf(input);
+    roots.set(home, sharedStart(roots.get(home) ?? segments(base), segments(base)));
+    for (const path of paths) found.set(path, await statusOfListed(path, search));
   }
+  const nameOf = (path: string): string =>
+    segments(path)
+      .slice(roots.get(fetchedFolderOf(path))?.length)
+      .join('/');
   return {
-    files: [...found.values()].map((file) => ({ ...file, name: segments(file.path).slice(root?.length).join('/') })),
-    skipped,
+    files: Array.from(found, ([path, { size, stamp }]) => ({ path, size, stamp, name: nameOf(path) })),
+    skipped: search.skipped,
   };
+}
+
+/** The files in a zip or tar that a listing gave, whatever its name. They are named from the archive's root. */
+export function listArchive(file: InputFile, rules: ListingRules = {}): Promise<Listing> {
+  return listFiles(file.path, { ...rules, opensArchive: (path) => path === file.path });
 }
 
 export function reportSkipped(skipped: readonly string[], warn: (message: string) => void): void {
@@ -108,86 +116,73 @@ export async function fingerprintFiles(files: readonly InputFile[]): Promise<str
   return digestOf(marks);
 }
 
-interface Findings {
-  skipped: string[];
-  /** What a store's listing says of its files, which saves a request for each. */
-  listed: Map<string, FileStatus>;
-  /** The identities of the folders that tfshard writes to. */
-  own: Set<string>;
-}
-
-async function expand(
-  input: string,
-  accepts: (path: string) => boolean,
-  findings: Findings,
-): Promise<{ base: string; paths: string[] }> {
+async function expand(input: string, search: Search): Promise<{ base: string; paths: string[] }> {
+  await openArchivesAbove(input, search);
   const status = await statusOf(input);
-  if (status && !status.isFolder) return { base: input.slice(0, -basename(input).length - 1), paths: [input] };
-  if (!status) return expandGlob(input, findings);
-  const paths: string[] = [];
-  for (const path of await walk(input, Infinity, findings)) (accepts(path) ? paths : findings.skipped).push(path);
-  if (paths.length === 0) throw new TfshardError(`${displayPath(input)} holds no files of the kind that is wanted`);
-  return { base: input, paths };
+  if (!status) return expandGlob(input, search);
+  if (!status.isFolder && !(await opens(input, status, search)))
+    return { base: input.slice(0, -basename(input).length - 1), paths: [input] };
+  return { base: input, paths: await acceptedUnder(input, search) };
 }
 
-async function expandGlob(
-  input: string,
-  { skipped, listed, own }: Findings,
-): Promise<{ base: string; paths: string[] }> {
+async function acceptedUnder(folder: string, search: Search): Promise<string[]> {
+  const paths: string[] = [];
+  for (const path of await walk(folder, Infinity, search)) (search.accepts(path) ? paths : search.skipped).push(path);
+  if (paths.length === 0) throw new TfshardError(`${displayPath(folder)} holds no files of the kind that is wanted`);
+  return paths;
+}
+
+async function opens(path: string, status: FileStatus, { opensArchive }: Search): Promise<boolean> {
+  if (!(await opensArchive(path))) return false;
+  await openArchive(path, status);
+  return true;
+}
+
+/** For an input such as `data.zip/train/*.csv`. */
+async function openArchivesAbove(input: string, search: Search): Promise<void> {
+  const parts = segments(input);
+  for (let count = 1; count < parts.length; count++) {
+    if (!isArchiveName(parts[count - 1])) continue;
+    const path = pathOf(parts.slice(0, count), input);
+    const status = await statusOf(path);
+    if (status && !status.isFolder) await opens(path, status, search);
+  }
+}
+
+async function statusOfListed(path: string, { listed }: Search): Promise<FileStatus> {
+  const status = listed.get(path) ?? (await statusOf(path));
+  if (!status) throw new TfshardError(`${displayPath(path)} is a broken link, or has just been removed`);
+  return status;
+}
+
+async function expandGlob(input: string, search: Search): Promise<{ base: string; paths: string[] }> {
   const picomatch = requireDependency('picomatch') as typeof Picomatch;
   const parts = segments(input);
   // Folders that exist are taken as they are spelt, even if they look like patterns, as "data (old)" does.
   let fixed = parts.findIndex((part) => picomatch.scan(part).isGlob);
   while (fixed >= 0 && fixed < parts.length - 1 && (await statusOf(parts.slice(0, fixed + 1).join('/')))) fixed++;
   if (fixed < 0) throw new TfshardError(`${displayPath(input)} does not exist`);
-  const base = parts.slice(0, fixed).join(schemeOf(input) ? '/' : sep) || sep;
+  const base = pathOf(parts.slice(0, fixed), input);
   const glob = parts.slice(fixed).join('/');
   const isMatch = picomatch(glob, { dot: true });
   const matches = (path: string): boolean => isMatch(segments(path).slice(fixed).join('/'));
   const clutter: string[] = [];
-  const paths = (await statusOf(base))?.isFolder
-    ? (
-        await walk(base, glob.includes('**') ? Infinity : parts.length - fixed, { skipped: clutter, listed, own })
-      ).filter(matches)
-    : [];
-  for (const path of clutter) if (matches(path)) skipped.push(path);
-  if (paths.length === 0) throw new TfshardError(`no file matches ${displayPath(input)}`);
-  return { base, paths };
+  const depth = glob.includes('**') ? Infinity : parts.length - fixed;
+  const isFolder = mounts.has(base) || (await statusOf(base))?.isFolder;
+  const matched = isFolder ? (await walk(base, depth, { ...search, skipped: clutter })).filter(matches) : [];
+  for (const path of clutter) if (matches(path)) search.skipped.push(path);
+  if (matched.length === 0) throw new TfshardError(`no file matches ${displayPath(input)}`);
+  const paths: (string | string[])[] = [];
+  for (const path of matched) {
+    const status = await statusOfListed(path, search);
+    search.listed.set(path, status);
+    paths.push((await opens(path, status, search)) ? await acceptedUnder(path, search) : path);
+  }
+  return { base, paths: paths.flat() };
 }
 
-async function walk(
-  folder: string,
-  depth: number,
-  findings: Findings,
-  found: string[] = [],
-  ancestors: string[] = [],
-): Promise<string[]> {
-  const real = schemeOf(folder) ? folder : realpathSync(folder);
-  if (ancestors.includes(real)) throw new TfshardError(`${displayPath(folder)} is a link to a folder that contains it`);
-  const entries = (await storageFor(folder).list(folder)).sort((a, b) => compareText(a.name, b.name));
-  const holds = (wanted: string): boolean => entries.some(({ name }) => name === wanted);
-  // Where the input is the data directory itself, only the datasets in it can be told from the user's files.
-  const isResult =
-    holds(MODEL_MANIFEST_FILE) ||
-    (depth === Infinity && holds(INFO_FILE) && findings.own.has(fileIdentity(ancestors[0] ?? '') ?? ''));
-  if (ancestors.length > 0 && isResult) {
-    findings.skipped.push(folder);
-    return found;
-  }
-  for (const { name, isFolder, status } of entries) {
-    const path = joinPath(folder, name);
-    if (name === '_delta_log') {
-      throw new TfshardError(`${displayPath(folder)} is a Delta table, whose files also hold deleted rows`, {
-        hint: 'Export it as plain Parquet first.',
-      });
-    }
-    if (status) findings.listed.set(path, status);
-    if (isFolder && name.endsWith(INCOMPLETE_SUFFIX)) continue;
-    if (CLUTTER.test(name) || (isFolder && findings.own.has(fileIdentity(path) ?? ''))) findings.skipped.push(path);
-    else if (!isFolder) found.push(path);
-    else if (depth > 1) await walk(path, depth - 1, findings, found, [...ancestors, real]);
-  }
-  return found;
+function pathOf(parts: string[], whole: string): string {
+  return parts.join(schemeOf(whole) ? '/' : sep) || sep;
 }
 
 function segments(path: string): string[] {

@@ -1,8 +1,7 @@
 // What an input that reads records from files must do. Options, specs, findings and what is shared are all JSON.
 
-import { compressionOf, decompressFile } from '../../formats/archives.js';
+import { seekablePath } from '../../formats/archives.js';
 import type { RowCounter } from '../../runners/stage.js';
-import { displayPath } from '../../storage/paths.js';
 import type { Part, PlanContext, RowSink, Settlement } from '../origin.js';
 import type { InputFile } from './listing.js';
 
@@ -43,10 +42,7 @@ export interface FileReader<Options, Spec, Finding, Shared> {
   read(spec: Spec, shared: Shared, sink: RowSink): Promise<void>;
 }
 
-/** A compressed file is unpacked once, so that its parts can be read side by side. */
-export async function unpackedPath(file: InputFile, context: CutContext): Promise<string> {
-  if (!(await compressionOf(file.path))) return file.path;
-  const copy = context.scratchPath();
-  await decompressFile(file.path, copy, displayPath(file.path));
-  return copy;
+/** A compressed file, or a large compressed member of a zip, is unpacked once, so that its parts can be read side by side. */
+export function unpackedPath(file: InputFile, context: CutContext): Promise<string> {
+  return seekablePath(file.path, context.scratchPath);
 }
