@@ -8,4 +8,11 @@ export {
 } from './archives/compressed.js';
 export { openArchive, seekablePath } from './archives/open.js';
 export { extractArchive } from './archives/extract.js';
-export { type ArchiveKind, archiveKindOf, isArchiveName, notAnArchiveError, otherPackingOf } from './archives/kinds.js';
+export {
+  type ArchiveKind,
+  archiveKindOf,
+  isArchiveName,
+  notAnArchiveError,
+  otherPackingOf,
+  withoutArchiveEnding,
+} from './archives/kinds.js';

@@ -9,8 +9,15 @@ import { hasTarChecksum } from './tar-index.js';
 export type ArchiveKind = 'zip' | 'tar' | 'compressed';
 
 /** Not `.npz` or `.xlsx`, which are zips with readers of their own. */
+const ARCHIVE_ENDING = /\.(zip|tar|tgz|tbz2?|txz|tzst|tar\.(gz|bz2|xz|zstd?|lz4|lzma|z))$/i;
+
 export function isArchiveName(path: string): boolean {
-  return /\.(zip|tar|tgz|tbz2?|txz|tzst|tar\.(gz|bz2|xz|zstd?|lz4|lzma|z))$/i.test(path);
+  return ARCHIVE_ENDING.test(path);
+}
+
+/** `pets` for `pets.tar.gz`. */
+export function withoutArchiveEnding(name: string): string {
+  return name.replace(ARCHIVE_ENDING, '');
 }
 
 /** Judged by content, since a URL's ending proves nothing. */

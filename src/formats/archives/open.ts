@@ -2,7 +2,7 @@
 import { ArchiveStorage } from '../../storage/archives/archive-storage.js';
 import { archiveHolding, mounts } from '../../storage/archives/mounts.js';
 import { newShelfPath, shelfSignal } from '../../storage/archives/shelf.js';
-import { readChunks, readUpTo, writeAll } from '../../storage/files.js';
+import { readChunks, readUpTo, sizeOf, writeAll } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
 import type { FileStatus } from '../../storage/storage.js';
 import { codeOf, TfshardError } from '../../support/errors.js';
@@ -47,8 +47,8 @@ async function mount(path: string, status: FileStatus): Promise<void> {
       hint: 'Set TMPDIR to a folder on a disk with room.',
     });
   });
-  const kind = (await archiveKindOf(file)) === 'zip' ? 'zip' : 'tar';
-  if (kind === 'tar' && !(await startsAsTar(file)))
+  const kind = (await startsAsTar(file)) ? 'tar' : 'zip';
+  if (kind === 'zip' && (await archiveKindOf(file)) !== 'zip' && !(await endsAsZip(file)))
     throw await notAnArchiveError(
       file,
       label,
@@ -63,4 +63,9 @@ async function mount(path: string, status: FileStatus): Promise<void> {
 async function startsAsTar(file: string): Promise<boolean> {
   const head = await readUpTo(file, 0, KIB);
   return hasTarChecksum(head) || head.equals(Buffer.alloc(KIB));
+}
+
+/** The last part of a split zip does not start as one, and nor does a zip that unpacks itself. */
+async function endsAsZip(file: string): Promise<boolean> {
+  return (await readUpTo(file, Math.max(0, (await sizeOf(file)) - KIB), KIB)).includes('PK\x05\x06');
 }
