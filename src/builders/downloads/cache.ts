@@ -17,13 +17,12 @@ import {
   withoutCompression,
 } from '../../formats/archives.js';
 import { exists, makeFolder, readJsonIfPresent, remove, statusOf, writeJson } from '../../storage/files.js';
-import { withLocalFile } from '../../storage/folders.js';
 import { withLock } from '../../storage/lock.js';
 import { isPlainFileName } from '../../storage/paths.js';
 import { sha256 } from '../../support/digest.js';
 import type { Observer } from '../../support/events.js';
 import type { Checksum } from './checksums.js';
-import { publicAddress } from './download.js';
+import { shownAddress } from './download.js';
 
 const FORMAT_VERSION = 1;
 const HASH_LENGTH = 24;
@@ -72,7 +71,7 @@ export class CacheSlot {
     renameSync(this.partial, path);
     await writeJson(join(this.folder, 'entry.json'), {
       formatVersion: FORMAT_VERSION,
-      url: publicAddress(this.url),
+      url: shownAddress(this.url),
       ...checksum,
     });
     return { ...checksum, path };
@@ -97,7 +96,7 @@ export async function extractCached(
     try {
       await (kind === 'compressed'
         ? decompressFile(file.path, join(unfinished, plainName), label, observer.signal)
-        : withLocalFile(file.path, (local) => extractArchive(local, kind, unfinished, label)));
+        : extractArchive(file.path, kind, unfinished, label));
       renameSync(unfinished, folder);
     } finally {
       await remove(unfinished);

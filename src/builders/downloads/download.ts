@@ -62,7 +62,7 @@ export function plannedDownloads(answers: Record<string, string>, copies: Map<st
   return createDownload(async (address, extracts) => {
     const path = answers[requestKey(address, extracts)];
     if (path !== undefined) return readablePath(path) === path ? path : localCopy(path, copies);
-    throw new TfshardError(`${publicAddress(address)} was not downloaded when the build was planned`, {
+    throw new TfshardError(`${shownAddress(address)} was not downloaded when the build was planned`, {
       hint: 'Call download in splits() itself, with the same addresses each time.',
     });
   });
@@ -80,10 +80,32 @@ export function isWebAddress(address: string): boolean {
   return /^https?:\/\//i.test(address);
 }
 
-/** An address without its user, password and signatures, as messages and files may show it. */
+/** An address without its user, password and signatures, as `checksums.tsv` lists it. */
 export function publicAddress(address: string): string {
   if (!isWebAddress(address)) return address;
   return address
     .replace(/^(\w+:\/\/)[^/?#]*@/, '$1')
     .replace(/([?&][^=&]*(?:token|key|secret|sig|credential|password|auth)[^=&]*=)[^&]*/gi, '$1REDACTED');
+}
+
+/** An address as messages and the cache show it. Any long value in its query could be a token, whatever its name. */
+export function shownAddress(address: string): string {
+  if (!isWebAddress(address)) return address;
+  return publicAddress(address)
+    .replace(/#.*/s, '')
+    .replace(/([?&;][^=&]*(?:pass|pwd|jwt|code|session|ticket)[^=&]*=)[^&]*/gi, '$1REDACTED')
+    .replace(/\?.*/s, (query) => query.replace(/(?<=[?&=])[^&=]{16,}(?==*(&|$))/g, 'REDACTED'));
+}
+
+/** The parts of a URL's path, decoded. */
+export function pathSegmentsOf(url: string): string[] {
+  return new URL(url).pathname.split('/').slice(1).map(percentDecoded);
+}
+
+export function percentDecoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
 }

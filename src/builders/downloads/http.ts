@@ -5,12 +5,21 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf, TfshardError } from '../../support/errors.js';
 import { packageVersion } from '../../support/installation.js';
 import { numberFromEnvironment } from '../../support/limits.js';
-import { isWebAddress, publicAddress } from './download.js';
+import { isWebAddress, pathSegmentsOf, percentDecoded, shownAddress } from './download.js';
 
 export interface FetchOptions {
   verifySsl: boolean;
   signal?: AbortSignal;
   onBytes: (received: number, total: number | undefined) => void;
+}
+
+/** What the server says that the file is called. */
+export interface SuggestedNames {
+  /** Content-Disposition's `filename`, and its `filename*`. */
+  plain?: string;
+  encoded?: string;
+  /** The end of the address that the redirects led to. */
+  final: string;
 }
 
 const MAX_ATTEMPTS = 6;
@@ -38,21 +47,22 @@ class PassingError extends Error {
   }
 }
 
-/** Appends to `partial`, which may hold the start of the file from an earlier try. Returns the file name that the server suggests. */
-export async function fetchToFile(url: string, partial: string, options: FetchOptions): Promise<string | undefined> {
+/** Appends to `partial`, which may hold the start of the file from an earlier try. */
+export async function fetchToFile(url: string, partial: string, options: FetchOptions): Promise<SuggestedNames> {
   let mostBytes = sizeOf(partial);
   for (let failures = 1; ; failures++) {
     try {
-      const fileName = await attempt(url, partial, options);
+      const names = await attempt(url, partial, options);
       fs.rmSync(`${partial}.validator`, { force: true });
-      return fileName;
+      return names;
     } catch (error) {
       options.signal?.throwIfAborted();
+      if (error instanceof TfshardError) throw error;
       if (sizeOf(partial) > mostBytes) [mostBytes, failures] = [sizeOf(partial), 1];
       const isPassing = error instanceof PassingError || PASSING_CODES.includes(codeOf(error) ?? '');
       if (!isPassing || failures === MAX_ATTEMPTS) {
         throw new TfshardError(
-          `${publicAddress(url)} could not be downloaded${isPassing ? ` in ${MAX_ATTEMPTS} tries` : ''}: ${messageOf(error) || codeOf(error)}`,
+          `${shownAddress(url)} could not be downloaded${isPassing ? ` in ${MAX_ATTEMPTS} tries` : ''}: ${messageOf(error) || codeOf(error)}`,
           {
             hint: 'Check the address, the network and HTTPS_PROXY. A file that checksums.tsv lists may also be put in --manual_dir.',
           },
@@ -68,12 +78,12 @@ export async function fetchToFile(url: string, partial: string, options: FetchOp
   }
 }
 
-async function attempt(url: string, partial: string, options: FetchOptions): Promise<string | undefined> {
+async function attempt(url: string, partial: string, options: FetchOptions): Promise<SuggestedNames> {
   const validatorFile = `${partial}.validator`;
   const offset = sizeOf(partial);
   const validator = offset > 0 && fs.existsSync(validatorFile) ? fs.readFileSync(validatorFile, 'latin1') : '';
   const range = offset > 0 ? { range: `bytes=${offset}-`, ...(validator && { 'if-range': validator }) } : {};
-  const response = await get(new URL(url), range, options);
+  const [response, finalUrl] = await get(new URL(url), range, options);
   try {
     const { statusCode: status = 0, headers } = response;
     const resumes = status === 206;
@@ -107,7 +117,13 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
     }
     if (total !== undefined && received < total)
       throw new PassingError(`the connection ended after ${received} of ${total} bytes`);
-    return /filename="?([^";]+)/i.exec(headers['content-disposition'] ?? '')?.[1];
+    const disposition = headers['content-disposition'] ?? '';
+    const encoded = /filename\*="?utf-8'[^']*'([^";]+)/i.exec(disposition)?.[1];
+    return {
+      plain: /filename="?([^";]+)/i.exec(disposition)?.[1],
+      encoded: encoded && percentDecoded(encoded),
+      final: pathSegmentsOf(finalUrl.href).at(-1)!,
+    };
   } finally {
     response.destroy();
   }
@@ -119,7 +135,7 @@ async function get(
   options: FetchOptions,
   cookies = new Map<string, string[]>(),
   redirects = 0,
-): Promise<http.IncomingMessage> {
+): Promise<[http.IncomingMessage, URL]> {
   const agent = await proxyAgent(url);
   const cookie = cookies.get(url.origin)?.join('; ');
   const allHeaders = {
@@ -141,7 +157,7 @@ async function get(
     request.on('error', reject).on('timeout', () => request.destroy(new PassingError('the server fell silent')));
   });
   const { location, 'set-cookie': given = [] } = response.headers;
-  if (![301, 302, 303, 307, 308].includes(response.statusCode ?? 0) || location === undefined) return response;
+  if (![301, 302, 303, 307, 308].includes(response.statusCode ?? 0) || location === undefined) return [response, url];
   response.destroy();
   // Credentials in the URL go on only with a relative redirect, and cookies only to the origin that set them.
   const next = new URL(location, url);

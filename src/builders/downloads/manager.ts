@@ -1,13 +1,17 @@
+import { basename } from 'node:path';
 import { readUpTo, remove, sizeOf, statusOf } from '../../storage/files.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
-import { displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
+import { absolutePath, displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
+import { limit, limitError } from '../../support/limits.js';
 import { sum } from '../../support/numbers.js';
 import { plural } from '../../support/text.js';
+import type { BuildSettings } from '../options.js';
 import { CacheSlot, extractCached, type CachedFile } from './cache.js';
 import { readChecksums, writeChecksums, type Checksum } from './checksums.js';
-import { createDownload, isWebAddress, publicAddress, requestKey } from './download.js';
+import { createDownload, isWebAddress, pathSegmentsOf, publicAddress, requestKey, shownAddress } from './download.js';
+import type { SuggestedNames } from './http.js';
 
 export interface DownloadSettings {
   downloadDir: string;
@@ -21,7 +25,29 @@ export interface DownloadSettings {
   maxParallelDownloads: number;
   /** Local files that stand in for URLs. With these, even if there are none, the network is not used. */
   standIns?: Record<string, string>;
+  /** The URLs are data that the user has named, and not a builder's. */
+  fetchesInputs?: boolean;
   observer: Observer;
+}
+
+const PARALLEL_DOWNLOADS = 8;
+
+/** Those that do not depend on a builder. */
+export function downloadSettingsOf(settings: BuildSettings): DownloadSettings {
+  return {
+    downloadDir: settings.downloadDir,
+    extractDir: settings.extractDir,
+    manualDir: settings.manualDir,
+    registerChecksums: settings.registerChecksums ?? false,
+    forceChecksumsValidation: settings.forceChecksumsValidation ?? false,
+    forceRedownload: settings.forceRedownload ?? false,
+    verifySsl: settings.verifySsl ?? true,
+    maxParallelDownloads: settings.maxParallelDownloads ?? PARALLEL_DOWNLOADS,
+    standIns:
+      settings.downloads &&
+      Object.fromEntries(Object.entries(settings.downloads).map(([url, path]) => [url, absolutePath(path)])),
+    observer: settings,
+  };
 }
 
 /** The `code` of the error that a cached download differs from its checksum, where the network is not used. */
@@ -47,6 +73,14 @@ export class DownloadManager {
     if (registerChecksums && checksumsFile && this.checksums) await writeChecksums(checksumsFile, await this.checksums);
   }
 
+  /** A URL that is itself the data. */
+  async fetchInput(url: string): Promise<{ path: string; name: string }> {
+    const path = await this.download(url);
+    // A builder may have put it in the cache.
+    if (await isWebPage(path)) throw webPageAsInput(url);
+    return { path, name: basename(path) };
+  }
+
   private async resolve(address: string, extracts: boolean): Promise<string> {
     const { standIns, extractDir, observer } = this.settings;
     const local = isWebAddress(address) ? standIns?.[address] : address;
@@ -57,7 +91,7 @@ export class DownloadManager {
       const file =
         local === undefined ? await this.fetchOnce(address) : { path: local, sha256: await sha256OfFile(local) };
       this.hashes.add(file.sha256);
-      const label = displayPath(publicAddress(address));
+      const label = displayPath(shownAddress(address));
       if (extracts && !/\.x?html?$/i.test(file.path) && (await isWebPage(file.path))) {
         // The next try must ask the server again.
         if (local === undefined) await new CacheSlot(this.settings.downloadDir, address).forget();
@@ -98,7 +132,7 @@ export class DownloadManager {
     const listed = checksums.get(url) ?? checksums.get(publicAddress(url));
     if (!listed && forceChecksumsValidation && !registerChecksums) {
       throw new TfshardError(
-        `${publicAddress(url)} has no checksum in ${displayPath(checksumsFile ?? 'checksums.tsv')}`,
+        `${shownAddress(url)} has no checksum in ${displayPath(checksumsFile ?? 'checksums.tsv')}`,
         { hint: 'Build once with --register_checksums.' },
       );
     }
@@ -112,7 +146,7 @@ export class DownloadManager {
     const slot = new CacheSlot(downloadDir, url);
     if (this.settings.standIns && expected && ((await slot.find()) ?? expected).sha256 !== expected.sha256) {
       throw Object.assign(
-        new TfshardError(`the cached ${publicAddress(url)} is not the file that checksums.tsv lists`),
+        new TfshardError(`the cached ${shownAddress(url)} is not the file that checksums.tsv lists`),
         { code: CHECKSUM_CHANGED },
       );
     }
@@ -133,33 +167,38 @@ export class DownloadManager {
     observer: Observer,
   ): Promise<CachedFile> {
     if (this.settings.standIns)
-      throw new TfshardError(`${publicAddress(url)} would have to be downloaded`, {
+      throw new TfshardError(`${shownAddress(url)} would have to be downloaded`, {
         hint: 'Give testBuilder a sample file for it under downloads.',
       });
     const { fetchToFile } = await import('./http.js');
     return slot.exclusively(observer, async () => {
       const fetchedMeanwhile = await usable();
       if (fetchedMeanwhile) return fetchedMeanwhile;
-      const onBytes = (received: number, total: number | undefined): void =>
+      const { fetchesInputs } = this.settings;
+      const maxBytes = fetchesInputs ? limit('ARCHIVE_BYTES') : Infinity;
+      const onBytes = (received: number, total: number | undefined): void => {
+        if (received > maxBytes) throw limitError('ARCHIVE_BYTES', `the size of ${shownAddress(url)}`);
         this.report(url, received, total ?? expected?.size);
+      };
       const suggested = await fetchToFile(url, slot.partial, {
         verifySsl: this.settings.verifySsl,
         signal: observer.signal,
         onBytes,
       });
       const fileName =
-        [expected?.fileName, suggested, lastSegment(url)].find(
+        [expected?.fileName, ...namesFor(url, suggested, fetchesInputs)].find(
           (name) => name && isPlainFileName(name) && /^[^\p{Cc}]{1,120}$/u.test(name),
         ) ?? 'download';
       try {
-        const checksum = await checked(slot.partial, publicAddress(url), expected);
+        if (fetchesInputs && (await isWebPage(slot.partial))) throw webPageAsInput(url);
+        const checksum = await checked(slot.partial, shownAddress(url), expected);
         if (
           !expected &&
           /\.(zip|t?gz|tar|bz2|xz|zst|7z|rar|csv|tsv|jsonl?|parquet|np[yz])$/i.test(fileName) &&
           (await isWebPage(slot.partial))
         ) {
           throw new TfshardError(
-            `${publicAddress(url)} gave a web page of ${plural(checksum.size, 'byte')}, not the file`,
+            `${shownAddress(url)} gave a web page of ${plural(checksum.size, 'byte')}, not the file`,
             { hint: WEB_PAGE_HINT },
           );
         }
@@ -205,11 +244,14 @@ async function isWebPage(path: string): Promise<boolean> {
   return /^\s*<(!doctype html|html|head|body)\b/i.test(start);
 }
 
-function lastSegment(url: string): string {
-  const segment = new URL(url).pathname.split('/').at(-1)!;
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    return segment;
-  }
+function webPageAsInput(url: string): TfshardError {
+  return new TfshardError(`${shownAddress(url)} gave a web page, not data`, {
+    hint: 'Give the address of the raw file. If the host wants a login or a confirmation, fetch it in a browser.',
+  });
+}
+
+/** Best first. An input's name tells its kind, while a builder may depend on the name that its download has always had. */
+function namesFor(url: string, { plain, encoded, final }: SuggestedNames, isInput = false): (string | undefined)[] {
+  const own = pathSegmentsOf(url).at(-1)!;
+  return isInput ? [encoded, plain, ...[own, final].filter((name) => /\.[a-z]\w*$/i.test(name)), own] : [plain, own];
 }
