@@ -1,6 +1,7 @@
 import { buildWith } from '../builders/build.js';
+import { needsFetching, withFetchedInputs } from '../builders/from-files/fetch-inputs.js';
 import { FILE_EFFECTS, fileOptionsOf, type FileOptions } from '../builders/from-files/files-builder.js';
-import type { InputReading } from '../builders/options.js';
+import { type InputReading, settleOptions } from '../builders/options.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { filesReadFrom } from '../datasets/metadata/own-files.js';
 import { MODULE_EXTENSIONS } from '../runners/modules/compile-module.js';
@@ -57,21 +58,34 @@ export function withInput<Result>(
 }
 
 /** Data files are first built, in order and without loss, into `scratch`. `dataset` may name a data file too. */
-async function openInput(options: Options, { replaced = [], expected }: InputRules, scratch: string): Promise<Dataset> {
-  const { dataset, input = [], split } = options;
+async function openInput(options: Options, rules: InputRules, scratch: string): Promise<Dataset> {
+  const { dataset, input = [], dataDir, signal, onProgress, onWarning } = options;
   const given = [input].flat();
   if ((dataset === undefined) === (given.length === 0)) throw new UsageError('give either --dataset or --input');
-  if (dataset !== undefined && (await statusOf(absolutePath(dataset)))?.isFolder !== false) {
+  if (dataset !== undefined && !needsFetching(dataset) && (await statusOf(absolutePath(dataset)))?.isFolder !== false) {
     reportIdleOptions(
       options,
       Object.keys(READING_EFFECTS) as (keyof Options)[],
       'it is for data files, and the input is a built dataset',
     );
     const opened = await openDataset(dataset, options);
-    checkInputsAreKept(replaced, filesReadFrom(opened.path, opened.info));
+    checkInputsAreKept(rules.replaced ?? [], filesReadFrom(opened.path, opened.info));
     return opened;
   }
-  const files = (dataset === undefined ? given : [dataset]).map(absolutePath);
+  // The download cache is the user's own, and not that of the build into `scratch`.
+  const settings = settleOptions({ dataDir, signal, onProgress, onWarning });
+  return withFetchedInputs(dataset === undefined ? given : [dataset], settings, {}, (files) =>
+    buildInput(files.map(absolutePath), options, rules, scratch),
+  );
+}
+
+async function buildInput(
+  files: string[],
+  options: Options,
+  { replaced = [], expected }: InputRules,
+  scratch: string,
+): Promise<Dataset> {
+  const { split } = options;
   if (files.some((file) => MODULE_EXTENSIONS.includes(extensionOf(file))))
     throw new UsageError('--input takes data files; build a builder first, and give --dataset');
   const ownFolders = [resolveDataDir(options.dataDir)];

@@ -13,6 +13,7 @@ import { isSameFile } from '../storage/same-file.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { withWorkspace, type Workspace } from '../writing/workspace.js';
+import { withFetchedInputs } from './from-files/fetch-inputs.js';
 import { settleOptions, type BuildOptions, type BuildSettings } from './options.js';
 import { publish } from './publish.js';
 import { checkReusable } from './reuse/check.js';
@@ -68,20 +69,18 @@ export async function buildWith(
     });
   }
   const compiler = new ModuleCompiler();
+  const buildAll = async (fetched: BuildTarget[], runner: Runner): Promise<BuildResult[]> => {
+    const results: BuildResult[] = [];
+    for (const variant of await resolveTargets(fetched, settings, compiler)) {
+      results.push({ ...(await buildVariant(new VariantBuild(variant, settings), runner)), warnings: [...warnings] });
+      warnings.clear();
+    }
+    return results;
+  };
   try {
     return await withRunner(
       hasObjects ? { ...settings, runner: 'local' } : settings,
-      async (runner) => {
-        const results: BuildResult[] = [];
-        for (const variant of await resolveTargets(list, settings, compiler)) {
-          results.push({
-            ...(await buildVariant(new VariantBuild(variant, settings), runner)),
-            warnings: [...warnings],
-          });
-          warnings.clear();
-        }
-        return results;
-      },
+      (runner) => withFetchedInputs(list, settings, {}, (fetched) => buildAll(fetched, runner)),
       { preloads: ['builders/encode-task.js', 'writing/write-task.js'] },
     );
   } finally {

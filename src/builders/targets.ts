@@ -14,7 +14,7 @@ import { fileOptionsOf, filesBuilder } from './from-files/files-builder.js';
 import { loadBuilderModule, resolveConfig, type BuilderRef, type ConfigRef } from './job.js';
 import type { BuildSettings } from './options.js';
 
-/** A builder's path or name, a data file, folder or glob, or a builder itself. */
+/** A builder's path or name, a data file, folder, archive, glob, URL or pipe, or a builder itself. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type BuildTarget = PathLike | Builder<any, any>;
 
@@ -115,7 +115,7 @@ function readings(target: string): { base: string; config?: string; version?: st
 
 function findModule(path: string): string | undefined {
   const status = existsSync(path) ? statSync(path) : undefined;
-  if (status?.isFile()) return MODULE_EXTENSIONS.includes(extname(path)) ? path : undefined;
+  if (status && !status.isDirectory()) return MODULE_EXTENSIONS.includes(extname(path)) ? path : undefined;
   const inside = status ? buildersIn(path) : [];
   const conventional = inside.find((file) =>
     [basename(path), `${basename(path)}_dataset_builder`, 'builder', 'index'].includes(basename(file, extname(file))),
