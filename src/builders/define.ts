@@ -43,7 +43,7 @@ export interface Builder<
   /** Keeps rows in the order of their integer keys, or with text keys in the source's order. */
   disableShuffling?: boolean;
   /** May be left out where the sources know them. */
-  features?: Declared | ((context: { config: Config }) => Declared);
+  features?: Declared | ((context: Pick<SplitsContext<Config>, 'config' | 'manualDir'>) => Declared);
   /** Every worker calls this again, so it must give the same sources each time. Leave slow work to their callbacks. */
   splits(
     context: SplitsContext<Config>,

@@ -20,11 +20,12 @@ export interface Plan {
 export function declaredFeatures(
   { name, features }: Builder,
   config: BuilderConfig | undefined,
+  manualDir: string,
 ): DictSchema | undefined {
   try {
     return features === undefined
       ? undefined
-      : toDictSchema(typeof features === 'function' ? features({ config: config! }) : features);
+      : toDictSchema(typeof features === 'function' ? features({ config: config!, manualDir }) : features);
   } catch (error) {
     throw locate(error, `in the features of ${name}`);
   }

@@ -42,8 +42,8 @@ export class VariantBuild {
     this.scope = { dataDir: settings.dataDir, ownFolders: ownFoldersOf(settings) };
     this.config = resolveConfig(builder, variant.config);
     this.id = { name: builder.name, config: this.config?.name, version: this.config?.version ?? builder.version };
-    this.declared = declaredFeatures(builder, this.config);
     this.manualDir = settings.addNameToManualDir ? joinPath(settings.manualDir, builder.name) : settings.manualDir;
+    this.declared = declaredFeatures(builder, this.config, this.manualDir);
     // Users keep inputs in the data directory too, as in its manual folder, so only our parts of it go unwatched.
     const homes = [settings.dataDir, ...(settings.publishDir === undefined ? [] : [settings.publishDir])];
     this.watch = newWatch([
