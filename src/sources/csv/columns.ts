@@ -9,7 +9,7 @@ import { DecimalReader, readCount } from '../../formats/text/decimal-reader.js';
 import { RowError } from '../../support/errors.js';
 import { clamp, type Integer } from '../../support/numbers.js';
 import { cellConverter, type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
-import { FALSE_WORDS, TRUE_WORDS, WordSet } from './word-set.js';
+import { FALSE_WORDS, TRUE_WORDS, WordSet } from '../../formats/text/word-set.js';
 
 type OnFault = (row: number, error: RowError) => void;
 

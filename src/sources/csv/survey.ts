@@ -15,7 +15,7 @@ import {
   NUMBERS,
   TEXT,
 } from '../text/cell-types.js';
-import { FALSE_WORDS, TRUE_WORDS, WordSet } from './word-set.js';
+import { FALSE_WORDS, TRUE_WORDS, WordSet } from '../../formats/text/word-set.js';
 
 /** What the cells of one part are, for each column. */
 export interface CellFacts {
