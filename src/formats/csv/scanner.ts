@@ -5,6 +5,7 @@ import { RowError } from '../../support/errors.js';
 import { plural } from '../../support/text.js';
 import { findStop, inEveryByte, LINE_FEED, RETURN, SPACE, TAB } from '../text/byte-search.js';
 import { RecordScanner } from '../text/record-scanner.js';
+import { WordSet } from '../text/word-set.js';
 
 /**
  * Delimited text, as RFC 4180 has it and as people write it: any of the three line endings, a delimiter of
@@ -22,6 +23,12 @@ export interface Dialect {
   skipsSpaces?: boolean;
   /** Set where quotes may be ordinary characters, as in many TSV files: the cells in a row, by which merged rows are noticed. */
   doubtsQuotesAt?: number;
+  /** Any run of spaces and tabs separates cells, which takes a `SpacedScanner`. That may skip lines that start with `#`. */
+  isSpaced?: boolean;
+  skipsComments?: boolean;
+  /** The ways in which the header is spelt, should it occur again, and whether it is then left out. */
+  headers?: string[];
+  dropsHeaders?: boolean;
 }
 
 const QUOTING_HINT = `If quotes are escaped with a backslash, give --escape '\\'. If they are ordinary characters, give --quote ''.`;
@@ -34,21 +41,24 @@ export class CsvScanner extends RecordScanner {
   cells = new Int32Array(1024);
   /** The records of the last scan that cannot be split into `width` cells. All their cells are empty. */
   readonly faults = new Map<number, RowError>();
+  /** The records of the last scan that repeat the header. */
+  readonly repeats: number[] = [];
 
   private readonly delimiter: Buffer;
   private readonly delimiters: number;
-  private readonly quote: number;
+  protected readonly quote: number;
   private readonly escape: number;
   private readonly skipsSpaces: boolean;
+  private readonly headers: WordSet;
   /** What `quotedCell` found in the current record. */
-  private cellStart = 0;
-  private cellEnd = 0;
-  private lineBreaks = 0;
+  protected cellStart = 0;
+  protected cellEnd = 0;
+  protected lineBreaks = 0;
   private strayCell = -1;
 
   /** With a width of 0, records may have any number of cells, and none is kept. */
   constructor(
-    private readonly dialect: Dialect,
+    protected readonly dialect: Dialect,
     private readonly label: string,
     readonly width: number,
   ) {
@@ -58,12 +68,14 @@ export class CsvScanner extends RecordScanner {
     this.quote = dialect.quote === '' ? -1 : dialect.quote.charCodeAt(0);
     this.escape = dialect.escape === '' ? -1 : dialect.escape.charCodeAt(0);
     this.skipsSpaces = dialect.skipsSpaces === true;
+    this.headers = new WordSet(dialect.headers ?? []);
     this.windowBytes = batchBytesFor(width) / 2;
     this.mostRecords = Math.ceil(this.windowBytes / (width || 1));
   }
 
   override scan(stop?: number, most?: number): boolean {
     this.faults.clear();
+    this.repeats.length = 0;
     return super.scan(stop, most);
   }
 
@@ -113,13 +125,19 @@ export class CsvScanner extends RecordScanner {
     return this.endRecord(start, at, (index - first) >> 1);
   }
 
-  private endRecord(start: number, end: number, cellCount: number): boolean {
+  protected endRecord(start: number, end: number, cellCount: number): boolean {
     const { width, count, nextLine: line } = this;
     if (!this.endLine(end)) return false;
     if (this.isEmpty(start, end)) {
       this.emptyRows++;
       return true;
     }
+    const isRepeat = this.headers.has(this.view, start, end);
+    if (isRepeat && this.dialect.dropsHeaders) {
+      this.nextLine += this.lineBreaks;
+      return true;
+    }
+    if (isRepeat) this.repeats.push(count);
     if (this.lineBreaks > 0 && this.areWholeRows(start, end))
       throw this.quotingError(
         line,
@@ -127,7 +145,9 @@ export class CsvScanner extends RecordScanner {
         `If quotes are ordinary characters, give --quote ''. If the cell does span lines, give --quote '"'.`,
       );
     if (this.strayCell >= 0 || (width > 0 && cellCount !== width)) {
-      this.faults.set(count, this.strayCell >= 0 ? strayText(this.strayCell) : wrongWidth(cellCount, width));
+      const fault = this.strayCell >= 0 ? strayText(this.strayCell) : wrongWidth(cellCount, width);
+      if (isRepeat) fault.hint = 'It is the header again. Give --drop_repeated_headers.';
+      this.faults.set(count, fault);
       this.cells.fill(0, 2 * width * count, 2 * width * (count + 1));
     }
     this.nextLine += this.lineBreaks;
@@ -136,7 +156,7 @@ export class CsvScanner extends RecordScanner {
   }
 
   /** The next delimiter or line break. */
-  private cellEndFrom(from: number): number {
+  protected cellEndFrom(from: number): number {
     for (let at = from; ; at++) {
       at = findStop(this.view, at, this.delimiters, this.delimiters, ABOVE_LINE_BREAKS);
       if (this.bytes[at] === LINE_FEED || this.bytes[at] === RETURN || this.isDelimiterAt(at)) return at;
@@ -144,7 +164,7 @@ export class CsvScanner extends RecordScanner {
   }
 
   /** Returns the delimiter or line break that ends the cell, or -1 if that is past this window. */
-  private quotedCell(open: number, column: number): number {
+  protected quotedCell(open: number, column: number): number {
     const { bytes, view, quote, escape } = this;
     const [quotes, escapes] = [inEveryByte(quote), inEveryByte(escape)];
     const earlierBreaks = this.lineBreaks;
@@ -243,7 +263,7 @@ function wrongWidth(count: number, width: number): RowError {
   return new RowError(
     `the row has ${plural(count, 'cell')}, but there ${width === 1 ? 'is' : 'are'} ${plural(width, 'column')}`,
     {
-      hint: 'Mend the row, check --delimiter and --skip_rows, or set such rows aside with --on_error skip.',
+      hint: 'Mend the row, check --delimiter, --columns and --skip_rows, leave out notes with --skip_footer or --skip_after_header, or set such rows aside with --on_error skip.',
     },
   );
 }

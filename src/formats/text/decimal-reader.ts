@@ -3,7 +3,7 @@ import type { NumberBuilder } from '../../columns/builders.js';
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 const WORD = 2 ** 32;
 const MINUS = 45;
-const ZERO = 48;
+export const ZERO = 48;
 
 /** Words `2n` and `2n + 1` mask the last `n` of eight bytes. */
 const LAST_BYTES = new Int32Array(18);
@@ -18,6 +18,7 @@ export class DecimalReader {
   value = NaN;
   /** The byte that starts the fraction, a point or a comma, or 0. */
   mark = 0;
+  fractionDigits = 0;
   isInteger = false;
   /** It has the form of `1,234`, in which the mark might group thousands. */
   mayBeGrouped = false;
@@ -40,7 +41,7 @@ export class DecimalReader {
     if (wholeDigits <= 0 || wholeDigits > 9 || leadingZero * wholeDigits > 1) return this.readAny(bytes, start, end);
     this.remainder = 0;
     if (point === end) {
-      this.mark = 0;
+      this.mark = this.fractionDigits = 0;
       this.isInteger = whole > 0 || negative === 0;
       this.value = (1 - 2 * negative) * whole;
       return true;
@@ -52,6 +53,7 @@ export class DecimalReader {
     if (fraction < 0) return this.readAny(bytes, start, end);
     const scale = POWERS_OF_TEN[fractionDigits];
     this.mark = mark;
+    this.fractionDigits = fractionDigits;
     this.isInteger = false;
     this.mayBeGrouped = fractionDigits === 3 && wholeDigits <= 3 && leadingZero === 0;
     this.value = ((1 - 2 * negative) * (whole * scale + fraction)) / scale;
@@ -87,6 +89,7 @@ export class DecimalReader {
     if (exponent < -22 || exponent > 22) return false;
 
     this.mark = point < 0 ? 0 : bytes[point];
+    this.fractionDigits = fractionDigits;
     this.isInteger = point < 0 && at === end && !(isNegative && head === 0);
     this.mayBeGrouped = fractionDigits === 3 && wholeDigits > 0 && wholeDigits <= 3 && at === end && !hasLeadingZero;
     this.remainder = 0;
@@ -156,7 +159,7 @@ function fourDigits(word: number): number {
 }
 
 /** 1 if two bytes are equal, and otherwise 0. */
-function equalBit(a: number, b: number): number {
+export function equalBit(a: number, b: number): number {
   return ((a ^ b) - 1) >>> 31;
 }
 
