@@ -4,7 +4,9 @@ import { layoutOf } from '../features/example/layout.js';
 import { toDictSchema } from '../features/feature.js';
 import { describeSchema } from '../features/kinds/registry.js';
 import type { DictSchema } from '../features/schema.js';
-import type { Part, PlanContext } from '../sources/origin.js';
+import type { Origin, Part, PlanContext } from '../sources/origin.js';
+import { NO_ROWS_HINT } from '../sources/text/text-reader.js';
+import { displayPath } from '../storage/paths.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { listOf, show } from '../support/text.js';
 import type { Builder, BuilderConfig } from './define.js';
@@ -40,7 +42,7 @@ export async function planFeeds(
   const cuts: { parts: Part[]; survey: unknown }[] = [];
   for (const { split, source } of feeds) {
     const cut = await source.origin.plan(context);
-    if (cut.parts.length === 0) throw emptySplit(split);
+    if (cut.parts.length === 0) throw await noRows(split, source.origin, context);
     cuts.push(cut);
   }
   // Inferred features must fit every split, so sources of one kind then pool what they found.
@@ -65,6 +67,13 @@ export async function planFeeds(
     features,
     supervisedKeys,
   };
+}
+
+async function noRows(split: string | undefined, origin: Origin, context: PlanContext): Promise<TfshardError> {
+  const files = ((await origin.inputs?.(context)) ?? []).filter(({ isDataset }) => !isDataset);
+  if (files.length === 0) return emptySplit(split);
+  const names = files.length === 1 ? displayPath(files[0].path) : listOf(files.map(({ path }) => displayPath(path)));
+  return new TfshardError(`there are no rows in ${names}`, { hint: NO_ROWS_HINT });
 }
 
 export function emptySplit(split: string | undefined, rejected = 0): TfshardError {

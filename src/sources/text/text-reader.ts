@@ -15,9 +15,22 @@ import type { CutContext, CutFile, FileReader, SurveyRequest } from '../files/re
 import { type Part, partBytesFor, type PlanContext, type RowSink, type Settlement } from '../origin.js';
 import { openTextFile, startsAsUtf8, type TextOptions } from './text-file.js';
 
-export interface TextPart<Layout> extends TextSpan {
+export interface Stretch<Layout> extends TextSpan {
   layout: Layout;
+  /** The scanner counts comments among the empty rows. */
+  hasComments?: boolean;
+}
+
+/** Why a file gives no rows. The cause follows the file's name. */
+export interface NoRows {
+  cause: string;
+  hint?: string;
+}
+
+export interface TextPart<Layout> extends Stretch<Layout> {
   firstRow: number;
+  /** Set on the one part of a file without rows, which is never read. */
+  noRows?: NoRows;
   /** Set until the part is surveyed: where the file ends, and whether `start` may lie inside a record. */
   unsurveyed?: { fileEnd: number; isGuess: boolean };
 }
@@ -37,7 +50,7 @@ type Survey<Layout, Content> =
 export interface TextFormat<Options, Layout, Content, Shared, Scanner extends RecordScanner> {
   accepts(path: string): boolean;
   /** Returns the stretches that hold records, each of which starts between two. */
-  open(span: TextSpan, file: InputFile, context: CutContext<Options>): Promise<(TextSpan & { layout: Layout })[]>;
+  open(span: TextSpan, file: InputFile, context: CutContext<Options>): Promise<Stretch<Layout>[] | NoRows>;
   /** Whether records start only at the starts of lines, which lets a stretch be cut further. */
   hasLines?(layout: Layout): boolean;
   columnCount?(layout: Layout): number;
@@ -49,16 +62,25 @@ export interface TextFormat<Options, Layout, Content, Shared, Scanner extends Re
     scanner: Scanner,
     request: SurveyRequest<Options>,
   ): { observe(): void; content(): Content };
+  /** May add to the findings, of which there is one for each part, by reading the parts again. */
+  review?(
+    parts: readonly TextPart<Layout>[],
+    findings: TextFinding<Layout, Content>[],
+    options: Options,
+  ): Promise<void>;
   settle(findings: TextFinding<Layout, Content>[], options: Options, context: PlanContext): Settlement<Shared>;
   /** Returns what is called after each scan, with the number of its first row. */
   emitter(part: TextPart<Layout>, scanner: Scanner, shared: Shared, sink: RowSink): (firstRow: number) => Promise<void>;
 }
+
+export const NO_ROWS_HINT = 'Check that it was written or downloaded in full, or leave it out.';
 
 const TRIAL_BYTES = 128 * KIB;
 const TRIAL_RECORDS = 8;
 const MAX_TRIALS = 1000;
 /** A wrong guess can make the rest of a file look like one quoted cell. */
 const MAX_GUESSED_RECORD_BYTES = 8 * MIB;
+const MAX_CHECKED_HEADER_BYTES = 16 * MIB;
 
 export function textReader<Options extends TextOptions, Layout, Content, Shared, Scanner extends RecordScanner>(
   format: TextFormat<Options, Layout, Content, Shared, Scanner>,
@@ -68,12 +90,16 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
   const cut = async (file: InputFile, context: CutContext<Options>, isNotUtf8 = false): Promise<Part<Spec>[]> => {
     const span = await openTextFile(file, context, isNotUtf8);
     const warnings: string[] = [];
-    const stretches = await format.open(span, file, { ...context, warn: (message) => warnings.push(message) });
+    const stretches =
+      span.start < span.end
+        ? await format.open(span, file, { ...context, warn: (message) => warnings.push(message) })
+        : { cause: 'is empty' };
+    if ('cause' in stretches) return [{ spec: { ...span, firstRow: 0, noRows: stretches } as Spec, bytes: 0 }];
     // No survey looks at a header.
     if (
       stretches.length > 0 &&
       stretches[0].start > 0 &&
-      !(await startsAsUtf8(span.path, stretches[0].start)) &&
+      !(await startsAsUtf8(span.path, Math.min(stretches[0].start, MAX_CHECKED_HEADER_BYTES))) &&
       !isNotUtf8
     )
       return cut(file, context, true);
@@ -134,6 +160,7 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
     survey,
 
     async plan(files, tools) {
+      dropEmptyFiles(files);
       format.checkLayouts?.(files.flatMap(({ parts }) => parts.map(({ spec }) => spec)));
       const chains = files.map((file) => new PartChain<Layout, Content>(file));
       for (let due = chains; due.length > 0; due = due.filter(({ wanted }) => wanted.length > 0)) {
@@ -144,7 +171,10 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
           else await chain.restart((context) => cut(chain.cutFile.file, { ...tools.context, ...context }, true));
         }
       }
-      return chains.flatMap(({ findings }) => findings);
+      const findings = chains.flatMap((chain) => chain.findings);
+      const parts = files.flatMap((file) => file.parts.map(({ spec }) => spec));
+      await format.review?.(parts, findings, tools.context.options);
+      return findings;
     },
 
     settle: (findings, options, context) => format.settle(findings as TextFinding<Layout, Content>[], options, context),
@@ -159,6 +189,21 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
       }
     },
   };
+}
+
+/** One file without rows is only reported, as long as another has some. */
+function dropEmptyFiles(files: CutFile<TextPart<unknown>>[]): void {
+  const empty = files.filter(({ parts }) => parts[0]?.spec.noRows);
+  for (const file of empty) {
+    const { label, noRows } = file.parts.pop()!.spec;
+    if (empty.length < files.length) {
+      file.warnings.push(`${label} ${noRows!.cause}`);
+      continue;
+    }
+    const others =
+      files.length > 1 ? `, and the ${plural(files.length - 1, 'file')} beside it gave no rows either` : '';
+    throw new TfshardError(`${label} ${noRows!.cause}${others}`, { hint: noRows!.hint ?? NO_ROWS_HINT });
+  }
 }
 
 /** The first start of a line, at or after the part's, from which some records look sound. */
@@ -231,8 +276,9 @@ class PartChain<Layout, Content> {
       next.emptyRows += survey.emptyRows;
     }
     this.wanted = [];
-    if (next.emptyRows > 0)
-      cutFile.warnings.push(`${displayPath(cutFile.file.path)}: passed over ${plural(next.emptyRows, 'empty row')}`);
+    if (next.emptyRows === 0) return;
+    const skipped = plural(next.emptyRows, this.guessed[0].spec.hasComments ? 'empty or comment line' : 'empty row');
+    cutFile.warnings.push(`${displayPath(cutFile.file.path)}: passed over ${skipped}`);
   }
 
   private begin(parts: Part<TextPart<Layout>>[]): void {
