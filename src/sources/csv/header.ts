@@ -7,6 +7,8 @@ export interface SampleRow {
   text: string;
   /** Undefined where the row's quoting is broken. */
   cells: string[] | undefined;
+  /** Which cells were in quotes. Known only where spaces separate them. */
+  quoted?: boolean[];
   line: number;
   start: number;
   followsEmptyRow: boolean;
@@ -53,6 +55,32 @@ export function confirmTitles(sample: Sample, label: string): number {
   );
 }
 
+/** R's `write.table` gives the column of row names no name. Returns the index of such a header. */
+export function findRowNames({ rows, titles, width }: Sample): number | undefined {
+  // A short header may itself have been taken for a title.
+  const index = titles > 0 && rows[titles - 1].cells?.length === width - 1 ? titles - 1 : titles;
+  const [header, ...body] = rows.slice(index);
+  const data = body.filter(({ text }) => text !== header.text);
+  if (width < 2 || header?.cells?.length !== width - 1 || data.length === 0) return undefined;
+  if (header.cells.some((cell) => cell.trim() === '') || data.some(({ cells }) => cells?.length !== width))
+    return undefined;
+  if (data.every(({ cells }) => cells![width - 1].trim() === '')) return undefined;
+  // Each of several files that were joined has its own names.
+  const repeat = body.findIndex(({ text }) => text === header.text);
+  const names = (repeat > 0 ? body.slice(0, repeat) : data).map(({ cells }) => cells![0]);
+  if (names.includes('') || new Set(names).size < names.length) return undefined;
+  const areQuoted = [header, ...data].every(({ text }) => text.startsWith('"'));
+  const areCounted = names.every((name, row) => name === String(Number(names[0]) + row)) && /^[01]$/.test(names[0]);
+  if (index < titles || width === 2) {
+    const isSpaced = header.quoted !== undefined;
+    return (areQuoted && (areCounted || isSpaced)) || (areCounted && isSpaced && width > 2) ? index : undefined;
+  }
+  const areWords = !names.some(isNumber) && numericColumns(data, width).length > 0;
+  return areQuoted || (names.length > 1 && !header.cells.some(isNumber) && (areCounted || areWords))
+    ? index
+    : undefined;
+}
+
 export function looksLikeHeader(
   { cells = [], line }: SampleRow,
   below: readonly SampleRow[],
@@ -83,7 +111,7 @@ function isNumber(cell: string): boolean {
   return !(classifyCell(cell, MARKERS) & (TEXT | EMPTY | SPACES | MARKER));
 }
 
-function numericColumns(rows: readonly SampleRow[], width: number): number[] {
+export function numericColumns(rows: readonly SampleRow[], width: number): number[] {
   const whole = rows.flatMap(({ cells }) => (cells?.length === width ? [cells] : []));
   const isNumeric = (column: number): boolean =>
     whole.some((cells) => isNumber(cells[column])) &&
