@@ -6,10 +6,10 @@ import { ValueEncoder } from '../../features/values/encoder.js';
 import type { CsvScanner } from '../../formats/csv/scanner.js';
 import { isVisibleAscii } from '../../formats/text/byte-search.js';
 import { DecimalReader, readCount } from '../../formats/text/decimal-reader.js';
+import { FALSE_WORDS, TRUE_WORDS, WordSet } from '../../formats/text/word-set.js';
 import { RowError } from '../../support/errors.js';
 import { clamp, type Integer } from '../../support/numbers.js';
 import { cellConverter, type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
-import { FALSE_WORDS, TRUE_WORDS, WordSet } from '../../formats/text/word-set.js';
 
 type OnFault = (row: number, error: RowError) => void;
 

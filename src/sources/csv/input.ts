@@ -1,7 +1,7 @@
 import { structColumn } from '../../columns/column.js';
 import { dictOf, type Field } from '../../features/schema.js';
-import { CsvScanner } from '../../formats/csv/scanner.js';
-import { locate, type RowError, TfshardError } from '../../support/errors.js';
+import type { CsvScanner } from '../../formats/csv/scanner.js';
+import { type RowError, TfshardError } from '../../support/errors.js';
 import { listOf } from '../../support/text.js';
 import { emitWithFaults, type Fault } from '../emit.js';
 import { defineFileOrigin } from '../files/file-origin.js';
@@ -9,10 +9,10 @@ import { hasExtension, type InputKind } from '../input-kind.js';
 import { type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
 import { type TextPart, textReader } from '../text/text-reader.js';
 import { CellColumn, ListCellColumn } from './columns.js';
-import type { CsvOptions } from './options.js';
+import { type CsvContent, lookForCodes, scannerOf, surveyorOf, surveysOf, warnOfCodes } from './findings.js';
+import type { CsvOptions, CsvReading } from './options.js';
 import { type CsvLayout, sniffCsv } from './sniff.js';
-import { type CellFacts, CsvSurveyor } from './survey.js';
-import { type CsvSurvey, needsSurvey, numericByType, settleColumns } from './types.js';
+import { settleColumns } from './types.js';
 
 const CSV_EXTENSIONS = ['.csv', '.tsv', '.tab', '.psv', '.dat', '.data'];
 const READING_OPTIONS = [
@@ -20,6 +20,9 @@ const READING_OPTIONS = [
   'columns',
   'header',
   'skipRows',
+  'skipAfterHeader',
+  'skipFooter',
+  'dropRepeatedHeaders',
   'quote',
   'escape',
   'nullValues',
@@ -30,44 +33,23 @@ const READING_OPTIONS = [
 export const csvOrigin = defineFileOrigin(
   'sources/csv/input.js',
   'csv',
-  textReader<CsvOptions, CsvLayout, CellFacts | null, [name: string, rule: ColumnRule][], CsvScanner>({
+  textReader<CsvReading, CsvLayout, CsvContent, [name: string, rule: ColumnRule][], CsvScanner>({
     accepts: hasExtension(...CSV_EXTENSIONS, '.txt', ''),
 
     async open(span, file, { options, warn }) {
       const body = await sniffCsv(span, file.name, options, warn);
-      if (!body) warn(`${span.label} is empty`);
-      return body ? [body] : [];
+      return 'cause' in body ? body : [body];
     },
 
     columnCount: ({ columns }) => columns.length,
     checkLayouts: checkHeadersAgree,
-    scanner: ({ layout, label }) => new CsvScanner(layout.dialect, label, layout.columns.length),
-
-    surveyor({ label, layout }, scanner, { options, needsFeatures, skipsBadRows }) {
-      if (!needsSurvey(options, needsFeatures)) return { observe() {}, content: () => null };
-      const surveyor = new CsvSurveyor(scanner, options.nullValues, numericByType(layout.columns, options));
-      return {
-        observe() {
-          const [fault] = scanner.faults;
-          if (fault && !skipsBadRows) throw locate(fault[1], `${label}:${scanner.lines[fault[0]]}`);
-          surveyor.observe();
-        },
-        content: () => surveyor.content(),
-      };
-    },
+    scanner: scannerOf,
+    surveyor: surveyorOf,
+    review: lookForCodes,
 
     settle(findings, options, context) {
-      const surveys = findings.map(({ layout, label, rows, content, lineShift }): CsvSurvey => ({
-        columns: layout.columns,
-        delimiter: layout.dialect.delimiter,
-        rows,
-        ...content,
-        firstText: content?.firstText.map((found) => found && `${found.cell} at ${label}:${found.line + lineShift}`),
-        units: content?.units.map(
-          (uses) => uses && uses.map((use) => ({ ...use, place: `${label}:${use.place + lineShift}` })),
-        ),
-      }));
-      const rules = settleColumns(surveys, options, context);
+      const rules = settleColumns(surveysOf(findings, context.warn), options, context);
+      warnOfCodes(findings, rules, context.warn);
       return { shared: rules, features: dictOf(rules.map(([name, rule]): Field => [name, schemaOfColumn(rule)])) };
     },
 
@@ -103,6 +85,7 @@ export const csvInput: InputKind = {
       ...Object.fromEntries(READING_OPTIONS.map((name) => [name, options[name]])),
       types: options.types as CsvOptions['types'],
       inferOthers: true,
+      findsSpacedColumns: true,
     }),
 };
 

@@ -2,7 +2,7 @@ import type { TextOptions } from '../text/text-file.js';
 import type { TypeName } from '../text/type-names.js';
 
 export interface CsvOptions extends TextOptions {
-  /** Any text, such as `::`. The default is found from the file. */
+  /** Any text, such as `::`, or `whitespace` for any run of spaces and tabs. The default is found from the file. */
   delimiter?: string;
   /** Names for the columns. The file is then taken to have no header, unless `header` says so. */
   columns?: readonly string[];
@@ -27,11 +27,19 @@ export interface CsvOptions extends TextOptions {
   decimal?: '.' | ',';
 }
 
+export interface CsvReading extends CsvOptions {
+  /** Set where there is no builder, which might split such lines itself. */
+  findsSpacedColumns?: boolean;
+}
+
 export const CSV_OPTIONS = [
   'delimiter',
   'columns',
   'header',
   'skipRows',
+  'skipAfterHeader',
+  'skipFooter',
+  'dropRepeatedHeaders',
   'quote',
   'escape',
   'types',

@@ -1,8 +1,10 @@
 import type { CsvScanner } from '../../formats/csv/scanner.js';
 import { isVisibleAscii, SPACE } from '../../formats/text/byte-search.js';
-import { DecimalReader } from '../../formats/text/decimal-reader.js';
-import { show } from '../../support/text.js';
+import { DecimalReader, equalBit, ZERO } from '../../formats/text/decimal-reader.js';
+import { FALSE_WORDS, TRUE_WORDS, WordSet } from '../../formats/text/word-set.js';
+import { shorten } from '../../support/text.js';
 import { countUnit, splitAmount, type UnitUse } from '../text/amounts.js';
+import { listTypeOf } from '../text/cell-lists.js';
 import {
   BOOLEAN,
   classifyCell,
@@ -13,9 +15,9 @@ import {
   isDecoratedNumber,
   MARKER,
   NUMBERS,
+  POINT,
   TEXT,
 } from '../text/cell-types.js';
-import { FALSE_WORDS, TRUE_WORDS, WordSet } from '../../formats/text/word-set.js';
 
 /** What the cells of one part are, for each column. */
 export interface CellFacts {
@@ -23,13 +25,20 @@ export interface CellFacts {
   seen: number[];
   /** How many cells are numbers. */
   numbers: number[];
-  firstText: ({ cell: string; line: number } | null)[];
+  firstText: ({ cell: string; line: number; row: number; listType?: string } | null)[];
+  /** The lengths of fractions, as `Spelling` has them. */
+  fractions: number[];
+  padded: number[];
   /** Null unless the column is given a numeric type. The places are lines. */
   units: (UnitUse<number>[] | null)[];
 }
 
 /** A longer cell is no number with a currency or thousands marks. */
 const MAX_DECORATED_BYTES = 40;
+
+/** Fortran and C write numbers such as `3504.` and `+1.5`. */
+const PRINTED_FLOAT = /^[-+]?(?:0|[1-9]\d{0,14})\.$|^\+(?=[\d.]{3,16}(?:$|e))\d+\.\d+(?:e[-+]\d\d)?$/i;
+const MAX_SHOWN_CHARACTERS = 200;
 
 /** 1 for the bytes that no number, boolean or infinity holds, however it is decorated. */
 const WORDY = Uint8Array.from({ length: 256 }, (_, byte) =>
@@ -43,15 +52,24 @@ export class CsvSurveyor {
   private readonly markerWords: WordSet;
   private readonly hasOwnMarkers: boolean;
   private readonly decimal = new DecimalReader();
+  private rowsBefore = 0;
 
   constructor(
     private readonly scanner: CsvScanner,
     nullValues: readonly string[] | undefined,
     takesAmounts: readonly boolean[],
+    private readonly isSpaced: boolean,
   ) {
     const filled = <Value>(value: Value): Value[] => new Array<Value>(scanner.width).fill(value);
     const units = takesAmounts.map((takes) => (takes ? [] : null));
-    this.facts = { seen: filled(0), numbers: filled(0), firstText: filled(null), units };
+    this.facts = {
+      seen: filled(0),
+      numbers: filled(0),
+      firstText: filled(null),
+      fractions: filled(0),
+      padded: filled(0),
+      units,
+    };
     this.markers = new Set(nullValues ?? DEFAULT_MARKERS);
     this.markerWords = new WordSet([...this.markers].filter((marker) => marker === marker.trim()));
     this.hasOwnMarkers = nullValues !== undefined;
@@ -68,6 +86,7 @@ export class CsvSurveyor {
       for (let column = 0; column < width && start < end; column++) this.observeColumn(column, start, end);
       start = end + 1;
     }
+    this.rowsBefore += count;
   }
 
   private observeColumn(column: number, firstRow: number, endRow: number): void {
@@ -76,6 +95,8 @@ export class CsvSurveyor {
     let seen = this.facts.seen[column];
     const takesAmounts = this.facts.units[column] !== null;
     let numbers = 0;
+    let fractions = 0;
+    let padded = 0;
     for (let row = firstRow, index = 2 * (row * width + column); row < endRow; row++, index += 2 * width) {
       const start = cells[index];
       const end = cells[index + 1];
@@ -86,12 +107,16 @@ export class CsvSurveyor {
       } else if (bytes[start] <= 57 && decimal.read(scanner, start, end)) {
         seen |= classifyDecimal(decimal);
         numbers++;
+        fractions |= 1 << decimal.fractionDigits;
+        padded |= equalBit(bytes[end - 1], ZERO) << decimal.fractionDigits;
       } else if (!(seen & TEXT) || takesAmounts || !this.isSurelyText(start, end)) {
         seen |= this.classifyOther(row, column, start, end);
       }
     }
     this.facts.seen[column] = seen;
     this.facts.numbers[column] += numbers;
+    this.facts.fractions[column] |= fractions;
+    this.facts.padded[column] |= padded;
   }
 
   /** Once a column is text, only its gaps and what may be numbers are still of interest. */
@@ -113,7 +138,7 @@ export class CsvSurveyor {
     if (this.markerWords.has(scanner.view, start, end)) return MARKER;
     if (TRUE_WORDS.has(scanner.view, start, end) || FALSE_WORDS.has(scanner.view, start, end)) return BOOLEAN;
     const cell = scanner.cellText(row, column);
-    const kind = classifyCell(cell, this.markers);
+    const kind = this.isSpaced && PRINTED_FLOAT.test(cell) ? POINT : classifyCell(cell, this.markers);
     const units = facts.units[column];
     const amount = kind === TEXT && units && splitAmount(cell);
     if (amount && (amount.unit !== '' || isDecoratedNumber(cell))) {
@@ -121,7 +146,18 @@ export class CsvSurveyor {
       return classifyFigure(amount.figure);
     }
     if (kind & NUMBERS || (kind === TEXT && isDecoratedNumber(cell))) facts.numbers[column]++;
-    if (kind === TEXT) facts.firstText[column] ??= { cell: show(cell), line: scanner.lines[row] };
+    if (kind & NUMBERS) {
+      const fraction = /[.,](\d*)/.exec(cell)?.[1] ?? '';
+      facts.fractions[column] |= 1 << fraction.length;
+      facts.padded[column] |= Number(fraction.endsWith('0')) << fraction.length;
+    }
+    if (kind === TEXT)
+      facts.firstText[column] ??= {
+        cell: shorten(cell, MAX_SHOWN_CHARACTERS),
+        line: scanner.lines[row],
+        row: this.rowsBefore + row,
+        listType: listTypeOf(cell),
+      };
     return kind;
   }
 }

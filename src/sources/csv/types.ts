@@ -1,7 +1,6 @@
 import { isNumeric } from '../../columns/dtypes.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
-import { sum } from '../../support/numbers.js';
-import { groupBy, ownField } from '../../support/objects.js';
+import { ownField } from '../../support/objects.js';
 import { listOf, show } from '../../support/text.js';
 import type { PlanContext } from '../origin.js';
 import { reportUnits, type UnitUse } from '../text/amounts.js';
@@ -17,6 +16,7 @@ import {
   POINT_OR_GROUP,
 } from '../text/cell-types.js';
 import { isObjectType, parseTypeName } from '../text/type-names.js';
+import { type StrayCell, warnOfStrayText } from './odd-rows.js';
 import type { CsvOptions } from './options.js';
 
 /** What one part of a file holds. */
@@ -27,7 +27,7 @@ export interface CsvSurvey {
   seen?: number[];
   /** For each column, how many cells are numbers, and the first that is text, with its place. */
   numbers?: number[];
-  firstText?: (string | null)[];
+  firstText?: (StrayCell | null)[];
   rows?: number;
   /** For each column that is given a numeric type, the currencies in it. */
   units?: (UnitUse<string>[] | null)[];
@@ -111,25 +111,6 @@ export function settleColumns(
       return [name, columnRule(dtype, seen, inference, lengths)];
     return [name, { dtype, isOptional: !isInEveryFile, missing: [] }];
   });
-}
-
-/** A total, a second header row or one odd cell turns a column of numbers into text, which should not go unnoticed. */
-function warnOfStrayText(
-  surveys: readonly CsvSurvey[],
-  isInferred: (name: string) => boolean,
-  warn: (message: string) => void,
-): void {
-  const findings = surveys.flatMap(({ columns, rows = 0, numbers = [], firstText = [] }) =>
-    columns.map((name, index) => ({ name, rows, numbers: numbers[index] ?? 0, text: firstText[index] })),
-  );
-  for (const [name, parts] of groupBy(findings, (finding) => finding.name)) {
-    const text = parts.find((part) => part.text)?.text;
-    const share = sum(parts.map(({ numbers }) => numbers)) / sum(parts.map(({ rows }) => rows));
-    if (text && share >= 0.5 && isInferred(name))
-      warn(
-        `${show(name)} is mostly numbers but stays text, because of ${text}; see --types, --null_values and --skip_rows`,
-      );
-  }
 }
 
 export function checkTypes(types: Readonly<Record<string, string>>, columns: string[]): void {
