@@ -1,7 +1,7 @@
 import { TfshardError } from '../../support/errors.js';
 import { BACKSLASH, LINE_FEED, QUOTE, RETURN, SPACE, TAB } from '../text/byte-search.js';
 import { LineScanner, RecordScanner } from '../text/record-scanner.js';
-import { CLOSE_LIST, CLOSE_OBJECT, COMMA_BYTE, OPEN_LIST, OPEN_OBJECT } from './tape.js';
+import { CLOSE_LIST, CLOSE_OBJECT, COLON, COMMA_BYTE, OPEN_LIST, OPEN_OBJECT } from './tape.js';
 
 /** JSON Lines: every line that is not blank is a record. */
 export class JsonLineScanner extends LineScanner {
@@ -16,7 +16,8 @@ export type JsonPlace = 'values' | 'beforeArray' | 'firstItem' | 'afterItem' | '
 
 /** Finds the items of a top-level array, or values that follow each other, by their brackets alone. */
 export class JsonValueScanner extends RecordScanner {
-  private lineBreaks = 0;
+  protected lineBreaks = 0;
+  protected readonly brackets: string = '[]';
 
   constructor(
     private place: JsonPlace,
@@ -35,11 +36,12 @@ export class JsonValueScanner extends RecordScanner {
     if (byte === LINE_FEED || byte === RETURN) return this.endLine(this.position);
     if (byte !== SPACE && byte !== TAB) {
       const character = String.fromCharCode(byte);
-      if (character === '[' && place === 'beforeArray') this.place = 'firstItem';
-      else if (character === ']' && (place === 'firstItem' || place === 'afterItem')) this.place = 'afterArray';
+      if (character === this.brackets[0] && place === 'beforeArray') this.place = 'firstItem';
+      else if (character === this.brackets[1] && (place === 'firstItem' || place === 'afterItem'))
+        this.place = 'afterArray';
       else if (character === ',' && place === 'afterItem') this.place = 'afterComma';
       else if (place === 'afterArray') throw this.broken('there is more after the array');
-      else if (place === 'afterItem') throw this.broken('a comma or "]" is missing');
+      else if (place === 'afterItem') throw this.broken(`a comma or "${this.brackets[1]}" is missing`);
       else if (',]}'.includes(character)) throw this.broken(`a value is missing before "${character}"`);
       else return this.takeValue();
     }
@@ -48,7 +50,8 @@ export class JsonValueScanner extends RecordScanner {
   }
 
   private takeValue(): boolean {
-    const end = this.valueEnd();
+    this.lineBreaks = 0;
+    const end = this.valueEnd(this.position);
     if (end < 0) {
       if (this.isLast) throw this.broken('the value that starts here never ends');
       return false;
@@ -60,10 +63,10 @@ export class JsonValueScanner extends RecordScanner {
     return true;
   }
 
-  private valueEnd(): number {
-    const { bytes, length, position } = this;
+  /** Returns -1 if the value does not end in this window. */
+  protected valueEnd(position: number): number {
+    const { bytes, length } = this;
     let [depth, isInString] = [0, false];
-    this.lineBreaks = 0;
     for (let at = position; at < length; at++) {
       const byte = bytes[at];
       if (byte === QUOTE) {
@@ -84,7 +87,40 @@ export class JsonValueScanner extends RecordScanner {
     return depth === 0 && !isInString && this.isLast ? length : -1;
   }
 
-  private broken(fault: string): TfshardError {
+  protected broken(fault: string): TfshardError {
     return new TfshardError(`${this.label}:${this.nextLine}: broken JSON: ${fault}`);
+  }
+}
+
+/** Finds the members of one object. A record is a key with its value. */
+export class JsonMemberScanner extends JsonValueScanner {
+  protected override readonly brackets = '{}';
+
+  constructor(label: string) {
+    super('beforeArray', label);
+  }
+
+  /** The place after the key's closing quote. */
+  keyEnd(record: number): number {
+    return super.valueEnd(this.starts[record]);
+  }
+
+  valueStart(record: number): number {
+    return this.afterSpaces(this.afterSpaces(this.keyEnd(record)) + 1);
+  }
+
+  protected override valueEnd(position: number): number {
+    if (this.bytes[position] !== QUOTE) throw this.broken('a key in double quotes is missing');
+    const keyEnd = super.valueEnd(position);
+    const colon = keyEnd < 0 ? this.length : this.afterSpaces(keyEnd);
+    if (colon >= this.length) return -1;
+    if (this.bytes[colon] !== COLON) throw this.broken('a ":" is missing');
+    return super.valueEnd(this.afterSpaces(colon + 1));
+  }
+
+  private afterSpaces(at: number): number {
+    for (const { bytes } = this; at < this.length && bytes[at] <= SPACE; at++)
+      if (bytes[at] === LINE_FEED || (bytes[at] === RETURN && bytes[at + 1] !== LINE_FEED)) this.lineBreaks++;
+    return at;
   }
 }

@@ -18,7 +18,7 @@ import {
 import type { RecordScanner } from '../text/record-scanner.js';
 
 export const COMMA_BYTE = 44;
-const COLON = 58;
+export const COLON = 58;
 export const OPEN_LIST = 91;
 export const CLOSE_LIST = 93;
 export const OPEN_OBJECT = 123;
