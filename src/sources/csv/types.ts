@@ -15,7 +15,7 @@ import {
   POINT,
   POINT_OR_GROUP,
 } from '../text/cell-types.js';
-import { isObjectType, parseTypeName } from '../text/type-names.js';
+import { isObjectType, parseTypeName, RARE_KEYS } from '../text/type-names.js';
 import { type StrayCell, warnOfStrayText } from './odd-rows.js';
 import type { CsvOptions } from './options.js';
 
@@ -116,7 +116,8 @@ export function settleColumns(
 export function checkTypes(types: Readonly<Record<string, string>>, columns: string[]): void {
   for (const [name, type] of Object.entries(types)) {
     // An object may lie inside a column, and is then named by its path.
-    if (!columns.includes(isObjectType(type) ? name.split('/')[0] : name))
+    const column = isObjectType(type) ? name.split('/')[0] : name;
+    if (!columns.includes(column) && !(name === RARE_KEYS && type === 'dict'))
       throw new UsageError(`a type is given for ${show(name)}, which is not a column`, {
         hint: `The columns are ${listOf(columns)}.`,
       });

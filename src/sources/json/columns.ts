@@ -11,8 +11,10 @@ import {
 import { columnTypeOf } from '../../features/column-types.js';
 import { type JsonTape, Token } from '../../formats/json/tape.js';
 import { DecimalReader } from '../../formats/text/decimal-reader.js';
+import { schemaOfRows } from './features.js';
 import { KeyIndex } from './key-index.js';
-import { type JsonShape, schemaOfRows } from './shape.js';
+import type { Markers } from './markers.js';
+import type { JsonShape } from './shape.js';
 
 /** Returns false if the value does not fit, which leaves the builder in need of truncating. */
 type Add = (token: number) => boolean;
@@ -22,10 +24,11 @@ export class JsonColumns {
   private readonly decimal = new DecimalReader();
   private readonly addRoot: Add;
 
-  /** The shape must have no spellings. */
+  /** The shape must be one whose rows need no parsing into values. */
   constructor(
     shape: JsonShape,
     private readonly tape: JsonTape,
+    private readonly markers: Markers,
   ) {
     this.builder = builderFor(columnTypeOf(schemaOfRows(shape, () => {})));
     this.addRoot = this.objectAdder(shape, this.builder);
@@ -40,9 +43,10 @@ export class JsonColumns {
   }
 
   private adder(shape: JsonShape, builder: ColumnBuilder): Add {
-    const [add, { tape }] = [this.presentAdder(shape, builder), this];
+    const [add, { tape, markers }] = [this.presentAdder(shape, builder), this];
+    const dropsMarkers = shape.dropsMarkers === true;
     return (token) => {
-      if (tape.kinds[token] !== Token.NULL) return add(token);
+      if (tape.kinds[token] !== Token.NULL && !(dropsMarkers && markers.hasToken(tape, token))) return add(token);
       builder.addNull();
       return true;
     };
@@ -62,11 +66,28 @@ export class JsonColumns {
       };
     }
     const list = builder as ListBuilder;
+    if (shape.values) return this.mapAdder(shape.values, list);
     const addItem = this.adder(shape.item!, list.items);
     return (token) => {
       if (tape.kinds[token] !== Token.LIST) return false;
       for (let member = token + 1; member < tape.ends[token]; member = tape.after(member))
         if (!addItem(member)) return false;
+      list.endValue();
+      return true;
+    };
+  }
+
+  private mapAdder(values: JsonShape, list: ListBuilder): Add {
+    const { tape } = this;
+    const entries = list.items as StructBuilder;
+    const [keys, addValue] = [entries.fields[0] as BytesBuilder, this.adder(values, entries.fields[1])];
+    return (token) => {
+      if (tape.kinds[token] !== Token.OBJECT) return false;
+      for (let key = token + 1; key < tape.ends[token]; key = tape.after(key + 1)) {
+        if (!tape.appendString(key, keys.content) || !addValue(key + 1)) return false;
+        keys.endValue();
+        entries.endValue();
+      }
       list.endValue();
       return true;
     };

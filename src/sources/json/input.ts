@@ -1,95 +1,108 @@
 import { JsonSyntaxError, parseExactJson } from '../../formats/json/exact-json.js';
-import { JsonLineScanner, type JsonPlace, JsonValueScanner } from '../../formats/json/scanners.js';
+import { JsonLineScanner, JsonValueScanner } from '../../formats/json/scanners.js';
 import { JsonTape, Token } from '../../formats/json/tape.js';
 import { countLineBreaks } from '../../formats/text/line-breaks.js';
-import { type RecordScanner, scanRecords, type TextSpan } from '../../formats/text/record-scanner.js';
-import { readRange } from '../../storage/files.js';
+import type { RecordScanner } from '../../formats/text/record-scanner.js';
 import type { Pending } from '../../support/async.js';
-import { locate, RowError } from '../../support/errors.js';
-import { KIB } from '../../support/numbers.js';
+import { locate, RowError, TfshardError } from '../../support/errors.js';
+import { ownField } from '../../support/objects.js';
 import { isPlainObject, show } from '../../support/text.js';
 import { emitRange } from '../emit.js';
 import { defineFileOrigin } from '../files/file-origin.js';
-import { extensionOf } from '../files/listing.js';
 import { hasExtension, type InputKind } from '../input-kind.js';
-import { partBytesFor } from '../origin.js';
-import type { TextOptions } from '../text/text-file.js';
 import { textReader } from '../text/text-reader.js';
 import { JsonColumns } from './columns.js';
-import { conformer, hasSpellings, type JsonShape, markAsText, mergeShapes, newShape, schemaOfRows } from './shape.js';
+import { rowConformer } from './conform.js';
+import { parsingOf, schemaOfRows, settleShape } from './features.js';
+import { mergedShape, reportGuesses } from './findings.js';
+import { Markers } from './markers.js';
+import { openJson } from './opening.js';
+import type { JsonReading } from './options.js';
+import { type JsonShape, newShape } from './shape.js';
+import type { JsonLayout } from './stretches.js';
 import { ShapeObserver } from './survey.js';
 
 const JSON_EXTENSIONS = ['.json', '.jsonl', '.ndjson'];
+const READING_OPTIONS = ['encoding', 'jsonField', 'jsonLayout', 'nullValues', 'columns', 'header'] as const;
 
 /** Short rows with many different keys have far more slots than bytes. */
 const MAX_BATCH_SLOTS = 2 ** 20;
 
-/** Where in the file's structure a part starts. */
-type Place = JsonPlace | 'lines';
-
 /** Null where the builder declares its features, and rows are passed on as they are. */
-type Inferred = { shape: JsonShape; spellings: boolean | 'all' } | null;
+type Inferred =
+  (ReturnType<typeof parsingOf> & Pick<JsonReading, 'nullValues' | 'guesses'> & { shape: JsonShape }) | null;
 
-/** Reads JSON Lines, a top-level array, or values one after another, whichever the file holds. */
+/** Reads JSON Lines, a top-level array, values one after another, or a table inside one document. */
 export const jsonOrigin = defineFileOrigin(
   'sources/json/input.js',
   'json',
-  textReader<TextOptions, Place, JsonShape | null, Inferred, RecordScanner>({
+  textReader<JsonReading, JsonLayout, JsonShape | null, Inferred, RecordScanner>({
     accepts: hasExtension(...JSON_EXTENSIONS, ''),
+    open: openJson,
+    hasLines: ({ place }) => place === 'lines',
+    scanner: ({ layout: { place }, label }) =>
+      place === 'lines' ? new JsonLineScanner() : new JsonValueScanner(place, label),
 
-    async open(span, file, { totalBytes }) {
-      const place = await sniffPlace(span, extensionOf(file.name) !== '.json');
-      return place === 'lines'
-        ? [{ ...span, layout: place }]
-        : cutValues(span, place, partBytesFor(Math.max(totalBytes, span.end)));
-    },
-
-    hasLines: (place) => place === 'lines',
-    scanner: ({ layout, label }) => (layout === 'lines' ? new JsonLineScanner() : new JsonValueScanner(layout, label)),
-
-    surveyor({ label }, scanner, { needsFeatures, skipsBadRows }) {
+    surveyor({ label, layout }, scanner, { options, needsFeatures, skipsBadRows }) {
       if (!needsFeatures) return { observe() {}, content: () => null };
+      const { guesses = false, types = {}, nullValues } = options;
       const tape = new JsonTape();
-      const observer = new ShapeObserver(newShape(), tape);
+      const mayBeMap = (path: string): boolean => guesses && ownField(types, path) !== 'dict';
+      const observation = { tape, markers: new Markers(nullValues), mayBeMap, row: 0, line: 0 };
+      const observer = new ShapeObserver(newShape(), observation);
       const observe = (): void => {
-        for (let record = 0; record < scanner.count; record++) {
+        for (let record = 0; record < scanner.count; record++, observation.row++) {
           try {
             if (tape.parse(scanner, record) && tape.kinds[0] === Token.OBJECT) {
+              observation.line = scanner.lines[record];
               observer.observe(0);
               continue;
             }
             const fault = parseRecord(scanner, record, false, true);
             if (!skipsBadRows) throw fault;
           } catch (error) {
-            throw locate(error, `${label}:${scanner.lines[record]}`);
+            throw locate(error, `${label}${layout.isCopy ? ', row ' : ':'}${scanner.lines[record]}`);
           }
         }
       };
       return { observe, content: () => observer.shape };
     },
 
-    settle(findings, _options, context) {
-      if (!context.needsFeatures) return { shared: null };
-      const shape = findings.map(({ content }) => content!).reduce(mergeShapes, newShape());
-      const spellings = markAsText(shape, context.textColumns) ? 'all' : hasSpellings(shape);
-      return { shared: { shape, spellings }, features: schemaOfRows(shape, context.warn) };
+    settle(findings, options, context) {
+      reportGuesses(findings, context.warn);
+      const { nullValues, guesses } = options;
+      if (!context.needsFeatures) {
+        if (nullValues)
+          throw new TfshardError('nullValues is for JSON whose features are inferred, and this builder declares them', {
+            hint: 'Replace such values in .map(…).',
+          });
+        return { shared: null };
+      }
+      const shape = mergedShape(findings);
+      settleShape(shape, options, context.textColumns);
+      return {
+        shared: { shape, ...parsingOf(shape), nullValues, guesses },
+        features: schemaOfRows(shape, context.warn),
+      };
     },
 
-    emitter(_part, scanner, inferred, sink) {
-      const conform = inferred && conformer(inferred.shape);
+    emitter({ layout }, scanner, inferred, sink) {
+      const markers = new Markers(inferred?.nullValues);
+      const conform = inferred && rowConformer(inferred.shape, markers);
       const emitRow = (record: number, key: number): Pending => {
         const row = parseRecord(scanner, record, inferred?.spellings ?? false, inferred !== null);
-        sink.line = scanner.lines[record];
-        return row instanceof RowError
-          ? sink.reject(row, scanner.textOf(record))
-          : sink.emit(key, conform ? conform(row) : row);
+        sink.line = layout.isCopy ? undefined : scanner.lines[record];
+        if (row instanceof RowError) return sink.reject(row, scanner.textOf(record));
+        const emit = (): Pending => sink.emit(key, conform ? conform(row) : row);
+        const half = inferred?.guesses && loneSurrogate(scanner.textOf(record));
+        return half ? explainingSurrogate(emit, half) : emit();
       };
       // Users' callbacks, and values that are kept as their JSON text, need the parsed value.
-      if (inferred?.spellings !== false)
+      if (!inferred || inferred.needsValues)
         return (first) => emitRange(0, scanner.count, (record) => emitRow(record, first + record));
 
       const tape = new JsonTape();
-      const columns = new JsonColumns(inferred.shape, tape);
+      const columns = new JsonColumns(inferred.shape, tape, markers);
       return async (first) => {
         for (let start = 0, end = 0; start < scanner.count; start = end) {
           columns.builder.truncate(0);
@@ -99,7 +112,7 @@ export const jsonOrigin = defineFileOrigin(
             await sink.emitBatch({
               columns: columns.builder.view(),
               keys: { first: first + start },
-              lines: scanner.lines.subarray(start),
+              lines: layout.isCopy ? undefined : scanner.lines.subarray(start),
             });
           else await emitRow(end++, first + start);
         }
@@ -111,34 +124,30 @@ export const jsonOrigin = defineFileOrigin(
 export const jsonInput: InputKind = {
   hasName: hasExtension(...JSON_EXTENSIONS),
   hasStart: (head) => /^\s*\{\s*"/.test(head.toString('latin1', 0, 64)),
-  options: ['encoding'],
-  origin: (files, { encoding }) => jsonOrigin(files, { encoding }),
+  options: READING_OPTIONS,
+  origin: (files, options) =>
+    jsonOrigin(files, {
+      ...Object.fromEntries(READING_OPTIONS.map((name) => [name, options[name]])),
+      types: options.types,
+      guesses: true,
+    }),
 };
 
-/** Nothing but reading from the start shows where a value ends that may span lines. */
-async function cutValues(
-  span: TextSpan,
-  place: JsonPlace,
-  partBytes: number,
-): Promise<(TextSpan & { layout: Place })[]> {
-  const scanner = new JsonValueScanner(place, span.label);
-  const parts = [{ ...span, layout: place }];
-  for await (const reached of scanRecords(span, scanner)) {
-    for (let record = 0; record < scanner.count; record++) {
-      const start = reached - scanner.position + scanner.starts[record];
-      const last = parts[parts.length - 1];
-      if (start - last.start < partBytes) continue;
-      last.end = start;
-      parts.push({
-        ...span,
-        start,
-        firstLine: scanner.lines[record],
-        layout: place === 'values' ? place : 'afterComma',
-      });
-    }
+/** The first escape that stands for half of a character. */
+function loneSurrogate(json: string): string | undefined {
+  const escapes = json.includes('\\u') ? json.match(/\\(?:ud[89ab]..\\ud[c-f]..|ud[89a-f]..|.)/gi) : null;
+  return escapes?.find(({ length }) => length === '\\ud800'.length);
+}
+
+/** The encoder's advice is for a builder's code, and there is none here. */
+async function explainingSurrogate(emit: () => Pending, escape: string): Promise<void> {
+  try {
+    await emit();
+  } catch (error) {
+    if (error instanceof RowError && error.message.includes('surrogate'))
+      error.hint = `The file has the escape ${escape} without its other half, as when a text is cut inside an emoji. Remove it, or set such rows aside with --on_error skip.`;
+    throw error;
   }
-  scanner.finish();
-  return parts;
 }
 
 /** Returns the value, or the row's error after moving the record's line to the fault. */
@@ -161,18 +170,4 @@ function parseRecord(
     error.hint = 'Mend the row, or set such rows aside with --on_error skip.';
     return error;
   }
-}
-
-async function sniffPlace(span: TextSpan, isNamedAsLines: boolean): Promise<Place> {
-  const head = (await readRange(span.path, span.start, Math.min(span.end, span.start + 256 * KIB)))
-    .toString('latin1')
-    .trimStart();
-  const [firstLine, secondLine = ''] = head.split(/[\r\n]+/, 2).map((line) => line.trim());
-  const isWholeLine = /^\{.*\}$|^\[.*\]$/.test(firstLine);
-  if (head.startsWith('['))
-    return isWholeLine && (secondLine.startsWith('[') || (isNamedAsLines && !/^\[\s*\{/.test(head)))
-      ? 'lines'
-      : 'beforeArray';
-  if (/\}\s*\{/.test(firstLine) && secondLine === '') return 'values';
-  return isWholeLine || (isNamedAsLines && firstLine !== '{') ? 'lines' : 'values';
 }

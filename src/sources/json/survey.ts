@@ -1,55 +1,97 @@
+import { childPath } from '../../columns/column-names.js';
 import { type JsonTape, Token } from '../../formats/json/tape.js';
 import { DecimalReader } from '../../formats/text/decimal-reader.js';
+import { shorten } from '../../support/text.js';
 import { BARE_FLOAT, classifyCell, classifyDecimal } from '../text/cell-types.js';
 import { KeyIndex } from './key-index.js';
-import { fieldShape, type JsonShape, KINDS_OF_TOKENS, newShape } from './shape.js';
+import type { Markers } from './markers.js';
+import { fieldShape, type JsonShape, KINDS_OF_TOKENS, MARKER, newShape } from './shape.js';
 
 const NO_MARKERS = new Set<string>();
+const MAX_SHOWN_CHARACTERS = 40;
+
+/** What the observers of one part share. The row and the line are those on the tape. */
+export interface Observation {
+  tape: JsonTape;
+  markers: Markers;
+  mayBeMap: (path: string) => boolean;
+  row: number;
+  line: number;
+}
 
 /** Adds the values at one place in the rows to their shape. */
 export class ShapeObserver {
-  private readonly keys = new KeyIndex();
-  private readonly fields: ShapeObserver[] = [];
+  private keys = new KeyIndex();
+  private fields: ShapeObserver[] = [];
   private item: ShapeObserver | undefined = undefined;
+  private values: ShapeObserver | undefined = undefined;
 
   constructor(
     readonly shape: JsonShape,
-    private readonly tape: JsonTape,
+    private readonly observation: Observation,
+    private readonly path = '',
     private readonly decimal = new DecimalReader(),
-  ) {}
+  ) {
+    // The shape of a map's values comes with the fields that its keys had.
+    for (const [key, field] of shape.fields) this.addField(key, field);
+    if (path !== '' && observation.mayBeMap(path)) shape.mayBeMap = true;
+  }
 
   observe(token: number): void {
-    const { shape, tape, decimal } = this;
+    const { shape, decimal } = this;
+    const { tape, markers } = this.observation;
     const kind = tape.kinds[token];
+    const seen = markers.hasToken(tape, token) ? MARKER : KINDS_OF_TOKENS[kind];
     shape.count++;
-    shape.kinds |= KINDS_OF_TOKENS[kind];
+    if (!(shape.kinds & seen)) this.addKind(seen, token);
+    if (seen === MARKER) return;
     if (kind === Token.NUMBER) {
       shape.numbers |= decimal.read(tape, tape.starts[token], tape.ends[token])
         ? classifyDecimal(decimal)
         : classifyNumber(tape.text(token));
     } else if (kind === Token.LIST) {
-      const item = (this.item ??= new ShapeObserver((shape.item = newShape()), tape, decimal));
+      const item = (this.item ??= this.observerOf((shape.item ??= newShape()), this.path));
       for (let member = token + 1; member < tape.ends[token]; member = tape.after(member)) item.observe(member);
     } else if (kind === Token.OBJECT) {
       shape.objects++;
       for (let key = token + 1, place = -1; key < tape.ends[token]; key = tape.after(key + 1)) {
-        place = this.keys.find(tape, key, place + 1);
-        if (place < 0) place = this.addKeys(token, key);
-        this.fields[place].observe(key + 1);
+        if (!shape.values) place = this.keys.find(tape, key, place + 1);
+        if (!shape.values && place < 0) place = this.addKeys(token, key);
+        (shape.values ? this.valuesObserver(shape.values) : this.fields[place]).observe(key + 1);
       }
     }
   }
 
+  private addKind(kind: number, token: number): void {
+    const { tape, row, line } = this.observation;
+    const text = tape.kinds[token] < Token.LIST ? shorten(tape.text(token), MAX_SHOWN_CHARACTERS) : '';
+    this.shape.kinds |= kind;
+    this.shape.firsts.push({ kind, text, row, line });
+  }
+
   /** Features come in the order that a JavaScript object gives its keys, which has those that look like indexes first. */
   private addKeys(object: number, wanted: number): number {
-    const { shape, tape, keys, fields } = this;
+    const { shape, fields } = this;
+    const { tape } = this.observation;
     for (const key of Object.keys(Object.fromEntries(tape.keysOf(object).map((name) => [name, null])))) {
       const field = fieldShape(shape, key, fields.length);
-      if (shape.fields.length === fields.length) continue;
-      keys.add(key);
-      fields.push(new ShapeObserver(field, tape, this.decimal));
+      if (shape.fields.length > fields.length) this.addField(key, field);
     }
-    return keys.find(tape, wanted, 0);
+    return this.keys.find(tape, wanted, 0);
+  }
+
+  private addField(key: string, field: JsonShape): void {
+    this.keys.add(key);
+    this.fields.push(this.observerOf(field, childPath(this.path, key || '_')));
+  }
+
+  private valuesObserver(values: JsonShape): ShapeObserver {
+    if (!this.values) [this.keys, this.fields] = [new KeyIndex(), []];
+    return (this.values ??= this.observerOf(values, childPath(this.path, 'value')));
+  }
+
+  private observerOf(shape: JsonShape, path: string): ShapeObserver {
+    return new ShapeObserver(shape, this.observation, path, this.decimal);
   }
 }
 

@@ -16,6 +16,9 @@ export interface CellType {
   lengths: Shape;
 }
 
+/** The column that holds the keys which few JSON rows share. Under the type `dict` each of those is a column instead. */
+export const RARE_KEYS = 'entries';
+
 const MAX_LEVELS = 16;
 
 export function isObjectType(name: unknown): name is ObjectTypeName {
