@@ -1,6 +1,7 @@
 /** A dataset's features as plain JSON. Tasks carry it, and `tfshard.json` stores it, so its shapes are a file format. */
 import { childPath } from '../columns/column-names.js';
 import type { Dtype, Shape } from '../columns/dtypes.js';
+import type { LogicalType } from '../formats/logical/types.js';
 import type { KindSchema } from './kinds/registry.js';
 
 /** A scalar is a tensor of shape `[]`. */
@@ -34,7 +35,24 @@ export interface OptionalSchema {
 /** What every other kind is stored as. */
 export type BasicSchema = TensorSchema | DictSchema | SequenceSchema | OptionalSchema;
 
-export type Schema = { doc?: string } & (BasicSchema | KindSchema);
+/** A feature as Hugging Face's `datasets` writes it in JSON. */
+export interface HuggingFaceFeature {
+  _type: string;
+  [option: string]: unknown;
+}
+
+/** What a feature was in the file that it came from. The `hub` layout writes it back, and no other layout heeds it. */
+export interface Provenance {
+  /** Of a tensor's values, or of a sequence itself. */
+  logical?: LogicalType;
+  huggingFace?: HuggingFaceFeature;
+  /** The feature beside this one, of whose images or sounds it holds the paths. */
+  pathsOf?: string;
+  /** The width of the integers that a sound's samples span. */
+  sampleBits?: number;
+}
+
+export type Schema = { doc?: string } & Provenance & (BasicSchema | KindSchema);
 
 export function tensorOf(dtype: Dtype, shape: Shape = []): TensorSchema {
   const unknownDimensions = shape.filter((length) => length === null).length;

@@ -34,6 +34,8 @@ export class ParquetFile {
   readonly root: StructNode;
   /** The columns whose names could not be kept, in words for the user. */
   readonly renames: string[] = [];
+  /** What Arrow, pandas and Hugging Face keep in the footer. */
+  readonly metadata: ReadonlyMap<string, string>;
 
   static async open(path: string, label = displayPath(path)): Promise<ParquetFile> {
     const status = await statusOf(path);
@@ -60,6 +62,7 @@ export class ParquetFile {
     schema: SchemaTree,
   ) {
     this.root = readSchema(schema, (change) => this.renames.push(change));
+    this.metadata = new Map(metadata.key_value_metadata?.map(({ key, value }) => [key, value ?? '']));
     const leafCount = leafNodesOf(this.root).length;
     this.rowGroups = metadata.row_groups.map(({ num_rows, total_byte_size, columns }) => {
       if (

@@ -5,21 +5,30 @@ import type { BytesColumn, LeafColumn, NumberColumn } from '../../../columns/col
 import { type Dtype, DTYPE_NAMES, isInteger, isWide, numbersIn } from '../../../columns/dtypes.js';
 import { contentOf } from '../../../columns/slices.js';
 import { valuesOf } from '../../../columns/values.js';
-import { asBuffer } from '../../../support/bytes.js';
 import { halfToFloat, type Integer } from '../../../support/numbers.js';
 import { show } from '../../../support/text.js';
+import {
+  formatDate,
+  formatDecimal,
+  formatTime,
+  formatTimestamp,
+  formatUuid,
+  SECONDS_PER_DAY,
+} from '../../logical/text.js';
+import { fractionDigitsOf, type LogicalType, MAX_DECIMAL_DIGITS, type TimeUnit } from '../../logical/types.js';
 import { type LeafBuilder, physicalDtype } from './values.js';
 
 export interface ScalarType {
   /** Undefined for Parquet's null type, which has no values. */
   dtype: Dtype | undefined;
+  logical?: LogicalType;
   /** Appends physical values to a builder of the dtype. Left out where they are the same. */
   convert?: (physical: LeafColumn, target: LeafBuilder) => void;
 }
 
-const FRACTION_DIGITS: Record<string, number> = { MILLIS: 3, MICROS: 6, NANOS: 9 };
-const SECONDS_PER_DAY = 86_400n;
-const DAYS_PER_400_YEARS = 146_097;
+const UNITS: Record<string, TimeUnit> = { MILLIS: 'ms', MICROS: 'us', NANOS: 'ns' };
+/** Far more digits than any writer allows. */
+const MAX_SCALE = 20_000;
 const JULIAN_DAY_OF_1970 = 2_440_588;
 
 export function scalarTypeOf(element: SchemaElement): ScalarType {
@@ -28,19 +37,29 @@ export function scalarTypeOf(element: SchemaElement): ScalarType {
   if (annotation === 'NULL') return { dtype: undefined, convert: () => {} };
   if (annotation === 'DECIMAL') {
     const scale = logical?.type === 'DECIMAL' ? logical.scale : (element.scale ?? 0);
-    return asText((raw: Integer | Uint8Array) => formatDecimal(raw, scale));
+    const precision = logical?.type === 'DECIMAL' ? logical.precision : (element.precision ?? 0);
+    if (!(Math.abs(scale) <= MAX_SCALE)) throw new Error(`column ${show(element.name)} has the scale ${scale}`);
+    const isUsual = scale >= 0 && precision >= Math.max(1, scale) && precision <= MAX_DECIMAL_DIGITS;
+    return asText(
+      (raw: Integer | Uint8Array) => formatDecimal(raw, scale),
+      isUsual ? { type: 'decimal', precision, scale } : undefined,
+    );
   }
-  if (annotation === 'DATE') return asText(formatDate);
-  if (type === 'INT96') return asText(formatInt96);
+  if (annotation === 'DATE') return asText(formatDate, { type: 'date' });
+  if (type === 'INT96') return asText(formatInt96, { type: 'timestamp', unit: 'ns' });
   if (annotation.startsWith('TIME')) {
-    const digits = FRACTION_DIGITS[logical && 'unit' in logical ? logical.unit : converted.split('_')[1]];
-    const zone = logical && 'isAdjustedToUTC' in logical && !logical.isAdjustedToUTC ? '' : 'Z';
-    const format = annotation.startsWith('TIMESTAMP') ? formatTimestamp : formatTime;
-    return asText((raw: Integer) => format(BigInt(raw), digits) + zone);
+    const unit = UNITS[logical && 'unit' in logical ? logical.unit : converted.split('_')[1]];
+    const isUtc = !(logical && 'isAdjustedToUTC' in logical && !logical.isAdjustedToUTC);
+    const [digits, ending] = [fractionDigitsOf(unit), isUtc ? 'Z' : ''];
+    const isTimestamp = annotation.startsWith('TIMESTAMP');
+    const format = isTimestamp ? formatTimestamp : formatTime;
+    return asText(
+      (raw: Integer) => format(BigInt(raw), digits) + ending,
+      isTimestamp ? { type: 'timestamp', unit, ...(isUtc && { zone: 'UTC' }) } : { type: 'time', unit, isUtc },
+    );
   }
-  if (annotation === 'UUID')
-    return asText((raw: Buffer) => raw.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'));
-  if (annotation === 'FLOAT16') return { dtype: 'float32', convert: convertHalves };
+  if (annotation === 'UUID') return asText(formatUuid);
+  if (annotation === 'FLOAT16') return { dtype: 'float32', logical: { type: 'float16' }, convert: convertHalves };
 
   const dtype = physicalDtype(element);
   if (dtype === 'bytes') return { dtype: ['STRING', 'UTF8', 'ENUM', 'JSON'].includes(annotation) ? 'text' : dtype };
@@ -53,9 +72,10 @@ export function scalarTypeOf(element: SchemaElement): ScalarType {
   return own === dtype ? { dtype } : { dtype: own, convert: convertIntegers };
 }
 
-function asText<Raw>(format: (raw: Raw) => string): ScalarType {
+function asText<Raw>(format: (raw: Raw) => string, logical?: LogicalType): ScalarType {
   return {
     dtype: 'text',
+    logical,
     convert(physical, target) {
       for (const raw of valuesOf(physical)) (target as BytesBuilder).addText(format(raw as Raw));
     },
@@ -81,37 +101,5 @@ function convertIntegers(physical: LeafColumn, target: LeafBuilder): void {
 /** Nanoseconds in the day, and then the Julian day. */
 function formatInt96(raw: Buffer): string {
   const days = BigInt(raw.readInt32LE(8) - JULIAN_DAY_OF_1970);
-  return formatTimestamp(days * SECONDS_PER_DAY * 10n ** 9n + raw.readBigInt64LE(0), FRACTION_DIGITS.NANOS);
-}
-
-function formatDecimal(raw: number | bigint | Uint8Array, scale: number): string {
-  const unscaled =
-    typeof raw === 'object'
-      ? BigInt.asIntN(raw.length * 8, BigInt(`0x0${asBuffer(raw).toString('hex')}`))
-      : BigInt(raw);
-  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, '0');
-  return (unscaled < 0n ? '-' : '') + (scale > 0 ? `${digits.slice(0, -scale)}.${digits.slice(-scale)}` : digits);
-}
-
-/** The calendar repeats every 400 years, which brings any day within the range of `Date`. */
-function formatDate(days: number): string {
-  const cycles = Math.floor(days / DAYS_PER_400_YEARS);
-  const iso = new Date((days - cycles * DAYS_PER_400_YEARS) * 86_400_000).toISOString();
-  const year = Number(iso.slice(0, 4)) + cycles * 400;
-  return (year < 0 ? '-' : year > 9999 ? '+' : '') + String(Math.abs(year)).padStart(4, '0') + iso.slice(4, 10);
-}
-
-function formatTime(ticks: bigint, digits: number): string {
-  const perSecond = 10n ** BigInt(digits);
-  const seconds = Number(ticks / perSecond);
-  const clock = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) =>
-    String(Math.floor(part)).padStart(2, '0'),
-  );
-  return `${clock.join(':')}.${String(ticks % perSecond).padStart(digits, '0')}`;
-}
-
-function formatTimestamp(ticks: bigint, digits: number): string {
-  const perDay = SECONDS_PER_DAY * 10n ** BigInt(digits);
-  const inDay = ((ticks % perDay) + perDay) % perDay;
-  return `${formatDate(Number((ticks - inDay) / perDay))}T${formatTime(inDay, digits)}`;
+  return formatTimestamp(days * SECONDS_PER_DAY * 10n ** 9n + raw.readBigInt64LE(0), fractionDigitsOf('ns'));
 }
