@@ -1,18 +1,23 @@
-import { type StructColumn, structColumn } from '../../columns/column.js';
-import { findBadText } from '../../columns/slices.js';
-import { valueError } from '../../features/values/scalars.js';
 import { ParquetFile } from '../../formats/parquet/read/file.js';
 import { GroupReader } from '../../formats/parquet/read/group-reader.js';
 import { PARQUET_MAGIC } from '../../formats/parquet/write/thrift.js';
-import { displayPath } from '../../storage/paths.js';
+import { displayPath, parentPath } from '../../storage/paths.js';
 import { clamp, rangesOf, sum } from '../../support/numbers.js';
-import { emitWithFaults, type Fault } from '../emit.js';
+import type { TableOptions, TablePart } from '../columnar/table-format.js';
+import { TABLE_IMAGE_OPTIONS, tableReader } from '../columnar/table-reader.js';
 import { defineFileOrigin } from '../files/file-origin.js';
+import type { Inputs } from '../files/listing.js';
 import { unpackedPath } from '../files/reader.js';
 import { hasExtension, type InputKind } from '../input-kind.js';
-import { partBytesFor } from '../origin.js';
-import { foundType, type ParquetPart, surveyParquet } from './survey.js';
-import { isSparkVector, type ParquetSurvey, settleParquet, vectorColumn } from './types.js';
+import { type Origin, partBytesFor } from '../origin.js';
+import { describeParquet, markNulls } from './describing.js';
+
+/** Rows `[start, end)` of a row group. */
+interface ParquetPart extends TablePart {
+  group: number;
+  start: number;
+  end: number;
+}
 
 const PARQUET_EXTENSIONS = ['.parquet', '.parq', '.pq'];
 
@@ -21,15 +26,15 @@ const PARTS_IN_A_SLICE = 2;
 /** A part finds its first row in a column of lists only by reading the pages before it, unless its process has seen them. */
 const MAX_SLICES = 64;
 
-/** What tasks share is the names of the vector columns that are stored as sparse. */
-export const parquetOrigin = defineFileOrigin<null, ParquetPart, ParquetSurvey, string[]>(
+const originOf = defineFileOrigin(
   'sources/parquet/input.js',
   'parquet',
-  {
+  tableReader<ParquetPart>({
     accepts: hasExtension(...PARQUET_EXTENSIONS, ''),
+    isPlainForBuilders: true,
 
     async cut(file, context) {
-      const [path, label] = [await unpackedPath(file, context), displayPath(file.path)];
+      const [path, label, folder] = [await unpackedPath(file, context), displayPath(file.path), parentPath(file.path)];
       const { rowGroups, renames } = await ParquetFile.open(path, label);
       for (const rename of renames) context.warn(rename);
       const sliceBytes =
@@ -40,38 +45,30 @@ export const parquetOrigin = defineFileOrigin<null, ParquetPart, ParquetSurvey, 
         const count = clamp(Math.floor(bytes / sliceBytes), 1, MAX_SLICES);
         const ranges = rows === 0 ? [[0, 0]] : rangesOf(rows, Math.ceil(rows / count));
         return ranges.map(([start, end]) => ({
-          spec: { path, label, group, start, end, firstRow: first + start },
+          spec: { path, label, folder, group, start, end, firstRow: first + start, rows: end - start },
           bytes: Math.ceil(bytes / count),
         }));
       });
     },
 
-    survey: surveyParquet,
-    settle: settleParquet,
-
-    async read({ path, label, group, start, end, firstRow }, sparseColumns, sink) {
-      const file = await ParquetFile.open(path, label);
-      const areVectors = file.root.fields.map(([, node]) => isSparkVector(foundType(node)));
-      let first = firstRow;
-      for await (const stored of new GroupReader(file, group).batches(start, end)) {
-        const { names, length } = stored;
-        const fields = stored.fields.map((field, index) =>
-          areVectors[index] ? vectorColumn(field as StructColumn, sparseColumns.includes(names[index])) : field,
-        );
-        const faults = Array.from(findBadText(stored), ([row, column]): [number, Fault] => [
-          row,
-          { error: valueError(column, 'is declared as text but is not UTF-8'), text: () => `row ${first + row}` },
-        ]);
-        await emitWithFaults(sink, { columns: structColumn(names, fields, length), keys: { first } }, new Map(faults));
-        first += length;
-      }
+    async open(spec) {
+      const file = await ParquetFile.open(spec.path, spec.label);
+      return {
+        description: describeParquet(file),
+        markNulls: (columns) => markNulls(file, spec, columns).then(() => new Set()),
+        batches: (names) => new GroupReader(file, spec.group, names).batches(spec.start, spec.end),
+      };
     },
-  },
+  }),
 );
+
+export function parquetOrigin(inputs: Inputs, options: TableOptions | null): Origin {
+  return originOf(inputs, options ?? {});
+}
 
 export const parquetInput: InputKind = {
   hasName: hasExtension(...PARQUET_EXTENSIONS),
   hasStart: (head) => PARQUET_MAGIC.equals(head.subarray(0, 4)),
-  options: [],
-  origin: (files) => parquetOrigin(files, null),
+  options: TABLE_IMAGE_OPTIONS,
+  origin: parquetOrigin,
 };
