@@ -51,11 +51,15 @@ export class ListCollector {
 
   /** Removes what an example, which must be the last so far, has added. */
   forget(example: number): void {
-    const { values, counts } = this;
+    const { counts } = this;
     let kept = 0;
     for (let index = 0; index < example; index++) kept += Math.max(0, counts[index] - 1);
-    values.truncate(kept);
+    this.keep(kept);
     counts[example] = 0;
+  }
+
+  protected keep(count: number): void {
+    this.values.truncate(count);
   }
 
   view(): FlatList {
@@ -71,5 +75,31 @@ export class ListCollector {
       bounds[index + 1] = bounds[index] + counts[index] - isPresent;
     }
     return { name: this.name, bounds, present, values: this.values.view() };
+  }
+}
+
+/** Collects one feature list of tf.SequenceExamples. Its counts, and so the bounds of its view, are of steps. */
+export class StepsCollector extends ListCollector {
+  /** Step `i` has the values `[stepBounds[i], stepBounds[i + 1])`. */
+  private readonly stepBounds = new NumberBuilder('int32');
+
+  get steps(): Int32Array {
+    return this.stepBounds.view().values as Int32Array;
+  }
+
+  /** Closes a step around the values that were added since the last. */
+  endStep(): void {
+    this.stepBounds.add(this.values.length);
+  }
+
+  override clear(examples: number): void {
+    super.clear(examples);
+    this.stepBounds.truncate(0);
+    this.stepBounds.add(0);
+  }
+
+  protected override keep(steps: number): void {
+    this.stepBounds.truncate(steps + 1);
+    super.keep(this.stepBounds.words[steps]);
   }
 }

@@ -6,7 +6,10 @@ import { ByteSink } from '../../support/bytes.js';
  *
  *     Example { 1: Features { repeated 1: Entry { 1: name, 2: Feature { 1: BytesList | 2: FloatList | 3: Int64List } } } }
  *
- * A bytes list repeats its field 1; the numeric lists pack their values into one field 1.
+ * A bytes list repeats its field 1; the numeric lists pack their values into one field 1. A tf.SequenceExample has
+ * the same field 1, its context, and then:
+ *
+ *     2: FeatureLists { repeated 1: Entry { 1: name, 2: FeatureList { repeated 1: Feature } } }
  */
 
 export type ListType = 'bytes' | 'float' | 'int64';

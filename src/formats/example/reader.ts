@@ -8,20 +8,23 @@ import { addFloats, addVarints, malformed, WireReader } from './wire.js';
 
 const UNPACKED_TAGS = { float: 0x0d, int64: 0x08, bytes: FIELD_1 };
 
+const FIRST_TAG_OF_FIELD_2 = 2 << 3;
 const MAX_GUESSES = 4;
 
-/** Takes the named lists out of serialized tf.Examples. */
+/** Takes the named lists out of serialized tf.Examples. It passes over fields that it does not know, as TensorFlow does. */
 export class ExampleReader extends WireReader {
   readonly lists: ListCollector[] = [];
   private readonly listsByName = new Map<string, ListCollector>();
   private readonly head = new ListCollector('', undefined);
-  private readonly maxLists = limit('COLUMNS');
+  protected readonly maxLists = limit('COLUMNS');
   /** The record that is being read. */
   example = 0;
-  private examples = 0;
+  protected examples = 0;
+  /** How many unknown fields all calls have passed over. */
+  unknownFields = 0;
 
   /** With `discovers`, lists that nobody declared are added as they are met; without, they are skipped. */
-  constructor(private readonly discovers = false) {
+  constructor(protected readonly discovers = false) {
     super();
   }
 
@@ -37,35 +40,57 @@ export class ExampleReader extends WireReader {
   /** Fills the lists from these records. One that is at fault leaves them all out, and goes to `onFault`. */
   read({ bytes, starts, ends }: Records, onFault: (index: number, error: RowError) => void): void {
     [this.bytes, this.view, this.examples] = [bytes, viewOf(bytes), starts.length];
-    for (const list of this.lists) list.clear(starts.length);
+    for (const list of this.collectors()) list.clear(starts.length);
     for (let index = 0; index < starts.length; index++) {
       this.example = index;
       try {
         this.readExample(starts[index], ends[index]);
       } catch (error) {
         if (!(error instanceof RowError)) throw error;
-        for (const list of this.lists) list.forget(index);
+        for (const list of this.collectors()) list.forget(index);
         onFault(index, error);
       }
     }
   }
 
+  protected collectors(): ListCollector[] {
+    return this.lists;
+  }
+
+  /** Reads a record's field other than its features, and says whether it was one that belongs there. */
+  protected readOtherField(tag: number, end: number): boolean {
+    this.skipUnknown(tag, end);
+    return false;
+  }
+
+  protected skipUnknown(tag: number, end: number): void {
+    this.skipField(tag, end);
+    this.unknownFields++;
+  }
+
   private readExample(start: number, end: number): void {
     let previous = this.head;
+    let isExample = start === end;
     for (this.at = start; this.at < end;) {
-      if (this.smallVarint(end) !== FIELD_1) {
-        throw new RowError('the record is not a tf.Example', {
-          hint: 'Other messages, such as tf.SequenceExample, cannot be read.',
-        });
+      const tag = this.smallVarint(end);
+      if (tag !== FIELD_1) {
+        isExample = this.readOtherField(tag, end) || isExample;
+        continue;
       }
+      isExample = true;
       const featuresEnd = this.contentEnd(end);
       while (this.at < featuresEnd) {
-        if (this.bytes[this.at++] !== FIELD_1) throw malformed();
+        if (this.bytes[this.at] !== FIELD_1) {
+          this.skipUnknown(this.smallVarint(featuresEnd), featuresEnd);
+          continue;
+        }
+        this.at++;
         previous =
           this.readShortEntry(previous.successor, featuresEnd) ??
           this.readEntry(this.contentEnd(featuresEnd), previous);
       }
     }
+    if (!isExample) throw notExample();
   }
 
   /** Nearly every entry is the one expected, or one soon after it, and has one short field. Returns undefined for any other. */
@@ -126,6 +151,16 @@ export class ExampleReader extends WireReader {
   }
 
   private readAnyEntry(end: number, previous: ListCollector): ListCollector {
+    const [name, featureStart, featureEnd] = this.splitEntry(end);
+    const list = (previous.successor = this.listsByName.get(name) ?? this.meetList(name));
+    this.at = featureStart;
+    this.readFeature(list, featureEnd);
+    this.at = end;
+    return list;
+  }
+
+  /** The key of a map's entry, and where its value lies. */
+  protected splitEntry(end: number): [name: string, start: number, end: number] {
     let [name, featureStart, featureEnd] = ['', end, end];
     while (this.at < end) {
       const tag = this.smallVarint(end);
@@ -138,11 +173,7 @@ export class ExampleReader extends WireReader {
       else [featureStart, featureEnd] = [this.at, fieldEnd];
       this.at = fieldEnd;
     }
-    const list = (previous.successor = this.listsByName.get(name) ?? this.meetList(name));
-    this.at = featureStart;
-    this.readFeature(list, featureEnd);
-    this.at = end;
-    return list;
+    return [name, featureStart, featureEnd];
   }
 
   private meetList(name: string): ListCollector {
@@ -157,19 +188,27 @@ export class ExampleReader extends WireReader {
   private readFeature(list: ListCollector, end: number): void {
     if (!list.isWanted) return void (this.at = end);
     if (list.counts[this.example] !== 0) list.forget(this.example);
+    list.counts[this.example] = this.readValues(list, end) + 1;
+  }
+
+  /** Adds the values of one feature, and returns how many they are. */
+  protected readValues(list: ListCollector, end: number): number {
     let count = 0;
-    if (this.at < end) {
-      const tag = this.bytes[this.at++];
-      if (this.contentEnd(end) !== end) throw malformed();
-      if (tag !== list.tag || tag === 0) this.settleType(list, tag, this.at < end);
-      while (this.at < end) count += this.readField(list, end);
+    while (this.at < end) {
+      const tag = this.smallVarint(end);
+      if ((tag !== list.tag || tag === 0) && !LIST_TYPES.has(tag)) {
+        this.skipUnknown(tag, end);
+        continue;
+      }
+      const listEnd = this.contentEnd(end);
+      if (tag !== list.tag) this.settleType(list, tag, this.at < listEnd);
+      while (this.at < listEnd) count += this.readField(list, listEnd);
     }
-    list.counts[this.example] = count + 1;
+    return count;
   }
 
   private settleType(list: ListCollector, tag: number, hasValues: boolean): void {
-    const [found, known] = [LIST_TYPES.get(tag), list.type];
-    if (found === undefined) throw malformed();
+    const [found, known] = [LIST_TYPES.get(tag)!, list.type];
     if (!hasValues) return;
     if (known === undefined) list.tag = tag;
     else if (this.discovers) throw mixedTypes(list.name, [known, found]);
@@ -178,8 +217,9 @@ export class ExampleReader extends WireReader {
 
   /** Returns how many values the field has. */
   private readField(list: ListCollector, listEnd: number): number {
-    const tag = this.bytes[this.at++];
-    const end = tag === FIELD_1 ? this.contentEnd(listEnd) : this.unpackedEnd(list, tag, listEnd);
+    if (this.bytes[this.at] !== FIELD_1) return this.readUnpackedField(list, listEnd);
+    this.at++;
+    const end = this.contentEnd(listEnd);
     const start = this.at;
     this.at = end;
     return this.addField(list, start, end);
@@ -193,17 +233,26 @@ export class ExampleReader extends WireReader {
   }
 
   /** Protobuf also allows numbers one to a field. */
-  private unpackedEnd(list: ListCollector, tag: number, listEnd: number): number {
-    if (tag !== UNPACKED_TAGS[list.type!]) throw malformed();
+  private readUnpackedField(list: ListCollector, listEnd: number): number {
+    const tag = this.smallVarint(listEnd);
     const start = this.at;
+    if (tag >= FIRST_TAG_OF_FIELD_2) {
+      this.skipUnknown(tag, listEnd);
+      return 0;
+    }
+    if (tag !== UNPACKED_TAGS[list.type!]) throw malformed();
     this.skipField(tag, listEnd);
-    const end = this.at;
-    this.at = start;
-    return end;
+    return this.addField(list, start, this.at);
   }
 }
 
 export type { ListCollector };
+
+function notExample(): RowError {
+  return new RowError('the record is not a tf.Example', {
+    hint: 'Of protobuf messages, only tf.Example and tf.SequenceExample can be read.',
+  });
+}
 
 export function mixedTypes(name: string, types: readonly string[]): TfshardError {
   return new TfshardError(`${show(name)} is a ${types[0]} list in some records and a ${types[1]} list in others`);

@@ -37,6 +37,8 @@ export class WireReader {
 
   protected skipField(tag: number, end: number): void {
     const wireType = tag & 7;
+    // No field has the number 0.
+    if (tag < 8) throw malformed();
     if (wireType === 0) this.smallVarint(end);
     else if (wireType === 2) this.at = this.contentEnd(end);
     else if (wireType === 1 || wireType === 5) this.at += wireType === 1 ? 8 : 4;
