@@ -1,6 +1,7 @@
 import { isText } from '../../columns/slices.js';
+import { type ListCollector, StepsCollector } from '../../formats/example/collector.js';
 import type { ListType } from '../../formats/example/lists.js';
-import { ExampleReader, type ListCollector } from '../../formats/example/reader.js';
+import { SequenceExampleReader } from '../../formats/example/sequence-reader.js';
 import { HEADER_BYTES, readRecords } from '../../formats/tfrecord/records.js';
 import type { RowCounter } from '../../runners/stage.js';
 import { locate } from '../../support/errors.js';
@@ -18,7 +19,7 @@ export interface TfrecordPart {
 export interface ListFacts {
   key: string;
   type?: ListType;
-  /** In how many records it is, and whether it always has exactly one value there. */
+  /** In how many records it is, and whether it always has exactly one value there, or in a feature list at each step. */
   records: number;
   isSingle: boolean;
   isText: boolean;
@@ -27,6 +28,8 @@ export interface ListFacts {
 export interface TfrecordSurvey {
   records: number;
   lists: ListFacts[];
+  featureLists: ListFacts[];
+  unknownFields: number;
 }
 
 export async function surveyRecords(
@@ -34,8 +37,8 @@ export async function surveyRecords(
   { skipsBadRows }: SurveyRequest<null>,
   counter: RowCounter,
 ): Promise<TfrecordSurvey> {
-  const reader = new ExampleReader(true);
-  const survey: TfrecordSurvey = { records: 0, lists: [] };
+  const reader = new SequenceExampleReader(true);
+  const survey: TfrecordSurvey = { records: 0, lists: [], featureLists: [], unknownFields: 0 };
   for await (const records of readRecords(part.path, part)) {
     survey.records += records.starts.length;
     try {
@@ -49,21 +52,28 @@ export async function surveyRecords(
         `${part.label}, record at offset ${records.offset + records.starts[reader.example] - HEADER_BYTES}`,
       );
     }
-    reader.lists.forEach((list, index) =>
-      observe((survey.lists[index] ??= { key: list.name, records: 0, isSingle: true, isText: true }), list),
-    );
+    for (const group of ['lists', 'featureLists'] as const) {
+      reader[group].forEach((list, index) =>
+        observe((survey[group][index] ??= { key: list.name, records: 0, isSingle: true, isText: true }), list),
+      );
+    }
     if (counter.add(records.starts.length)) await counter.report();
   }
-  return { ...survey, lists: survey.lists.filter(({ records }) => records > 0) };
+  const [lists, featureLists] = [survey.lists, survey.featureLists].map((all) =>
+    all.filter(({ records }) => records > 0),
+  );
+  return { records: survey.records, lists, featureLists, unknownFields: reader.unknownFields };
 }
 
 function observe(facts: ListFacts, list: ListCollector): void {
   const { bounds, present, values } = list.view();
   facts.type = list.type;
   facts.isText &&= values.kind !== 'bytes' || isText(values);
+  const steps = list instanceof StepsCollector ? list.steps : undefined;
+  if (steps) facts.isSingle &&= steps.every((bound, step) => bound === step);
   for (let record = 0; record < bounds.length - 1; record++) {
     const isPresent = present?.[record] ?? 1;
     facts.records += isPresent;
-    facts.isSingle &&= bounds[record + 1] - bounds[record] === isPresent;
+    if (!steps) facts.isSingle &&= bounds[record + 1] - bounds[record] === isPresent;
   }
 }
