@@ -16,16 +16,42 @@ export interface NpyHeader {
 
 const MAX_HEADER_BYTES = MIB;
 
-export async function readNpyHeader(path: string, label: string): Promise<NpyHeader> {
-  const refuse = (fault: string, hint?: string): TfshardError => new TfshardError(`${label} ${fault}`, { hint });
-  const start = await readUpTo(path, 0, 12);
+/** What a header says, before it is known that the array can be read. */
+export interface NpyOutline {
+  /** The header as it is written. */
+  text: string;
+  shape: number[];
+  isColumnMajor: boolean;
+  dataStart: number;
+}
+
+/** `readStart` gives up to so many of the file's first bytes. */
+export async function readNpyOutline(
+  readStart: (length: number) => Promise<Buffer>,
+  label: string,
+): Promise<NpyOutline> {
+  const refuse = (fault: string): TfshardError => new TfshardError(`${label} ${fault}`);
+  const start = await readStart(12);
   if (start.length < 12 || start.toString('latin1', 0, 6) !== '\x93NUMPY') throw refuse('is not a .npy file');
   const [textStart, textLength] = start[6] === 1 ? [10, start.readUInt16LE(8)] : [12, start.readUInt32LE(8)];
   if (textLength > MAX_HEADER_BYTES) throw refuse(`is damaged: its header claims ${textLength} bytes`);
-  const text = (await readUpTo(path, textStart, textLength)).toString('latin1');
+  const dataStart = textStart + textLength;
+  const text = (await readStart(dataStart)).toString('latin1', textStart);
   const dimensions = /['"]shape['"]:\s*\(([\d\s,L]*)\)/.exec(text)?.[1];
   const order = /['"]fortran_order['"]:\s*(True|False)/.exec(text)?.[1];
   if (dimensions === undefined || order === undefined) throw refuse('has a damaged header');
+  const shape = (dimensions.match(/\d+/g) ?? []).map(Number);
+  return { text, shape, isColumnMajor: order === 'True' && shape.length > 1, dataStart };
+}
+
+/** Whether it holds strings, or Python objects, which a list of names is often saved as. */
+export function mayHoldNames({ text }: NpyOutline): boolean {
+  return /['"]descr['"]:\s*['"][<>|=][SUO]/.test(text);
+}
+
+export async function readNpyHeader(path: string, label: string): Promise<NpyHeader> {
+  const refuse = (fault: string, hint?: string): TfshardError => new TfshardError(`${label} ${fault}`, { hint });
+  const { text, shape, isColumnMajor, dataStart } = await readNpyOutline((length) => readUpTo(path, 0, length), label);
   const type = /['"]descr['"]:\s*['"]([<>|=])(b1|[iu][1248]|f[248]|[SU][1-9]\d*)['"]/.exec(text);
   if (!type) {
     throw refuse(
@@ -35,8 +61,6 @@ export async function readNpyHeader(path: string, label: string): Promise<NpyHea
   }
   const kind = type[2][0];
   const itemBytes = Number(type[2].slice(1)) * (kind === 'U' ? 4 : 1);
-  const shape = (dimensions.match(/\d+/g) ?? []).map(Number);
-  const dataStart = textStart + textLength;
   if (shape.length === 0) throw refuse('holds a single value, which has no rows');
   if (shape.slice(1).includes(0)) throw refuse(`has the shape (${shape.join(', ')}), so its rows are empty`);
   if (shape.length > limit('NESTING')) throw limitError('NESTING', `${label}: the number of dimensions`);
@@ -53,7 +77,7 @@ export async function readNpyHeader(path: string, label: string): Promise<NpyHea
     kind,
     itemBytes,
     isLittleEndian: type[1] !== '>',
-    isColumnMajor: order === 'True' && shape.length > 1,
+    isColumnMajor,
     shape,
     dataStart,
   };
