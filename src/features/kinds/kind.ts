@@ -1,3 +1,4 @@
+import type { Column } from '../../columns/column.js';
 import type { BasicSchema, Schema } from '../schema.js';
 import type { FeatureJson } from '../tfds/feature-json.js';
 import type { ImageCheck } from '../values/images.js';
@@ -25,6 +26,8 @@ export interface Kind<Own, Make = unknown> {
   /** Asynchronous work that comes before the preparer, such as reading a file. */
   loader?(schema: Own, path: string, settings: LoadSettings): Loader;
   preparer?(schema: Own, path: string): Preparer;
+  /** Whether the preparer would pass every value of a column of the stored type, which can then skip it. */
+  isPrepared?(schema: Own, column: Column): boolean;
   /** Without a result, TFDS is told of the stored feature. */
   toTfds?(schema: Own, stored: FeatureJson): FeatureJson | undefined;
   /** Returns undefined for a feature of another kind. */

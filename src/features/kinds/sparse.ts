@@ -1,4 +1,7 @@
+import type { Column, ListColumn, NumberColumn, StructColumn } from '../../columns/column.js';
 import type { Dtype, NumericDtype } from '../../columns/dtypes.js';
+import { slice } from '../../columns/slices.js';
+import { asDoubles } from '../../columns/values.js';
 import { checkOptionNames } from '../../support/options.js';
 import { isPlainObject } from '../../support/text.js';
 import { checkDtype, type Documented, isCount, misuse, typed } from '../declaring.js';
@@ -25,6 +28,7 @@ export const sparse: Kind<SparseSchema, typeof makeSparse> = {
       ['size', tensorOf('int64')],
     ]),
   preparer: sparsePreparer,
+  isPrepared: hasRisingIndices,
 };
 
 /** A vector of `size` values, of which only those at `indices` are stored. */
@@ -33,6 +37,29 @@ function makeSparse(options: { dtype?: NumericDtype; size?: number } & Documente
   const { dtype = 'float32', size } = options;
   if (size !== undefined && !isCount(size)) throw misuse('sparse', 'size is a whole number of at least 1');
   return typed({ kind: 'sparse', dtype: checkDtype('sparse', dtype), ...(size && { size }) }, options);
+}
+
+/** Indices that rise are distinct. Any others are left to the preparer. */
+function hasRisingIndices({ size }: SparseSchema, column: Column): boolean {
+  const [{ offsets, items }, values, sizeColumn] = (column as StructColumn).fields as [
+    ListColumn,
+    ListColumn,
+    NumberColumn,
+  ];
+  const first = offsets[0];
+  const [indices, sizes] = [
+    asDoubles(slice(items as NumberColumn, first, offsets[column.length])),
+    asDoubles(sizeColumn),
+  ];
+  if (!indices || !sizes) return false;
+  for (let row = 0; row < column.length; row++) {
+    if (values.offsets[row + 1] - values.offsets[row] !== offsets[row + 1] - offsets[row]) return false;
+    let last = -1;
+    for (let at = offsets[row] - first; at < offsets[row + 1] - first; last = indices[at++])
+      if (indices[at] <= last) return false;
+    if (last >= sizes[row] || sizes[row] !== (size ?? sizes[row])) return false;
+  }
+  return true;
 }
 
 function sparsePreparer(schema: SparseSchema, path: string): Preparer {

@@ -34,8 +34,9 @@ export function fitColumn(schema: Schema, given: Column | readonly unknown[], pa
 function holds(schema: Schema, column: Column): boolean {
   if (schema.kind === 'optional')
     return holds(schema.inner, 'dtype' in column ? { ...column, valid: undefined } : dropNulls(column));
-  if (hasNulls(column) || kindOf(schema)?.preparer) return false;
-  const stored = storedSchema(schema);
+  if (hasNulls(column)) return false;
+  const [kind, stored] = [kindOf(schema), storedSchema(schema)];
+  if (kind?.preparer) return kind.isPrepared !== undefined && holds(stored, column) && kind.isPrepared(schema, column);
   if (stored.kind === 'tensor') return holdsTensors(stored, column);
   if (stored.kind === 'sequence')
     return column.kind === 'list' && stored.length === undefined && holds(stored.inner, itemsOf(column));
