@@ -1,5 +1,6 @@
 /** Origins with a row for each file, labelled by the folder that it lies in. */
 import { dictOf, type Field, tensorOf } from '../../features/schema.js';
+import { withoutCompression } from '../../formats/archives.js';
 import { IMAGE_EXTENSIONS } from '../../formats/images/image.js';
 import { SOUND_EXTENSIONS, UNDECODED_SOUND_EXTENSIONS } from '../../formats/sound/sound.js';
 import { checkEncodingName, decodeText, WESTERN } from '../../formats/text/text-encoding.js';
@@ -164,7 +165,8 @@ function labelledOrigin<Content>(
   options: FolderOptions,
   reader: FolderReader<Content>,
 ): Origin<FileEntry, FolderSurvey<Content>, { isLabelled: boolean; columns: string[] }> {
-  const accepts = (path: string): boolean => reader.extensions.includes(extensionOf(path)) && !/\.gz$/i.test(path);
+  const accepts = (path: string): boolean =>
+    reader.extensions.includes(extensionOf(path)) && withoutCompression(path) === path;
   const survey = async (parts: Part<FileEntry>[], context: PlanContext): Promise<FolderSurvey<Content>> => ({
     labels: [...new Set(parts.map(({ spec }) => labelOf(spec.name)))],
     content: await reader.survey(parts, context),
@@ -211,7 +213,8 @@ function listedOrigin<Survey>(
   accepts: (path: string) => boolean,
   survey: (parts: Part<FileEntry>[], context: PlanContext) => Promise<Survey>,
 ): Omit<Origin<FileEntry, Survey>, 'settle' | 'read'> {
-  const list = ({ ownFolders }: InputScope): Promise<Listing> => listFiles(inputs, { accepts, ownFolders });
+  const list = ({ ownFolders }: InputScope): Promise<Listing> =>
+    listFiles(inputs, { accepts, ownFolders, opensArchive: kind === 'files' ? () => false : undefined });
   return {
     kind,
     identity: () => [describeInputs(inputs), options],

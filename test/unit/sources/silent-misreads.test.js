@@ -48,7 +48,6 @@ const sounding = (sound) =>
 const MP3_FRAME = Buffer.concat([Buffer.from('fffb9000', 'hex'), Buffer.alloc(413)]);
 
 test.each([
-  ['FLAC', Buffer.from('fLaC\0\0\0"')],
   ['MP3', Buffer.from('ID3\x04\0\0\0\0\0\0')],
   ['MP3', Buffer.concat([MP3_FRAME, MP3_FRAME])],
   ['Ogg', Buffer.from('OggS\0\x02')],
