@@ -3,7 +3,7 @@
 import { seekablePath } from '../../formats/archives.js';
 import type { RowCounter } from '../../runners/stage.js';
 import type { Part, PlanContext, RowSink, Settlement } from '../origin.js';
-import type { InputFile } from './listing.js';
+import type { InputFile, ListingRules } from './listing.js';
 
 export interface CutContext<Options = unknown> extends Pick<PlanContext, 'scratchPath' | 'warn'> {
   options: Options;
@@ -30,6 +30,8 @@ export interface PlanTools<Options, Spec, Finding> {
 export interface FileReader<Options, Spec, Finding, Shared> {
   /** Whether to take a file that is found in a folder. */
   accepts(path: string, options: Options): boolean;
+  /** Whether an archive that an input names stands for the files in it. By default it does. */
+  opensArchive?: ListingRules['opensArchive'];
   /** Divides a file into parts that can be read on their own. Many files are cut side by side. */
   cut(file: InputFile, context: CutContext<Options>): Promise<Part<Spec>[]>;
   /** Finds out what a part holds. Parts are surveyed side by side. */
