@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { Header } from 'tar';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { sha256 } from '../../../dist/support/digest.js';
+import { tarOf } from '../../support/archives.js';
 import { builderModule, cli, folderWith, range, rowsOf } from '../../support/harness.js';
+import { serve } from '../../support/web-server.js';
 
 const LINES = Buffer.from(
   range(10_000)
@@ -13,21 +13,6 @@ const LINES = Buffer.from(
     .join(''),
 );
 const QUICK = { TFSHARD_RETRY_MS: '5', no_proxy: '127.0.0.1' };
-
-/** A route is a body, or a function of the request, the response and the number of earlier requests for it. */
-async function serve(routes) {
-  const requests = [];
-  const server = createServer((request, response) => {
-    const route = routes[request.url] ?? (() => response.writeHead(404).end());
-    const earlier = requests.filter(({ url }) => url === request.url).length;
-    requests.push({ url: request.url, range: request.headers.range });
-    if (typeof route === 'function') route(request, response, earlier);
-    else response.end(route);
-  });
-  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
-  onTestFinished(() => server.close().closeAllConnections());
-  return { base: `http://127.0.0.1:${server.address().port}`, requests };
-}
 
 const linesFrom = (expression, files = {}) =>
   folderWith({
@@ -39,15 +24,6 @@ const linesFrom = (expression, files = {}) =>
 const run = (folder, ...flags) => cli(folder, ['build', 'b.ts', ...flags], QUICK);
 const texts = async (folder) => (await rowsOf(join(folder, 'data/things'))).map(({ text }) => text);
 const checksumLine = (url, bytes, name) => `${url}\t${bytes.length}\t${sha256(bytes)}\t${name}\n`;
-
-function tarOf(entries) {
-  const blocks = entries.flatMap(({ content = '', ...fields }) => {
-    const header = new Header({ type: 'File', size: content.length, mode: 0o644, ...fields });
-    header.encode();
-    return [header.block, Buffer.from(content.padEnd(Math.ceil(content.length / 512) * 512, '\0'))];
-  });
-  return Buffer.concat([...blocks, Buffer.alloc(1024)]);
-}
 
 test('a web page in place of an archive is called that, and is not cached', async () => {
   const page = Buffer.from('<!DOCTYPE html><p>Too many downloads');
