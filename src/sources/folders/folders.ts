@@ -10,7 +10,6 @@ import { RowError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { KIB } from '../../support/numbers.js';
 import type { Row } from '../../support/objects.js';
-import { show } from '../../support/text.js';
 import {
   describeInputs,
   extensionOf,
@@ -34,7 +33,8 @@ import {
   type MediaFacts,
   mediaSchema,
   type Medium,
-  mixedRatesOf,
+  RATE_COLUMN,
+  warnOfMixedRates,
 } from './media-survey.js';
 
 export interface FolderOptions {
@@ -47,7 +47,6 @@ export type ImageFolderOptions = FolderOptions & ImageOptions;
 const TEXT_EXTENSIONS = ['.txt', '.text'];
 /** A sound that is not decoded is refused by name, and not left out as a stray file. */
 const ANY_SOUND_EXTENSIONS = [...SOUND_EXTENSIONS, ...UNDECODED_SOUND_EXTENSIONS];
-const RATE_COLUMN = 'sample_rate';
 
 interface FolderSurvey<Content> {
   /** Null stands for files that lie in no subfolder. */
@@ -127,10 +126,8 @@ export function audioFolderOrigin(inputs: Inputs, options: FolderOptions): Origi
     survey: (parts, context) => surveyMedia('audio', parts, context),
     fields(surveys, { warn }) {
       const fields: Field[] = [['audio', audioSchema(surveys.flat(), warn)]];
-      const mixed = mixedRatesOf(surveys.flat());
-      if (!mixed) return fields;
-      warn(`the sounds differ in their rate, which the column ${show(RATE_COLUMN)} gives for each: ${mixed}`);
-      return [...fields, [RATE_COLUMN, tensorOf('int64')]];
+      if (warnOfMixedRates(surveys.flat(), RATE_COLUMN, warn)) fields.push([RATE_COLUMN, tensorOf('int64')]);
+      return fields;
     },
     row: async ({ path }, columns) =>
       columns.includes(RATE_COLUMN)

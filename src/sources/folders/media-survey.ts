@@ -8,7 +8,7 @@ import { readAll, readUpTo } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
 import { locate, RowError, TfshardError } from '../../support/errors.js';
 import { KIB } from '../../support/numbers.js';
-import { plural } from '../../support/text.js';
+import { plural, show } from '../../support/text.js';
 import type { ReadingOptions } from '../input-kind.js';
 
 export type Medium = 'image' | 'audio';
@@ -37,6 +37,8 @@ interface AudioSurvey {
 }
 
 export type MediaFacts = ImageSurvey | AudioSurvey;
+
+export const RATE_COLUMN = 'sample_rate';
 
 const MAX_SEEN = 3;
 const USUAL_HEADER_BYTES = 4 * KIB;
@@ -149,6 +151,17 @@ const contrast = (seen: Seen, describe: (value: number) => string): string =>
 export function mixedRatesOf(facts: readonly MediaFacts[]): string | undefined {
   const rates = soundsOf(facts, 'rates');
   return rates.length > 1 ? contrast(rates, (rate) => `${rate} Hz`) : undefined;
+}
+
+/** Returns whether the files differ in their rate, so that `column` is needed. */
+export function warnOfMixedRates(
+  facts: readonly MediaFacts[],
+  column: string,
+  warn: (message: string) => void,
+): boolean {
+  const mixed = mixedRatesOf(facts);
+  if (mixed) warn(`the sounds differ in their rate, which the column ${show(column)} gives for each: ${mixed}`);
+  return mixed !== undefined;
 }
 
 /** It has a rate if all the files share one. A single channel can be repeated to fit, which loses nothing. */

@@ -130,7 +130,8 @@ function settle(surveys: Survey[], options: SamplesOptions, context: PlanContext
     options,
     context,
   );
-  const fields: Field[] = settled.fields.sort(([a], [b]) => names.indexOf(a) - names.indexOf(b));
+  const placeOf = ([name]: Field): number => (names.includes(name) ? names.indexOf(name) : names.length);
+  const fields = settled.fields.sort((a, b) => placeOf(a) - placeOf(b));
   if (labelColumn) fields.push([labelColumn, labelSchema(labels, context.warn)]);
   if (options.filenames) fields.push(['filename', tensorOf('text')]);
   const target = labelColumn ?? (names.length === 2 ? names[1] : undefined);

@@ -1,5 +1,6 @@
 // Turns what was found in the members of samples into features.
 
+import { featureNames } from '../../columns/column-names.js';
 import { formatShape } from '../../columns/dtypes.js';
 import { type Field, optionalOf, type Schema, tensorOf } from '../../features/schema.js';
 import { locate, TfshardError } from '../../support/errors.js';
@@ -7,7 +8,15 @@ import { sum } from '../../support/numbers.js';
 import { groupBy } from '../../support/objects.js';
 import { formatCount, plural, show } from '../../support/text.js';
 import { asReadingOptions, type ImageOptions } from '../folders/image-options.js';
-import { joinImageFacts, maskSchema, type MediaFacts, mediaSchema } from '../folders/media-survey.js';
+import {
+  audioSchema,
+  joinImageFacts,
+  maskSchema,
+  type MediaFacts,
+  mediaSchema,
+  RATE_COLUMN,
+  warnOfMixedRates,
+} from '../folders/media-survey.js';
 import type { PlanContext } from '../origin.js';
 import type { TextOptions } from '../text/text-file.js';
 import { settleJson } from './json-members.js';
@@ -44,15 +53,17 @@ export function settleMembers(
       context.warn(
         `${show(name)} is optional, as it is missing from ${formatCount(lacking)} of ${plural(samples, 'sample')}`,
       );
+    const fieldOf = (column: string, schema: Schema): Field => [column, lacking > 0 ? optionalOf(schema) : schema];
     try {
       const [schema, rule] = settleColumn(facts, columns, options, context);
-      return { field: [name, lacking > 0 ? optionalOf(schema) : schema] as const, rule: { name, ...rule } };
+      const rates = rule?.rateColumn === undefined ? [] : [fieldOf(rule.rateColumn, tensorOf('int64'))];
+      return { fields: [fieldOf(name, schema), ...rates], rule: { name, ...rule } };
     } catch (error) {
       throw locate(error, `column ${show(name)}`);
     }
   });
   return {
-    fields: settled.map(({ field }) => field),
+    fields: settled.flatMap(({ fields }) => fields),
     rules: { encoding: options.encoding, columns: settled.map(({ rule }) => rule) },
   };
 }
@@ -71,7 +82,7 @@ function settleColumn(
     case 'image':
       return [imageSchema(facts, columns, options, warn)];
     case 'audio':
-      return [mediaSchema(kind, mediaOf(facts), {}, warn)];
+      return [audioSchema(mediaOf(facts), warn), { rateColumn: rateColumnOf(facts, columns, warn) }];
     case 'array':
       return [arraySchema(facts)];
     case 'number': {
@@ -92,6 +103,14 @@ function settleColumn(
 }
 
 const mediaOf = (facts: readonly ColumnFacts[]): MediaFacts[] => facts.flatMap(({ media }) => media ?? []);
+
+/** Where the sounds differ in their rate, each row says which it has. */
+function rateColumnOf(facts: ColumnFacts[], columns: ColumnFacts[][], warn: PlanContext['warn']): string | undefined {
+  const isAlone = !columns.some((column) => column !== facts && column[0].kind === 'audio');
+  const wanted = isAlone ? RATE_COLUMN : `${facts[0].name}_${RATE_COLUMN}`;
+  const column = featureNames([...columns.map(([{ name }]) => name), wanted]).at(-1)!;
+  return warnOfMixedRates(mediaOf(facts), column, warn) ? column : undefined;
+}
 
 /** A mask is named as one, or is grey or has a palette where another image of the sample is in colour. */
 function imageSchema(

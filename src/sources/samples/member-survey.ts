@@ -2,7 +2,7 @@
 
 import type { Dtype } from '../../columns/dtypes.js';
 import { RowError } from '../../support/errors.js';
-import { isSettled, type MediaFacts, newMediaFacts, observeMedia } from '../folders/media-survey.js';
+import { isSettled, type MediaFacts, newMediaFacts, observeMedia, observeMediaFile } from '../folders/media-survey.js';
 import type { JsonShape } from '../json/shape.js';
 import { inspectArray } from './arrays.js';
 import { JsonMemberSurvey } from './json-members.js';
@@ -47,7 +47,10 @@ export class MemberSurvey {
     facts.count++;
     const textOf = async (): Promise<string> => memberText(await member.read(), member, this.encoding);
     try {
-      if (facts.media && !isSettled(facts.media)) await observeMedia(facts.media, await member.read(), member.label);
+      if (facts.media && !isSettled(facts.media))
+        await (member.path
+          ? observeMediaFile(facts.media, member.path)
+          : observeMedia(facts.media, await member.read(), member.label));
       json?.observe(await textOf(), member.label);
       if (facts.kind === 'number') facts.hasWords ||= !isIntegerText(await textOf());
       if (facts.kind !== 'array') return;

@@ -7,6 +7,7 @@ import { decodeText, WESTERN } from '../../formats/text/text-encoding.js';
 import { locate, RowError, TfshardError } from '../../support/errors.js';
 import { narrowInteger } from '../../support/numbers.js';
 import { type Row, setField } from '../../support/objects.js';
+import { inspectSoundFile, soundFactsOf } from '../folders/media-survey.js';
 import type { RowSink } from '../origin.js';
 import { readArray } from './arrays.js';
 import { jsonParser, type JsonRule } from './json-members.js';
@@ -25,7 +26,7 @@ export interface Member {
 /** What the survey found that reading must know. It has no columns where a builder declares the features. */
 export interface MemberRules {
   encoding?: string;
-  columns: { name: string; json?: JsonRule; isText?: boolean }[];
+  columns: { name: string; json?: JsonRule; isText?: boolean; rateColumn?: string }[];
 }
 
 /** `007` is a code, as it is in a table. */
@@ -73,9 +74,17 @@ export function rowReader(
   };
   return async (members) => {
     const row: Row = {};
-    for (const member of members) setField(row, member.column, await valueOf(member));
+    for (const member of members) {
+      setField(row, member.column, await valueOf(member));
+      const rateColumn = known.get(member.column)?.rateColumn;
+      if (rateColumn) row[rateColumn] = await rateOf(member);
+    }
     return row;
   };
+}
+
+async function rateOf(member: Member): Promise<number | undefined> {
+  return (member.path ? await inspectSoundFile(member.path) : soundFactsOf(await member.read()))?.sampleRate;
 }
 
 /** A feature would take bytes that are no file for pixels or samples. */
