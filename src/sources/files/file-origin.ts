@@ -36,7 +36,7 @@ export function defineFileOrigin<Options, Spec, Finding, Shared>(
   const planFiles = definePlanner(`${module}#${kind}`, reader);
   return (inputs, options): FileOrigin<Spec, Finding, Shared> => {
     const list = ({ ownFolders }: InputScope): Promise<Listing> =>
-      listFiles(inputs, { accepts: (path) => reader.accepts(path, options), ownFolders });
+      listFiles(inputs, { accepts: (path) => reader.accepts(path, options), opensArchive: reader.opensArchive, ownFolders });
     return {
       kind,
       identity: () => [describeInputs(inputs), options],
@@ -91,6 +91,11 @@ export function defineFileOrigin<Options, Spec, Finding, Shared>(
       },
     };
   };
+}
+
+/** The file that a part of such an origin lies in, as `displayPath` shows it. */
+export function fileLabelOf(part: unknown): string {
+  return (part as FilePart<unknown>).label;
 }
 
 type Emitters = Pick<RowSink, 'emit' | 'emitBatch'>;
