@@ -5,9 +5,10 @@ import { locate } from '../../support/errors.js';
 import { KIB } from '../../support/numbers.js';
 import { emitWithFaults, type Fault } from '../emit.js';
 import { defineFileOrigin } from '../files/file-origin.js';
-import { hasExtension } from '../input-kind.js';
+import { hasExtension, type InputKind } from '../input-kind.js';
 import { textReader } from '../text/text-reader.js';
 import { LibsvmRows, LibsvmScanner } from './lines.js';
+import { startsLikeLibsvm } from './recognise.js';
 import {
   emptyFacts,
   type LibsvmColumns,
@@ -64,6 +65,13 @@ export const libsvmOrigin = defineFileOrigin(
     },
   }),
 );
+
+export const libsvmInput: InputKind = {
+  hasName: hasExtension(...EXTENSIONS),
+  hasStart: startsLikeLibsvm,
+  options: LIBSVM_OPTIONS,
+  origin: (files, { indexBase, vectorSize, encoding }) => libsvmOrigin(files, { indexBase, vectorSize, encoding }),
+};
 
 function batchMaker(rows: LibsvmRows, { base, size, label, hasQid, hasComment }: LibsvmColumns): () => Batch {
   const [indices, sizes] = [new NumberBuilder('int64'), new NumberBuilder('int64')];

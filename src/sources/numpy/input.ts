@@ -3,6 +3,7 @@ import { dictOf, type DictSchema } from '../../features/schema.js';
 import { readNpyHeader } from '../../formats/npy.js';
 import { displayPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
+import { checkChoice } from '../../support/options.js';
 import { defineFileOrigin } from '../files/file-origin.js';
 import { extensionOf, type Inputs } from '../files/listing.js';
 import { unpackedPath } from '../files/reader.js';
@@ -31,14 +32,15 @@ export const npzOrigin = numpyOrigin('npz');
 export const npyInput: InputKind = {
   hasName: hasExtension('.npy'),
   hasStart: (head) => head.toString('latin1', 0, 6) === '\x93NUMPY',
-  options: [],
-  origin: (files) => npyOrigin(files, { layout: 'auto' }),
+  options: ['npyLayout'],
+  origin: (files, { npyLayout }) =>
+    npyOrigin(files, { layout: checkChoice('--npy_layout', npyLayout, ['rows', 'columns']) ?? 'auto' }),
 };
 
 export const npzInput: InputKind = {
   hasName: hasExtension('.npz'),
-  options: [],
-  origin: (files) => npzOrigin(files, {}),
+  options: ['arrays'],
+  origin: (files, { arrays }, split) => npzOrigin(files, { arrays, split }),
 };
 
 function numpyOrigin(kind: 'npy' | 'npz'): (inputs: Inputs, options: NumpyOptions) => Origin {

@@ -11,11 +11,11 @@ import { settleColumns } from '../csv/types.js';
 import { emitWithFaults, type Fault } from '../emit.js';
 import { defineFileOrigin } from '../files/file-origin.js';
 import { unpackedPath } from '../files/reader.js';
-import { hasExtension } from '../input-kind.js';
+import { hasExtension, type InputKind } from '../input-kind.js';
 import type { RowSink } from '../origin.js';
 import { cellConverter, type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
 import { chooseSheet } from './choose-sheet.js';
-import { type XlsxOptions } from './options.js';
+import { XLSX_OPTIONS, type XlsxOptions } from './options.js';
 import { copySheet, readCopy } from './sheet-copy.js';
 import { isMissing } from './survey.js';
 import { findTable, type SheetTable } from './table.js';
@@ -62,6 +62,16 @@ export const xlsxOrigin = defineFileOrigin<XlsxOptions, SheetTable, Finding, Rul
 
   read: readTable,
 });
+
+export const xlsxInput: InputKind = {
+  hasName: isWorkbookName,
+  options: XLSX_OPTIONS,
+  origin: (files, options) =>
+    xlsxOrigin(files, {
+      ...Object.fromEntries(XLSX_OPTIONS.map((name) => [name, options[name]])),
+      types: options.types as XlsxOptions['types'],
+    }),
+};
 
 async function readTable(
   { copy, range, fillsMerged, places, survey }: SheetTable,
