@@ -99,6 +99,7 @@ export type { OutputResult } from './blocks/output/output.js';
 export type { ReduceOptions } from './blocks/reduce/reduce.js';
 export type { FeatureStatistics } from './blocks/analyze/statistics/describe.js';
 export type { BuildResult } from './builders/build.js';
+export type { Discovery } from './builders/from-files/discovery/description.js';
 export type { Builder, BuilderConfig, Splits, SplitsContext } from './builders/define.js';
 export type { Download } from './builders/downloads/download.js';
 export type { BuildOptions } from './builders/options.js';

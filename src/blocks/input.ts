@@ -1,6 +1,6 @@
 import { buildWith } from '../builders/build.js';
 import { needsFetching, withFetchedInputs } from '../builders/from-files/fetch-inputs.js';
-import { FILE_EFFECTS, fileOptionsOf, type FileOptions } from '../builders/from-files/files-builder.js';
+import { type FileOptions, INPUT_FILE_EFFECTS, type InputFileOptions } from '../builders/from-files/file-options.js';
 import { type InputReading, settleOptions } from '../builders/options.js';
 import { openDataset, type Dataset } from '../datasets/dataset.js';
 import { filesReadFrom } from '../datasets/metadata/own-files.js';
@@ -15,23 +15,15 @@ import { UsageError } from '../support/errors.js';
 import { optionsWith, reportIdleOptions, type Effects } from '../support/options.js';
 
 /** Where a command's rows come from: a built dataset, or data files as `build` reads them. */
-export interface InputOptions extends Omit<FileOptions, 'name' | 'datasetVersion' | 'label' | 'disableShuffling'> {
+export interface InputOptions extends InputFileOptions {
   dataset?: PathLike;
   input?: PathLike | readonly PathLike[];
   dataDir?: PathLike;
   split?: string;
 }
 
-const {
-  name: _name,
-  datasetVersion: _version,
-  label: _label,
-  disableShuffling: _order,
-  ...READING_EFFECTS
-} = FILE_EFFECTS;
-
 export const INPUT_EFFECTS: Effects<InputOptions> = {
-  ...READING_EFFECTS,
+  ...INPUT_FILE_EFFECTS,
   dataset: 'values',
   input: 'values',
   split: 'values',
@@ -65,7 +57,7 @@ async function openInput(options: Options, rules: InputRules, scratch: string): 
   if (dataset !== undefined && !needsFetching(dataset) && (await statusOf(absolutePath(dataset)))?.isFolder !== false) {
     reportIdleOptions(
       options,
-      Object.keys(READING_EFFECTS) as (keyof Options)[],
+      Object.keys(INPUT_FILE_EFFECTS) as (keyof Options)[],
       'it is for data files, and the input is a built dataset',
     );
     const opened = await openDataset(dataset, options);
@@ -96,7 +88,7 @@ async function buildInput(
     );
   const { textColumns = [], ...defaults } = expected ?? {};
   const [{ path }] = await buildWith(files, {
-    ...fileOptionsOf(options),
+    ...optionsWith<InputFileOptions>(options, INPUT_FILE_EFFECTS, 'values'),
     ...optionsWith<RunnerOptions>(options, RUNNER_EFFECTS, 'nothing'),
     name: 'input',
     dataDir: scratch,

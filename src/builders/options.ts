@@ -14,7 +14,7 @@ import { checkChoice, checkCount, type Effects, flagName, optionsWith } from '..
 import { nearestName } from '../support/spelling.js';
 import { show } from '../support/text.js';
 import type { BuilderConfig } from './define.js';
-import { FILE_EFFECTS, type FileOptions } from './from-files/files-builder.js';
+import { checkFileOptions, FILE_EFFECTS, type FileOptions } from './from-files/file-options.js';
 
 /** The flags of `tfshard build`, in camel case. */
 export interface BuildOptions extends RunnerOptions, Observer, FileOptions {
@@ -32,6 +32,8 @@ export interface BuildOptions extends RunnerOptions, Observer, FileOptions {
   imports?: readonly PathLike[];
   excludeDatasets?: readonly string[];
   overwrite?: boolean;
+  /** Finds the files, the features and the first rows, and writes nothing. */
+  dryRun?: boolean;
   failIfExists?: boolean;
   maxExamplesPerSplit?: number;
   fileFormat?: FileFormat;
@@ -108,6 +110,7 @@ export const BUILD_EFFECTS: Effects<BuildOptions> = {
   excludeDatasets: 'extent',
   skipIfPublished: 'extent',
   overwrite: 'extent',
+  dryRun: 'extent',
   failIfExists: 'extent',
   downloadOnly: 'extent',
   updateMetadataOnly: 'extent',
@@ -160,6 +163,7 @@ export function settleOptions(given: BuildOptions): BuildSettings {
   checkChoice('--image_channels', options.imageChannels?.toString(), ['1', '2', '3', '4']);
   checkChoice('--image_dtype', options.imageDtype, ['uint8', 'uint16']);
   checkChoice('--image_palette', options.imagePalette, ['colors', 'indexes']);
+  checkFileOptions(options);
   checkCount('--num_shards', options.numShards);
   if (
     options.imageQuality !== undefined &&
@@ -180,6 +184,8 @@ export function settleOptions(given: BuildOptions): BuildSettings {
     ['config', 'configIdx'],
     ['updateMetadataOnly', 'downloadOnly'],
     ['updateMetadataOnly', 'overwrite'],
+    ['dryRun', 'downloadOnly'],
+    ['dryRun', 'updateMetadataOnly'],
   ] as const) {
     if ((options[a] ?? false) !== false && (options[b] ?? false) !== false)
       throw new UsageError(`${flagName(a)} and ${flagName(b)} cannot be given together`);

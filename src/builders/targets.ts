@@ -8,9 +8,11 @@ import { digestOf } from '../support/digest.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { flagName } from '../support/options.js';
 import { listOf, plural, show } from '../support/text.js';
-import { describeDataFiles } from './from-files/data-files.js';
 import { checkBuilder, checkConfig, type Builder } from './define.js';
-import { fileOptionsOf, filesBuilder } from './from-files/files-builder.js';
+import type { Discovery } from './from-files/discovery/description.js';
+import { discover } from './from-files/discovery/discover.js';
+import { fileOptionsOf } from './from-files/file-options.js';
+import { filesBuilder } from './from-files/files-builder.js';
 import { loadBuilderModule, resolveConfig, type BuilderRef, type ConfigRef } from './job.js';
 import type { BuildSettings } from './options.js';
 
@@ -25,6 +27,7 @@ export interface Variant {
   config: ConfigRef;
   codeDigest: string;
   checksumsFile?: string;
+  discovery?: Discovery;
 }
 
 type Loaded = Omit<Variant, 'config'>;
@@ -49,7 +52,9 @@ export async function resolveTargets(
 
   const variants: Variant[] = [];
   const dataPaths: string[] = [];
-  if (targets.length === 0) {
+  if (targets.length === 0 && settings.splits) {
+    dataPaths.push(...globbedPaths(settings.splits));
+  } else if (targets.length === 0) {
     const all =
       imported.length > 0
         ? imported
@@ -84,13 +89,9 @@ export async function resolveTargets(
   const fileOptions = fileOptionsOf(settings);
   const [fileOption] = Object.keys(fileOptions);
   if (dataPaths.length > 0) {
-    const { spec, listings } = await describeDataFiles(dataPaths, fileOptions, settings);
-    variants.push(
-      ...variantsOf(
-        { builder: checkBuilder(filesBuilder(spec, listings)), ref: { kind: 'files', spec }, codeDigest: '' },
-        settings,
-      ),
-    );
+    const { spec, inputs, discovery } = await discover(dataPaths, fileOptions, settings);
+    const builder = checkBuilder(filesBuilder(spec, inputs));
+    variants.push(...variantsOf({ builder, ref: { kind: 'files', spec }, codeDigest: '', discovery }, settings));
   } else if (fileOption !== undefined) {
     throw new UsageError(`${flagName(fileOption)} applies to data files, not to a builder module`, {
       hint: 'Set it in the builder instead.',
@@ -100,6 +101,11 @@ export async function resolveTargets(
   if (unknown !== undefined)
     settings.onWarning?.(`--exclude_datasets names ${show(unknown)}, which is not among the builders`);
   return variants.filter(({ builder }) => !settings.excludeDatasets?.includes(builder.name));
+}
+
+/** With no target, the globs of `--splits` are the inputs. */
+function globbedPaths(splits: NonNullable<BuildSettings['splits']>): string[] {
+  return [...new Set(Object.values(splits).flat().map(absolutePath))];
 }
 
 /** The ways to read `path[/config][:version]`, the most literal first. A path that exists is only ever itself. */

@@ -7,13 +7,13 @@ import { isRemote } from '../runners/engines/registry.js';
 import { readsOnImport } from '../runners/modules/user-module.js';
 import type { Runner } from '../runners/runner.js';
 import { type InputScope, isLargeInput, type PlanContext } from '../sources/origin.js';
-import { absolutePath, joinPath } from '../storage/paths.js';
+import { joinPath } from '../storage/paths.js';
 import { newWatch, type Reads, type Watch, watchingReads } from '../storage/watched-reads.js';
 import { digestOf } from '../support/digest.js';
 import type { Workspace } from '../writing/workspace.js';
 import { writeSplits } from '../writing/write-stage.js';
 import type { BuilderConfig } from './define.js';
-import { DownloadManager } from './downloads/manager.js';
+import { DownloadManager, downloadSettingsOf } from './downloads/manager.js';
 import { encodeFeeds } from './encode-stage.js';
 import { applyFileOptions } from './from-files/file-features.js';
 import { callSplits, digestFeeds, type Job, outlineFeeds, resolveConfig, withFeeds } from './job.js';
@@ -22,8 +22,6 @@ import { declaredFeatures, planFeeds } from './plan.js';
 import { BuildInputs, type OpenSources } from './reuse/build-inputs.js';
 import { recipeOf, withReads } from './reuse/recipe.js';
 import type { Variant } from './targets.js';
-
-const PARALLEL_DOWNLOADS = 8;
 
 /** The steps of making one variant: a plan, two stages, and the metadata. */
 export class VariantBuild {
@@ -61,21 +59,12 @@ export class VariantBuild {
   /** Calls `splits`, which downloads. */
   async openSources({ isOffline = false } = {}): Promise<OpenSources> {
     const { settings, manualDir, variant } = this;
-    const offline = isOffline ? {} : undefined;
+    const common = downloadSettingsOf(settings);
     const manager = new DownloadManager({
-      downloadDir: settings.downloadDir,
-      extractDir: settings.extractDir,
+      ...common,
       manualDir,
       checksumsFile: variant.checksumsFile,
-      registerChecksums: settings.registerChecksums ?? false,
-      forceChecksumsValidation: settings.forceChecksumsValidation ?? false,
-      forceRedownload: settings.forceRedownload ?? false,
-      verifySsl: settings.verifySsl ?? true,
-      maxParallelDownloads: settings.maxParallelDownloads ?? PARALLEL_DOWNLOADS,
-      standIns: settings.downloads
-        ? Object.fromEntries(Object.entries(settings.downloads).map(([url, path]) => [url, absolutePath(path)]))
-        : offline,
-      observer: settings,
+      standIns: common.standIns ?? (isOffline ? {} : undefined),
     });
     const reads: Reads = new Map(variant.ref.kind === 'module' ? readsOnImport(variant.ref.module) : []);
     const feeds = await watchingReads(reads, this.watch, () =>
@@ -139,7 +128,7 @@ export class VariantBuild {
       await runner.require?.([workspace.lock]);
       await runner.share?.([...Object.values(downloads), ...inputs.paths]);
       const inferred = await planFeeds(builder, declared, feeds, context);
-      const plan = ref.kind === 'files' ? await applyFileOptions(inferred, ref.spec.options, job, context) : inferred;
+      const plan = ref.kind === 'files' ? await applyFileOptions(inferred, ref.spec, job, context) : inferred;
       const { features, supervisedKeys } = plan;
       const { outputs, rejected } = await encodeFeeds(job, feeds, plan, {
         ...common,

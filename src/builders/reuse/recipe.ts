@@ -6,7 +6,7 @@ import { isInside, parentPath } from '../../storage/paths.js';
 import { digestOf } from '../../support/digest.js';
 import { compareText } from '../../support/text.js';
 import type { BuildInputs, OpenSources } from './build-inputs.js';
-import { FILE_EFFECTS } from '../from-files/files-builder.js';
+import { FILE_EFFECTS } from '../from-files/file-options.js';
 import { resolveConfig } from '../job.js';
 import { decidingSettings } from '../options.js';
 import type { Variant } from '../targets.js';

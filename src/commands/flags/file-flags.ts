@@ -19,11 +19,21 @@ export function withFileFlags(command: Command): Command {
   return command
     .optionsGroup('Data files:')
     .option('--input_format <format>', `${orList(INPUT_FORMATS)} (default: from the names)`)
-    .option('--types <col=type,...>', 'types for some columns, such as zip=text,price=float32', parsePairs)
+    .option('--splits <name=glob,...>', 'the files of each split (default: from the words in their paths)', parseSplits)
+    .option('--exclude <glob>', 'files to leave out; may be repeated', (glob, earlier: string[] = []) => [
+      ...earlier,
+      glob,
+    ])
+    .option('--keep_wrappers', 'take the outermost folder for the class, even if it holds every file')
+    .option('--file_order <order>', 'text (default), or numeric to read part-2 before part-10')
+    .option('--select <a,b,...>', 'the columns to keep', parseList)
+    .option('--drop <a,b,...>', 'the columns to leave out', parseList)
+    .option('--media_dir <dir>', `the folder that a table's paths start from (default: found from the paths)`)
+    .option('--types <col=type,...>', 'types for some columns, such as zip=text,price=float32,tags=text[]', parseTypes)
     .option('--encoding <name>', 'the text encoding, where it is not Unicode or windows-1252')
     .option(
       '--delimiter <text>',
-      'what separates cells, such as ";", "::" or tab (default: found from the file)',
+      'what separates cells, such as ";", "::", tab or whitespace (default: found from the file)',
       (text) => (text === 'tab' || text === '\\t' ? '\t' : text),
     )
     .option('--columns <a,b,...>', 'column names for a file without a header', parseList)
@@ -40,6 +50,11 @@ export function withFileFlags(command: Command): Command {
     .option('--json_field <path>', 'where a JSON file keeps its rows, such as data or result.items')
     .option('--json_layout <layout>', 'rows, keyed (rows by their ids) or columns (default: found from the file)')
     .option('--sheet <name>', 'the sheet of a workbook')
+    .option('--fill_merged_cells', 'give every cell of a merged range its value')
+    .option('--index_base <0|1>', 'where LIBSVM indices start (default: 0 if that index occurs)', parseNumber)
+    .option('--vector_size <n>', 'the size of LIBSVM vectors (default: from the highest index)', parseNumber)
+    .option('--npy_layout <layout>', 'rows to stack .npy files, or columns for a column each (default: from the names)')
+    .option('--arrays <a,b,...>', 'the arrays to read from an .npz', parseList)
     .option('--image_size <HxW>', 'resize images to this height and width', parseImageSize)
     .option('--image_format <format>', 'how resized images are stored: png (default), or jpeg, which is far smaller')
     .option('--image_quality <1-100>', 'the quality of those JPEGs (default: 90)', parseNumber)
@@ -49,6 +64,25 @@ export function withFileFlags(command: Command): Command {
       '--image_palette <form>',
       'colors (default), or indexes to keep the numbers in palette PNGs, as masks need',
     );
+}
+
+/** A comma starts a new pair only before a name and `=`, since a glob may hold `{a,b}`. */
+function parseSplits(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+  const splits = new Map(Object.entries(earlier));
+  for (const pair of text.split(/,(?=\s*[\w-]+=)/)) {
+    const [, name, glob] = /^\s*([\w-]+)=(.+)$/s.exec(pair) ?? [];
+    if (name === undefined)
+      throw new commander.InvalidArgumentError('It must be name=glob pairs, separated by commas.');
+    splits.set(name, [...(splits.get(name) ?? []), glob]);
+  }
+  return Object.fromEntries(splits);
+}
+/** The commas in `float32[2,3]` do not end a pair. */
+function parseTypes(text: string, earlier?: Record<string, string>): Record<string, string> {
+  return parsePairs(
+    text.replace(/\[[\d, ]+\](?=[^=,]*(,|$))/g, (lengths) => lengths.replaceAll(',', '\\,')),
+    earlier,
+  );
 }
 
 function parseImageSize(text: string): [number, number] {
