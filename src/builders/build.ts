@@ -13,6 +13,7 @@ import { isSameFile } from '../storage/same-file.js';
 import { TfshardError, UsageError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { withWorkspace, type Workspace } from '../writing/workspace.js';
+import { dryRun, type DryRun } from './dry-run.js';
 import { withFetchedInputs } from './from-files/fetch-inputs.js';
 import { settleOptions, type BuildOptions, type BuildSettings } from './options.js';
 import { publish } from './publish.js';
@@ -21,13 +22,13 @@ import { updateMetadata } from './reuse/update-metadata.js';
 import { resolveTargets, type BuildTarget } from './targets.js';
 import { VariantBuild } from './variant-build.js';
 
-/** The summary's other fields are there unless the status is `downloaded` or `skipped`. */
-export interface BuildResult extends Partial<DatasetSummary> {
+/** The summary's other fields are there unless the status is `downloaded` or `skipped`. A dry run's is `planned`. */
+export interface BuildResult extends Partial<DatasetSummary>, Partial<Pick<DryRun, 'discovery' | 'previews' | 'schema'>> {
   dataset: string;
   name: string;
   version: string;
   path: string;
-  status: 'built' | 'reused' | 'updated' | 'downloaded' | 'skipped';
+  status: 'built' | 'reused' | 'updated' | 'downloaded' | 'skipped' | 'planned';
   dataDir: string;
   seconds: number;
   /** Rows that `onError: 'skip'` set aside, and the file that lists them. */
@@ -77,10 +78,12 @@ export async function buildWith(
     }
     return results;
   };
+  // A dry run's sample lies in a folder that only this computer can reach.
+  const where = settings.dryRun && engineOf(settings) ? { signal: settings.signal } : settings;
   try {
     return await withRunner(
-      hasObjects ? { ...settings, runner: 'local' } : settings,
-      (runner) => withFetchedInputs(list, settings, {}, (fetched) => buildAll(fetched, runner)),
+      hasObjects ? { ...settings, runner: 'local' } : where,
+      (runner) => withFetchedInputs(list, settings, { leavesNothing: settings.dryRun }, (fetched) => buildAll(fetched, runner)),
       { preloads: ['builders/encode-task.js', 'writing/write-task.js'] },
     );
   } finally {
@@ -93,6 +96,11 @@ async function buildVariant(build: VariantBuild, runner: Runner): Promise<Omit<B
   const { dataDir, publishDir } = settings;
   const started = performance.now();
   const path = versionFolder(dataDir, id);
+  const seconds = (): number => Math.round(performance.now() - started) / 1000;
+  if (settings.dryRun) {
+    const found = await dryRun(build.variant, settings, runner);
+    return { status: 'planned', ...found, path, dataDir, seconds: seconds(), rejectedRows: 0 };
+  }
   const publishedPath =
     publishDir === undefined || isSameFile(publishDir, dataDir) ? undefined : versionFolder(publishDir, id);
   const make = (): Promise<Outcome> =>
@@ -122,7 +130,7 @@ async function buildVariant(build: VariantBuild, runner: Runner): Promise<Omit<B
     status,
     ...(info ? summarize(info, path) : { dataset: formatDatasetName(id), ...id, path }),
     dataDir,
-    seconds: Math.round(performance.now() - started) / 1000,
+    seconds: seconds(),
     rejectedRows: rejected,
     rejectsPath,
     publishedPath: status === 'downloaded' ? undefined : publishedPath,

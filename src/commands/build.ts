@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import type { BuildResult } from '../builders/build.js';
+import type { DryRun } from '../builders/dry-run.js';
 import type { BuildOptions } from '../builders/options.js';
 import { COMPRESSIONS } from '../formats/parquet/codecs.js';
 import { FILE_FORMAT_NAMES } from '../formats/registry.js';
@@ -10,6 +12,7 @@ import {
   parseJsonObject,
   parseList,
   parseNumber,
+  parsePairs,
   withDataDir,
   withExamples,
   withOutputFlags,
@@ -26,7 +29,7 @@ export function addBuildCommand(program: Command): void {
     .description('build datasets from builder modules, or straight from data files')
     .argument(
       '[targets...]',
-      'builder modules or their folders, as path[/config][:version]; or data files, folders and globs',
+      'builder modules or their folders, as path[/config][:version]; or data files, folders, archives, globs, URLs and -',
     );
   withRunnerFlags(withDataDir(command))
     .option('--file_format <format>', describeChoices(FILE_FORMAT_NAMES))
@@ -36,6 +39,7 @@ export function addBuildCommand(program: Command): void {
     .option('--num_shards <n>', 'the number of shards in each split', parseNumber)
     .option('--max_shard_size_mb <n>', 'the largest size of a shard', parseNumber)
     .option('--overwrite', 'replace a built version, once the new one is complete')
+    .option('--dry_run', 'show what would be built, with its features and first rows, and write nothing')
     .option('--fail_if_exists', 'fail if the version has been built')
     .addOption(
       command
@@ -57,15 +61,17 @@ export function addBuildCommand(program: Command): void {
 
   command.action(async (targets: string[]) => {
     const { datasets = [], json, quiet, ...options } = flagsOf<Flags>(command);
-    const [{ build }, { observed, print, printJson }, { describeBuild }] = await Promise.all([
+    const [{ build }, { observed, print, printJson }, { describeBuild }, { describeDryRun }] = await Promise.all([
       import('../builders/build.js'),
       import('./output/terminal.js'),
       import('./output/summary.js'),
+      import('./output/dry-run.js'),
     ]);
     const results = await observed({ quiet }, (observer) =>
       build([...targets, ...datasets], { ...options, ...observer }),
     );
     if (json) await printJson({ datasets: results });
+    else if (options.dryRun) await print(results.map((result) => describeDryRun(result as BuildResult & DryRun)).join('\n'));
     else if (!quiet) await print(results.map(describeBuild).join('\n'));
   });
 }
@@ -96,5 +102,14 @@ function addDataFileFlags(command: Command): void {
     .option('--name <name>', `the dataset's name (default: from the file or folder)`)
     .option('--dataset_version <x.y.z>', 'its version (default: 1.0.0)')
     .option('--label <column>', 'the column to predict; text becomes a class label')
+    .option('--split_sizes <name=percent,...>', 'deal the rows to splits, as in train=80,validation=10,test=10', parseSizes)
+    .option('--stratify <column>', `share each of this column's values among those splits in proportion`)
+    .option('--group_by <column>', 'keep the rows of each of its values in one split')
+    .option('--seed <n>', 'for that dealing (default: 0)', parseNumber)
     .option('--disable_shuffling', 'keep the order of the rows');
+}
+
+function parseSizes(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const sizes = Object.entries(parsePairs(text)).map(([name, size]) => [name, parseNumber(size.replace(/%$/, ''))] as const);
+  return { ...earlier, ...Object.fromEntries(sizes) };
 }

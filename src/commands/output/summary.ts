@@ -22,7 +22,7 @@ export function describeBuild(result: BuildResult): string {
     built: `Built ${dataset} in ${formatDuration(seconds)}`,
     reused: `${dataset} is already built`,
     updated: `Updated the metadata of ${dataset}`,
-  }[status];
+  }[status as 'built' | 'reused' | 'updated'];
   const published = publishedPath === undefined ? [] : [`Published to ${displayPath(publishedPath)}`, ''];
   return [
     `${headline}: ${displayPath(path)}`,
@@ -53,7 +53,7 @@ export function describeListing(dataDir: string, datasets: readonly DatasetSumma
 
 export function previewRows(
   features: Schema,
-  { split, examples, rows }: { split: string; examples: number; rows: Row[] },
+  { split, examples, rows }: { split: string; examples?: number; rows: Row[] },
 ): string {
   const root = plainSchema(features);
   const fields = root.kind === 'dict' ? root.fields.slice(0, MAX_FEATURE_LINES) : [];
@@ -63,7 +63,8 @@ export function previewRows(
       : [previewCell(root, row)],
   );
   const lines = rows.length === 0 ? [] : table([fields.map(([name]) => shorten(name, MAX_CELL_CHARACTERS)), ...cells]);
-  return [`${split}: the first ${rows.length} of ${plural(examples, 'row')}`, ...lines, ''].join('\n');
+  const count = examples === undefined ? plural(rows.length, 'row') : `${rows.length} of ${plural(examples, 'row')}`;
+  return [`${split}: the first ${count}`, ...lines, ''].join('\n');
 }
 
 /** Quotes text for a POSIX shell, so that a command that we suggest is safe to paste. */
@@ -71,13 +72,20 @@ export function shellWord(text: string): string {
   return /^[\w./:@%+=-]+$/.test(text) ? text : `'${text.replaceAll(`'`, `'\\''`)}'`;
 }
 
-function describeContents({ splits, features, classNames, fileFormat, maxExamplesPerSplit }: DatasetSummary): string {
+function describeContents(summary: DatasetSummary): string {
+  const { splits, fileFormat, maxExamplesPerSplit } = summary;
   const splitRows = splits.map(({ name, examples, bytes, fileBytes, shardLengths }) => [
     name,
     plural(examples, 'row'),
     plural(shardLengths.length, `${fileFormat} shard`),
     formatBytes(fileBytes ?? bytes),
   ]);
+  const sample =
+    maxExamplesPerSplit === undefined ? '' : ` (a sample of at most ${plural(maxExamplesPerSplit, 'row')} each)`;
+  return [`Splits${sample}:`, ...table(splitRows), ...describeFeatures(summary), ''].join('\n');
+}
+
+export function describeFeatures({ features, classNames }: Pick<DatasetSummary, 'features' | 'classNames'>): string[] {
   const featureRows = features
     .slice(0, MAX_FEATURE_LINES)
     .map(({ name, type }) => [name, Object.hasOwn(classNames, name) ? `${type}: ${listOf(classNames[name])}` : type]);
@@ -85,9 +93,7 @@ function describeContents({ splits, features, classNames, fileFormat, maxExample
     features.length > MAX_FEATURE_LINES
       ? [`  and ${features.length - MAX_FEATURE_LINES} more, which --json lists`]
       : [];
-  const sample =
-    maxExamplesPerSplit === undefined ? '' : ` (a sample of at most ${plural(maxExamplesPerSplit, 'row')} each)`;
-  return [`Splits${sample}:`, ...table(splitRows), 'Features:', ...table(featureRows), ...more, ''].join('\n');
+  return ['Features:', ...table(featureRows), ...more];
 }
 
 function loaders({ dataset, dataDir, path, parquetLayout, splits }: BuildResult & DatasetSummary): string[][] {
