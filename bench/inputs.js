@@ -1,6 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { encodePng } from '../dist/formats/images/png.js';
+import { tarOf } from '../test/support/archives.js';
+
+const TAR_END_BYTES = 1024;
 
 /** Seeded rows with the value ranges of MovieLens 1M. */
 export function writeRatings(path, rows, { delimiter, header }) {
@@ -43,6 +47,36 @@ export function writeImages(folder, count) {
     writeFileSync(`${folder}/class${n % 2}/${n}.png`, encodePng({ data, height: 16, width: 16, channels: 1 }));
   }
   return folder;
+}
+
+/** Images in a wrapper, two splits and ten classes. */
+export function writeSplitFolders(folder, count) {
+  const image = encodePng({ data: new Uint8Array(16), height: 4, width: 4, channels: 1 });
+  for (let n = 0; n < count; n++) {
+    const parent = `${folder}/images/${n % 50 < 10 ? 'test' : 'train'}/class${n % 10}`;
+    if (n < 50) mkdirSync(parent, { recursive: true });
+    writeFileSync(`${parent}/${n}.png`, image);
+  }
+  return folder;
+}
+
+/** Images of noise, which do not compress, in ten classes. */
+export function writeImageTar(path, megabytes, { isWebDataset = false } = {}) {
+  writeFileSync(path, '');
+  for (let n = 0, written = 0; written < megabytes * 2 ** 20; n++) {
+    const content = encodePng({ data: randomBytes(128 * 128 * 3), height: 128, width: 128, channels: 3 });
+    const entries = isWebDataset
+      ? [
+          { path: `${n}.png`, content },
+          { path: `${n}.cls`, content: String(n % 10) },
+        ]
+      : [{ path: `class${n % 10}/${n}.png`, content }];
+    const members = tarOf(entries).subarray(0, -TAR_END_BYTES);
+    appendFileSync(path, members);
+    written += members.length;
+  }
+  appendFileSync(path, Buffer.alloc(TAR_END_BYTES));
+  return path;
 }
 
 export function writeLargeRecord(stem, megabytes) {

@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { BUILD_CASES } from './build-cases.js';
+import { CONTAINER_CASES } from './container-cases.js';
 import { work } from './context.js';
 import { compare } from './measure.js';
 import { TENSOR_CASES } from './tensor-cases.js';
@@ -12,7 +13,7 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { rounds: { type: 'string', default: '3' } },
 });
-const CASES = { ...WORKLOAD_CASES, ...BUILD_CASES, ...TENSOR_CASES };
+const CASES = { ...WORKLOAD_CASES, ...BUILD_CASES, ...CONTAINER_CASES, ...TENSOR_CASES };
 
 const against = (value, first) =>
   value < first ? `${(first / value).toFixed(2)}x faster` : `${(value / first).toFixed(2)}x`;
