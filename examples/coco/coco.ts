@@ -1,6 +1,6 @@
 // Boxes in COCO's format. Run: tfshard build examples/coco/coco.ts --manual_dir FOLDER
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { basename, dirname, join, relative } from 'node:path';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { defineBuilder, feature, source, TfshardError } from 'tfshard';
 
 interface Coco {
@@ -24,52 +24,58 @@ export default defineBuilder({
   }),
   splits: ({ manualDir }) =>
     Object.fromEntries(
-      findSplits(manualDir).map(({ split, file, folders }) => [
+      readSplits(manualDir).map(({ split, coco, folder }) => [
         split,
-        source.from(rowsOf(readCoco(file), folders)).keyBy((row) => row.filename),
+        source.from(rowsOf(coco, folder)).keyBy((row) => row.filename),
       ]),
     ),
 });
 
-/** COCO has annotations/instances_train2017.json beside train2017/, and Roboflow train/_annotations.coco.json. */
-function findSplits(root: string): { split: string; file: string; folders: string[] }[] {
-  const inside = (folder: string): string[] => readdirSync(folder).map((name) => join(folder, name));
-  const files = (existsSync(root) ? inside(root) : []).flatMap((path) =>
-    statSync(path).isDirectory() ? inside(path) : path,
-  );
-  const splits = files.sort().flatMap((file) => {
-    const isRoboflow = basename(file) === '_annotations.coco.json';
-    const name = isRoboflow ? relative(root, dirname(file)) : /^instances_(.+)\.json$/.exec(basename(file))?.[1];
-    if (name === undefined) return [];
-    const folders = isRoboflow
-      ? [dirname(file)]
-      : [name, `images/${name}`, 'images', '.'].map((folder) => join(root, folder));
-    return { split: /^(val|dev)/i.test(name) ? 'validation' : /^test/i.test(name) ? 'test' : 'train', file, folders };
-  });
-  if (splits.length > 0 && new Set(splits.map(({ split }) => split)).size === splits.length) return splits;
-  throw new TfshardError(`${root} needs one instances_*.json or _annotations.coco.json for each split`, {
-    hint: `Give the dataset's folder as --manual_dir. Found: ${splits.map(({ file }) => file).join(', ') || 'none'}.`,
-  });
+/** The last split word in a path counts. */
+function splitOf(path: string): string {
+  const word =
+    path
+      .toLowerCase()
+      .match(/(?<![a-z])(train(ing)?|val(id(ation)?)?|dev|test(ing)?)(?![a-z])/g)
+      ?.at(-1) ?? 'train';
+  return word.startsWith('train') ? 'train' : word.startsWith('test') ? 'test' : 'validation';
 }
 
-function readCoco(file: string): Coco {
-  return JSON.parse(readFileSync(file, 'utf8')) as Coco;
+/** COCO's own folder has captions and keypoints beside its instances_*.json. Other tools name their files freely. */
+function readSplits(root: string): { split: string; coco: Coco; folder: string }[] {
+  const names = existsSync(root) ? readdirSync(root, { recursive: true, encoding: 'utf8' }).sort() : [];
+  const jsons = names.filter((name) => /^[^.].*\.json$/.test(basename(name)));
+  const instances = jsons.filter((name) => basename(name).startsWith('instances_'));
+  const folders = [...new Set(names.map(dirname))];
+  const splits = (instances.length > 0 ? instances : jsons).flatMap((name) => {
+    const [split, coco] = [splitOf(name), JSON.parse(readFileSync(join(root, name), 'utf8')) as Coco];
+    if (!coco.images?.length || !coco.categories) return [];
+    const first = coco.images[0].file_name;
+    const holders = folders.filter((folder) => existsSync(join(root, folder, first)));
+    const own = holders.length > 1 ? holders.filter((folder) => splitOf(folder) === split) : holders;
+    if (own.length !== 1)
+      throw new TfshardError(`${name} names ${first}, which ${holders.length} folders in ${root} hold`);
+    return { name, split, coco, folder: join(root, own[0]) };
+  });
+  if (splits.length > 0 && new Set(splits.map(({ split }) => split)).size === splits.length) return splits;
+  throw new TfshardError(`${root} needs one JSON file of images and categories for each split`, {
+    hint: `Give the dataset's folder as --manual_dir. Found: ${splits.map(({ name }) => name).join(', ') || 'none'}.`,
+  });
 }
 
 /** Category ids have gaps, so classes are matched by name, in the order of their ids. */
 function classNames(root: string): string[] {
-  const categories = findSplits(root).flatMap(({ file }) => readCoco(file).categories);
+  const categories = readSplits(root).flatMap(({ coco }) => coco.categories);
   return [...new Set(categories.sort((a, b) => a.id - b.id).map(({ name }) => name))];
 }
 
-function rowsOf({ images, annotations = [], categories }: Coco, folders: string[]) {
+function rowsOf({ images, annotations = [], categories }: Coco, folder: string) {
   const names = new Map(categories.map(({ id, name }) => [id, name]));
   const byImage = new Map(images.map(({ id }) => [id, [] as typeof annotations]));
   for (const annotation of annotations) {
     if (!byImage.has(annotation.image_id)) throw new TfshardError(`no image has the id ${annotation.image_id}`);
     byImage.get(annotation.image_id)!.push(annotation);
   }
-  const folder = folders.find((path) => existsSync(join(path, images[0]?.file_name ?? ''))) ?? folders[0];
   const cut = (fraction: number): number => Math.min(1, Math.max(0, fraction));
   return images.map(({ id, file_name: filename, width, height }) => ({
     image: join(folder, filename),

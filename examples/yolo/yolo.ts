@@ -1,9 +1,7 @@
 // Boxes in YOLO's format. Run: tfshard build examples/yolo/yolo.ts --manual_dir FOLDER
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join, sep } from 'node:path';
 import { defineBuilder, feature, source, TfshardError } from 'tfshard';
-
-const IMAGES = '**/*.{jpg,jpeg,png,bmp,webp,JPG,JPEG,PNG}';
 
 export default defineBuilder({
   name: 'yolo',
@@ -12,63 +10,66 @@ export default defineBuilder({
   features: ({ manualDir }) => ({
     image: feature.image(),
     filename: feature.text(),
-    objects: feature.sequence({ bbox: feature.bbox(), label: feature.classLabel({ names: classNames(manualDir) }) }),
+    objects: feature.sequence({
+      bbox: feature.bbox(),
+      label: feature.classLabel({ names: readFolder(manualDir).classes }),
+    }),
   }),
   splits({ manualDir }) {
-    // Reading the names here too makes a change of them count as a change of the input.
-    classNames(manualDir);
-    return Object.fromEntries(
-      findSplits(manualDir).map(({ split, images, labels }) => [
-        split,
-        source.files(join(images, IMAGES)).map(({ path, name }) => ({
-          image: path,
-          filename: name,
-          objects: objectsIn(join(labels, name.replace(/\.\w+$/, '.txt'))),
-        })),
-      ]),
-    );
+    const splits: Record<string, object[]> = {};
+    for (const { split, row } of readFolder(manualDir).images) (splits[split] ??= []).push(row);
+    return Object.fromEntries(Object.entries(splits).map(([split, rows]) => [split, source.from(rows)]));
   },
 });
 
-/** images/train goes with labels/train, and train/images with train/labels. Without such folders, all is for training. */
-function findSplits(root: string): { split: string; images: string; labels: string }[] {
-  const within = (folder: string, pathOf: (kind: string, name: string) => string) =>
-    (existsSync(folder) ? readdirSync(folder).sort() : []).flatMap((name) => {
-      const split = /^train/i.test(name)
-        ? 'train'
-        : /^(val|dev)/i.test(name)
-          ? 'validation'
-          : /^test/i.test(name) && 'test';
-      const [images, labels] = [pathOf('images', name), pathOf('labels', name)];
-      return split && !name.includes('.') && existsSync(images) ? { split, images, labels } : [];
-    });
-  const splits = [
-    ...within(join(root, 'images'), (kind, name) => join(root, kind, name)),
-    ...within(root, (kind, name) => join(root, name, kind)),
-  ];
-  if (splits.length === 0) splits.push({ split: 'train', images: join(root, 'images'), labels: join(root, 'labels') });
-  const isOneEach = new Set(splits.map(({ split }) => split)).size === splits.length;
-  if (isOneEach && splits.some(({ labels }) => existsSync(labels))) return splits;
-  throw new TfshardError(`${root} needs one folder of images and one of labels for each split`);
+/** The last split word in a path counts. */
+function splitOf(path: string): string | undefined {
+  const word = path
+    .toLowerCase()
+    .match(/(?<![a-z])(train(ing)?|val(id(ation)?)?|dev|test(ing)?)(?![a-z])/g)
+    ?.at(-1);
+  return word && (word.startsWith('train') ? 'train' : word.startsWith('test') ? 'test' : 'validation');
 }
 
-/** Reads `names` from data.yaml, as a list in brackets, a list of dashes or `0: name` lines; or else classes.txt. */
-function classNames(root: string): string[] {
+function readFolder(root: string) {
+  const all = existsSync(root) ? readdirSync(root, { recursive: true, encoding: 'utf8' }).sort() : [];
+  const names = new Set(all.map((name) => name.replaceAll(sep, '/')).filter((name) => !/(^|\/)\./.test(name)));
   const read = (name: string): string => readFileSync(join(root, name), 'utf8').replace(/^\ufeff|\r/g, '');
-  const yamls = (existsSync(root) ? readdirSync(root) : []).filter((name) => /\.ya?ml$/.test(name));
-  const found = yamls
-    .map((name) => /^names:[ \t]*(?:#.*)?(?:\s*[[{]([^\]}]*)|((?:\n(?:[-# \t].*)?)+))/m.exec(read(name)))
-    .find(Boolean);
-  if (!found) {
-    const list = ['classes.txt', 'labels/classes.txt', 'obj.names'].find((name) => existsSync(join(root, name)));
-    if (list)
-      return read(list)
-        .trim()
-        .split(/\s*\n\s*/);
-    throw new TfshardError(`${root} has no data.yaml or classes.txt`, {
+  const readEach = (pattern: RegExp): string[] => [...names].filter((name) => pattern.test(name)).map(read);
+  const yaml = readEach(/\.ya?ml$/).find((text) => /^names:/m.test(text)) ?? '';
+  // Where the images are not in a folder for each split, lists such as val.txt name them.
+  const lists = [...names].filter((name) => /(^|[/_])(train|val|valid|test)\.txt$/.test(name));
+  const listed = new Map(
+    lists.flatMap((list) =>
+      read(list)
+        .split('\n')
+        .map((line) => [basename(line.trim()), splitOf(list)]),
+    ),
+  );
+
+  const images = [...names]
+    .filter((name) => /\.(jpe?g|png|bmp|webp|tiff?)$/i.test(name))
+    .map((name) => {
+      // The labels of images/a.jpg are in labels/a.txt or beside it. An image with no objects needs no file.
+      const beside = name.replace(/\.\w+$/, '.txt');
+      const file = [beside.replace(/^(.*\/|)images\//, '$1labels/'), beside].find((path) => names.has(path));
+      const objects = file ? objectsIn(read(file), file, /^kpt_shape:/m.test(yaml)) : [];
+      const split = splitOf(name.replace(/[^/]*$/, '')) ?? listed.get(basename(name)) ?? 'train';
+      return { split, row: { image: join(root, name), filename: name, objects } };
+    });
+  const highest = images.flatMap(({ row }) => row.objects).reduce((most, { label }) => Math.max(most, label), -1);
+  if (highest < 0)
+    throw new TfshardError(`${root} has no images with YOLO labels`, {
       hint: `Give the dataset's folder as --manual_dir.`,
     });
-  }
+  const [list] = readEach(/(^|\/)(classes\.txt|_darknet\.labels)$|\.names$/);
+  const numbers = Array.from({ length: highest + 1 }, (_, label) => String(label));
+  return { images, classes: yaml ? namesIn(yaml) : (list?.trim().split(/\s*\n\s*/) ?? numbers) };
+}
+
+/** Reads `names` from data.yaml, as a list in brackets, a list of dashes or `0: name` lines. */
+function namesIn(yaml: string): string[] {
+  const found = /^names:[ \t]*(?:#.*)?(?:\s*[[{]([^\]}]*)|((?:\n(?:[-# \t].*)?)*))/m.exec(yaml)!;
   const text = (found[1] ?? found[2]).replace(/(^|\s)#.*/g, '');
   const items = found[1] === undefined ? text.split('\n') : (text.match(/(?:"[^"]*"|'[^']*'|[^,])+/g) ?? []);
   const names: string[] = [];
@@ -79,14 +80,21 @@ function classNames(root: string): string[] {
   return names;
 }
 
-/** A line is a class, and a box's centre and size or the corners of an outline. An image with no objects needs no file. */
-function objectsIn(file: string): { bbox: number[]; label: number }[] {
-  const lines = existsSync(file) ? readFileSync(file, 'utf8').split('\n') : [];
-  return lines.flatMap((line, index) => {
+/** A line is a class, and a box's centre and size or the corners of an outline. Keypoints may follow a box. */
+function objectsIn(text: string, file: string, hasKeypoints: boolean): { bbox: number[]; label: number }[] {
+  return text.split('\n').flatMap((line, index) => {
     if (line.trim() === '') return [];
-    const [label, ...numbers] = line.trim().split(/\s+/).map(Number);
-    if (numbers.length < 4 || numbers.length % 2 === 1 || numbers.some(Number.isNaN))
-      throw new TfshardError(`${file}:${index + 1}: the line is not a class and a box or an outline`);
+    const [label, ...numbers] = line
+      .trim()
+      .split(/\s+/, hasKeypoints ? 5 : undefined)
+      .map(Number);
+    if (
+      !Number.isInteger(label) ||
+      numbers.length < 4 ||
+      numbers.length % 2 === 1 ||
+      !numbers.every((value) => value < 1.5)
+    )
+      throw new TfshardError(`${file}:${index + 1}: the line is not a class and a box or an outline, in fractions`);
     const [x, y, width, height] = numbers;
     const corners = numbers.length > 4 ? numbers : [x - width / 2, y - height / 2, x + width / 2, y + height / 2];
     const [xs, ys] = [0, 1].map((axis) => corners.filter((_, at) => at % 2 === axis));

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { encodePng } from '../../../dist/formats/images/png.js';
 import { testBuilder } from '../../../dist/index.js';
@@ -12,7 +12,7 @@ async function run(name, files, options) {
   return { rows, features: Object.fromEntries(info.features.fields) };
 }
 
-const objectsByFile = (rows) => Object.fromEntries(rows.map(({ filename, objects }) => [filename, objects]));
+const objectsByFile = (rows) => Object.fromEntries(rows.map(({ filename, objects }) => [basename(filename), objects]));
 const classesOf = ({ objects }) => Object.fromEntries(objects.inner.fields).label.names;
 
 const COCO = JSON.stringify({
@@ -30,13 +30,17 @@ const COCO = JSON.stringify({
 test.each([
   ['COCO', { 'annotations/instances_train2017.json': 'train2017', 'annotations/instances_val2017.json': 'val2017' }],
   ['Roboflow', { 'train/_annotations.coco.json': 'train', 'valid/_annotations.coco.json': 'valid' }],
-])('coco reads the folders of %s', async (_name, layout) => {
+  ['other tools', { 'pets/train.json': 'pets/images/train', 'pets/val.json': 'pets/images/val' }],
+])('coco reads the folders of %s', async (name, layout) => {
   const files = Object.entries(layout).flatMap(([file, folder]) => [
     [file, COCO],
     [`${folder}/a.png`, PNG],
     [`${folder}/empty.png`, PNG],
   ]);
-  const options = { splits: { train: 2, validation: 2 }, runner: 'multiprocess', numProcesses: 2 };
+  const options = {
+    splits: { train: 2, validation: 2 },
+    ...(name === 'COCO' && { runner: 'multiprocess', numProcesses: 2 }),
+  };
   const { rows, features } = await run('coco', { ...Object.fromEntries(files), 'README.txt': '' }, options);
   expect(classesOf(features)).toEqual(['person', 'dog']);
   expect(objectsByFile(rows.validation)).toEqual({
@@ -56,6 +60,7 @@ test.each([
   ['data.yaml', `nc: 2\r\nnames: ['cat',\r\n  "hot dog"]\r\n`, splitFirst],
   ['data.yaml', 'names:\n- cat\n- hot dog\nnc: 2\n', splitFirst],
   ['classes.txt', 'cat\r\nhot dog\r\n', kindFirst],
+  ['obj.names', 'cat\nhot dog\n', (_kind, split) => `obj_${split}_data`],
 ])('yolo reads %s with %j', async (name, text, folderOf) => {
   const files = { [name]: text };
   for (const split of ['train', 'valid']) {
@@ -71,6 +76,20 @@ test.each([
     ],
     'empty.png': [],
   });
+});
+
+test('yolo takes splits from lists, numbers for names, and the box before keypoints', async () => {
+  const files = {
+    'a.png': PNG,
+    'a.txt': '1 .5 .5 1 1',
+    'b.png': PNG,
+    'train.txt': 'x/a.png\n',
+    'test.txt': 'x/b.png\n',
+  };
+  expect(classesOf((await run('yolo', files, { splits: { train: 1, test: 1 } })).features)).toEqual(['0', '1']);
+  const posed = { 'a.png': PNG, 'a.txt': '0 .5 .5 1 1 .2 .2', 'pose.yaml': 'kpt_shape: [1, 2]\nnames: [cat]' };
+  expect((await run('yolo', posed)).rows.train[0].objects).toEqual([{ bbox: [0, 0, 1, 1], label: 0 }]);
+  await expect(run('yolo', { 'a.png': PNG, 'a.txt': '0 4 2 8 4' })).rejects.toThrow('a.txt:1:');
 });
 
 const CONLL = '-DOCSTART- -X- -X- O\n\nAda NNP B-NP B-PER\nran VBD B-VP O\n\n-DOCSTART- -X- -X- O\n\n# # O O\n';
@@ -89,11 +108,18 @@ test.each([
   ]);
 });
 
-test('conll reads two columns, and names a line of another width', async () => {
-  expect((await run('conll', { 'train.txt': 'Ada\tB-PER\r\n' })).rows.train).toEqual([
-    { document: 0, tokens: ['Ada'], tags: [0] },
+test('conll reads CoNLL-U', async () => {
+  const word = (id, form, tag) => `${id}\t${form}\t_\t${tag}\t_\t_\t0\troot\t_\t_\n`;
+  const text = `# newdoc\n# text = au 1 000\n${word('1-2', 'au', '_')}${word(1, 'à', 'ADP')}${word(2, '1 000', 'NUM')}\n`;
+  const { rows } = await run('conll', { 'ud/fr-ud-train.conllu': text, 'ud/fr-ud-train.txt': 'au 1 000' });
+  expect(rows.train).toEqual([{ document: 0, tokens: ['à', '1 000'], upos: [0, 1], deprel: [0, 0] }]);
+});
+
+test('conll reads two columns in Latin-1, and names a sentence of another width', async () => {
+  expect((await run('conll', { 'ner.tsv': Buffer.from('Adé\tB-PER\r\n', 'latin1') })).rows.train).toEqual([
+    { document: 0, tokens: ['Adé'], tags: [0] },
   ]);
-  await expect(run('conll', { 'train.txt': 'Ada B-PER\nran\n' })).rejects.toThrow('train.txt:2:');
+  await expect(run('conll', { 'train.txt': 'Ada B-PER\nran\n' })).rejects.toThrow('train.txt:1:');
 });
 
 test.each(['coco', 'yolo', 'conll'])('%s names --manual_dir where the data is not there', async (name) => {
