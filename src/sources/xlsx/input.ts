@@ -16,9 +16,9 @@ import type { RowSink } from '../origin.js';
 import { cellConverter, type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
 import { chooseSheet } from './choose-sheet.js';
 import { XLSX_OPTIONS, type XlsxOptions } from './options.js';
-import { copySheet, readCopy } from './sheet-copy.js';
+import { copySheet } from './sheet-copy.js';
 import { isMissing } from './survey.js';
-import { findTable, type SheetTable } from './table.js';
+import { findTable, readDataRows, type SheetTable } from './table.js';
 
 type Rules = [name: string, rule: ColumnRule][];
 type Finding = Pick<SheetTable, 'survey'> & { label: string };
@@ -73,11 +73,8 @@ export const xlsxInput: InputKind = {
     }),
 };
 
-async function readTable(
-  { copy, range, fillsMerged, places, survey }: SheetTable,
-  shared: Rules,
-  sink: RowSink,
-): Promise<void> {
+async function readTable(table: SheetTable, shared: Rules, sink: RowSink): Promise<void> {
+  const { copy, places, survey } = table;
   const rules = new Map(shared);
   const columns = survey.columns.flatMap((name, index) => {
     const rule = rules.get(name);
@@ -90,7 +87,7 @@ async function readTable(
   const indexes = new Map(columns.map(({ place }, index) => [place, index]));
   sink.file = copy.label;
   let first = 0;
-  for await (const rows of readCopy(copy, range, fillsMerged)) {
+  for await (const rows of readDataRows(table)) {
     const values = columns.map(() => new Array<unknown>(rows.length).fill(null));
     const faults = new Map<number, Fault>();
     rows.forEach(([row, cells], at) => {

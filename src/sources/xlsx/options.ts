@@ -3,7 +3,7 @@ import type { CsvOptions } from '../csv/options.js';
 /** Cells have types, so those of the columns that `types` does not name are inferred. */
 export interface XlsxOptions extends Pick<
   CsvOptions,
-  'columns' | 'header' | 'skipRows' | 'skipAfterHeader' | 'skipFooter' | 'nullValues'
+  'columns' | 'header' | 'skipRows' | 'skipAfterHeader' | 'skipFooter' | 'dropRepeatedHeaders' | 'nullValues'
 > {
   /** The default is the only visible sheet that has data. */
   sheet?: string;
@@ -20,6 +20,7 @@ export const XLSX_OPTIONS = [
   'skipRows',
   'skipAfterHeader',
   'skipFooter',
+  'dropRepeatedHeaders',
   'nullValues',
   'fillMergedCells',
 ] as const;

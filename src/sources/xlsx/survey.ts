@@ -69,6 +69,11 @@ export class SheetSurveyor {
     for (const cell of cells) this.observeCell(row, cell);
   }
 
+  /** For a row that is neither data nor empty. */
+  passOver([row]: SheetRow): void {
+    this.lastRow = row;
+  }
+
   /** The kinds of cell in a column, its gaps included. */
   seenIn(column: number): number {
     const { seen = 0, cells = 0 } = this.columns.get(column) ?? {};

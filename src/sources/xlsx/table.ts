@@ -1,20 +1,26 @@
 /** Finds the table on a sheet: which rows are its data, and which columns it has. */
 import { featureNames } from '../../columns/column-names.js';
-import { cellName, type CellRange, type SheetRow } from '../../formats/xlsx/cells.js';
+import { type Cell, cellName, type CellRange, type SheetRow } from '../../formats/xlsx/cells.js';
 import { TfshardError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { plural, show } from '../../support/text.js';
+import { describeRepeats } from '../csv/odd-rows.js';
 import { type CsvSurvey, numericByType } from '../csv/types.js';
 import { countTitles, isHeaderRow, SAMPLE_ROWS } from './header.js';
 import type { XlsxOptions } from './options.js';
 import { readCopy, type SheetCopy } from './sheet-copy.js';
 import { SheetSurveyor } from './survey.js';
 
-export interface SheetTable {
+interface DataRows {
   copy: SheetCopy;
   /** Which of the copy's rows are data. */
   range: [start: number, end: number];
   fillsMerged: boolean;
+  /** Rows with just these cells are left out. */
+  droppedHeader?: Cell[];
+}
+
+export interface SheetTable extends DataRows {
   /** The sheet's column for each of `survey.columns`. */
   places: number[];
   survey: CsvSurvey;
@@ -33,8 +39,23 @@ export async function findTable(copy: SheetCopy, options: XlsxOptions, warn: War
     warn(`${label} ${header ? 'has no rows below its header' : 'has no rows'}`);
     return undefined;
   }
+  const data: DataRows = {
+    copy: fillsMerged ? copy : { ...copy, merged: [] },
+    range,
+    fillsMerged,
+    droppedHeader: options.dropRepeatedHeaders ? header?.[1] : undefined,
+  };
   const surveyor = new SheetSurveyor(label, options.nullValues);
-  for await (const rows of readCopy(copy, range, fillsMerged)) for (const row of rows) surveyor.observe(row);
+  const repeats = { count: 0, firstRow: 0 };
+  for await (const rows of readCopy(data.copy, range, fillsMerged)) {
+    for (const row of rows) {
+      if (hasCells(row, data.droppedHeader)) surveyor.passOver(row);
+      else surveyor.observe(row);
+      if (hasCells(row, header?.[1]) && repeats.count++ === 0) repeats.firstRow = row[0];
+    }
+  }
+  if (repeats.count > 0 && !data.droppedHeader)
+    warn(describeRepeats(`${label}, row ${repeats.firstRow}`, repeats.count));
   surveyor.remarks().forEach(tell);
   reportMerged(copy.merged, header, surveyor, fillsMerged, tell);
 
@@ -54,7 +75,21 @@ export async function findTable(copy: SheetCopy, options: XlsxOptions, warn: War
       .map((text) => text && { ...text, below: surveyor.rows - text.above - 1 }),
     units: facts.map((column, index) => (column && isNumeric[index] ? column.units : null)),
   };
-  return { copy: fillsMerged ? copy : { ...copy, merged: [] }, range, fillsMerged, places, survey };
+  return { ...data, places, survey };
+}
+
+export async function* readDataRows({ copy, range, fillsMerged, droppedHeader }: DataRows): AsyncGenerator<SheetRow[]> {
+  for await (const rows of readCopy(copy, range, fillsMerged)) {
+    const kept = rows.filter((row) => !hasCells(row, droppedHeader));
+    if (kept.length > 0) yield kept;
+  }
+}
+
+function hasCells([, cells]: SheetRow, wanted: readonly Cell[] | undefined): boolean {
+  return (
+    cells.length === wanted?.length &&
+    cells.every(([column, , text], at) => column === wanted[at][0] && text === wanted[at][2])
+  );
 }
 
 /** `end` is how many rows the title and the header take. */
