@@ -53,8 +53,9 @@ export async function openNpz(path: string, label: string, context: CutContext<N
   }
   if (arrays.some(({ header }) => header.shape[0] !== arrays[0].header.shape[0])) {
     const lengths = arrays.map(({ header }, index) => `${show(choice[index][1])} has ${header.shape[0]}`);
+    const isSplit = !context.options.arrays && splitsIn(await readOutlines(zip));
     throw new TfshardError(`the arrays in ${label} differ in length: ${lengths.join(', ')}`, {
-      hint: 'Choose those that belong together with --arrays a,b, or in a builder with source.npz(path, { arrays: […] }).',
+      hint: `Choose those that belong together with --arrays a,b, or in a builder with source.npz(path, { arrays: […] }).${isSplit ? ' With --input, --split chooses the arrays of one split.' : ''}`,
     });
   }
   return arrays;
