@@ -44,12 +44,12 @@ export class JsonColumns {
 
   private adder(shape: JsonShape, builder: ColumnBuilder): Add {
     const [add, { tape, markers }] = [this.presentAdder(shape, builder), this];
-    const dropsMarkers = shape.dropsMarkers === true;
-    return (token) => {
-      if (tape.kinds[token] !== Token.NULL && !(dropsMarkers && markers.hasToken(tape, token))) return add(token);
+    const addNull = (): boolean => {
       builder.addNull();
       return true;
     };
+    if (!shape.dropsMarkers) return (token) => (tape.kinds[token] === Token.NULL ? addNull() : add(token));
+    return (token) => (tape.kinds[token] === Token.NULL || markers.hasToken(tape, token) ? addNull() : add(token));
   }
 
   private presentAdder(shape: JsonShape, builder: ColumnBuilder): Add {

@@ -48,7 +48,8 @@ export const jsonOrigin = defineFileOrigin(
       const { guesses = false, types = {}, nullValues } = options;
       const tape = new JsonTape();
       const mayBeMap = (path: string): boolean => guesses && ownField(types, path) !== 'dict';
-      const observation = { tape, markers: new Markers(nullValues), mayBeMap, row: 0, line: 0 };
+      const markers = nullValues || Object.keys(types).length > 0 ? new Markers(nullValues) : undefined;
+      const observation = { tape, markers, mayBeMap, row: 0, line: 0 };
       const observer = new ShapeObserver(newShape(), observation);
       const observe = (): void => {
         for (let record = 0; record < scanner.count; record++, observation.row++) {

@@ -13,7 +13,8 @@ const MAX_SHOWN_CHARACTERS = 40;
 /** What the observers of one part share. The row and the line are those on the tape. */
 export interface Observation {
   tape: JsonTape;
-  markers: Markers;
+  /** Only `nullValues` or a type can make a value a missing one. */
+  markers: Markers | undefined;
   mayBeMap: (path: string) => boolean;
   row: number;
   line: number;
@@ -25,6 +26,8 @@ export class ShapeObserver {
   private fields: ShapeObserver[] = [];
   private item: ShapeObserver | undefined = undefined;
   private values: ShapeObserver | undefined = undefined;
+  private readonly tape: JsonTape;
+  private readonly markers: Markers | undefined;
 
   constructor(
     readonly shape: JsonShape,
@@ -32,16 +35,17 @@ export class ShapeObserver {
     private readonly path = '',
     private readonly decimal = new DecimalReader(),
   ) {
+    this.tape = observation.tape;
+    this.markers = observation.markers;
     // The shape of a map's values comes with the fields that its keys had.
     for (const [key, field] of shape.fields) this.addField(key, field);
     if (path !== '' && observation.mayBeMap(path)) shape.mayBeMap = true;
   }
 
   observe(token: number): void {
-    const { shape, decimal } = this;
-    const { tape, markers } = this.observation;
+    const { shape, tape, markers, decimal } = this;
     const kind = tape.kinds[token];
-    const seen = markers.hasToken(tape, token) ? MARKER : KINDS_OF_TOKENS[kind];
+    const seen = markers?.hasToken(tape, token) ? MARKER : KINDS_OF_TOKENS[kind];
     shape.count++;
     if (!(shape.kinds & seen)) this.addKind(seen, token);
     if (seen === MARKER) return;
@@ -71,8 +75,7 @@ export class ShapeObserver {
 
   /** Features come in the order that a JavaScript object gives its keys, which has those that look like indexes first. */
   private addKeys(object: number, wanted: number): number {
-    const { shape, fields } = this;
-    const { tape } = this.observation;
+    const { shape, tape, fields } = this;
     for (const key of Object.keys(Object.fromEntries(tape.keysOf(object).map((name) => [name, null])))) {
       const field = fieldShape(shape, key, fields.length);
       if (shape.fields.length > fields.length) this.addField(key, field);
