@@ -6,6 +6,7 @@ import { limit } from '../../support/limits.js';
 import { KIB } from '../../support/numbers.js';
 import { BACKSLASH, LINE_FEED, QUOTE, RETURN, SPACE } from '../text/byte-search.js';
 import type { TextSpan } from '../text/record-scanner.js';
+import { CUT_OFF_HINT } from './scanners.js';
 import { CLOSE_LIST, CLOSE_OBJECT, COLON, COMMA_BYTE, OPEN_LIST, OPEN_OBJECT } from './tape.js';
 
 /** Kinds of value, as bits. */
@@ -97,7 +98,7 @@ class Outliner {
 
   finish(): JsonNode {
     if (this.root && this.open.length === 0) return this.root;
-    throw this.broken('the file ends before its outermost value does', 'Check that it was downloaded in full.');
+    throw this.broken('the file ends before its outermost value does', CUT_OFF_HINT);
   }
 
   /** Returns the place of the closing quote, or the end of the bytes. */

@@ -3,6 +3,8 @@ import { BACKSLASH, LINE_FEED, QUOTE, RETURN, SPACE, TAB } from '../text/byte-se
 import { LineScanner, RecordScanner } from '../text/record-scanner.js';
 import { CLOSE_LIST, CLOSE_OBJECT, COLON, COMMA_BYTE, OPEN_LIST, OPEN_OBJECT } from './tape.js';
 
+export const CUT_OFF_HINT = 'Check that it was downloaded in full.';
+
 /** JSON Lines: every line that is not blank is a record. */
 export class JsonLineScanner extends LineScanner {
   protected override isRecord(start: number, end: number): boolean {
@@ -53,7 +55,7 @@ export class JsonValueScanner extends RecordScanner {
     this.lineBreaks = 0;
     const end = this.valueEnd(this.position);
     if (end < 0) {
-      if (this.isLast) throw this.broken('the value that starts here never ends');
+      if (this.isLast) throw this.broken('the value that starts here never ends', CUT_OFF_HINT);
       return false;
     }
     this.addRecord(this.position, end, this.nextLine);
@@ -87,8 +89,8 @@ export class JsonValueScanner extends RecordScanner {
     return depth === 0 && !isInString && this.isLast ? length : -1;
   }
 
-  protected broken(fault: string): TfshardError {
-    return new TfshardError(`${this.label}:${this.nextLine}: broken JSON: ${fault}`);
+  protected broken(fault: string, hint?: string): TfshardError {
+    return new TfshardError(`${this.label}:${this.nextLine}: broken JSON: ${fault}`, { hint });
   }
 }
 

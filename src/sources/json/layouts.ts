@@ -8,6 +8,7 @@ const SAMPLED_MEMBERS = 64;
 const NAMES_KEY = /^(columns|column_?names|cols|fields|headers?)$/i;
 const SPLIT_KEY = /^(train(ing)?|val(id(ation)?)?|dev|eval|test(ing)?)$/i;
 const SURE_ID = /^-?\d+(\.\d+)?$|^\d{4}-\d\d-\d\d|^[\da-f-]{24,}$/i;
+const FILE_NAME = /\.(jpe?g|png|tiff?|bmp|webp|gif|wav|flac|ogg|mp[34]|avi|txt|pdf|npy)$/i;
 
 /** How surely keys are ids and not names. */
 const WORDS = 0;
@@ -29,7 +30,9 @@ export function layoutOf(node: JsonNode): Layout | undefined {
   if (members.some(({ count }) => count !== members[0].count)) return areIds ? 'keyed' : undefined;
   if (members[0].count < 2 || members.every((list) => list.kinds & OBJECT)) return undefined;
   if (node.count === 1 && members[0].kinds & LIST) return undefined;
-  return areIds && node.count > 1 ? 'unclear' : 'columns';
+  if (members.every(({ key }) => FILE_NAME.test(key))) return 'keyed';
+  const mayBeIds = areIds || (idRank(members) === HAVE_DIGITS && node.count > members[0].count);
+  return mayBeIds && node.count > 1 ? 'unclear' : 'columns';
 }
 
 /** Whether the keys of the rows, in either layout, cannot be the names in one nested row. */
@@ -86,6 +89,7 @@ function layoutOfObjects(node: JsonNode, members: JsonNode[]): Layout | undefine
 
 function idRank(members: readonly { key: string }[]): number {
   const keys = members.slice(0, SAMPLED_MEMBERS).map(({ key }) => key);
+  if (keys.length > 0 && keys.every((key) => FILE_NAME.test(key))) return IDS;
   if (keys.length === 0 || !keys.every((key) => /\d/.test(key))) return WORDS;
   if (keys.every((key, index) => key === String(index))) return COUNTED;
   return keys.every((key) => SURE_ID.test(key)) ? IDS : HAVE_DIGITS;

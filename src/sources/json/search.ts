@@ -65,11 +65,15 @@ export async function guessTable(span: TextSpan, root: JsonNode, isAlone: boolea
   const tables = all.filter(({ path }) => !path.some((key) => ABOUT_KEY.test(key) && !/page|count|token/i.test(key)));
   const filled = tables.filter(({ node }) => node.count > 0);
   const candidates = filled.length > 0 ? filled : tables;
-  if (!candidates.some((table) => isWrapped(table, candidates, isAlone))) return isAlone ? filled : [];
-  if (candidates.length === 1) return { ...candidates[0], node: await inFull(span, root, candidates[0].node) };
+  const hasWrapper = candidates.some((table) => isWrapped(table, candidates, isAlone));
+  if (!hasWrapper && (!isAlone || filled.length === 0 || root.members.some(({ key }) => ID_KEY.test(key))))
+    return filled;
+  if (hasWrapper && candidates.length === 1)
+    return { ...candidates[0], node: await inFull(span, root, candidates[0].node) };
   const found = candidates.map(({ path, node }) => `${show(path.join('.'))} (${plural(node.count, 'item')})`);
-  throw new TfshardError(`${span.label} has rows in several places: ${found.slice(0, 12).join(', ')}`, {
-    hint: `Choose one, as with --json_field ${candidates[0].path.join('.')}, or give --json_layout rows to read the whole file as one row.`,
+  const doubt = found.length > 1 ? 'has rows in several places:' : 'could be one row, or have its rows in';
+  throw new TfshardError(`${span.label} ${doubt} ${found.slice(0, 12).join(', ')}`, {
+    hint: `Name the place, as with --json_field ${candidates[0].path.join('.')}, or give --json_layout rows to read the whole file as one row.`,
   });
 }
 

@@ -8,9 +8,9 @@ import { sizeOf } from '../../storage/files.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { isPlainObject, listOf, plural, show } from '../../support/text.js';
-import type { Table } from './search.js';
 import { splitParts } from './layouts.js';
 import { copyColumns, copyKeyed, copyLists, Cursor } from './row-copies.js';
+import type { Table } from './search.js';
 import { type Context, cutValues, type Opened } from './stretches.js';
 
 export async function openTable(
@@ -22,13 +22,16 @@ export async function openTable(
   const layout = jsonLayout === undefined || (jsonLayout === 'rows' && found === 'split') ? found : jsonLayout;
   const field = path.length > 0 ? show(path.join('.')) : 'the outermost value';
   const parts = layout === 'split' ? splitParts(node)! : undefined;
-  const unused = parts ? node.members.filter((member) => !Object.values(parts).includes(member)) : [];
+  const isUnused = (member: JsonNode): boolean =>
+    parts ? !Object.values(parts).includes(member) : layout === 'columns' && member.kind < LIST && node.kinds >= LIST;
+  const unused = node.members.filter(isUnused);
+  const used = node.members.filter((member) => !isUnused(member));
   const leftOut = [...others, ...unused.map(({ key }) => [...path, key])].map((other) => other.join('.'));
   const beside = leftOut.length > 0 ? `, without ${listOf(leftOut)}` : '';
   const override =
     jsonField === undefined && path.length > 0 ? '--json_field, or --json_layout rows for one row,' : '--json_layout';
   const reportOf = (how: string): string | undefined =>
-    jsonLayout === undefined && !(jsonField !== undefined && layout === 'rows')
+    unused.length > 0 || (jsonLayout === undefined && !(jsonField !== undefined && layout === 'rows'))
       ? `is read as ${how}${beside}; give ${override} if that is wrong`
       : undefined;
 
@@ -46,7 +49,7 @@ export async function openTable(
         hint: 'Give --json_layout keyed if each names a row, columns if each names a column, or rows if it is all one row.',
       },
     );
-  const rows = parts?.data ?? (layout === 'columns' ? node.members[0] : node);
+  const rows = parts?.data ?? (layout === 'columns' ? used[0] : node);
   if (!rows || (rows.kind >= LIST && rows.count === 0)) return { cause: `has no rows in ${field}` };
 
   if (parts && rows.kinds === LIST)
@@ -69,8 +72,8 @@ export async function openTable(
     await copyKeyed(copy, Cursor.over(span, node), keyName);
     return copied(span, copy, reportOf(`a row for each key of ${field}, with the key in the column ${show(keyName)}`));
   }
-  const columns = parts ? [parts.index!, parts.data] : node.members;
-  if (!parts && node.count > columns.length)
+  const columns = parts ? [parts.index!, parts.data] : used;
+  if (!parts && node.count > node.members.length)
     throw limitError('COLUMNS', `${span.label}: ${plural(node.count, 'column')}`);
   checkColumns(span, columns);
   const names = columns.map(({ key }) => key);
