@@ -13,7 +13,7 @@ import { BOOLEAN, LIST, NULL, NUMBER, OBJECT, STRING } from '../../formats/json/
 import { ownField } from '../../support/objects.js';
 import { show } from '../../support/text.js';
 import { isObjectType, RARE_KEYS } from '../text/type-names.js';
-import { gatherRareKeys, looksLikeMap, sortFields } from './maps.js';
+import { gatherRareKeys, isMostlyMissing, looksLikeMap, sortFields } from './maps.js';
 import type { JsonReading } from './options.js';
 import { formOf, innerShapes, type JsonShape, makeMap, MARKER, type Sighting } from './shape.js';
 
@@ -46,6 +46,7 @@ export function settleShape(
     shape.isGiven = isParsed && columns.has(shape) && (shape.kinds & STRING) !== 0 && formOf(shape) === 'json';
     if (shape.kinds & OBJECT && (type === 'map' || (shape.mayBeMap && looksLikeMap(shape.fields, shape.objects))))
       makeMap(shape);
+    if (type === 'map') shape.mayBeMap = false;
     if (shape.item) visit(shape.item, path);
     visitMembers(shape, path, path);
   };
@@ -67,6 +68,10 @@ export function schemaOfRows(root: JsonShape, warn: (message: string) => void): 
   };
   const visitPresent = (shape: JsonShape, path: string): Schema => {
     const form = formOf(shape);
+    if (form === 'object' && shape.mayBeMap && isMostlyMissing(shape.fields, shape.objects))
+      warn(
+        `${show(path)} has ${shape.fields.length} keys, of which each row has few; to store it as a list of keys and values, in less room, give --types ${path}=map`,
+      );
     if (form === 'object') return visitFields(shape, path);
     if (form === 'list') return sequenceOf(visit(shape.item!, path, false));
     if (form === 'map') {
@@ -109,8 +114,9 @@ function describeMixture({ kinds, firsts }: JsonShape, path: string): string {
   const describe = ({ kind, text, place }: Sighting): string =>
     `${KIND_NAMES.get(kind) ?? (kind & (STRING | MARKER) ? show(text) : text)} at ${place}`;
   const text = seen.find(({ kind }) => kind === STRING) ?? seen.find(({ kind }) => kind === MARKER);
-  if (text && (kinds & ~NULL) === (NUMBER | STRING))
-    return `${show(path)} holds numbers and also ${describe(text)}, so each value is kept as JSON text; if that means a missing value, give --null_values ${show(text.text)}, or see --types`;
+  const others = kinds & ~(NULL | STRING);
+  if (text && (others === NUMBER || others === BOOLEAN))
+    return `${show(path)} holds ${others === NUMBER ? 'numbers' : 'booleans'} and also ${describe(text)}, so each value is kept as JSON text; if that means a missing value, give --null_values ${show(text.text)}, or see --types`;
   if (seen.length < 2) return `${show(path)} holds only empty objects, so each is kept as JSON text`;
   return `${show(path)} holds values of several types (${seen.map(describe).join(', ')}), so each is kept as JSON text`;
 }
