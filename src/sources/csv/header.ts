@@ -24,6 +24,9 @@ export interface Sample {
   regularity: number;
 }
 
+/** Two spaces between cells, or one at the start of a row. */
+export const PADDING = /^[ \t]|\S[ \t]{2,}\S/;
+
 const MARKERS = new Set(DEFAULT_MARKERS);
 
 /** Text in the first cell alone, or a row of another width that is a comment or is set off by an empty row. */
@@ -71,14 +74,29 @@ export function findRowNames({ rows, titles, width }: Sample): number | undefine
   if (names.includes('') || new Set(names).size < names.length) return undefined;
   const areQuoted = [header, ...data].every(({ text }) => text.startsWith('"'));
   const areCounted = names.every((name, row) => name === String(Number(names[0]) + row)) && /^[01]$/.test(names[0]);
-  if (index < titles || width === 2) {
-    const isSpaced = header.quoted !== undefined;
+  const isSpaced = header.quoted !== undefined;
+  if (isSpaced && !areQuoted && data.some(({ text }) => PADDING.test(text)))
+    return standsApart(header, data, areCounted) ? index : undefined;
+  if (index < titles || width === 2)
     return (areQuoted && (areCounted || isSpaced)) || (areCounted && isSpaced && width > 2) ? index : undefined;
-  }
   const areWords = !names.some(isNumber) && numericColumns(data, width).length > 0;
-  return areQuoted || (names.length > 1 && !header.cells.some(isNumber) && (areCounted || areWords))
-    ? index
-    : undefined;
+  // A comma or a space in every row may be part of a cell, but hardly a tab.
+  const areNames = areCounted || areWords || header.text.includes('\t') || (isSpaced && areRising(names));
+  return areQuoted || (names.length > 1 && !header.cells.some(isNumber) && areNames) ? index : undefined;
+}
+
+/** The numbers of the rows that a filter kept. */
+function areRising(names: readonly string[]): boolean {
+  return names.every((name, row) => /^\d+$/.test(name) && (row === 0 || Number(name) > Number(names[row - 1])));
+}
+
+/** In a printed table, row names have nothing above them, and are not the first word of a cell. */
+function standsApart({ text: header }: SampleRow, data: readonly SampleRow[], areCounted: boolean): boolean {
+  const indent = header.length - header.trimStart().length;
+  return (
+    data.every(({ text, cells }) => text.indexOf(cells![0]) + cells![0].length < indent) &&
+    (areCounted || data.some(({ text, cells }) => isNumber(cells![1]) || /^\s*\S+\s\s/.test(text)))
+  );
 }
 
 export function looksLikeHeader(

@@ -25,7 +25,8 @@ export interface TotalRow {
 
 /** How far from the header or the end a row of units or a total may lie. */
 export const EDGE_ROWS = 3;
-const TOTAL = /^(?:(?:grand |sub-?)?totals?|sums?|summe|gesamt|insgesamt|totale?|totaal|合計|合计|итого)[ :]*$/i;
+const TOTAL =
+  /^(?:(?:grand |sub-?)?totals?|sums?|summe|gesamt|insgesamt|totale?|totaal|合計|合计|итого|all)(?: \(.*\))?[ :]*$/i;
 
 /** Looks at the last rows of the last scan. */
 export function findTotals(scanner: CsvScanner, rowsBefore: number): TotalRow[] {
@@ -67,7 +68,7 @@ export function warnOfStrayText(
 }
 
 function adviceOn(name: string, { cell, above, below }: StrayCell): string {
-  if (cell === name) return 'if that is the header again, give --drop_repeated_headers';
+  if (cell.trim() === name) return 'if that is the header again, give --drop_repeated_headers';
   if (isDecoratedNumber(cell) || splitAmount(cell)?.unit) return `to read such numbers, give --types ${name}=float64`;
   const others = 'see --types and --null_values';
   if (splitAmount(cell) || Math.min(above, below) >= EDGE_ROWS) return others;

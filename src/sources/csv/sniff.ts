@@ -14,7 +14,7 @@ import { confirmTitles, findRowNames, looksLikeHeader, type SampleRow } from './
 import { doubtAboutHeader } from './headless.js';
 import type { CsvOptions, CsvReading } from './options.js';
 import { bestReading } from './sample.js';
-import { holdsRowsOfFigures, isLikeRowsBelow, namesInComment } from './spaced.js';
+import { holdsPaddedRows, holdsRowsOfFigures, isLikeRowsBelow, namesInComment } from './spaced.js';
 
 export interface CsvLayout {
   dialect: Dialect;
@@ -53,10 +53,8 @@ export async function sniffCsv(
   }
   if (dialect.isSpaced && options.delimiter === undefined)
     warn(`${label}: read as ${reading.width} columns with spaces between them; give --delimiter if that is wrong`);
-  if (options.findsSpacedColumns && options.delimiter === undefined && !options.types && holdsRowsOfFigures(reading))
-    warn(
-      `${label} is read as one column; for a column of each number give --delimiter whitespace --skip_rows ${rows[0].line}, or for lists see --types`,
-    );
+  if (options.findsSpacedColumns && options.delimiter === undefined && !options.types)
+    warnOfOneColumn(reading, label, warn);
 
   const { names, width, header, data } = findHeading(reading, options, label, warn);
   const columns = featureNames(
@@ -85,6 +83,18 @@ export async function sniffCsv(
   };
   const body = { ...span, start: span.start + start, firstLine: line, layout, hasComments: dialect.skipsComments };
   return footerRows > 0 ? { ...body, end: await footerStart(body, dialect, footerRows) } : body;
+}
+
+function warnOfOneColumn(reading: Reading, label: string, warn: Warn): void {
+  if (reading.width > 1) return;
+  if (holdsRowsOfFigures(reading))
+    warn(
+      `${label} is read as one column; for a column of each number give --delimiter whitespace --skip_rows ${reading.rows[0].line}, or for lists see --types`,
+    );
+  else if (holdsPaddedRows(reading))
+    warn(
+      `${label} is read as one column, since spaces do not split all its rows alike; if no cell holds a space, give --delimiter whitespace, with --skip_rows and --columns for the header; otherwise save it as CSV`,
+    );
 }
 
 function findHeading(reading: Reading, options: CsvOptions, label: string, warn: Warn): Heading {

@@ -4,13 +4,11 @@ import { markedEncoding } from '../../formats/text/text-encoding.js';
 import { extensionOf } from '../files/listing.js';
 import { DEFAULT_MARKERS } from '../text/cell-types.js';
 import { type Reading, readSample, splits, type Window } from './first-rows.js';
-import { findRowNames, type Sample, type SampleRow } from './header.js';
+import { findRowNames, PADDING, type Sample, type SampleRow } from './header.js';
 import type { CsvReading } from './options.js';
 
 const GAPS = new Set([...DEFAULT_MARKERS, '?', '-', '.', 'TRUE', 'FALSE']);
 const THOUSANDS = /^-?\d{1,3}( \d{3})+([.,]\d\d?)?$/;
-/** Two spaces between cells, or one at the start of a row. */
-const PADDING = /^[ \t]|\S[ \t]{2,}\S/;
 
 /** Whether a file that starts with these bytes is a table with spaces between its columns, and not lines of text. */
 export function looksLikeSpacedNumbers(head: Buffer): boolean {
@@ -135,6 +133,14 @@ export function holdsRowsOfFigures({ rows }: Sample): boolean {
     first.length > 2 &&
     [first, ...others].every((cells) => cells.length === first.length && cells.every((cell) => isFigure(cell, false)))
   );
+}
+
+/** Whether what was read as one column is a printed table, whose rows have cells with spaces or none at all. */
+export function holdsPaddedRows({ rows }: Sample): boolean {
+  const padded = rows.filter(
+    ({ text }) => PADDING.test(text) && text.split(/ +/).some((word) => isFigure(word, false)),
+  );
+  return padded.length > 1 && padded.length >= 0.9 * (rows.length - 2);
 }
 
 /** The names in a comment such as `# x y z`, which is how NumPy writes a header. */

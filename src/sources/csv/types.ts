@@ -77,6 +77,7 @@ export function settleColumns(
     findDecimalMark(
       candidates,
       surveys.some(({ delimiter }) => delimiter === ';'),
+      (name) => typeOf(name) === 'infer',
       warn,
     );
   const inference = { decimal, nullValues: options.nullValues };
@@ -129,6 +130,7 @@ export function checkTypes(types: Readonly<Record<string, string>>, columns: str
 function findDecimalMark(
   columns: [string, number][],
   hasSemicolons: boolean,
+  isInferred: (name: string) => boolean,
   warn: (message: string) => void,
 ): '.' | ',' {
   const withKind = (kind: number, mark: '.' | ','): string[] =>
@@ -136,7 +138,15 @@ function findDecimalMark(
   const [commas, points] = [withKind(COMMA, ','), withKind(POINT, '.')];
   const [unsureCommas, unsurePoints] = [withKind(COMMA_OR_GROUP, ','), withKind(POINT_OR_GROUP, '.')];
   if (!hasSemicolons || points.length > 0) {
-    if (commas.length > 0) warn(`${listOf(commas)} stays text; if its commas are decimal marks, give --decimal ,`);
+    const [fractions, groups] = [commas, unsureCommas.filter((name) => !commas.includes(name))].map((names) =>
+      names.filter(isInferred),
+    );
+    if (fractions.length > 0)
+      warn(`${listOf(fractions)} stays text; if its commas are decimal marks, give --decimal ,`);
+    if (groups.length > 0)
+      warn(
+        `${listOf(groups)} stays text; if its commas group thousands, give --types ${groups[0]}=int64, or if they are decimal marks, --decimal ,`,
+      );
     return '.';
   }
   if (commas.length > 0) {
