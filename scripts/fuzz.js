@@ -1,6 +1,6 @@
 // Feeds our parsers damaged input. Each must succeed, or fail with an error of ours, and do either quickly.
 // Run: npm run test:fuzz -- [--seconds N] [--seed N]
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
@@ -187,13 +187,37 @@ const TARGETS = {
   'control messages': [[Buffer.from('\x10\0\0\0{"type":"hello"}')], (bytes) => linkWith(bytes).readJson()],
 };
 
+/** A build puts a place in front of any error, even one that is a slip in our code. */
+function throwSlip(error) {
+  throw [TypeError, RangeError].some((type) => error.cause instanceof type) ? error.cause : error;
+}
+
+/** Each file in fuzz/ gives sound data files, which are damaged and then built. */
+for (const file of readdirSync(new URL('fuzz', import.meta.url))) {
+  const { default: seedFiles, PACKED = [] } = await import(`./fuzz/${file}`);
+  const add = (title, { name, options }, bytes, pack = (same) => same) => {
+    const settings = { dataDir: join(work, 'data'), name: 'fuzzed', runner: 'local', overwrite: true, ...options };
+    (TARGETS[title] ??= [[], (changed, seed) => seed.parse(changed)])[0].push(
+      Object.assign(Buffer.from(bytes), {
+        parse: (changed) => build(inFile(name, pack(changed)), settings).catch(throwSlip),
+      }),
+    );
+  };
+  const title = file.replace('.js', '');
+  for (const seed of await seedFiles()) add(title, seed, seed.bytes);
+  for (const seed of PACKED)
+    for (const [part, content] of Object.entries(seed.parts))
+      add(`${title}, inside`, seed, content, (changed) => seed.pack({ ...seed.parts, [part]: changed }));
+}
+
 const counts = Object.fromEntries(Object.keys(TARGETS).map((name) => [name, 0]));
 const findings = new Map();
 for (const end = performance.now() + values.seconds * 1000; performance.now() < end;) {
   for (const [name, [seeds, parse, edits]] of Object.entries(TARGETS)) {
-    const [bytes, started] = [damaged(Buffer.from(pick(seeds)), edits), performance.now()];
+    const seed = pick(seeds);
+    const [bytes, started] = [damaged(Buffer.from(seed), edits), performance.now()];
     try {
-      await parse(bytes);
+      await parse(bytes, seed);
     } catch (error) {
       if (!(error instanceof TfshardError) && error.code !== LINK_BROKEN)
         findings.set(`${name}: ${error.stack.split('\n').find((line) => line.includes('/dist/'))}`, [
