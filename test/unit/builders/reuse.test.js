@@ -8,6 +8,7 @@ import { encodePng } from '../../../dist/formats/images/png.js';
 import { build } from '../../../dist/index.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, ROOT, writeFiles } from '../../support/harness.js';
 import { optionsOfCommand } from '../../support/options.js';
+import { npyOf, npzOf, sheetXml, workbookParts, zipOf } from '../../support/table-files.js';
 
 const TABLE = `a,b\n${range(400)
   .map((n) => `${n},${n % 2 ? 'x' : 'y'}\n`)
@@ -20,6 +21,7 @@ const CONFIGURED = builderModule(
 /** For each option: the target, the options of a first build, and a change that a second one makes. */
 const onTable = (change, first = {}) => ['rows.csv', first, change];
 const onImages = (change, first = {}) => ['images', first, change];
+const HALVES = { train: 50, test: 50 };
 const CHANGES = {
   delimiter: onTable(';'),
   columns: onTable(['c', 'd']),
@@ -34,6 +36,28 @@ const CHANGES = {
   types: onTable({ a: 'text' }),
   label: onTable('b'),
   disableShuffling: onTable(true),
+  skipAfterHeader: onTable(1),
+  skipFooter: onTable(1),
+  dropRepeatedHeaders: onTable(true),
+  jsonField: ['rows.json', { jsonField: 'a' }, 'b'],
+  jsonLayout: ['rows.json', { jsonLayout: 'rows' }, 'columns'],
+  sheet: ['book.xlsx', { sheet: 'One' }, 'Two'],
+  fillMergedCells: ['book.xlsx', { sheet: 'One' }, true],
+  indexBase: ['rows.libsvm', {}, 0],
+  vectorSize: ['rows.libsvm', {}, 9],
+  npyLayout: ['x.npy', {}, 'columns'],
+  arrays: ['arrays.npz', {}, ['x']],
+  splits: onImages({ test: '**' }),
+  exclude: onImages(['a']),
+  keepWrappers: onImages(true),
+  fileOrder: onImages('numeric'),
+  mediaDir: ['paths.csv', { types: { path: 'image' } }, (folder) => join(folder, 'images')],
+  select: onTable(['a']),
+  drop: onTable(['a']),
+  splitSizes: onTable(HALVES),
+  stratify: onTable('b', { splitSizes: HALVES }),
+  groupBy: onTable('a', { splitSizes: HALVES }),
+  seed: onTable(1, { splitSizes: HALVES }),
   imageSize: onImages([4, 4]),
   imageChannels: onImages(3),
   imageDtype: onImages('uint16'),
@@ -68,6 +92,12 @@ describe('each option of build', () => {
       'images/a/1.png': PICTURE,
       'images/b/2.png': PICTURE,
       'b.ts': CONFIGURED,
+      'rows.json': '{"a":[{"n":1}],"b":[{"n":2}]}',
+      'book.xlsx': zipOf(workbookParts({ One: sheetXml([['n'], [1]]), Two: sheetXml([['n'], [2]]) })),
+      'rows.libsvm': '1 1:2 3:4\n',
+      'x.npy': npyOf([4, 2]),
+      'arrays.npz': npzOf({ x: [4, 2], y: [4] }),
+      'paths.csv': 'path,n\na/1.png,1\n',
     });
   const named = (...effects) => Object.keys(BUILD_EFFECTS).filter((name) => effects.includes(BUILD_EFFECTS[name]));
 
@@ -80,8 +110,9 @@ describe('each option of build', () => {
   });
 
   test.each(Object.keys(CHANGES))('%s is refused on a finished build, whether it is added or dropped', async (name) => {
-    const [target, first, value] = CHANGES[name];
+    const [target, first, change] = CHANGES[name];
     const folder = folderOfInputs();
+    const value = typeof change === 'function' ? change(folder) : change;
     const run = (options) =>
       build(join(folder, target), { dataDir: join(folder, 'data'), runner: 'local', ...options });
     await run(first);
