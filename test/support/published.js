@@ -18,20 +18,26 @@ const contentOf = (name, index) => {
 export const filesNamed = (names) =>
   Object.fromEntries(names.split(/\s+/).map((name, index) => [name, contentOf(name, index)]));
 
-/** Builds the folder `things`, in order. `bySplit` has each split's rows, with class names in place of numbers. */
+/** Builds the folder `things`, in order. */
 export async function builtFolder(files, options = {}, targets = ['']) {
-  const root = folderWith(Object.fromEntries(Object.entries(files).map(([name, content]) => [`things/${name}`, content])));
+  const root = folderWith(
+    Object.fromEntries(Object.entries(files).map(([name, content]) => [`things/${name}`, content])),
+  );
   const [result] = await build(
     targets.map((target) => join(root, 'things', target)),
     { dataDir: join(root, 'data'), runner: 'local', disableShuffling: true, ...options },
   );
+  const written = readdirSync(root).filter((name) => name !== 'things');
+  return { ...result, bySplit: await namedRowsBySplit(result), root, written };
+}
+
+/** Each split's rows, with class names in place of numbers. */
+export async function namedRowsBySplit({ path, splits = [], classNames }) {
+  const named = (row) =>
+    Object.fromEntries(Object.entries(row).map(([key, value]) => [key, classNames[key]?.[value] ?? value]));
   const bySplit = {};
-  for (const { name } of result.splits ?? []) {
-    const named = (row) =>
-      Object.fromEntries(Object.entries(row).map(([key, value]) => [key, result.classNames[key]?.[value] ?? value]));
-    bySplit[name] = (await rowsOf(result.path, name)).map(named);
-  }
-  return { ...result, bySplit, root, written: readdirSync(root).filter((name) => name !== 'things') };
+  for (const { name } of splits) bySplit[name] = (await rowsOf(path, name)).map(named);
+  return bySplit;
 }
 
 /** One column of each split, joined by spaces. */
