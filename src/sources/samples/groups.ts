@@ -2,7 +2,7 @@
 
 import { groupBy } from '../../support/objects.js';
 import { isMedium, type MemberKind, memberKindOf } from './member-kinds.js';
-import { namesTarget } from './roles.js';
+import { namesInput, namesMask, namesTarget } from './roles.js';
 
 export interface NamedFile {
   /** Its place among the names that were given. */
@@ -70,9 +70,15 @@ function splitByExtension(group: Group): Group[] {
   return [...groupBy(group.files, ({ extension }) => extension).values()].map((files) => ({ ...group, files }));
 }
 
+/** It may be the whole stem, as in `case1/image.png` and `case1/mask.png`. */
+function suffixOf(stem: string): string {
+  if (/^[a-z]+$/i.test(stem)) return namesInput(stem) || namesMask(stem) ? stem : '';
+  return /(?<=.[_.-])[a-z][a-z\d]*$/i.exec(stem)?.[0] ?? '';
+}
+
 /** Only where a suffix names a target: `a_left.jpg` and `a_right.jpg` may well be two samples. */
 function splitBySuffix(group: Group): Group[] {
-  const bySuffix = groupBy(group.files, ({ stem }) => /(?<=.[_.-])[a-z][a-z\d]*$/i.exec(stem)?.[0] ?? '');
+  const bySuffix = groupBy(group.files, ({ stem }) => suffixOf(stem));
   const isCommon = (suffix: string): boolean =>
     suffix !== '' && bySuffix.get(suffix)!.length * MAX_SUFFIXES >= group.files.length;
   const suffixes = [...bySuffix.keys()].filter(isCommon);
@@ -104,7 +110,7 @@ export function trimsOf({ files }: Group): Trim[] {
   const ends = [...first.matchAll(/(?<=.)([_.-]|x\d$)/g)].map((at) => first.length - at.index).filter((n) => n <= end);
   return [0, ...starts.slice(0, MAX_TRIMS)].flatMap((head) =>
     [0, ...ends.reverse().slice(0, MAX_TRIMS)]
-      .filter((tail) => head + tail < first.length)
+      .filter((tail) => head + tail < (first.length || 1))
       .map((tail): Trim => [head, tail]),
   );
 }

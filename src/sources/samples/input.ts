@@ -33,6 +33,8 @@ interface Survey {
   /** The columns in their order. */
   names: string[];
   labels: (string | null)[];
+  samples: number;
+  mayHaveOwnFolders: boolean;
   findings: MemberFindings[];
 }
 
@@ -84,7 +86,9 @@ export function samplesOrigin(inputs: Inputs, given: SamplesOptions): Origin<Sam
         ? await surveyParts(sound, (specs) => sampleSurveyTask({ parts: specs, encoding }), context)
         : [];
       const labels = [...new Set(sound.map(({ spec }) => spec.label))];
-      return { parts, survey: { names: found.columns.map(({ name }) => name), labels, findings } };
+      const names = found.columns.map(({ name }) => name);
+      const { mayHaveOwnFolders } = found;
+      return { parts, survey: { names, labels, samples: sound.length, mayHaveOwnFolders, findings } };
     },
 
     settle: (surveys, context) => settle(surveys, options, context),
@@ -106,14 +110,14 @@ export function samplesOrigin(inputs: Inputs, given: SamplesOptions): Origin<Sam
   };
 }
 
-function partsOf({ by, columns, samples }: Arrangement, listed: readonly InputFile[]): Part<SamplePart>[] {
+function partsOf({ columns, samples }: Arrangement, listed: readonly InputFile[]): Part<SamplePart>[] {
   return samples.map(({ key, members, fault }) => {
     const files = members.flatMap((index, place): SamplePart['files'] =>
       index === undefined ? [] : [[columns[place].name, columns[place].kind, listed[index].path, listed[index].size]],
     );
     const filename = listed[members[0]!].name;
     return {
-      spec: { key, filename, label: by === 'extension' ? labelOf(filename) : null, files, fault },
+      spec: { key, filename, label: labelOf(key), files, fault },
       bytes: sum(files.map(([, , , size]) => size + FILE_OVERHEAD_BYTES)),
     };
   });
@@ -122,7 +126,9 @@ function partsOf({ by, columns, samples }: Arrangement, listed: readonly InputFi
 function settle(surveys: Survey[], options: SamplesOptions, context: PlanContext): Settlement<Shared> {
   const names = [...new Set(surveys.flatMap((survey) => survey.names))];
   const labels = surveys.map((survey) => survey.labels);
-  const labelColumn = hasClasses(labels) ? featureNames([...names, 'label']).at(-1) : undefined;
+  const arePaired = surveys.some((survey) => survey.mayHaveOwnFolders);
+  const areOwnFolders = arePaired && new Set(labels.flat()).size * 2 > sum(surveys.map(({ samples }) => samples));
+  const labelColumn = hasClasses(labels) && !areOwnFolders ? featureNames([...names, 'label']).at(-1) : undefined;
   if (!context.needsFeatures) return { shared: { rules: { encoding: options.encoding, columns: [] }, labelColumn } };
   if (surveys.every((survey) => survey.names.length < 2)) throw noSamples();
   const settled = settleMembers(
@@ -134,7 +140,8 @@ function settle(surveys: Survey[], options: SamplesOptions, context: PlanContext
   const fields = settled.fields.sort((a, b) => placeOf(a) - placeOf(b));
   if (labelColumn) fields.push([labelColumn, labelSchema(labels, context.warn)]);
   if (options.filenames) fields.push(['filename', tensorOf('text')]);
-  const target = labelColumn ?? (names.length === 2 ? names[1] : undefined);
+  const partner = names.length === 2 ? names[1] : undefined;
+  const target = arePaired ? partner : (labelColumn ?? partner);
   return {
     shared: { rules: settled.rules, labelColumn },
     features: dictOf(fields),

@@ -37,6 +37,8 @@ export interface Sample {
 
 export interface Arrangement extends SampleLayout {
   samples: Sample[];
+  /** The folders that samples lie in may each stand for one sample, and not for a class. */
+  mayHaveOwnFolders: boolean;
 }
 
 /** Which folder of a path may name the column. The last stands for files that lie side by side. */
@@ -96,6 +98,7 @@ function arrangeAt(names: readonly string[], depth: number | undefined): Arrange
     leftOut: names.filter((_, index) => !used.has(index)),
     isClear: isClear(groups, others, columns),
     samples,
+    mayHaveOwnFolders: isByFolder || main.files[0].stem === '',
   };
 }
 
@@ -149,7 +152,8 @@ function columnsOf(groups: readonly Group[]): SampleColumn[] {
   const names = featureNames([...ADDED_COLUMNS, ...wanted]).slice(ADDED_COLUMNS.length);
   return groups.map(({ folder, kind, suffix, files }, place) => ({
     name: names[place],
-    from: folder === '' ? `*${suffix}${files[0].extension}` : `${folder}/`,
+    from:
+      folder === '' ? `*${suffix}${files[0].extension}` : `${folder}/${suffix && `*${suffix}${files[0].extension}`}`,
     files: files.length,
     kind,
     isOptional: files.length * 2 < groups[0].files.length,

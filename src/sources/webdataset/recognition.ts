@@ -34,8 +34,9 @@ export async function looksLikeWebDataset(path: string): Promise<boolean> {
   const isFlat = names.every(({ key }) => !key.includes('/'));
   if (!areJoined) return isNumbered && isFlat && names.every(isContent);
   const hasLabels = names.some(({ kind }) => kind === 'number');
+  const hasSerialKeys = names.every(({ key }) => /\d$/.test(key) && !/train|test/i.test(key));
   const hasSplits = names.some(({ key }) => /(^|[/_-])(train|val|dev|eval|test)[^/]*\//i.test(key));
-  return isNumbered || (isFlat ? hasLabels || names.some(isContent) : hasLabels && !hasSplits);
+  return isNumbered || (isFlat ? hasLabels || names.some(isContent) || hasSerialKeys : hasLabels && !hasSplits);
 }
 
 function isContent({ kind, ending }: MemberName): boolean {

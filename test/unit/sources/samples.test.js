@@ -28,6 +28,7 @@ test.each([
   [['images/#.jpg', 'masks/#_mask.gif'], 'image mask'],
   [['images/img_#.png', 'labels/seg_#.png'], 'image label'],
   [['#_sat.jpg', '#_mask.png'], 'sat mask'],
+  [['case#/image.png', 'case#/mask.png'], 'image mask'],
   [['LR/#x2.png', 'HR/#.png'], 'lr hr'],
   [['JPEGImages/#.jpg', 'SegmentationClass/#.png'], 'JPEGImages SegmentationClass'],
   [['noisy/#.wav', 'clean/#.wav'], 'noisy clean'],
@@ -44,6 +45,7 @@ test.each([
   [['normal/#.png', 'pneumonia/#.png']],
   [['low/#.png', 'medium/#.png', 'high/#.png']],
   [['clean/#.jpg', 'dirty/#.jpg']],
+  [['person#/happy.jpg', 'person#/normal.jpg']],
   [['#_left.jpg', '#_right.jpg']],
 ])('%j are not taken for samples, though their stems match', (patterns) => {
   expect(sampleLayoutOf(namesOf(...patterns))?.isClear).not.toBe(true);
@@ -90,6 +92,22 @@ test.each([
   await expect(read(files)).rejects.toThrow(message);
   const { rows } = await read(files, { onError: 'skip' });
   expect(rows.map(({ image, mask }) => [pixelsOf(image)[0], pixelsOf(mask)[0]])).toEqual(range(3).map((n) => [n, n]));
+});
+
+test.each([
+  [
+    ['ill/images/#.png', 'ill/masks/#.png', 'well/images/#.png', 'well/masks/#.png'],
+    [0, 0, 0, 0, 1, 1, 1, 1],
+  ],
+  [
+    ['images/ill/#.png', 'masks/ill/#.png', 'images/well/#.png', 'masks/well/#.png'],
+    [0, 0, 0, 0, 1, 1, 1, 1],
+  ],
+  [['case#/images/a.png', 'case#/masks/a.png'], new Array(4).fill(undefined)],
+  [['case#/image.png', 'case#/mask.png'], new Array(4).fill(undefined)],
+])('the other folders of %j are classes unless each holds one sample', async (patterns, labels) => {
+  const { rows } = await read(Object.fromEntries(namesOf(...patterns).map((name) => [name, pngOf(1)])));
+  expect(rows.map(({ label }) => label)).toEqual(labels);
 });
 
 test('two files that could be the same partner are an error', async () => {

@@ -32,6 +32,8 @@ test.each([
   [true, 'data.tar.gz', './1.flac ./1.json ./2.flac ./2.json'],
   [true, 'data.tar', 'n01/1.jpg n01/1.cls n02/1.jpg n02/1.cls'],
   [true, 'docs-0003.tar', '1.txt 1.json 2.txt 2.json'],
+  [true, 'docs.tar', 'sample1.txt sample1.json sample2.txt sample2.json'],
+  [false, 'docs.tar', 'test.txt test.json train.txt train.json'],
   [true, 'shard-000000.tar', '1.jpg 2.jpg'],
   [false, 'photos.tar', '1.jpg 2.jpg'],
   [false, 'photos-2017.tar', '1.jpg 2.jpg'],
