@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { deflateSync, gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { archiveKindOf } from '../../../dist/formats/archives.js';
 import { feature, source } from '../../../dist/index.js';
 import { compressedFixture, SQUARES } from '../../support/archives.js';
 import { built, builtFrom, folderWith, range } from '../../support/harness.js';
@@ -20,6 +21,14 @@ test.each(ENDINGS)('%s is known by its content, in a data file and in a download
     splits: async ({ download }) => ({ train: source.csv((unpacked = await download.extract(path))) }),
   });
   expect([rows, unpacked.slice(-5)]).toEqual([ROWS, 'a.csv']);
+});
+
+test.each(ENDINGS)('the start of a tar in %s shows what it is, however much follows', async (ending) => {
+  const [small, large] = [compressedFixture(`climbing.tar.${ending}`), compressedFixture(`three.tar.${ending}`)];
+  const files = { small, large, joined: Buffer.concat([small, small]), many: Buffer.concat(Array(99).fill(large)) };
+  const folder = folderWith(files);
+  const kinds = await Promise.all(Object.keys(files).map((name) => archiveKindOf(join(folder, name))));
+  expect(kinds).toEqual(['tar', 'tar', 'tar', 'tar']);
 });
 
 test.each(ENDINGS)('%s files that were joined are read to the end', async (ending) => {
