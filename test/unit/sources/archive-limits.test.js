@@ -82,6 +82,16 @@ describe.each(Object.entries(WAYS))('%s', (_way, read) => {
   });
 });
 
+test.each(Object.keys(PACKINGS).slice(1))('a WebDataset shard in a %s holds to the limits', async (ending) => {
+  const read = () => built(fileWith(`a.${ending}`, PACKINGS[ending]('three')), { inputFormat: 'webdataset' });
+  expect((await read()).rows).toHaveLength(3);
+  vi.stubEnv('TFSHARD_MAX_ARCHIVE_ENTRIES', '2');
+  await expect(read()).rejects.toThrow(/number of entries in .* is past the limit/);
+  vi.unstubAllEnvs();
+  vi.stubEnv('TFSHARD_MAX_ARCHIVE_BYTES', String(3 * MEMBER_BYTES - 1));
+  await expect(read()).rejects.toThrow(/size of .* is past the limit/);
+});
+
 test('links count towards the size of an archive that is read in place', async () => {
   const links = ['b.txt', 'c.txt', 'd.txt'].map((path) => ({ path, type: 'Link', linkpath: 'a.txt' }));
   vi.stubEnv('TFSHARD_MAX_ARCHIVE_BYTES', String(3 * MEMBER_BYTES));
