@@ -10,7 +10,7 @@ import { compareText, listOf, show } from '../../support/text.js';
 import type { InputFile } from '../files/listing.js';
 import type { CutContext } from '../files/reader.js';
 import type { ArrayFile } from './arrays.js';
-import { columnNameOf, findSplitWord } from './split-words.js';
+import { columnNameOf, findSplitWord, SPLIT_ORDER } from './split-words.js';
 
 export interface NpzOptions {
   /** The arrays to read: their names, or `{ column: array }`. The default is all that have a value for each row. */
@@ -121,11 +121,14 @@ function splitsIn(outlines: Outlines): NpzSplit[] | undefined {
     others.some((name) => outlines.get(name)!.shape.length > 1 || lengthOf(name) === longest) ||
     groups.every((names) => names.length === 1 && lengthOf(names[0]) === longest);
   if (groups.length < 2 || isOneTable) return undefined;
-  return [...byWord].map(([word, names]) => {
-    const columns = featureNames(names.map(columnNameOf));
-    const pairs = names.map((name, index) => [columns[index], name] as const).sort(([a], [b]) => compareText(a, b));
-    return { word: word!, arrays: Object.fromEntries(pairs) };
-  });
+  const rankOf = (word: string | undefined): number => SPLIT_ORDER.indexOf(findSplitWord(word!)!.split);
+  return [...byWord]
+    .sort(([a], [b]) => rankOf(a) - rankOf(b))
+    .map(([word, names]) => {
+      const columns = featureNames(names.map(columnNameOf));
+      const pairs = names.map((name, index) => [columns[index], name] as const).sort(([a], [b]) => compareText(a, b));
+      return { word: word!, arrays: Object.fromEntries(pairs) };
+    });
 }
 
 function arrayNames(zip: ZipParts): string[] {

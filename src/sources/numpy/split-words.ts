@@ -3,8 +3,8 @@
 const SPLITS = new Map(
   Object.entries({
     train: ['train', 'training'],
-    validation: ['val', 'valid', 'validation', 'dev', 'eval'],
-    test: ['test', 'testing'],
+    validation: ['val', 'valid', 'validation', 'dev'],
+    test: ['test', 'testing', 'eval', 'evaluation'],
   }).flatMap(([split, words]) => words.map((word) => [word, split])),
 );
 
@@ -13,6 +13,8 @@ const WORD = new RegExp(
   `^[xXyY](?=(?:${[...SPLITS.keys()].join('|')})(?![a-z]))|(?:${[...SPLITS.keys()].join('|')})(?=[xy](?![a-z]))|\\p{Lu}+(?!\\p{Ll})|\\p{Lu}?\\p{Ll}+`,
   'gu',
 );
+
+export const SPLIT_ORDER = [...new Set(SPLITS.values())];
 
 export interface SplitName {
   /** As it is spelt. */

@@ -4,7 +4,7 @@ import { source } from '../../../dist/index.js';
 import { listFiles } from '../../../dist/sources/files/listing.js';
 import { npzSplitsOf } from '../../../dist/sources/numpy/npz.js';
 import { columnNameOf } from '../../../dist/sources/numpy/split-words.js';
-import { built, builtFrom, folderWith } from '../../support/harness.js';
+import { built, builtFrom, folderWith, rowsOf } from '../../support/harness.js';
 import { npyOf, npzOf } from '../../support/table-files.js';
 
 /** Files of one value each, which counts up from 0. */
@@ -83,12 +83,21 @@ describe('.npz files', () => {
     const splitsOf = async (arrays) =>
       npzSplitsOf((await listFiles(join(folderWith({ 'a.npz': npzOf(arrays) }), 'a.npz'))).files[0]);
     expect(await splitsOf({ x_train: [4, 2], y_train: [4], x_Val: [2, 2], y_Val: [2], classes: [3] })).toEqual([
-      { word: 'val', arrays: { x: 'x_Val', y: 'y_Val' } },
       { word: 'train', arrays: { x: 'x_train', y: 'y_train' } },
+      { word: 'val', arrays: { x: 'x_Val', y: 'y_Val' } },
     ]);
     expect(await splitsOf({ x_train: [4], y_train: [4] })).toBeUndefined();
     expect(await splitsOf({ train_loss: [4], val_loss: [4] })).toBeUndefined();
     expect(await splitsOf({ x: [4, 2], train_ids: [3], test_ids: [1] })).toBeUndefined();
+  });
+
+  test.each([
+    ['test', 'test'],
+    ['valid', 'validation'],
+    ['eval', 'test'],
+  ])('arrays with the word %s are the split %s', async (word, split) => {
+    const { path } = await read({ x_train: [3], y_train: [3], [`x_${word}`]: [1], [`y_${word}`]: npyOf([1], 7) });
+    expect([await rowsOf(path, split), (await rowsOf(path, 'train')).length]).toEqual([[{ x: 0, y: 7 }], 3]);
   });
 
   test('a file for each split may have its word in its arrays', async () => {
