@@ -37,7 +37,7 @@ const GROUPED = /^-?[1-9]\d{0,2}[.,]\d{3}$/;
 
 /** A number with a currency, a percent sign or thousands marks. It stays text, which should not go unnoticed. */
 const DECORATED =
-  /^\s*[-+(]?(?:[A-Z]{0,3}\p{Sc} ?)?-?(?:\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d+)?(?:[ \u00a0]?(?:\p{Sc}|%))?\)?\s*$/u;
+  /^\s*[-+(]?(?:[A-Z]{0,3}\p{Sc} ?)?-?(?:\d{1,3}(?:[,.' \u00a0\u202f]\d{3})+|\d\d?(?:,\d\d)+,\d{3}|\d+)(?:[.,]\d+)?(?:[ \u00a0]?(?:\p{Sc}|%))?\)?\s*$/u;
 const DECORATION = /[\p{Sc}%]|\.\d+\)|\d[,' \u00a0\u202f]\d{3}|\d\.\d{3},/u;
 
 export function isDecoratedNumber(cell: string): boolean {
