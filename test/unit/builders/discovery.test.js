@@ -7,14 +7,38 @@ const classesIn = (...folders) => folders.flatMap((folder) => [`${folder}/cat/1.
 
 describe('splits', () => {
   test.each([
-    [['train', 'val'], ['train', 'validation']],
-    [['train', 'dev'], ['train', 'validation']],
-    [['Training', 'Valid', 'Testing'], ['train', 'validation', 'test']],
-    [['seg_train', 'seg_test'], ['train', 'test']],
-    [['seg_train/seg_train', 'seg_test/seg_test'], ['train', 'test']],
-    [['train2017', 'val2017'], ['train', 'validation']],
-    [['pets/TRAIN', 'pets/EVAL'], ['train', 'test']],
-    [['a/b/TrainSet', 'a/b/TestSet'], ['train', 'test']],
+    [
+      ['train', 'val'],
+      ['train', 'validation'],
+    ],
+    [
+      ['train', 'dev'],
+      ['train', 'validation'],
+    ],
+    [
+      ['Training', 'Valid', 'Testing'],
+      ['train', 'validation', 'test'],
+    ],
+    [
+      ['seg_train', 'seg_test'],
+      ['train', 'test'],
+    ],
+    [
+      ['seg_train/seg_train', 'seg_test/seg_test'],
+      ['train', 'test'],
+    ],
+    [
+      ['train2017', 'val2017'],
+      ['train', 'validation'],
+    ],
+    [
+      ['pets/TRAIN', 'pets/EVAL'],
+      ['train', 'test'],
+    ],
+    [
+      ['a/b/TrainSet', 'a/b/TestSet'],
+      ['train', 'test'],
+    ],
   ])('the folders %j of classes are the splits %j', async (folders, splits) => {
     const result = await builtFolder(filesNamed(classesIn(...folders)));
     expect(columnBySplit(result, 'label')).toEqual(Object.fromEntries(splits.map((split) => [split, 'cat dog'])));
@@ -58,11 +82,20 @@ describe('splits', () => {
   test.each([
     ['train.csv val.csv dev.csv', /would all be split "validation"/],
     ['data.csv data_test.csv', /seems to be held out|some inputs are named as splits/],
+    ['train.en train.de test.en test.de', /columns of the same rows/],
     ['X_train.csv y_train.csv X_test.csv y_test.csv', /the inputs and the targets/],
   ])('%s is refused, with the flag to give', async (names, message) => {
     const error = await builtFolder(filesNamed(names)).catch((thrown) => thrown);
     expect(error.message).toMatch(message);
     expect(error.hint).toContain('--splits');
+  });
+
+  test('a folder such as split=test stays a column, with a warning', async () => {
+    const result = await builtFolder(filesNamed('split=train/a.csv split=test/a.csv'));
+    expect([columnBySplit(result, 'split'), result.warnings.join()]).toEqual([
+      { train: 'test train' },
+      expect.stringContaining('--splits'),
+    ]);
   });
 
   test('a table that is in no split is left out and reported', async () => {
@@ -87,7 +120,9 @@ describe('splits', () => {
     const files = filesNamed(classesIn('old', 'new'));
     const result = await builtFolder(files, { splits: { train: 'old/**', test: 'new' } });
     expect(columnBySplit(result, 'label')).toEqual({ train: 'cat dog', test: 'cat dog' });
-    await expect(builtFolder(files, { splits: { train: '**', test: 'new/**' } })).rejects.toThrow(/in both train and test/);
+    await expect(builtFolder(files, { splits: { train: '**', test: 'new/**' } })).rejects.toThrow(
+      /in both train and test/,
+    );
     await expect(builtFolder(files, { splits: { train: 'newer/**' } })).rejects.toThrow(/no file matches "newer/);
   });
 });
@@ -105,7 +140,9 @@ describe('classes', () => {
 
   test('lists beside the classes are left out, and a class of one split is reported', async () => {
     const texts = 'train/pos/1.txt train/neg/2.txt train/unsup/3.txt test/pos/4.txt test/neg/5.txt';
-    const result = await builtFolder(filesNamed(`${texts} train/urls_pos.txt train/urls_neg.txt test/urls_pos.txt README imdb.vocab`));
+    const result = await builtFolder(
+      filesNamed(`${texts} train/urls_pos.txt train/urls_neg.txt test/urls_pos.txt README imdb.vocab`),
+    );
     expect(columnBySplit(result, 'label')).toEqual({ train: 'neg pos unsup', test: 'neg pos' });
     expect(result.warnings).toEqual([expect.stringContaining('urls_'), expect.stringContaining('unsup')]);
     const without = await builtFolder(filesNamed(texts), { exclude: ['train/unsup'] });
@@ -145,16 +182,27 @@ describe('--select and --drop', () => {
 });
 
 test.each([
-  ['coco', { 'images/1.png': picture(), 'annotations/instances.json': '{"images":[{"id":1,"file_name":"1.png"}],"annotations":[],"categories":[]}' }],
+  [
+    'coco',
+    {
+      'images/1.png': picture(),
+      'annotations/instances.json': '{"images":[{"id":1,"file_name":"1.png"}],"annotations":[],"categories":[]}',
+    },
+  ],
   ['yolo', { 'images/1.png': picture(), 'labels/1.txt': '0 0.5 0.5 0.2 0.1\n' }],
-  ['conll', { 'train.txt': 'EU NNP B-ORG\nrejects VBZ O\n\nPeter NNP B-PER\n', 'test.txt': 'Japan NNP B-LOC\nwins VBZ O\n\n' }],
+  [
+    'conll',
+    { 'train.txt': 'EU NNP B-ORG\nrejects VBZ O\n\nPeter NNP B-PER\n', 'test.txt': 'Japan NNP B-LOC\nwins VBZ O\n\n' },
+  ],
 ])('annotations are refused with the name of the %s builder', async (name, files) => {
   const error = await builtFolder(files).catch((thrown) => thrown);
   expect(error.hint).toContain(`examples/${name}/${name}.ts`);
 });
 
 test.each(['data.h5', 'data'])('HDF5 in %s is refused by name, with a way to convert it', async (name) => {
-  const error = await builtFolder({ [name]: Buffer.from('\x89HDF\r\n\x1a\n\0\0\0\0', 'latin1') }, {}, [name]).catch((thrown) => thrown);
+  const error = await builtFolder({ [name]: Buffer.from('\x89HDF\r\n\x1a\n\0\0\0\0', 'latin1') }, {}, [name]).catch(
+    (thrown) => thrown,
+  );
   expect([error.message, error.hint]).toEqual([expect.stringContaining('is HDF5'), expect.stringContaining('h5py')]);
 });
 
@@ -172,7 +220,12 @@ describe('--dry_run', () => {
       classes: ['cat', 'dog'],
       leftOut: [{ reason: 'of another kind', files: 1 }],
     });
-    expect(discovery.guesses.map(({ flag }) => flag)).toEqual(['--input_format', '--splits', '--splits', '--keep_wrappers']);
+    expect(discovery.guesses.map(({ flag }) => flag)).toEqual([
+      '--input_format',
+      '--splits',
+      '--splits',
+      '--keep_wrappers',
+    ]);
     expect(features).toEqual((await builtFolder(files)).features);
     expect(previews.map(({ rows }) => rows.length)).toEqual([2, 2]);
   });

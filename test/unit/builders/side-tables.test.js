@@ -3,9 +3,12 @@ import { describe, expect, test } from 'vitest';
 import { build } from '../../../dist/index.js';
 import { hashesOf, range, writeFiles } from '../../support/harness.js';
 import { builtFolder, columnBySplit, picture } from '../../support/published.js';
+import { zipOf } from '../../support/table-files.js';
 
-const pictures = (folder, ...shades) => Object.fromEntries(shades.map((shade) => [`${folder}${shade}.png`, picture(shade)]));
-const captions = (...shades) => shades.map((shade) => `{"file_name":"${shade}.png","text":"shade ${shade}"}\n`).join('');
+const pictures = (folder, ...shades) =>
+  Object.fromEntries(shades.map((shade) => [`${folder}${shade}.png`, picture(shade)]));
+const captions = (...shades) =>
+  shades.map((shade) => `{"file_name":"${shade}.png","text":"shade ${shade}"}\n`).join('');
 /** Which of the numbered pictures each row holds. */
 const shadesOf = (rows, column = 'image') =>
   rows.map((row) => range(20).find((shade) => Buffer.from(picture(shade)).equals(row[column])));
@@ -38,6 +41,14 @@ describe('a metadata table', () => {
     expect([shadesOf(result.bySplit.train), result.rejectedRows]).toEqual([[1, 2], 1]);
   });
 
+  test('names pictures in the archive beside it, which any other table leaves packed', async () => {
+    const zip = zipOf(pictures('img/', 1, 2));
+    const result = await builtFolder({ 'images.zip': zip, 'metadata.jsonl': captions(2, 1) });
+    expect(shadesOf(result.bySplit.train)).toEqual([2, 1]);
+    const { warnings } = await builtFolder({ 'images.zip': zip, 'rows.jsonl': captions(2, 1) });
+    expect(warnings[0]).toContain('left "images.zip" packed');
+  });
+
   test('reports a picture that no row names', async () => {
     const { warnings } = await builtFolder({ ...pictures('', 1, 2), 'metadata.jsonl': captions(1) });
     expect(warnings.join()).toContain('2.png');
@@ -49,8 +60,23 @@ test('a table of ids and labels is joined to the pictures that the ids name', as
     { ...pictures('images/', 11, 12, 13), 'labels.csv': 'id,breed\n12,pug\n11,husky\n13,pug\n' },
     { label: 'breed' },
   );
-  expect([shadesOf(result.bySplit.train), columnBySplit(result, 'breed').train]).toEqual([[12, 11, 13], 'pug husky pug']);
-  expect([result.supervisedKeys, result.warnings.join()]).toEqual([['image', 'breed'], expect.stringContaining('--input_format')]);
+  expect([shadesOf(result.bySplit.train), columnBySplit(result, 'breed').train]).toEqual([
+    [12, 11, 13],
+    'pug husky pug',
+  ]);
+  expect([result.supervisedKeys, result.warnings.join()]).toEqual([
+    ['image', 'breed'],
+    expect.stringContaining('--input_format'),
+  ]);
+});
+
+test('captions in a .txt table are joined, and one with no header needs --columns', async () => {
+  const rows = '1.png,a dog\n1.png,a hound\n2.png,a cat\n3.png,a cow\n';
+  const files = (header) => ({ ...pictures('Images/', 1, 2, 3), 'captions.txt': header + rows });
+  expect(shadesOf((await builtFolder(files('image,caption\n'))).bySplit.train)).toEqual([1, 1, 2, 3]);
+  await expect(builtFolder(files(''))).rejects.toThrow(/its first row names one too/);
+  const named = await builtFolder(files(''), { columns: ['name', 'caption'] });
+  expect(shadesOf(named.bySplit.train)).toEqual([1, 1, 2, 3]);
 });
 
 describe('a column of paths', () => {
@@ -63,6 +89,10 @@ describe('a column of paths', () => {
     expect(result.features[0].type).toContain(type);
   });
 
+  test('is embedded when its whole folder is given', async () => {
+    expect(shadesOf((await builtFolder(files, { types: { path: 'image' } })).bySplit.train, 'path')).toEqual([2, 1]);
+  });
+
   test('of bytes that names no files holds its cells', async () => {
     const result = await builtFolder({ 'rows.csv': 'b,n\nabc,1\n' }, { types: { b: 'bytes' } });
     expect(Buffer.from(result.bySplit.train[0].b).toString()).toBe('abc');
@@ -73,7 +103,9 @@ describe('a column of paths', () => {
     const error = await builtFolder(twins, { types: { path: 'image' } }, ['rows.csv']).catch((thrown) => thrown);
     expect(error.hint).toContain('--media_dir');
     const { root } = await builtFolder(twins, { dryRun: true }, ['rows.csv']);
-    const result = await builtFolder(twins, { types: { path: 'image' }, mediaDir: join(root, 'things/b') }, ['rows.csv']);
+    const result = await builtFolder(twins, { types: { path: 'image' }, mediaDir: join(root, 'things/b') }, [
+      'rows.csv',
+    ]);
     expect(shadesOf(result.bySplit.train, 'path')).toEqual([2]);
   });
 

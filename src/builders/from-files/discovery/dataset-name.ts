@@ -4,7 +4,8 @@ import { stemOf, USUAL_SPLITS } from './names.js';
 
 /** From the file, or from the folder that all the inputs share. */
 export function datasetNameOf(paths: readonly string[], { path, name }: InputFile): string {
-  const root = path.slice(0, -name.length - 1);
+  // By depth, since an archive's ending is in the path and not in the name.
+  const root = name.split('/').reduce((inner) => dirname(inner), path);
   const own = paths.length === 1 && paths[0] === path ? stemOf(name) : stemOf(basename(root));
   const telling =
     [own, basename(root), basename(dirname(root))].find((candidate) => !USUAL_SPLITS.includes(candidate)) ?? '';

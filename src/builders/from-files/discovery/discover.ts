@@ -21,7 +21,7 @@ import { findJoinedMedia } from './media.js';
 import { splitWordIn } from './names.js';
 import { findPathColumns } from './path-columns.js';
 import { matchSplits, withoutExcluded } from './patterns.js';
-import { refuseCoco, refuseInputsBesideTargets } from './refusals.js';
+import { refuseCoco, refuseInputsBesideTargets, refuseParallelTexts } from './refusals.js';
 import { hasRowPerFile, type Search, splitsOf } from './search.js';
 import { readCells } from './table-cells.js';
 
@@ -36,7 +36,11 @@ const SHOWN_FILES = 5;
 /** A shell's glob may name files of several kinds, which a person who types a few paths does not mean to. */
 const TYPED_PATHS = 10;
 
-export async function discover(paths: readonly string[], given: FileOptions, settings: BuildSettings): Promise<Discovered> {
+export async function discover(
+  paths: readonly string[],
+  given: FileOptions,
+  settings: BuildSettings,
+): Promise<Discovered> {
   checkChoice('--input_format', given.inputFormat, INPUT_FORMATS);
   const { inputReading, signal } = settings;
   const options = { ...inputReading?.defaults, ...given };
@@ -92,9 +96,15 @@ async function findLayout(files: InputFile[], paths: readonly string[], search: 
   if (saved) {
     const all = saved.flatMap((split) => split.files);
     const used = new Set(all);
-    notes.leaveOut('not data of the saved dataset', files.filter((file) => !used.has(file) && !file.name.endsWith('.json')));
+    notes.leaveOut(
+      'not data of the saved dataset',
+      files.filter((file) => !used.has(file) && !file.name.endsWith('.json')),
+    );
     const splits = search.joins ? [{ files: all }] : saved;
-    return { kind: 'arrow', splits: new Map(splits.map(({ split = 'train', files: own }: (typeof saved)[number]) => [split, own])) };
+    return {
+      kind: 'arrow',
+      splits: new Map(splits.map(({ split = 'train', files: own }: (typeof saved)[number]) => [split, own])),
+    };
   }
   if (inputFormat === 'samples') return { kind: inputFormat, splits: splitsOf(files, inputFormat, search, notes) };
 
@@ -108,6 +118,7 @@ async function findLayout(files: InputFile[], paths: readonly string[], search: 
   leaveOutOthers(files, chosen, search, notes);
   if (inputFormat === undefined) notes.guess(`the files are ${kind}`, '--input_format', { isPlain: true });
   if (!search.matched && kind !== 'npy' && !hasRowPerFile(kind)) refuseInputsBesideTargets(chosen);
+  if (!search.matched && kind === 'lines' && inputFormat === undefined) refuseParallelTexts(chosen);
   const inner = kind === 'npz' && chosen.length === 1 && (await splitsInArrays(chosen[0], search, notes));
   return inner || { kind, splits: splitsOf(chosen, kind, search, notes) };
 }
@@ -117,12 +128,20 @@ async function splitsInArrays(file: InputFile, search: Search, notes: Notes): Pr
   const found = search.matched || search.joins || search.options.arrays ? undefined : await npzSplitsOf(file);
   if (!found) return undefined;
   notes.guess(`the arrays make splits by the words ${listOf(found.map(({ word }) => word))}`, '--arrays');
-  return { kind: 'npz', hasInnerSplits: true, splits: new Map(found.map(({ word }) => [splitWordIn(word)!.split, [file]])) };
+  return {
+    kind: 'npz',
+    hasInnerSplits: true,
+    splits: new Map(found.map(({ word }) => [splitWordIn(word)!.split, [file]])),
+  };
 }
 
 function checkOptionsApply(kind: InputFormat, options: FileOptions, embedded: readonly string[]): void {
-  const own = [kind, ...(embedded.includes('image') ? ['images' as const] : [])].flatMap((one) => INPUT_KINDS[one].options);
-  const foreign = Object.values(INPUT_KINDS).flatMap((other) => other.options.filter((option) => !own.includes(option)));
+  const own = [kind, ...(embedded.includes('image') ? ['images' as const] : [])].flatMap(
+    (one) => INPUT_KINDS[one].options,
+  );
+  const foreign = Object.values(INPUT_KINDS).flatMap((other) =>
+    other.options.filter((option) => !own.includes(option)),
+  );
   const idle: (keyof FileOptions)[] = [
     ...foreign,
     ...(hasRowPerFile(kind) ? [] : ['keepWrappers' as const]),

@@ -5,6 +5,7 @@ import { looksLikeWebDataset } from '../../../sources/webdataset/recognition.js'
 import { listOf } from '../../../support/text.js';
 import type { Notes } from './description.js';
 import { isDocumentation, kindByName } from './kinds.js';
+import { isMetadata } from './side-tables.js';
 
 export interface Listed {
   files: InputFile[];
@@ -24,7 +25,10 @@ export async function listInputs(
     isArchiveName(path) && !/\.zip$/i.test(path) && (areShards ??= await looksLikeWebDataset(path));
   const opensArchive = async (path: string): Promise<boolean> => isArchiveName(path) && !(await isShard(path));
   const take = ({ files, skipped }: { files: InputFile[]; skipped: string[] }): InputFile[] => {
-    notes.leaveOut('hidden, or written by a program', skipped.map((path) => ({ path })));
+    notes.leaveOut(
+      'hidden, or written by a program',
+      skipped.map((path) => ({ path })),
+    );
     return files;
   };
 
@@ -39,7 +43,13 @@ export async function listInputs(
     return { files: notes.keep(files, isTar, 'beside the shards'), kind: 'webdataset' };
   }
   // An archive beside unpacked data is most often where that data came from.
-  if (data.length > 0) return { files };
+  const holdsMedia = async (archive: InputFile): Promise<boolean> =>
+    (await listArchive(archive)).files.some(({ path }) => ['images', 'audio'].includes(kindByName(path)!));
+  if (data.length > 0 && !(data.every(isMetadata) && (await holdsMedia(archives[0])))) {
+    const shown = listOf(archives.map(({ name }) => name));
+    notes.guess(`left ${shown} packed, since other data lies beside it`, 'naming it as an input');
+    return { files };
+  }
 
   const members = [files.filter(({ path }) => !isArchiveName(path))];
   for (const archive of archives) {

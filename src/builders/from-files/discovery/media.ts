@@ -6,11 +6,11 @@ import { UsageError } from '../../../support/errors.js';
 import { listOf } from '../../../support/text.js';
 import { classesOf } from './classes.js';
 import { type FilesBySplit, type Layout, Notes } from './description.js';
-import { type FilesByKind, isDocumentation, leaveOutOthers } from './kinds.js';
+import { type FilesByKind, isDocumentation, kindByName, leaveOutOthers } from './kinds.js';
 import { baseNameOf, folderOf } from './names.js';
 import { refuseYolo } from './refusals.js';
 import { type Search, splitsOf } from './search.js';
-import { findSideTables, isMetadata, joinSideTables } from './side-tables.js';
+import { findSideTables, isMetadata, isTable, joinSideTables } from './side-tables.js';
 
 /** `commonest` is the kind that wins if this finds nothing. */
 export async function findJoinedMedia(
@@ -29,15 +29,29 @@ export async function findJoinedMedia(
   if (kind === 'images') await refuseYolo(partners);
 
   const alone = trySplits(main, kind, search);
-  const media = { type: kind === 'images' ? 'image' : 'audio', files: main, haveClasses: (classesOf(alone ?? new Map()) ?? []).length > 1 } as const;
+  const media = {
+    type: kind === 'images' ? 'image' : 'audio',
+    files: main,
+    haveClasses: (classesOf(alone ?? new Map()) ?? []).length > 1,
+  } as const;
   const isPartner = new Set(partners);
   const tables = others.filter((file) => isMetadata(file) || (commonest === kind && !isPartner.has(file)));
+  // Where --types says which column names the files, the table is the input, and needs no guess.
+  const isTold = Object.values(search.options.types ?? {}).includes(media.type);
+  const told = isTold ? others.filter((file) => isTable(file) && !isPartner.has(file)) : [];
+  if (told.length > 0) {
+    const tableKind = kindByName(told[0].path)!;
+    const own = told.filter(({ path }) => kindByName(path) === tableKind);
+    leaveOutOthers(files, [...own, ...main], search, notes);
+    return { kind: tableKind, splits: splitsOf(own, tableKind, search, notes) };
+  }
   const side = await findSideTables(tables, media, search);
   if (side) {
     const own = side.tables.map(({ table }) => table);
     leaveOutOthers(files, [...own, ...main], search, notes);
     const mediaSplits = alone ?? new Map([['train', main]]);
-    const tableSplits = search.matched && own.length === 1 ? new Map([['train', own]]) : splitsOf(own, side.kind, search, notes);
+    const tableSplits =
+      search.matched && own.length === 1 ? new Map([['train', own]]) : splitsOf(own, side.kind, search, notes);
     const { splits, ...joined } = await joinSideTables(side, tableSplits, mediaSplits, notes);
     return { kind: side.kind, splits, joined };
   }

@@ -5,8 +5,9 @@ import { readUpTo } from '../../../storage/files.js';
 import { displayPath } from '../../../storage/paths.js';
 import { TfshardError, UsageError } from '../../../support/errors.js';
 import { KIB } from '../../../support/numbers.js';
+import { groupBy } from '../../../support/objects.js';
 import { listOf } from '../../../support/text.js';
-import { splitWordOfFile, stemOf, wordsOf } from './names.js';
+import { folderOf, splitWordIn, splitWordOfFile, stemOf, wordsOf } from './names.js';
 
 const LOOKED_AT = 8;
 
@@ -20,19 +21,37 @@ const FOREIGN: { name: string; extensions: string[]; start?: string; hint: strin
     start: '\x89HDF\r\n',
     hint: 'Convert its arrays with h5py, as in numpy.savez("data.npz", **h5py.File(PATH)), or a table with pandas.read_hdf(PATH).to_parquet("table.parquet").',
   },
-  { name: 'a MATLAB file', extensions: ['.mat'], hint: 'Read it with scipy.io.loadmat, and save its arrays with numpy.savez.' },
+  {
+    name: 'a MATLAB file',
+    extensions: ['.mat'],
+    hint: 'Read it with scipy.io.loadmat, and save its arrays with numpy.savez.',
+  },
   { name: 'NetCDF', extensions: ['.nc'], hint: 'Read it with xarray, and save its arrays with numpy.savez.' },
   {
     name: 'a Python pickle',
     extensions: ['.pkl', '.pickle', '.pt', '.pth', '.joblib'],
     hint: 'Reading a pickle runs its code. If you trust it, load it in Python, and save it as Parquet or with numpy.savez.',
   },
-  { name: 'an SQLite database', extensions: ['.sqlite', '.sqlite3'], start: 'SQLite format 3', hint: viaPandas('read_sql(QUERY, CONNECTION)') },
+  {
+    name: 'an SQLite database',
+    extensions: ['.sqlite', '.sqlite3'],
+    start: 'SQLite format 3',
+    hint: viaPandas('read_sql(QUERY, CONNECTION)'),
+  },
   { name: 'ORC', extensions: ['.orc'], hint: viaPandas('read_orc(PATH)') },
-  { name: 'Avro', extensions: ['.avro'], start: 'Obj\x01', hint: 'Convert it to Parquet, as polars.read_avro(PATH).write_parquet("table.parquet") does.' },
+  {
+    name: 'Avro',
+    extensions: ['.avro'],
+    start: 'Obj\x01',
+    hint: 'Convert it to Parquet, as polars.read_avro(PATH).write_parquet("table.parquet") does.',
+  },
   { name: 'a Stata file', extensions: ['.dta'], hint: viaPandas('read_stata(PATH)') },
   { name: 'an SPSS file', extensions: ['.sav'], hint: viaPandas('read_spss(PATH)') },
-  { name: 'an R file', extensions: ['.rds', '.rdata', '.rda'], hint: 'Save it from R with write.csv or arrow::write_parquet.' },
+  {
+    name: 'an R file',
+    extensions: ['.rds', '.rdata', '.rda'],
+    hint: 'Save it from R with write.csv or arrow::write_parquet.',
+  },
   { name: 'a 7z or RAR archive', extensions: ['.7z', '.rar'], hint: 'Unpack it, and give the folder.' },
 ];
 
@@ -40,7 +59,9 @@ const FOREIGN: { name: string; extensions: string[]; start?: string; hint: strin
 export async function refuseForeign(files: readonly InputFile[]): Promise<void> {
   for (const [index, { path }] of files.entries()) {
     const head = index < LOOKED_AT ? (await readUpTo(path, 0, 16)).toString('latin1') : '';
-    const known = FOREIGN.find(({ extensions, start }) => extensions.includes(extensionOf(path)) || (start && head.startsWith(start)));
+    const known = FOREIGN.find(
+      ({ extensions, start }) => extensions.includes(extensionOf(path)) || (start && head.startsWith(start)),
+    );
     if (known) throw new TfshardError(`${displayPath(path)} is ${known.name}, which is not read`, { hint: known.hint });
   }
 }
@@ -57,7 +78,8 @@ export async function refuseCoco(files: readonly InputFile[]): Promise<void> {
   const largest = files.filter(({ path }) => extensionOf(path) === '.json').sort((a, b) => b.size - a.size);
   for (const file of largest.slice(0, LOOKED_AT)) {
     const head = (await readUpTo(file.path, 0, Math.min(file.size, 256 * KIB))).toString('latin1');
-    const starts = (list: string, key: string): boolean => new RegExp(`"${list}"\\s*:\\s*\\[\\s*\\{[^{}]*"${key}"`).test(head);
+    const starts = (list: string, key: string): boolean =>
+      new RegExp(`"${list}"\\s*:\\s*\\[\\s*\\{[^{}]*"${key}"`).test(head);
     const isOneObject = /^[^[]{0,8}\{/.test(head) && !/\}\s*\n\{/.test(head);
     const hasMore = /"(annotations|categories|licenses)"\s*:/.test(head) || head.length < file.size;
     if (isOneObject && starts('images', 'file_name') && hasMore)
@@ -71,7 +93,10 @@ export async function refuseCoco(files: readonly InputFile[]): Promise<void> {
 export async function refuseYolo(texts: readonly InputFile[]): Promise<void> {
   const some = texts.filter(({ path, size }) => size > 0 && extensionOf(path) === '.txt').slice(0, LOOKED_AT);
   for (const { path } of some) {
-    const [line] = (await readUnpackedHead(path)).toString('latin1').trim().split(/[\r\n]/);
+    const [line] = (await readUnpackedHead(path))
+      .toString('latin1')
+      .trim()
+      .split(/[\r\n]/);
     // A class, and then a box or an outline in fractions of the image.
     const [first, ...numbers] = line.split(/\s+/, 5).map(Number);
     if (!Number.isInteger(first) || numbers.length < 4 || !numbers.every((value) => Math.abs(value) <= 1.5)) return;
@@ -81,8 +106,10 @@ export async function refuseYolo(texts: readonly InputFile[]): Promise<void> {
 
 export async function refuseConll(files: readonly InputFile[]): Promise<void> {
   for (const file of files.slice(0, LOOKED_AT)) {
-    const isConll = /^\.(conll.?|iob2?|bio)$/.test(extensionOf(file.path)) || looksLikeConll(await readUnpackedHead(file.path));
-    if (isConll) throw needsBuilder(file, 'CoNLL sentences', 'conll', 'For a row for each line, give --input_format lines.');
+    const isConll =
+      /^\.(conll.?|iob2?|bio)$/.test(extensionOf(file.path)) || looksLikeConll(await readUnpackedHead(file.path));
+    if (isConll)
+      throw needsBuilder(file, 'CoNLL sentences', 'conll', 'For a row for each line, give --input_format lines.');
   }
 }
 
@@ -90,7 +117,10 @@ export async function refuseConll(files: readonly InputFile[]): Promise<void> {
 function looksLikeConll(head: Buffer): boolean {
   const text = head.toString();
   if (/^\ufeff?-DOCSTART-/.test(text)) return true;
-  const lines = text.split(/\r?\n/).slice(0, -1).filter((line) => line.trim() !== '' && !line.startsWith('# '));
+  const lines = text
+    .split(/\r?\n/)
+    .slice(0, -1)
+    .filter((line) => line.trim() !== '' && !line.startsWith('# '));
   const isTagged = (line: string): boolean => /^\S+([ \t]+\S+){0,9}[ \t]+(O|[BIES]-\S+)\s*$/.test(line);
   const isUniversal = (line: string): boolean => /^\d+([-.]\d+)?(\t[^\t]+){9}$/.test(line);
   if (lines.length < 2) return false;
@@ -100,10 +130,29 @@ function looksLikeConll(head: Buffer): boolean {
 /** `X_train.csv` and `y_train.csv` hold columns of the same rows, and must not be stacked. */
 export function refuseInputsBesideTargets(files: readonly InputFile[]): void {
   const roleOf = ({ name }: InputFile): string => (splitWordOfFile(name)?.rest ?? wordsOf(stemOf(name))).join(' ');
-  const pair = [/^(x|features|inputs)$/, /^(y|labels|targets)$/].map((role) => files.find((file) => role.test(roleOf(file))));
+  const pair = [/^(x|features|inputs)$/, /^(y|labels|targets)$/].map((role) =>
+    files.find((file) => role.test(roleOf(file))),
+  );
   if (pair[0] && pair[1]) {
-    throw new UsageError(`${listOf([pair[0].name, pair[1].name])} seem to hold the inputs and the targets of the same rows`, {
-      hint: 'Put their columns in one table, or save them as .npy files. To stack their rows instead, give --splits.',
+    throw new UsageError(
+      `${listOf([pair[0].name, pair[1].name])} seem to hold the inputs and the targets of the same rows`,
+      {
+        hint: 'Put their columns in one table, or save them as .npy files. To stack their rows instead, give --splits.',
+      },
+    );
+  }
+}
+
+/** `train.en` and `train.de` hold the two sides of the same sentences, a line each. */
+export function refuseParallelTexts(files: readonly InputFile[]): void {
+  const byStem = groupBy(
+    files.filter(({ name }) => /^\.[a-z]+$/.test(extensionOf(name)) && !splitWordIn(extensionOf(name))),
+    ({ name }) => folderOf(name) + stemOf(name),
+  );
+  const sides = [...byStem.values()].find((own) => new Set(own.map(({ name }) => extensionOf(name))).size > 1);
+  if (sides) {
+    throw new UsageError(`${listOf(sides.map(({ name }) => name))} seem to hold columns of the same rows`, {
+      hint: 'Join them into one table, as the paste command does. To stack their lines instead, give --splits.',
     });
   }
 }

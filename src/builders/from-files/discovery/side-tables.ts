@@ -31,8 +31,12 @@ const MAX_OTHER_TABLES = 12;
 /** As Hugging Face names them: `file_name` gives `image`, and `mask_file_name` gives `mask`. */
 const FILE_NAME_COLUMN = /^(?:(.+)_)?file_name(s?)$/;
 
-export const isMetadata = ({ name, path }: InputFile): boolean =>
-  stemOf(name).toLowerCase() === 'metadata' && TABLE_KINDS.includes(kindByName(path)!);
+/** A `.txt` file among images may be a table too, as Flickr's captions are. */
+const tableKindOf = ({ path }: InputFile): InputFormat => (kindByName(path) === 'texts' ? 'csv' : kindByName(path)!);
+
+export const isTable = ({ path }: InputFile): boolean => TABLE_KINDS.includes(kindByName(path)!);
+
+export const isMetadata = (file: InputFile): boolean => stemOf(file.name).toLowerCase() === 'metadata' && isTable(file);
 
 export async function findSideTables(
   others: readonly InputFile[],
@@ -41,7 +45,9 @@ export async function findSideTables(
 ): Promise<SideTables | undefined> {
   const metadata = others.filter(isMetadata);
   // A competition's sample submission names the test files too, with labels that are made up.
-  const rest = others.filter(({ name, path }) => TABLE_KINDS.includes(kindByName(path)!) && !/submission/i.test(baseNameOf(name)));
+  const rest = others.filter(
+    (file) => TABLE_KINDS.includes(tableKindOf(file)) && !/submission/i.test(baseNameOf(file.name)),
+  );
   const candidates = metadata.length > 0 || media.haveClasses || rest.length > MAX_OTHER_TABLES ? metadata : rest;
   if (candidates.length === 0) return undefined;
 
@@ -60,13 +66,17 @@ export async function findSideTables(
   const found: (PlacedTable & { columns: FileColumn[] })[] = [];
   for (const table of candidates) {
     const wants = (name: string, cell: string): boolean => FILE_NAME_COLUMN.test(name) || placesOf(cell).length > 0;
-    const cells = await read(table, kindByName(table.path)!, { textColumns: [], wants }).catch((error: unknown) => {
+    const cells = await read(table, tableKindOf(table), { textColumns: [], wants }).catch((error: unknown) => {
       // A file that only might be a side table need not be a table at all.
-      if (error instanceof TfshardError && !/^metadata\.(csv|jsonl|parquet)$/.test(baseNameOf(table.name))) return undefined;
+      if (error instanceof TfshardError && !/^metadata\.(csv|jsonl|parquet)$/.test(baseNameOf(table.name)))
+        return undefined;
       throw error;
     });
     if (!cells) continue;
-    const home = { folder: options.mediaDir === undefined ? parentPath(table.path) : absolutePath(options.mediaDir), suffix: '' };
+    const home = {
+      folder: options.mediaDir === undefined ? parentPath(table.path) : absolutePath(options.mediaDir),
+      suffix: '',
+    };
     const declared = cells.names.filter((name) => isMetadata(table) && FILE_NAME_COLUMN.test(name));
     // Of the columns whose cells are the names of files, the ids are the one with the most distinct cells.
     const [likeliest] = [...cells.cells].filter(([, own]) => own.size > 0).sort(([, a], [, b]) => b.size - a.size);
@@ -80,18 +90,26 @@ export async function findSideTables(
       const seen = [...(cells.cells.get(from) ?? [])].slice(0, 5).flatMap(placesOf);
       const elsewhere = [...new Map(seen.map((place) => [JSON.stringify(place), place])).values()];
       const near = elsewhere.filter(({ folder }) => folder === home.folder);
-      places.push((await bestPlace(cells, from, [[home], near, ...(options.mediaDir === undefined ? [elsewhere] : [])])) ?? home);
+      places.push(
+        (await bestPlace(cells, from, [[home], near, ...(options.mediaDir === undefined ? [elsewhere] : [])])) ?? home,
+      );
     }
-    if (declared.length > 0 || (likeliest && namesMost(likeliest[1], places[0], media, cells.rows))) found.push({ ...cells, places, columns });
+    if (declared.length > 0 || (likeliest && namesMost(likeliest[1], places[0], media, cells.rows)))
+      found.push({ ...cells, places, columns });
   }
   if (found.length === 0) return undefined;
-  const outline = ({ table, columns }: (typeof found)[number]): string => JSON.stringify([kindByName(table.path), columns]);
+  const outline = ({ table, columns }: (typeof found)[number]): string => JSON.stringify([tableKindOf(table), columns]);
   const odd = found.find((table) => outline(table) !== outline(found[0]));
   if (odd)
     throw new UsageError(`${listOf([found[0].table.name, odd.table.name])} both name the files, but are not alike`, {
       hint: 'Leave one out with --exclude.',
     });
-  return { kind: kindByName(found[0].table.path)!, columns: found[0].columns, tables: found };
+  const bare = found.find(({ columns }) => placesOf(columns[0].from).length > 0);
+  if (bare)
+    throw new UsageError(`${displayPath(bare.table.path)} names the files, and its first row names one too`, {
+      hint: 'If it has no header, name its columns with --columns. To leave it out, give --exclude.',
+    });
+  return { kind: tableKindOf(found[0].table), columns: found[0].columns, tables: found };
 }
 
 function namesMost(cells: ReadonlySet<string>, place: FilePlace, { files }: Media, rows: number): boolean {
@@ -122,18 +140,28 @@ export async function joinSideTables(
     return own.length > 0 ? [[split, own] as const] : [];
   });
   const { from, to } = columns[0];
-  const [names, isPlain] = [tables.map(({ table }) => displayPath(table.path)), tables.every(({ table }) => isMetadata(table))];
-  notes.guess(`the rows are those of ${listOf(names)}, where ${show(from)} names each ${show(to)}`, '--input_format', { isPlain });
-  if (tableSplits.size > 1 || mediaSplits.size === 1 || splitsUsed.length === 0) return { columns, named, splits: tableSplits };
+  const [names, isPlain] = [
+    tables.map(({ table }) => displayPath(table.path)),
+    tables.every(({ table }) => isMetadata(table)),
+  ];
+  notes.guess(`the rows are those of ${listOf(names)}, where ${show(from)} names each ${show(to)}`, '--input_format', {
+    isPlain,
+  });
+  if (tableSplits.size > 1 || mediaSplits.size === 1 || splitsUsed.length === 0)
+    return { columns, named, splits: tableSplits };
 
   const [[, all], [, tableFiles]] = [[...named][0], [...tableSplits][0]];
   const foldersOf = (files: readonly InputFile[]): string[] => [...new Set(files.map(({ path }) => parentPath(path)))];
   const folders = splitsUsed.map(([, files]) => foldersOf(files));
   if (new Set(folders.flat()).size < folders.flat().length)
-    throw new UsageError(`${listOf(names)} cannot be shared among splits whose files lie in one folder`, { hint: SPLITS_HINT });
+    throw new UsageError(`${listOf(names)} cannot be shared among splits whose files lie in one folder`, {
+      hint: SPLITS_HINT,
+    });
   const shared = splitsUsed.map(([split], index): [string, NamedFiles] => {
     const [own, isInside] = [new Set(folders[index]), index > 0];
-    const files = all.files.map((column, at) => (at > 0 ? column : column.filter(({ path }) => own.has(parentPath(path)))));
+    const files = all.files.map((column, at) =>
+      at > 0 ? column : column.filter(({ path }) => own.has(parentPath(path))),
+    );
     // Rows whose files are missing fall to the first split, which reports them.
     return [split, { ...all, files, only: { folders: isInside ? folders[index] : folders.slice(1).flat(), isInside } }];
   });

@@ -5,7 +5,7 @@ import { groupBy } from '../../../support/objects.js';
 import { listOf, show } from '../../../support/text.js';
 import type { FilesBySplit, Notes } from './description.js';
 import { placeByFolders, type Placement, SPLITS_HINT } from './folder-splits.js';
-import { folderOf, splitWordOfFile, stemOf, USUAL_SPLITS, wordsOf } from './names.js';
+import { folderOf, splitWordIn, splitWordOfFile, stemOf, USUAL_SPLITS, wordsOf } from './names.js';
 
 interface SplitRules {
   /** Each file is a row, and its folder may be its class. */
@@ -37,7 +37,11 @@ export function findSplits(files: readonly InputFile[], rules: SplitRules, notes
   return new Map(
     found.map((split) => {
       const own = withoutLookalikes(bySplit.get(split)!, placements, rules, notes);
-      reportSplit(split, own.map((file) => placements.get(file)!), notes);
+      reportSplit(
+        split,
+        own.map((file) => placements.get(file)!),
+        notes,
+      );
       return [split, own.map(renamed)];
     }),
   );
@@ -68,7 +72,11 @@ function isSoleSplit(placements: Placements, others: readonly InputFile[], { has
 function withoutLookalikes(files: InputFile[], placements: Placements, rules: SplitRules, notes: Notes): InputFile[] {
   const isBare = (file: InputFile): boolean => placements.get(file)!.rest.length === 0;
   if (rules.hasClasses || !files.some(isBare)) return files;
-  return notes.keep(files, (file) => isBare(file) || rules.isNamed(file), 'named like a split, beside the split itself');
+  return notes.keep(
+    files,
+    (file) => isBare(file) || rules.isNamed(file),
+    'named like a split, beside the split itself',
+  );
 }
 
 function reportSplit(split: string, placements: readonly Placement[], notes: Notes): void {
@@ -86,7 +94,8 @@ function reportSplit(split: string, placements: readonly Placement[], notes: Not
 /** Test rows that are trained on spoil an experiment, and nothing later shows it. */
 function reportUnusedWords(files: readonly InputFile[], { hasClasses }: SplitRules, notes: Notes): void {
   const worded = files.flatMap((file) => {
-    const word = splitWordOfFile(file.name);
+    // A folder such as split=test is a column.
+    const word = splitWordOfFile(file.name) ?? splitWordIn(/(?:^|\/)[^/=]+=([a-z]+)\//i.exec(file.name)?.[1] ?? '');
     return word ? [{ ...word, file }] : [];
   });
   const heldOut = worded.filter(({ split }) => split !== 'train');
