@@ -1,7 +1,7 @@
 import { basename, extname, sep } from 'node:path';
 import type Picomatch from 'picomatch';
-import { isArchiveName, openArchive, withoutCompression } from '../../formats/archives.js';
-import { mounts } from '../../storage/archives/mounts.js';
+import { isArchiveName, openArchive, withoutArchiveEnding, withoutCompression } from '../../formats/archives.js';
+import { archiveHolding, mounts } from '../../storage/archives/mounts.js';
 import { statusOf } from '../../storage/files.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
 import { absolutePath, displayPath, fetchedFolderOf, schemeOf, type PathLike } from '../../storage/paths.js';
@@ -85,14 +85,25 @@ export async function listFiles(inputs: Inputs, rules: ListingRules = {}): Promi
     roots.set(home, sharedStart(roots.get(home) ?? segments(base), segments(base)));
     for (const path of paths) found.set(path, await statusOfListed(path, search));
   }
-  const nameOf = (path: string): string =>
-    segments(path)
+  const files = Array.from(found, ([path, { size, stamp }]) => {
+    const name = segments(path)
       .slice(roots.get(fetchedFolderOf(path))?.length)
       .join('/');
-  return {
-    files: Array.from(found, ([path, { size, stamp }]) => ({ path, size, stamp, name: nameOf(path) })),
-    skipped: search.skipped,
-  };
+    return { path, size, stamp, name };
+  });
+  return { files: withArchivesAsFolders(files), skipped: search.skipped };
+}
+
+/** A member of `cat.zip` is named as if it lay in `cat/`, unless two files would then have one name. */
+function withArchivesAsFolders(files: InputFile[]): InputFile[] {
+  const renamed = files.map((file) => {
+    const archive = archiveHolding(file.path)?.facts.path;
+    const end = archive === undefined ? 0 : file.name.length - (file.path.length - archive.length);
+    if (end <= 0) return file;
+    return { ...file, name: withoutArchiveEnding(file.name.slice(0, end)) + file.name.slice(end) };
+  });
+  if (renamed.every((file, index) => file === files[index])) return files;
+  return new Set(renamed.map(({ name }) => name)).size === files.length ? renamed : files;
 }
 
 /** The files in a zip or tar that a listing gave, whatever its name. They are named from the archive's root. */

@@ -44,6 +44,18 @@ test.each(Object.keys(PACKINGS))('%s builds as its folder does, in one process a
   expect(shardsOf(await built(archive, { name: 'pets', runner: 'multiprocess', numProcesses: 2 }))).toEqual(expected);
 });
 
+test.each([
+  ['split folders', { 'train/a.csv': SQUARES, 'dev/a.csv': SQUARES, LICENSE: 'none' }],
+  ['a wrapper', { 'pets/cat/1.png': png(1), 'pets/dog/1.png': png(2) }],
+  ['captions', { '1.png': png(1), 'metadata.jsonl': '{"file_name": "1.png", "text": "a cat"}\n' }],
+  ['masks', { 'images/1.png': png(1), 'images/2.png': png(2), 'masks/1.png': png(3), 'masks/2.png': png(4) }],
+])('an archive with %s builds as the folder does', async (_what, files) => {
+  const wrapped = Object.fromEntries(Object.entries(files).map(([name, content]) => [`pets/${name}`, content]));
+  const expected = shardsOf(await built(join(folderWith(wrapped), 'pets')));
+  for (const name of ['pets.zip', 'pets.tgz'])
+    expect(shardsOf(await built(fileWith(name, PACKINGS[name](entriesOf(wrapped))))), name).toEqual(expected);
+});
+
 test('an input may be a folder, a file, a glob or an archive within an archive', async () => {
   const inner = zipOf(entriesOf({ 'x.csv': '' }));
   const zip = fileWith('a.zip', zipOf(entriesOf({ 'a/1.csv': '', 'a/2.txt': '', 'a-b/3.csv': '', 'in.zip': inner })));
@@ -52,9 +64,16 @@ test('an input may be a folder, a file, a glob or an archive within an archive',
   expect(await listed(join(zip, 'a/2.txt'))).toEqual(['2.txt']);
   expect(await listed(join(zip, '*/*.csv'))).toEqual(['a/1.csv', 'a-b/3.csv']);
   expect(await listed(join(zip, 'in.zip'))).toEqual(['x.csv']);
-  expect(await listed(join(zip, '../*.zip'), { accepts: (path) => path.endsWith('.txt') })).toEqual(['a.zip/a/2.txt']);
+  expect(await listed(join(zip, '../*.zip'), { accepts: (path) => path.endsWith('.txt') })).toEqual(['a/a/2.txt']);
   expect(await listed(zip, { opensArchive: () => false })).toEqual(['a.zip']);
   await expect(listed(join(zip, 'b'))).rejects.toThrow(/a\.zip.b does not exist/);
+});
+
+test('several archives are named as folders, unless their members would clash', async () => {
+  const entries = entriesOf({ '1.png': png(1) });
+  const folder = folderWith({ 'cat.zip': zipOf(entries), 'dog.tar': tarOf(entries), 'dog.zip': zipOf(entries) });
+  expect((await built(join(folder, '*.zip'))).classNames).toEqual({ label: ['cat', 'dog'] });
+  expect(await listed(join(folder, 'dog.*'))).toEqual(['dog.tar/1.png', 'dog.zip/1.png']);
 });
 
 test('an archive in a folder is a file, until it is listed itself', () =>
