@@ -8,6 +8,7 @@ import { MODULE_EXTENSIONS } from '../../runners/modules/compile-module.js';
 import { keepingArchives } from '../../storage/archives/shelf.js';
 import { exists, makeFolder } from '../../storage/files.js';
 import { displayPath, FETCHED_FOLDER, isPath, isPlainFileName } from '../../storage/paths.js';
+import { checkInputsAreKept } from '../../storage/same-file.js';
 import { withTemporaryFolder } from '../../storage/temporary.js';
 import { UsageError } from '../../support/errors.js';
 import { CacheSlot } from '../downloads/cache.js';
@@ -19,6 +20,8 @@ import { pipeAt, spool } from './pipes.js';
 export interface FetchRules {
   /** A URL that the download cache lacks is fetched into the temporary folder, and not into the cache. */
   leavesNothing?: boolean;
+  /** What the command will write over. A pipe must not come from one of these, as `- < FILE` may. */
+  replaced?: readonly string[];
 }
 
 export function needsFetching(target: unknown): boolean {
@@ -38,10 +41,33 @@ export function withFetchedInputs<Target, Result>(
   return keepingArchives(settings.signal, async () => {
     const wanted = [...new Set(targets.filter(needsFetching).map(String))];
     if (wanted.length === 0) return work([...targets]);
+    checkInputsAreKept(
+      rules.replaced ?? [],
+      wanted.map((target) => (target === '-' ? '/dev/stdin' : target)),
+    );
     return withTemporaryFolder(async (temporary) => {
       const paths = await fetchAll(wanted, temporary, settings, rules);
       return work(targets.map((target) => (isPath(target) ? paths.get(String(target)) : undefined) ?? target));
     });
+  });
+}
+
+/** The same for a build, whose `splits` may name URLs and pipes too. `work` gets settings that name their files. */
+export function withFetchedTargets<Target, Result>(
+  targets: readonly Target[],
+  settings: BuildSettings,
+  work: (targets: (Target | string)[], settings: BuildSettings) => Promise<Result>,
+): Promise<Result> {
+  const rules = { leavesNothing: settings.dryRun };
+  const globs = Object.values(settings.splits ?? {}).flat();
+  if (!globs.some(needsFetching)) return withFetchedInputs(targets, settings, rules, (files) => work(files, settings));
+  const all = [...new Set([...targets, ...(targets.length === 0 ? globs : globs.filter(needsFetching))])];
+  return withFetchedInputs(all, settings, rules, (files) => {
+    // The options are recorded, so they must hold neither a URL's secrets nor a temporary folder.
+    const named = (glob: string): string =>
+      needsFetching(glob) ? displayPath(String(files[all.indexOf(glob)])) : glob;
+    const splits = Object.entries(settings.splits!).map(([split, own]) => [split, [own].flat().map(named)] as const);
+    return work(files, { ...settings, splits: Object.fromEntries(splits) });
   });
 }
 
