@@ -30,7 +30,7 @@ async function load(): Promise<Libzstd> {
   let library: unknown;
   decoder._init = (result: { instance: { exports: unknown } }) => {
     library = result.instance.exports;
-    initialize(result as never);
+    initialize(result);
   };
   await decoder.init();
   return library as Libzstd;
