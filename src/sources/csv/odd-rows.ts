@@ -72,7 +72,7 @@ function adviceOn(name: string, { cell, above, below }: StrayCell): string {
   if (isDecoratedNumber(cell) || splitAmount(cell)?.unit) return `to read such numbers, give --types ${name}=float64`;
   const others = 'see --types and --null_values';
   if (splitAmount(cell) || Math.min(above, below) >= EDGE_ROWS) return others;
-  const header = `if its row is units or a second header, give --skip_after_header ${above + 1}`;
+  const header = `if its row is units or a second header, give --skip_after_header ${above + 1} (--skip_rows would make it the header)`;
   const footer = `if its row is a total or a note, give --skip_footer ${below + 1}`;
   return `${above <= below ? header : footer}; or ${others}`;
 }
