@@ -136,7 +136,7 @@ def write_csv() -> Tables:
 
 
 def columns_of(frame: pd.DataFrame) -> dict[str, Any]:
-    return frame.astype(object).where(frame.notna(), None).to_dict("list")
+    return dict(frame.astype(object).where(frame.notna(), None).to_dict("list"))
 
 
 os.chdir(sys.argv[1])
