@@ -72,9 +72,10 @@ export class ArrowBuffer {
 
   private async unpack({ maxRatio, decompress }: (typeof CODECS)[number]): Promise<Buffer> {
     const stored = await this.file.bytesAt(this.start, this.start + this.length);
+    const damaged = (cause?: unknown): Error => new Error(`the buffer at offset ${this.start} is damaged`, { cause });
+    if (stored.length < 8) throw damaged();
     const size = Number(stored.readBigInt64LE(0));
     if (size === NOT_COMPRESSED) return stored.subarray(8);
-    const damaged = (cause?: unknown): Error => new Error(`the buffer at offset ${this.start} is damaged`, { cause });
     if (size < 0 || size > this.length * maxRatio) throw damaged();
     // A buffer may hold several records of the largest size.
     if (size / 4 > limit('RECORD_BYTES'))

@@ -2,25 +2,25 @@
 
 import { asBuffer } from '../../support/bytes.js';
 
-/** Fields are named by their places in the table's definition. Reading past the buffer throws a `RangeError`. */
+/** Fields are named by their places in the table's definition. */
 export class FlatTable {
   private readonly slots: number;
 
   static rootOf(bytes: Uint8Array): FlatTable {
-    return new FlatTable(asBuffer(bytes), asBuffer(bytes).readUInt32LE(0));
+    return new FlatTable(asBuffer(bytes), integerAt(asBuffer(bytes), 0, 4));
   }
 
   private constructor(
     readonly bytes: Buffer,
     private readonly start: number,
   ) {
-    this.slots = start - bytes.readInt32LE(start);
+    this.slots = start - integerAt(bytes, start, 4);
   }
 
   integer(field: number, width: 1 | 2 | 4 | 8, fallback = 0): number {
     const at = this.placeOf(field);
     if (at === undefined) return fallback;
-    return width === 8 ? Number(this.bytes.readBigInt64LE(at)) : this.bytes.readIntLE(at, width);
+    return integerAt(this.bytes, at, width);
   }
 
   text(field: number): string | undefined {
@@ -45,27 +45,37 @@ export class FlatTable {
 
   /** A length or an offset. */
   countAt(at: number): number {
-    const count = Number(this.bytes.readBigInt64LE(at));
-    if (count < 0 || !Number.isSafeInteger(count)) throw new RangeError('a length is out of range');
+    const count = integerAt(this.bytes, at, 8);
+    if (count < 0 || !Number.isSafeInteger(count)) throw damaged();
     return count;
   }
 
   private tableAt(at: number): FlatTable {
-    return new FlatTable(this.bytes, at + this.bytes.readUInt32LE(at));
+    return new FlatTable(this.bytes, at + integerAt(this.bytes, at, 4));
   }
 
   private vector(field: number, size: number): { start: number; count: number } {
     const at = this.placeOf(field);
     if (at === undefined) return { start: 0, count: 0 };
-    const start = at + this.bytes.readUInt32LE(at) + 4;
-    const count = this.bytes.readUInt32LE(start - 4);
-    if (start + count * size > this.bytes.length) throw new RangeError('a list is longer than the metadata');
+    const start = at + integerAt(this.bytes, at, 4) + 4;
+    const count = integerAt(this.bytes, start - 4, 4) >>> 0;
+    if (start + count * size > this.bytes.length) throw damaged();
     return { start, count };
   }
 
   private placeOf(field: number): number | undefined {
     const slot = 4 + 2 * field;
-    const offset = slot < this.bytes.readUInt16LE(this.slots) ? this.bytes.readUInt16LE(this.slots + slot) : 0;
+    const offset =
+      slot < integerAt(this.bytes, this.slots, 2) ? integerAt(this.bytes, this.slots + slot, 2) & 0xffff : 0;
     return offset === 0 ? undefined : this.start + offset;
   }
+}
+
+function integerAt(bytes: Buffer, at: number, width: 1 | 2 | 4 | 8): number {
+  if (at < 0 || at + width > bytes.length) throw damaged();
+  return width === 8 ? Number(bytes.readBigInt64LE(at)) : bytes.readIntLE(at, width);
+}
+
+function damaged(): Error {
+  return new Error('its metadata is damaged');
 }
