@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { BatchReader } from '../../formats/arrow/batch-reader.js';
 import { ArrowFile, startsLikeArrow } from '../../formats/arrow/file.js';
-import type { TableDescription } from '../columnar/table-format.js';
+import { commandOptionsOf, type TableDescription } from '../columnar/table-format.js';
 import { TABLE_IMAGE_OPTIONS, tableReader } from '../columnar/table-reader.js';
 import { defineFileOrigin } from '../files/file-origin.js';
 import { hasExtension, type InputKind } from '../input-kind.js';
@@ -40,5 +40,5 @@ export const arrowInput: InputKind = {
   hasName: hasArrowName,
   hasStart: startsLikeArrow,
   options: TABLE_IMAGE_OPTIONS,
-  origin: arrowOrigin,
+  origin: (files, options) => arrowOrigin(files, commandOptionsOf(options)),
 };

@@ -2,14 +2,39 @@
 
 import { UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
-import type { TableOptions } from './table-format.js';
+import { type FoundField, innermostOf } from './found-types.js';
+import type { ColumnChoice, TableDescription, TableOptions } from './table-format.js';
 
 /** The paths of a column's images or sounds are a column whose name ends in this. */
 export const PATH_SUFFIX = '_path';
 
-export function columnFilter({ select, drop }: TableOptions): (name: string) => boolean {
+export function columnFilter({ select, drop }: ColumnChoice): (name: string) => boolean {
   const [selected, dropped] = [select && new Set(select), new Set(drop)];
   return (name) => (selected?.has(name) ?? true) && !dropped.has(name);
+}
+
+/** Whether a column will be in the dataset. */
+export function keptFilter(options: TableOptions): (name: string) => boolean {
+  return columnFilter(options.laterChoice ?? options);
+}
+
+/** A column of files is also read for its paths alone. */
+export function fieldsToRead({ columns, obstacles }: TableDescription, options: TableOptions): FoundField[] {
+  const { laterChoice } = options;
+  const [isKept, selected] = [keptFilter(options), new Set((laterChoice ?? options).select)];
+  return columns.fields.filter(([name, type]) => {
+    if (isKept(name)) return true;
+    if ('media' in innermostOf(type)) return selected.has(name + PATH_SUFFIX);
+    return laterChoice !== undefined && !obstacles?.has(name);
+  });
+}
+
+/** The names that `select` and `drop` may give for the columns that are not read. */
+export function unreadNames({ columns }: TableDescription, read: readonly FoundField[]): string[] {
+  const known = new Set(read.map(([name]) => name));
+  return columns.fields
+    .flatMap(([name, type]) => (!known.has(name) && 'media' in innermostOf(type) ? [name, name + PATH_SUFFIX] : [name]))
+    .filter((name) => !known.has(name));
 }
 
 /** The chosen ones, in the order of `select`. */

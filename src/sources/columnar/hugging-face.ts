@@ -29,8 +29,9 @@ export function applyHuggingFaceFeature(found: FoundType, json: unknown): void {
   }
   const { id: _id, ...feature } = json as HuggingFaceFeature;
   const { _type: type } = feature;
-  if (type === 'Value') return;
-  if (LISTS.includes(type)) applyList(found, feature.feature);
+  if (type === 'Value') {
+    if (found.kind === 'scalar' && isStoredAsPlain(String(feature.dtype), found)) found.huggingFace = feature;
+  } else if (LISTS.includes(type)) applyList(found, feature.feature);
   else if (/^Array\dD$/.test(type)) applyArrayShape(found, feature);
   else if (type === 'ClassLabel') applyClassNames(found, feature);
   else if (type === 'Image' || type === 'Audio') {
@@ -50,6 +51,12 @@ export function applyArrayShape(found: FoundType, { _type, shape }: HuggingFaceF
   lists.forEach((list, axis) => (list.size = (shape[axis] as number | null) ?? undefined));
   found.huggingFace = { _type, shape };
   return true;
+}
+
+/** Whether it is one of the kinds of text and bytes that no logical type of ours stands for. */
+function isStoredAsPlain(valueType: string, { dtype }: FoundScalar): boolean {
+  if (dtype === 'text') return valueType === 'string_view';
+  return dtype === 'bytes' && /^(binary_view|fixed_size_binary\[\d+\])$/.test(valueType);
 }
 
 function applyList(found: FoundType, item: unknown): void {

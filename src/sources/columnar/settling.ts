@@ -8,7 +8,7 @@ import { ownField, withoutUndefined } from '../../support/objects.js';
 import { show } from '../../support/text.js';
 import { folderValuesOf } from '../files/folder-columns.js';
 import type { PlanContext, Settlement } from '../origin.js';
-import { checkChosen, chosenOf, columnFilter, PATH_SUFFIX } from './choosing.js';
+import { checkChosen, chosenOf, keptFilter, PATH_SUFFIX } from './choosing.js';
 import { needsConversion, pathNameOf } from './converting.js';
 import {
   type FoundField,
@@ -33,6 +33,8 @@ export interface TablePlan {
 
 type Warn = (message: string) => void;
 
+const UNIT_NAMES = { s: 'seconds', ms: 'milliseconds', us: 'microseconds', ns: 'nanoseconds' };
+
 /** Each split is settled in its turn, with the same findings. */
 const warned = new WeakMap<PlanContext, Set<string>>();
 
@@ -49,7 +51,7 @@ export function settleTables(
   let merged: FoundType = surveys[0]?.columns ?? { kind: 'struct', fields: [] };
   for (const { columns, label } of surveys) merged = mergeTypes(merged, columns, '', label);
   const root = structuredClone(merged) as FoundStruct;
-  const isChosen = columnFilter(options);
+  const isChosen = keptFilter(options);
   for (const [name, type] of root.fields) applyGivenType(innermostOf(type), ownField(options.types ?? {}, name));
   decide(root, '', { warn, keepsPaths: context.needsFeatures, isChosen });
 
@@ -62,8 +64,15 @@ export function settleTables(
   const converted = root.fields.filter(([, type]) => needsConversion(type));
   return {
     shared: { options, usesMetadata: surveys[0]?.usesMetadata ?? true, converted },
-    features: dictOf(chosenOf(fields, options)),
+    features: dictOf([...chosenOf(fields, options), ...standInsFor(surveys, options)]),
   };
+}
+
+/** The later step must find each name that it was given among the features. */
+function standInsFor(surveys: readonly TableSurvey[], { laterChoice }: TableOptions): Field[] {
+  const unread = new Set(surveys.flatMap((survey) => survey.unread));
+  const dropped = new Set(laterChoice?.drop?.filter((name) => unread.has(name)));
+  return Array.from(dropped, (name) => [name, optionalOf(tensorOf('bytes'))]);
 }
 
 /** With `--types`, a label stays a number, and files stay bytes. */
@@ -72,16 +81,20 @@ function applyGivenType(type: FoundScalar | FoundStruct, given: unknown): void {
   if (type.kind === 'scalar' && type.classNames && given !== undefined) type.isPlain = true;
 }
 
-/** Settles which files become images or sounds, and the names under which their paths are kept. */
+/** Settles which files become images or sounds, and the names under which their paths are kept, and says so. */
 function decide(
   type: FoundType,
   path: string,
   settings: { warn: Warn; keepsPaths: boolean; isChosen: (name: string) => boolean },
 ): void {
-  if (type.kind === 'scalar') return;
   if (type.kind === 'list') return decide(type.item, path, settings);
-  const { media } = type;
   const warn: Warn = (message) => void (settings.isChosen(path.split('/')[0]) && settings.warn(message));
+  if (type.kind === 'scalar') {
+    if (type.logical?.type === 'duration')
+      warn(`column ${show(path)} holds durations, which are read as whole ${UNIT_NAMES[type.logical.unit]}`);
+    return;
+  }
+  const { media } = type;
   const obstacle = media && !media.isRaw && obstacleOf(media);
   if (obstacle) {
     warn(`column ${show(path)} keeps its files as bytes and a path, since ${obstacle}`);
@@ -115,8 +128,10 @@ function fieldsOf({ fields }: FoundStruct, describing: Describing, path: string)
 }
 
 function schemaOf(type: FoundType, describing: Describing, path: string): Schema {
-  const provenance: Provenance = withoutUndefined({ logical: type.logical, huggingFace: type.huggingFace });
-  const schema = { ...bareSchemaOf(type, describing, path), ...provenance };
+  const { logical, huggingFace } = type;
+  const provenance: Provenance = withoutUndefined({ logical, huggingFace });
+  const unit = logical?.type === 'duration' && { doc: `A duration, in ${UNIT_NAMES[logical.unit]}.` };
+  const schema = { ...bareSchemaOf(type, describing, path), ...provenance, ...unit };
   return type.hasNulls ? optionalOf(schema) : schema;
 }
 

@@ -7,11 +7,11 @@ import type { RowCounter } from '../../runners/stage.js';
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import type { SurveyRequest } from '../files/reader.js';
-import { columnFilter, PATH_SUFFIX } from './choosing.js';
-import { childrenOf, type FoundField, type FoundStruct, type FoundType, holdsAny, innermostOf } from './found-types.js';
+import { fieldsToRead, keptFilter, unreadNames } from './choosing.js';
+import { childrenOf, type FoundStruct, type FoundType, holdsAny } from './found-types.js';
 import { observeFiles } from './media.js';
 import { isSparkVector, observeVectors } from './spark-vectors.js';
-import type { TableDescription, TableFormat, TableOptions, TablePart } from './table-format.js';
+import type { TableFormat, TableOptions, TablePart } from './table-format.js';
 import { withTensorShapes } from './tensors.js';
 
 export interface TableSurvey {
@@ -57,24 +57,15 @@ export async function surveyTable<Spec extends TablePart>(
   }
   if (counter.add(spec.rows)) await counter.report();
 
-  const [{ index }, isChosen] = [description, columnFilter(options)];
+  const [{ index }, isKept] = [description, keptFilter(options)];
   if (index && usesMetadata) columns.fields.push([index.name, { kind: 'scalar', dtype: 'int64' }]);
-  const read = new Set(columns.fields.map(([name]) => name));
   return {
     label: spec.label,
     columns: withTensorShapes(columns) as FoundStruct,
-    unread: description.columns.fields.map(([name]) => name).filter((name) => !read.has(name)),
-    warnings: description.warnings.filter(([name]) => name === '' || isChosen(name)).map(([, message]) => message),
+    unread: unreadNames(description, columns.fields),
+    warnings: description.warnings.filter(([name]) => name === '' || isKept(name)).map(([, message]) => message),
     usesMetadata,
   };
-}
-
-/** A column of files is also read for its paths alone. */
-export function fieldsToRead({ columns }: TableDescription, options: TableOptions): FoundField[] {
-  const [isChosen, selected] = [columnFilter(options), new Set(options.select)];
-  const namesPaths = (name: string): boolean =>
-    selected.has(name + PATH_SUFFIX) || options.drop?.includes(name + PATH_SUFFIX) === true;
-  return columns.fields.filter(([name, type]) => isChosen(name) || (namesPaths(name) && 'media' in innermostOf(type)));
 }
 
 function forgetMetadata(type: FoundType): void {

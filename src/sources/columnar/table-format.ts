@@ -21,7 +21,12 @@ export interface ColumnOptions {
   metadata?: boolean;
 }
 
-export type TableOptions = ReadingOptions & ColumnOptions;
+export type ColumnChoice = Pick<ColumnOptions, 'select' | 'drop'>;
+
+export interface TableOptions extends ReadingOptions, ColumnOptions {
+  /** What a later step will do. Until then all columns are features, but some that it leaves out need not be read. */
+  laterChoice?: ColumnChoice;
+}
 
 export interface TablePart {
   path: string;
@@ -57,6 +62,11 @@ export interface TableFormat<Spec extends TablePart> {
   open(spec: Spec): Promise<OpenPart>;
   /** Whether a builder that declares its features gets the columns as they are stored, unless it asks for `metadata`. */
   isPlainForBuilders: boolean;
+}
+
+/** `tfshard build` chooses columns itself, after it has used them to find files and to make splits. */
+export function commandOptionsOf({ select, drop, ...others }: TableOptions): TableOptions {
+  return (select ?? drop) ? { ...others, laterChoice: withoutUndefined({ select, drop }) } : others;
 }
 
 /** Anything but an object is no options, as in `paths.map(source.parquet)`. */

@@ -5,12 +5,12 @@ import { RowError } from '../../support/errors.js';
 import { emitWithFaults, type Fault } from '../emit.js';
 import type { FileReader } from '../files/reader.js';
 import type { RowSink } from '../origin.js';
-import { chosenOf } from './choosing.js';
+import { chosenOf, fieldsToRead } from './choosing.js';
 import { converterFor } from './converting.js';
 import { type FoundStruct, holdsAny } from './found-types.js';
 import { rangeColumn } from './pandas.js';
 import { settleTables, type TablePlan } from './settling.js';
-import { fieldsToRead, surveyTable, type TableSurvey } from './survey.js';
+import { surveyTable, type TableSurvey } from './survey.js';
 import type { OpenPart, TableFormat, TableOptions, TablePart } from './table-format.js';
 
 /** The options of `tfshard build` that apply to the images in a table. */

@@ -3,13 +3,12 @@ import { GroupReader } from '../../formats/parquet/read/group-reader.js';
 import { PARQUET_MAGIC } from '../../formats/parquet/write/thrift.js';
 import { displayPath, parentPath } from '../../storage/paths.js';
 import { clamp, rangesOf, sum } from '../../support/numbers.js';
-import type { TableOptions, TablePart } from '../columnar/table-format.js';
+import { commandOptionsOf, type TablePart } from '../columnar/table-format.js';
 import { TABLE_IMAGE_OPTIONS, tableReader } from '../columnar/table-reader.js';
 import { defineFileOrigin } from '../files/file-origin.js';
-import type { Inputs } from '../files/listing.js';
 import { unpackedPath } from '../files/reader.js';
 import { hasExtension, type InputKind } from '../input-kind.js';
-import { type Origin, partBytesFor } from '../origin.js';
+import { partBytesFor } from '../origin.js';
 import { describeParquet, markNulls } from './describing.js';
 
 /** Rows `[start, end)` of a row group. */
@@ -26,7 +25,7 @@ const PARTS_IN_A_SLICE = 2;
 /** A part finds its first row in a column of lists only by reading the pages before it, unless its process has seen them. */
 const MAX_SLICES = 64;
 
-const originOf = defineFileOrigin(
+export const parquetOrigin = defineFileOrigin(
   'sources/parquet/input.js',
   'parquet',
   tableReader<ParquetPart>({
@@ -62,13 +61,9 @@ const originOf = defineFileOrigin(
   }),
 );
 
-export function parquetOrigin(inputs: Inputs, options: TableOptions | null): Origin {
-  return originOf(inputs, options ?? {});
-}
-
 export const parquetInput: InputKind = {
   hasName: hasExtension(...PARQUET_EXTENSIONS),
   hasStart: (head) => PARQUET_MAGIC.equals(head.subarray(0, 4)),
   options: TABLE_IMAGE_OPTIONS,
-  origin: parquetOrigin,
+  origin: (files, options) => parquetOrigin(files, commandOptionsOf(options)),
 };
