@@ -5,6 +5,7 @@ import { displayPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import type { Records } from './example/lists.js';
+import type { AnnotatedStruct } from './logical/annotated.js';
 import type { Compression } from './parquet/codecs.js';
 
 /** Consecutive rows of one shard. */
@@ -18,7 +19,9 @@ export interface ShardRange {
 }
 
 export interface ShardWriting {
-  type: StructType;
+  type: AnnotatedStruct;
+  /** For other programs, where the format has a place for it. */
+  metadata?: Record<string, string>;
   /** A shard may be written in pieces of a multiple of this many rows, and come out the same. */
   groupRows: number;
   compression?: Compression;

@@ -19,6 +19,11 @@ export type LogicalType =
 
 export const MAX_DECIMAL_DIGITS = 76;
 
+/** Whether Arrow holds it in 256 bits. */
+export function isWideDecimal({ precision, isWide = false }: LogicalType & { type: 'decimal' }): boolean {
+  return isWide || precision > 38;
+}
+
 /** Parquet has nothing coarser than milliseconds, and the text of a time does not depend on the file's format. */
 export function fractionDigitsOf(unit: TimeUnit): number {
   return Math.max(3, 3 * TIME_UNITS.indexOf(unit));

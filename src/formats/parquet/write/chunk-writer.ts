@@ -2,7 +2,7 @@
 
 import type { Batch, LeafColumn } from '../../../columns/column.js';
 import { Dictionary } from '../../../columns/dictionary.js';
-import { byteSize, endAfterBytes, slice } from '../../../columns/slices.js';
+import { byteSize, contentOf, endAfterBytes, slice } from '../../../columns/slices.js';
 import { asBuffer, ByteSink, copyRange, viewOf } from '../../../support/bytes.js';
 import { MIB } from '../../../support/numbers.js';
 import { appendBitPacked, appendHybrid, bitWidthOf } from './hybrid.js';
@@ -39,20 +39,21 @@ export class ChunkWriter {
 
   encode(group: Batch, leaf: LeafPath): { sections: Uint8Array[]; facts: ChunkFacts } {
     const { page } = this;
+    const { dtype, width, convert = (values: LeafColumn) => values } = leaf.stored;
     const branch = branchOf(group, leaf);
     const facts: ChunkFacts = { entries: 0, storedBytes: 0, plainBytes: 0, dictionaryBytes: 0 };
-    const bounds = leaf.maxRepetition === 0 ? new Bounds(leaf.dtype) : undefined;
-    const dictionary = new Dictionary(leaf.dtype);
+    const bounds = leaf.maxRepetition === 0 ? new Bounds(dtype) : undefined;
+    const dictionary = new Dictionary(dtype);
     const sections: Uint8Array[] = [];
-    let [triesDictionary, usesDictionary, present] = [leaf.dtype !== 'bool', false, 0];
+    let [triesDictionary, usesDictionary, present] = [dtype !== 'bool', false, 0];
 
     for (let start = 0, end; start < branch.length; start = end) {
       end = Math.min(start + MAX_PAGE_ROWS, endAfterBytes(branch, start, PAGE_BYTES));
       const rows = slice(branch, start, end);
-      const [entries, values] = [appendLevels(page, rows, leaf), presentValues(rows)];
+      const [entries, values] = [appendLevels(page, rows, leaf), convert(presentValues(rows))];
       const isCoded = triesDictionary && values.length > 0 && this.appendCodes(values, dictionary, !usesDictionary);
       if (!isCoded) {
-        appendPlain(page, values);
+        appendPlain(page, values, width);
         bounds?.add(values);
       }
       usesDictionary ||= isCoded;
@@ -63,13 +64,18 @@ export class ChunkWriter {
     }
 
     if (usesDictionary) {
-      appendPlain(page, dictionary.values());
+      appendPlain(page, dictionary.values(), width);
       bounds?.add(dictionary.values());
       const [header, body] = this.closePage({ entries: dictionary.size, encoding: 'PLAIN', isDictionary: true }, facts);
       facts.dictionaryBytes = header.length + body.length;
       sections.unshift(header, body);
     }
-    return { sections, facts: bounds ? { ...facts, nulls: facts.entries - present, bounds: bounds.encode() } : facts };
+    if (!bounds) return { sections, facts };
+    // Bytes of a fixed width are numbers, which their bytes do not put in order.
+    return {
+      sections,
+      facts: { ...facts, nulls: facts.entries - present, bounds: width ? undefined : bounds.encode() },
+    };
   }
 
   /** Returns false, having added nothing, if a trial shows that the dictionary would not pay. */
@@ -95,10 +101,11 @@ export class ChunkWriter {
   }
 }
 
-function appendPlain(page: ByteSink, column: LeafColumn): void {
+function appendPlain(page: ByteSink, column: LeafColumn, width: number | undefined): void {
   if (column.dtype === 'bool')
     return appendBitPacked(page, new Int32Array(column.values as Uint8Array), 0, column.length, 1);
   if (column.kind === 'number') return page.append(asBuffer(physicalValues(column.values)));
+  if (width) return page.append(contentOf(column));
   const [source, { offsets }] = [viewOf(column.bytes), column];
   page.reserve(byteSize(column));
   for (let index = 0; index < column.length; index++) {

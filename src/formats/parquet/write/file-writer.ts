@@ -26,9 +26,10 @@ const groupMemory = new Spare<StructBuilder>();
 
 /** Writes batches as row groups of `groupRows` rows, and cuts a group short where its rows are far larger than usual. */
 export async function openParquetWriter(
-  { type, groupRows, compression = 'snappy' }: ShardWriting,
+  writing: ShardWriting,
   write: (bytes: Uint8Array) => Promise<void>,
 ): Promise<ShardWriter<Batch>> {
+  const { type, groupRows, compression = 'snappy' } = writing;
   const { codec } = COMPRESSORS[compression];
   const chunkWriter = new ChunkWriter(await COMPRESSORS[compression].load());
   const { leaves } = parquetSchemaOf(type);
@@ -67,7 +68,7 @@ export async function openParquetWriter(
       groupMemory.keep(key, group);
       return groups;
     },
-    footer: (all) => parquetFooter(type, codec, all as RowGroupFacts[]),
+    footer: (all) => parquetFooter(writing, codec, all as RowGroupFacts[]),
   };
 }
 

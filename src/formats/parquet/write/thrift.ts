@@ -1,13 +1,13 @@
 // Page headers and the footer, through parquetjs-lite's Thrift classes. Its row interface rounds 64-bit integers and
 // writes no dictionaries, so the pages' bodies are ours. Its version is pinned, and only this file knows its modules.
 
-import type { StructType } from '../../../columns/column.js';
 import { asBuffer } from '../../../support/bytes.js';
 import { packageVersion, requireDependency } from '../../../support/installation.js';
 import { sum } from '../../../support/numbers.js';
+import type { ShardWriting } from '../../shard-format.js';
 import type { ChunkFacts } from './chunk-writer.js';
-import { serializeThrift, type ThriftStruct } from './compact-protocol.js';
-import { type LeafPath, PARQUET_TYPES, parquetSchemaOf } from './schema.js';
+import { numberedStruct, serializeThrift, type ThriftStruct } from './compact-protocol.js';
+import { type LeafPath, parquetSchemaOf } from './schema.js';
 
 export const PARQUET_MAGIC = Buffer.from('PAR1');
 
@@ -31,6 +31,7 @@ type StructName =
   | 'ColumnChunk'
   | 'RowGroup'
   | 'SchemaElement'
+  | 'KeyValue'
   | 'ColumnOrder'
   | 'TypeDefinedOrder'
   | 'FileMetaData';
@@ -68,7 +69,11 @@ export function pageHeader(
 }
 
 /** The end of a file that began with `PARQUET_MAGIC` and these row groups. */
-export function parquetFooter(type: StructType, codec: string, groups: readonly RowGroupFacts[]): Buffer {
+export function parquetFooter(
+  { type, metadata: pairs }: ShardWriting,
+  codec: string,
+  groups: readonly RowGroupFacts[],
+): Buffer {
   const thrift = library();
   const { fields, leaves } = parquetSchemaOf(type);
   let offset = PARQUET_MAGIC.length;
@@ -88,7 +93,10 @@ export function parquetFooter(type: StructType, codec: string, groups: readonly 
         name: field.name,
         repetition_type: thrift.FieldRepetitionType[field.repetition],
         converted_type: field.annotation && thrift.ConvertedType[field.annotation],
-        type: field.type && thrift.Type[field.type],
+        type: field.physical && thrift.Type[field.physical],
+        type_length: field.width,
+        ...field.decimal,
+        logicalType: field.logical && numberedStruct(field.logical),
         num_children: field.childCount,
       }),
   );
@@ -98,6 +106,7 @@ export function parquetFooter(type: StructType, codec: string, groups: readonly 
       schema: [new thrift.SchemaElement({ name: 'root', num_children: type.fields.length }), ...elements],
       num_rows: sum(groups.map(({ rows }) => rows)),
       row_groups: rowGroups,
+      key_value_metadata: pairs && Object.entries(pairs).map(([key, value]) => new thrift.KeyValue({ key, value })),
       // Readers distrust the statistics of a writer that does not name itself in this form.
       created_by: `tfshard version ${packageVersion()}`,
       column_orders: leaves.map(() => new thrift.ColumnOrder({ TYPE_ORDER: new thrift.TypeDefinedOrder({}) })),
@@ -106,12 +115,12 @@ export function parquetFooter(type: StructType, codec: string, groups: readonly 
   return Buffer.concat([metadata, asBuffer(Uint32Array.of(metadata.length)), PARQUET_MAGIC]);
 }
 
-function columnChunk(chunk: ChunkFacts, { dtype, path }: LeafPath, codec: string, start: number): object {
+function columnChunk(chunk: ChunkFacts, { stored, path }: LeafPath, codec: string, start: number): object {
   const thrift = library();
   const { PLAIN, RLE, RLE_DICTIONARY } = thrift.Encoding;
   const [least, most] = chunk.bounds?.map((bound) => Buffer.from(bound, 'base64')) ?? [];
   const metadata = new thrift.ColumnMetaData({
-    type: thrift.Type[PARQUET_TYPES[dtype][0]],
+    type: thrift.Type[stored.physical],
     encodings: chunk.dictionaryBytes > 0 ? [PLAIN, RLE, RLE_DICTIONARY] : [PLAIN, RLE],
     path_in_schema: path,
     codec: thrift.CompressionCodec[codec],
