@@ -1,4 +1,4 @@
-import type { ParquetLayout } from '../datasets/metadata/info.js';
+import { PARQUET_LAYOUTS, type ParquetLayout } from '../datasets/metadata/info.js';
 import type { ImageCheck } from '../features/values/images.js';
 import { type Compression, COMPRESSIONS } from '../formats/parquet/codecs.js';
 import { FILE_FORMAT_NAMES, type FileFormat } from '../formats/registry.js';
@@ -157,7 +157,7 @@ export function settleOptions(given: BuildOptions): BuildSettings {
   checkChoice('--compression', options.compression, COMPRESSIONS);
   checkChoice('--check_images', options.checkImages, ['decode', 'structure']);
   checkChoice('--image_format', options.imageFormat, ['png', 'jpeg']);
-  checkChoice('--parquet_layout', options.parquetLayout, ['typed', 'tfds']);
+  checkChoice('--parquet_layout', options.parquetLayout, PARQUET_LAYOUTS);
   checkChoice('--on_error', options.onError, ['fail', 'skip']);
   checkChoice('--decimal', options.decimal, ['.', ',']);
   checkChoice('--image_channels', options.imageChannels?.toString(), ['1', '2', '3', '4']);

@@ -35,7 +35,10 @@ export function addBuildCommand(program: Command): void {
     .option('--file_format <format>', describeChoices(FILE_FORMAT_NAMES))
     .option('--compression <codec>', `of Parquet pages: ${describeChoices(COMPRESSIONS)}`)
     .option('--check_images <how>', 'decode (default), or structure to check markers and lengths alone')
-    .option('--parquet_layout <layout>', `typed columns (default), or tfds for TFDS's one-column form`)
+    .option(
+      '--parquet_layout <layout>',
+      `typed columns (default), hub for Hugging Face, or tfds for TFDS's one-column form`,
+    )
     .option('--num_shards <n>', 'the number of shards in each split', parseNumber)
     .option('--max_shard_size_mb <n>', 'the largest size of a shard', parseNumber)
     .option('--overwrite', 'replace a built version, once the new one is complete')
@@ -71,7 +74,8 @@ export function addBuildCommand(program: Command): void {
       build([...targets, ...datasets], { ...options, ...observer }),
     );
     if (json) await printJson({ datasets: results });
-    else if (options.dryRun) await print(results.map((result) => describeDryRun(result as BuildResult & DryRun)).join('\n'));
+    else if (options.dryRun)
+      await print(results.map((result) => describeDryRun(result as BuildResult & DryRun)).join('\n'));
     else if (!quiet) await print(results.map(describeBuild).join('\n'));
   });
 }
@@ -102,7 +106,11 @@ function addDataFileFlags(command: Command): void {
     .option('--name <name>', `the dataset's name (default: from the file or folder)`)
     .option('--dataset_version <x.y.z>', 'its version (default: 1.0.0)')
     .option('--label <column>', 'the column to predict; text becomes a class label')
-    .option('--split_sizes <name=percent,...>', 'deal the rows to splits, as in train=80,validation=10,test=10', parseSizes)
+    .option(
+      '--split_sizes <name=percent,...>',
+      'deal the rows to splits, as in train=80,validation=10,test=10',
+      parseSizes,
+    )
     .option('--stratify <column>', `share each of this column's values among those splits in proportion`)
     .option('--group_by <column>', 'keep the rows of each of its values in one split')
     .option('--seed <n>', 'for that dealing (default: 0)', parseNumber)
@@ -110,6 +118,8 @@ function addDataFileFlags(command: Command): void {
 }
 
 function parseSizes(text: string, earlier: Record<string, number> = {}): Record<string, number> {
-  const sizes = Object.entries(parsePairs(text)).map(([name, size]) => [name, parseNumber(size.replace(/%$/, ''))] as const);
+  const sizes = Object.entries(parsePairs(text)).map(
+    ([name, size]) => [name, parseNumber(size.replace(/%$/, ''))] as const,
+  );
   return { ...earlier, ...Object.fromEntries(sizes) };
 }

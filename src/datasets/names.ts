@@ -1,6 +1,7 @@
 import { joinPath } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
+import type { ParquetLayout } from './metadata/info.js';
 
 export const NAME_PATTERN = /^[a-zA-Z]\w*$/;
 export const CONFIG_PATTERN = /^\w[\w.-]*$/;
@@ -37,7 +38,11 @@ export function compareVersions(a: string, b: string): number {
   return left[0] - right[0] || left[1] - right[1] || left[2] - right[2];
 }
 
-export const DEFAULT_TEMPLATE = '{DATASET}-{SPLIT}.{FILEFORMAT}-{SHARD_X_OF_Y}';
+const DEFAULT_TEMPLATE = '{DATASET}-{SPLIT}.{FILEFORMAT}-{SHARD_X_OF_Y}';
+
+export function shardTemplateFor(parquetLayout: ParquetLayout | undefined): string {
+  return parquetLayout === 'hub' ? '{SPLIT}-{SHARD_X_OF_Y}.{FILEFORMAT}' : DEFAULT_TEMPLATE;
+}
 
 export interface ShardName {
   dataset: string;

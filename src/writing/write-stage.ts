@@ -1,6 +1,8 @@
 /** From spilled runs to shards in the staging folder. */
+import { checkHubSplits } from '../datasets/hub/card.js';
+import { warnOfPlainMedia } from '../datasets/hub/types.js';
 import type { SplitInfo } from '../datasets/metadata/info.js';
-import { shardFileName } from '../datasets/names.js';
+import { shardFileName, shardTemplateFor } from '../datasets/names.js';
 import { columnTypeOf } from '../features/column-types.js';
 import { SHARD_FORMATS } from '../formats/registry.js';
 import { FRAMING_BYTES } from '../formats/tfrecord/records.js';
@@ -38,6 +40,14 @@ const MIN_PIECE_BYTES = 8 * MIB;
 
 export async function writeSplits(outputs: readonly SplitOutput[], settings: WriteSettings): Promise<SplitInfo[]> {
   const { numShards, maxShardBytes = Infinity, observer, workspace } = settings;
+  if (settings.parquetLayout === 'hub') {
+    const warn = (message: string): void => observer.onWarning?.(message);
+    checkHubSplits(
+      outputs.map(({ name }) => name),
+      warn,
+    );
+    warnOfPlainMedia(settings.features, warn);
+  }
   const splits: { output: SplitOutput; count: number; info?: SplitInfo }[] = [];
   for (const output of outputs) {
     const { name, rows, bytes } = output;
@@ -91,7 +101,7 @@ async function writeShards(
     return shardRanges(rows, count).map(([first, last], index) => {
       const groupRows = SHARD_FORMATS[fileFormat].groupRows(last - first, bytes / rows, type);
       const format: OutputFormat = { fileFormat, parquetLayout, compression, features, groupRows };
-      const file = shardFileName({ dataset, split, format: fileFormat, index, count });
+      const file = shardFileName({ dataset, split, format: fileFormat, index, count }, shardTemplateFor(parquetLayout));
       const path = joinPath(workspace.staged, file);
       const pieceCount = Math.max(1, Math.round(((last - first) * bytes) / rows / pieceBytes));
       const pieces = rangesOf(

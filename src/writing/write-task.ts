@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { BATCH_BYTES, batchBytesFor, countLeaves } from '../columns/column.js';
-import type { DatasetInfo } from '../datasets/metadata/info.js';
+import { openHubWriter } from '../datasets/hub/shards.js';
+import { type DatasetInfo, layoutStyleFor } from '../datasets/metadata/info.js';
 import { columnTypeOf } from '../features/column-types.js';
 import { ExampleDecoder } from '../features/example/decoder.js';
 import { layoutOf } from '../features/example/layout.js';
@@ -73,7 +74,7 @@ async function run(args: WriteArgs, context: TaskContext): Promise<WriteResult> 
 
 async function openShard(format: OutputFormat, write: Write): Promise<OpenShard> {
   const { records, columns } = SHARD_FORMATS[format.fileFormat];
-  if (format.parquetLayout !== 'typed') {
+  if (layoutStyleFor(format.parquetLayout) !== 'exact') {
     const writer = await records.writer(format, write);
     return {
       writer,
@@ -81,7 +82,10 @@ async function openShard(format: OutputFormat, write: Write): Promise<OpenShard>
     };
   }
   const type = columnTypeOf(format.features);
-  const writer = await columns!.writer({ ...format, type }, write);
+  const writer =
+    format.parquetLayout === 'hub'
+      ? await openHubWriter(format.features, format, write)
+      : await columns!.writer({ ...format, type }, write);
   return {
     writer,
     async fill(range, counter) {

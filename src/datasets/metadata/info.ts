@@ -10,9 +10,13 @@ export const MANIFEST_FILE = 'tfshard.json';
 export const MODEL_MANIFEST_FILE = 'tfshard-model.json';
 export const LICENSE_FILE = 'LICENSE';
 export const REJECTS_FILE = 'rejected_rows.jsonl';
-export const MANIFEST_VERSION = 1;
+/** Version 2 brought the `hub` layout. Any other dataset is still of version 1, which earlier releases open. */
+export const MANIFEST_VERSION = 2;
 
-export type ParquetLayout = 'typed' | 'tfds';
+/** The first is the default. */
+export const PARQUET_LAYOUTS = ['typed', 'tfds', 'hub'] as const;
+
+export type ParquetLayout = (typeof PARQUET_LAYOUTS)[number];
 
 /** Feature names, nested as the model takes them. */
 export type KeyTree = string | readonly KeyTree[] | { readonly [name: string]: KeyTree };
@@ -76,5 +80,5 @@ export interface Manifest extends Pick<
 }
 
 export function layoutStyleFor(parquetLayout: ParquetLayout | undefined): LayoutStyle {
-  return parquetLayout === 'typed' ? 'exact' : 'tfds';
+  return parquetLayout === 'typed' || parquetLayout === 'hub' ? 'exact' : 'tfds';
 }

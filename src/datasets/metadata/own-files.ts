@@ -3,6 +3,7 @@ import { exists, readAll, statusOf } from '../../storage/files.js';
 import { finalNameOf } from '../../storage/local.js';
 import { joinPath } from '../../storage/paths.js';
 import { storageFor } from '../../storage/registry.js';
+import { CARD_FILE, holdsOwnCard } from '../hub/card.js';
 import { labelFileName } from './info-json.js';
 import { FEATURES_FILE, INFO_FILE, LICENSE_FILE, MANIFEST_FILE, REJECTS_FILE, type DatasetInfo } from './info.js';
 import { readInfo } from './read-info.js';
@@ -19,6 +20,7 @@ export async function ownFilesOfVersion(folder: string, name: string): Promise<s
     INFO_FILE,
     FEATURES_FILE,
     MANIFEST_FILE,
+    ...((await holdsOwnCard(folder)) ? [CARD_FILE] : []),
     ...(info ? await namedByMetadata(folder, info) : [REJECTS_FILE]),
   ]);
   const isShard = (file: string): boolean => file.startsWith(`${name}-`) && SHARD_ENDING.test(file);

@@ -5,7 +5,8 @@ import { makeFolder, writeAll, writeJson } from '../../storage/files.js';
 import { isPlainFileName, joinPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
-import { DEFAULT_TEMPLATE } from '../names.js';
+import { writeCard } from '../hub/card.js';
+import { shardTemplateFor } from '../names.js';
 import { type InfoJson, keysToJson, labelFileName } from './info-json.js';
 import {
   type DatasetInfo,
@@ -24,7 +25,7 @@ export async function writeInfo(folder: string, info: DatasetInfo): Promise<void
     split.shards.map(({ file, fileBytes, sha256 }) => ({ file, fileBytes, sha256 })),
   );
   const manifest: Manifest = {
-    formatVersion: MANIFEST_VERSION,
+    formatVersion: parquetLayout === 'hub' ? MANIFEST_VERSION : 1,
     parquetLayout,
     maxExamplesPerSplit,
     recipe,
@@ -41,6 +42,7 @@ export async function writeInfo(folder: string, info: DatasetInfo): Promise<void
 
 export async function writeDocumentation(folder: string, info: DatasetInfo): Promise<void> {
   if (info.license) await writeAll(joinPath(folder, LICENSE_FILE), info.license, { durable: true });
+  if (info.parquetLayout === 'hub') await writeCard(folder, info);
   const json: InfoJson = {
     citation: info.citation,
     configDescription: info.configDescription,
@@ -53,7 +55,7 @@ export async function writeDocumentation(folder: string, info: DatasetInfo): Pro
     redistributionInfo: info.license ? { license: info.license } : undefined,
     releaseNotes: info.releaseNotes,
     splits: info.splits.map(({ name, bytes, shards }) => ({
-      filepathTemplate: DEFAULT_TEMPLATE,
+      filepathTemplate: shardTemplateFor(info.parquetLayout),
       name,
       numBytes: String(bytes),
       shardLengths: shards.map(({ rows }) => String(rows)),

@@ -1,5 +1,5 @@
 import { builderFor } from '../../columns/builders.js';
-import { type Batch, typeOf } from '../../columns/column.js';
+import { type Batch, type StructType, typeOf } from '../../columns/column.js';
 import { columnTypeOf } from '../../features/column-types.js';
 import { ExampleDecoder } from '../../features/example/decoder.js';
 import { type Layout, layoutOf } from '../../features/example/layout.js';
@@ -11,6 +11,7 @@ import type { RangeReader, ShardFileFormat } from '../../formats/shard-format.js
 import { displayPath, joinPath } from '../../storage/paths.js';
 import { TfshardError, UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
+import { hubReader } from '../hub/shards.js';
 import type { DatasetInfo } from '../metadata/info.js';
 import type { ShardSlice } from './slices.js';
 
@@ -31,10 +32,14 @@ export class ShardReader {
   ) {
     const { records, columns } = SHARD_FORMATS[format.fileFormat];
     const features = (this.features = select ? selectFeatures(format.features, select) : format.features);
-    this.readRange =
-      format.parquetLayout === 'typed'
-        ? typedReader(columns!, toDictSchema(features))
-        : exampleReader(records, layoutOf(features, format.layout));
+    if (format.parquetLayout === 'hub') {
+      const names = toDictSchema(features).fields.map(([name]) => name);
+      this.readRange = hubReader(toDictSchema(format.features), names, (type) => typedReader(columns!, type));
+    } else if (format.parquetLayout === 'typed') {
+      this.readRange = typedReader(columns!, columnTypeOf(toDictSchema(features)));
+    } else {
+      this.readRange = exampleReader(records, layoutOf(features, format.layout));
+    }
   }
 
   /** Each batch may reuse the memory of the one before. Throws if the shard does not hold as many rows as the metadata says. */
@@ -67,9 +72,9 @@ function exampleReader(records: ShardFileFormat['records'], layout: Layout): Ran
   };
 }
 
-function typedReader(columns: NonNullable<ShardFileFormat['columns']>, features: DictSchema): RangeReader<Batch> {
-  const read = columns.reader(features.fields.map(([name]) => name));
-  const expected = JSON.stringify(typeOf(builderFor(columnTypeOf(features)).view()));
+function typedReader(columns: NonNullable<ShardFileFormat['columns']>, type: StructType): RangeReader<Batch> {
+  const read = columns.reader(type.fields.map(([name]) => name));
+  const expected = JSON.stringify(typeOf(builderFor(type).view()));
   return async function* (path, range) {
     let isChecked = false;
     for await (const batch of read(path, range)) {
