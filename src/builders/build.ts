@@ -23,7 +23,8 @@ import { resolveTargets, type BuildTarget } from './targets.js';
 import { VariantBuild } from './variant-build.js';
 
 /** The summary's other fields are there unless the status is `downloaded` or `skipped`. A dry run's is `planned`. */
-export interface BuildResult extends Partial<DatasetSummary>, Partial<Pick<DryRun, 'discovery' | 'previews' | 'schema'>> {
+export interface BuildResult
+  extends Partial<DatasetSummary>, Partial<Pick<DryRun, 'discovery' | 'previews' | 'schema'>> {
   dataset: string;
   name: string;
   version: string;
@@ -83,7 +84,8 @@ export async function buildWith(
   try {
     return await withRunner(
       hasObjects ? { ...settings, runner: 'local' } : where,
-      (runner) => withFetchedInputs(list, settings, { leavesNothing: settings.dryRun }, (fetched) => buildAll(fetched, runner)),
+      (runner) =>
+        withFetchedInputs(list, settings, { leavesNothing: settings.dryRun }, (fetched) => buildAll(fetched, runner)),
       { preloads: ['builders/encode-task.js', 'writing/write-task.js'] },
     );
   } finally {

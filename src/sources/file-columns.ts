@@ -71,11 +71,18 @@ export function withFileColumns(
     inputs: async (scope) => [...((await table.inputs?.(scope)) ?? []), ...files],
 
     async plan(context) {
-      const cut = await table.plan({ ...context, textColumns: [...context.textColumns, ...columns.map(({ from }) => from)] });
+      const cut = await table.plan({
+        ...context,
+        textColumns: [...context.textColumns, ...columns.map(({ from }) => from)],
+      });
       const media: MediaFacts[][] = [];
       for (const [index, { type }] of columns.entries()) {
         const parts = named!.files[index].map(({ path, name, size }) => ({ spec: { path, name, size }, bytes: size }));
-        media.push(type === 'file' ? [] : await surveyParts(parts, (some) => mediaSurveyTask({ medium: type, files: some }), context));
+        media.push(
+          type === 'file'
+            ? []
+            : await surveyParts(parts, (some) => mediaSurveyTask({ medium: type, files: some }), context),
+        );
       }
       // The work lies in the files, so a small table is cut finely. Each piece reads its inner part and keeps some rows.
       const fileBytes = sum(files.map(({ size }) => size));
@@ -96,7 +103,10 @@ export function withFileColumns(
 
     settle(surveys, context) {
       const textColumns = [...context.textColumns, ...columns.map(({ from }) => from)];
-      const { shared, features } = table.settle(surveys.map(({ inner }) => inner), { ...context, textColumns });
+      const { shared, features } = table.settle(
+        surveys.map(({ inner }) => inner),
+        { ...context, textColumns },
+      );
       const own = new Map(features!.fields);
       const added = columns.map(({ from, to, type }, index): Field => {
         const facts = surveys.flatMap(({ media }) => media[index]);

@@ -26,12 +26,16 @@ export async function applyFileOptions(plan: Plan, spec: FilesSpec, job: Job, co
   if (names.length === 0) throw new UsageError('--drop leaves no column');
   const fields = new Map(
     names.map((name): Field => {
-      const type = fileColumns.some(({ to }) => to === name) ? undefined : (ownField(types, name) as string | undefined);
+      const type = fileColumns.some(({ to }) => to === name)
+        ? undefined
+        : (ownField(types, name) as string | undefined);
       return [name, retyped(inferred.get(name)!, type, name, options)];
     }),
   );
   const isKept = (keys: SupervisedKeys[number]): boolean =>
-    typeof keys === 'string' ? fields.has(keys) : Object.values<SupervisedKeys[number]>(keys as SupervisedKeys).every(isKept);
+    typeof keys === 'string'
+      ? fields.has(keys)
+      : Object.values<SupervisedKeys[number]>(keys as SupervisedKeys).every(isKept);
   const ownKeys = plan.supervisedKeys?.every(isKept) ? plan.supervisedKeys : undefined;
   if (label === undefined) return { ...plan, features: dictOf([...fields]), supervisedKeys: ownKeys };
 
@@ -49,7 +53,10 @@ export async function applyFileOptions(plan: Plan, spec: FilesSpec, job: Job, co
   return { ...plan, features: dictOf([...fields]), supervisedKeys: ownKeys?.[1] === label ? ownKeys : supervisedKeys };
 }
 
-function checkColumns({ types = {}, label, select = [], drop = [], stratify, groupBy }: FileOptions, names: string[]): void {
+function checkColumns(
+  { types = {}, label, select = [], drop = [], stratify, groupBy }: FileOptions,
+  names: string[],
+): void {
   const known = new Set(names);
   const hint = `The columns are ${listOf(names)}.`;
   const typed = Object.keys(types).find((name) => !known.has(name));
@@ -73,7 +80,9 @@ function retyped(schema: Schema, type: string | undefined, name: string, options
 async function findClasses(label: string, { feeds }: Plan, job: Job, context: PlanContext): Promise<Schema> {
   const bySplit: string[][] = [];
   for (const [feed, { parts, shared }] of feeds.entries())
-    bySplit.push((await surveyParts(parts, (specs) => labelTask({ job, feed, shared, label, parts: specs }), context)).flat());
+    bySplit.push(
+      (await surveyParts(parts, (specs) => labelTask({ job, feed, shared, label, parts: specs }), context)).flat(),
+    );
   try {
     const classes = namedLabel([...new Set(bySplit.flat())].sort(compareText));
     warnOfClasses(bySplit, context.warn);

@@ -19,8 +19,16 @@ export function describeDryRun(run: DryRun & { path: string }): string {
 
 function describeDiscovery({ kind, splits, sideTables, leftOut, guesses }: Discovery): string[] {
   const sections: Record<string, string[][]> = {
-    [`Files (${kind})`]: splits.map((split) => [split.name, plural(split.files, 'file'), formatBytes(split.bytes), firstOf(split)]),
-    'Joined files': sideTables.map(({ table: name, column, feature, folder }) => [feature, `named by ${column} in ${name}, from ${folder}`]),
+    [`Files (${kind})`]: splits.map((split) => [
+      split.name,
+      plural(split.files, 'file'),
+      formatBytes(split.bytes),
+      firstOf(split),
+    ]),
+    'Joined files': sideTables.map(({ table: name, column, feature, folder }) => [
+      feature,
+      `named by ${column} in ${name}, from ${folder}`,
+    ]),
     'Left out': leftOut.map((files) => [files.reason, firstOf(files)]),
     'Guesses, and the flags that override them': guesses.map(({ guess, flag }) => [flag, guess]),
   };

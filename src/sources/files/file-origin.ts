@@ -36,7 +36,11 @@ export function defineFileOrigin<Options, Spec, Finding, Shared>(
   const planFiles = definePlanner(`${module}#${kind}`, reader);
   return (inputs, options): FileOrigin<Spec, Finding, Shared> => {
     const list = ({ ownFolders }: InputScope): Promise<Listing> =>
-      listFiles(inputs, { accepts: (path) => reader.accepts(path, options), opensArchive: reader.opensArchive, ownFolders });
+      listFiles(inputs, {
+        accepts: (path) => reader.accepts(path, options),
+        opensArchive: reader.opensArchive,
+        ownFolders,
+      });
     return {
       kind,
       identity: () => [describeInputs(inputs), options],

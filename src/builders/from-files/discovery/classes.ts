@@ -8,7 +8,7 @@ import { outerFolderOf, splitWordIn, tellingWords, wordsOf } from './names.js';
 export function withoutWrappers(splits: FilesBySplit, inputName: string, notes: Notes): FilesBySplit {
   const result = new Map(splits);
   const wrappers = new Set<string>();
-  for (let isChanged = true; isChanged; ) {
+  for (let isChanged = true; isChanged;) {
     isChanged = false;
     const foldersBySplit = new Map([...result].map(([split, files]) => [split, outerFoldersOf(files)]));
     const classes = new Set([...foldersBySplit.values()].flatMap((folders) => (folders.size > 1 ? [...folders] : [])));

@@ -49,7 +49,8 @@ export class Notes {
   }
 
   leaveOut(reason: string, files: readonly Pick<InputFile, 'path'>[]): void {
-    if (files.length > 0) this.leftOut.set(reason, [...(this.leftOut.get(reason) ?? []), ...files.map(({ path }) => path)]);
+    if (files.length > 0)
+      this.leftOut.set(reason, [...(this.leftOut.get(reason) ?? []), ...files.map(({ path }) => path)]);
   }
 
   /** Returns the files that `keeps` takes, and leaves the others out. */

@@ -61,7 +61,8 @@ function foldersIn(files: readonly InputFile[], parent: string): Folder[] {
   );
 }
 
-const splitsAmong = (folders: readonly Folder[]): number => new Set(folders.flatMap(({ word }) => word?.split ?? [])).size;
+const splitsAmong = (folders: readonly Folder[]): number =>
+  new Set(folders.flatMap(({ word }) => word?.split ?? [])).size;
 
 const restOf = ({ word }: Folder): string => tellingWords(word!.rest).join(' ');
 
@@ -94,7 +95,10 @@ function standInFor(folder: Folder, sisters: readonly Folder[], hasClasses: bool
   if (!hasClasses) return `${folder.name}/`;
   const rests = sisters.map(({ word }) => word!.rest.join('_'));
   if (new Set(rests).size === rests.length && !rests.includes('')) return `${folder.word!.rest.join('_')}/`;
-  throw new UsageError(`the folders ${listOf(sisters.map(({ name }) => name))} would all be split ${folder.word!.split}`, {
-    hint: SPLITS_HINT,
-  });
+  throw new UsageError(
+    `the folders ${listOf(sisters.map(({ name }) => name))} would all be split ${folder.word!.split}`,
+    {
+      hint: SPLITS_HINT,
+    },
+  );
 }

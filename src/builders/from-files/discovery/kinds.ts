@@ -35,7 +35,8 @@ export function kindByName(path: string): InputFormat | undefined {
 
 export async function sortByKind(files: readonly InputFile[], rules: Search): Promise<FilesByKind> {
   const byName = groupBy(files, ({ path }) => kindByName(path));
-  const data = (kind: InputFormat | undefined): InputFile[] => (byName.get(kind) ?? []).filter((file) => !isDocumentation(file));
+  const data = (kind: InputFormat | undefined): InputFile[] =>
+    (byName.get(kind) ?? []).filter((file) => !isDocumentation(file));
   const [texts, unknown] = [data('texts'), data(undefined)];
   const areNamedAsSplits = (some: InputFile[]): boolean =>
     some.length <= MAX_SNIFFED &&
@@ -63,7 +64,8 @@ async function kindOf(
 ): Promise<InputFormat | undefined> {
   const { inputFormat } = options;
   if (inputFormat) {
-    const isAbout = hasRowPerFile(inputFormat) && ANNOTATIONS.includes(extensionOf(file.path)) && inputFormat !== 'texts';
+    const isAbout =
+      hasRowPerFile(inputFormat) && ANNOTATIONS.includes(extensionOf(file.path)) && inputFormat !== 'texts';
     const isTaken = byName === undefined ? !isAbout : byName === 'texts' && !hasRowPerFile(inputFormat);
     return isNamed(file) || isTaken ? inputFormat : byName;
   }
@@ -90,7 +92,10 @@ async function kindOf(
 
 function kindOfText(text: string): InputFormat | undefined {
   if (/^(\xef\xbb\xbf)?\s*(\[\s*[{[]|\{\s*")/.test(text)) return 'json';
-  const lines = text.replace(/"[^"]*("|$)/g, '').split(/\r\n?|\n/).filter(Boolean);
+  const lines = text
+    .replace(/"[^"]*("|$)/g, '')
+    .split(/\r\n?|\n/)
+    .filter(Boolean);
   const whole = lines.length > 2 ? lines.slice(0, -1) : lines;
   const isDelimiter = (mark: string): boolean => {
     const counts = whole.map((line) => line.split(mark).length);
@@ -99,7 +104,11 @@ function kindOfText(text: string): InputFormat | undefined {
   return [',', '\t', ';', '|', '::'].some(isDelimiter) ? 'csv' : undefined;
 }
 
-export async function commonestKind(groups: FilesByKind, paths: readonly string[], rules: Search): Promise<InputFormat> {
+export async function commonestKind(
+  groups: FilesByKind,
+  paths: readonly string[],
+  rules: Search,
+): Promise<InputFormat> {
   const wanted = rules.options.inputFormat;
   const weigh = ([, files]: [unknown, InputFile[]]): number[] => {
     const data = files.filter((file) => !isDocumentation(file));
@@ -122,7 +131,12 @@ export async function commonestKind(groups: FilesByKind, paths: readonly string[
 }
 
 /** Leaves out the files that are not among `chosen`, unless the user named one of them. */
-export function leaveOutOthers(files: readonly InputFile[], chosen: readonly InputFile[], rules: Search, notes: Notes): void {
+export function leaveOutOthers(
+  files: readonly InputFile[],
+  chosen: readonly InputFile[],
+  rules: Search,
+  notes: Notes,
+): void {
   const taken = new Set(chosen);
   const others = files.filter((file) => !taken.has(file));
   const stray = others.find(rules.isNamed);

@@ -24,8 +24,16 @@ export async function usualPlaces({ path }: InputFile, { mediaDir }: FileOptions
   const at = (folder: string): FilePlace => ({ folder, suffix: '' });
   if (mediaDir !== undefined) return [[at(absolutePath(mediaDir))]];
   const folder = parentPath(path);
-  const inside = (await storageFor(folder).list(folder).catch(() => [])).filter(({ isFolder }) => isFolder);
-  return [[at(folder)], [at(process.cwd())], [parentPath(folder), ...inside.map(({ name }) => joinPath(folder, name))].map(at)];
+  const inside = (
+    await storageFor(folder)
+      .list(folder)
+      .catch(() => [])
+  ).filter(({ isFolder }) => isFolder);
+  return [
+    [at(folder)],
+    [at(process.cwd())],
+    [parentPath(folder), ...inside.map(({ name }) => joinPath(folder, name))].map(at),
+  ];
 }
 
 /** The place, in the first tier that has any, where most cells name a file. */
@@ -51,7 +59,9 @@ function placeOfSameSplit(table: InputFile, column: string, places: readonly Fil
   const home = parentPath(table.path);
   const split = splitWordOfFile(table.name)?.split;
   const own = places.filter(({ folder }) => folder === home);
-  const alike = places.filter(({ folder }) => split !== undefined && splitWordIn(folder.slice(home.length))?.split === split);
+  const alike = places.filter(
+    ({ folder }) => split !== undefined && splitWordIn(folder.slice(home.length))?.split === split,
+  );
   const chosen = own.length > 0 ? own : alike;
   if (chosen.length === 1) return chosen[0];
   const where = places.map(({ folder, suffix }) => `${displayPath(folder)}/*${suffix}`);
@@ -72,7 +82,8 @@ export async function collectNamedFiles(
   notes: Notes,
 ): Promise<NamedFiles> {
   const named: NamedFiles = { tables: {}, files: [] };
-  for (const { table, rows, places } of tables) named.tables[displayPath(table.path)] = { rows, bytes: table.size, places };
+  for (const { table, rows, places } of tables)
+    named.tables[displayPath(table.path)] = { rows, bytes: table.size, places };
   for (const [index, { from, to }] of columns.entries()) {
     const files = new Map<string, InputFile>();
     for (const { table, cells, places } of tables) {

@@ -14,7 +14,9 @@ const SPLIT_WORDS = new Map(
 
 /** Words that say nothing of a class. */
 const GENERIC_WORDS = new Set(
-  'data dataset set split of all raw files image images img imgs pictures photos jpg jpeg png audio audios wav wavs flac clips recordings text texts txt docs'.split(' '),
+  'data dataset set split of all raw files image images img imgs pictures photos jpg jpeg png audio audios wav wavs flac clips recordings text texts txt docs'.split(
+    ' ',
+  ),
 );
 
 export interface SplitWord {
@@ -25,11 +27,13 @@ export interface SplitWord {
 }
 
 export function wordsOf(name: string): string[] {
-  return name
-    .replace(/(?<=\p{Ll})(?=\p{Lu})/gu, ' ')
-    .toLowerCase()
-    .replace(/(?<!\p{L})(train|training|test|val|valid|validation|dev|eval)(set|data)(?!\p{L})/gu, '$1 $2')
-    .match(/\p{L}+/gu) ?? [];
+  return (
+    name
+      .replace(/(?<=\p{Ll})(?=\p{Lu})/gu, ' ')
+      .toLowerCase()
+      .replace(/(?<!\p{L})(train|training|test|val|valid|validation|dev|eval)(set|data)(?!\p{L})/gu, '$1 $2')
+      .match(/\p{L}+/gu) ?? []
+  );
 }
 
 /** Undefined unless the name speaks of exactly one split, which `train_test_data` does not. */
@@ -65,5 +69,7 @@ export function stemOf(name: string): string {
 export function splitWordOfFile(name: string): SplitWord | undefined {
   const word = splitWordIn(stemOf(name)) ?? splitWordIn(withoutCompression(baseNameOf(name)));
   // Hugging Face ends a shard's name with a hash.
-  return word && (/-\d+-of-\d+-[\da-f]+$/.test(stemOf(name)) ? splitWordIn(stemOf(name).replace(/-[\da-f]+$/, '')) : word);
+  return (
+    word && (/-\d+-of-\d+-[\da-f]+$/.test(stemOf(name)) ? splitWordIn(stemOf(name).replace(/-[\da-f]+$/, '')) : word)
+  );
 }

@@ -18,8 +18,12 @@ export async function findPathColumns(
 ): Promise<FileColumns | undefined> {
   const types = Object.entries(options.types ?? {}).filter(([, type]) => Object.hasOwn(FILE_TYPES, type));
   if (types.length === 0) return undefined;
-  const [names, isSure] = [types.map(([name]) => name), new Set(types.flatMap(([name, type]) => (type === 'bytes' ? [] : name)))];
-  const wants = (name: string, cell: string): boolean => isSure.has(name) || (names.includes(name) && /^[^\0\n]{1,1024}$/.test(cell));
+  const [names, isSure] = [
+    types.map(([name]) => name),
+    new Set(types.flatMap(([name, type]) => (type === 'bytes' ? [] : name))),
+  ];
+  const wants = (name: string, cell: string): boolean =>
+    isSure.has(name) || (names.includes(name) && /^[^\0\n]{1,1024}$/.test(cell));
   const tables = new Map<string, TableCells[]>();
   for (const [split, files] of splits) {
     tables.set(split, []);
@@ -37,7 +41,10 @@ export async function findPathColumns(
     const places = [];
     for (const table of all) {
       const tiers = await usualPlaces(table.table, options);
-      places.push({ found: await bestPlace(table, name, isSure.has(name) ? tiers : tiers.slice(0, 2)), usual: tiers[0][0] });
+      places.push({
+        found: await bestPlace(table, name, isSure.has(name) ? tiers : tiers.slice(0, 2)),
+        usual: tiers[0][0],
+      });
     }
     const isFound = places.some(({ found }) => found);
     // A column that holds images already has no cells of text.
@@ -47,11 +54,21 @@ export async function findPathColumns(
     const isBeside = places.every(({ found }, index) => !found || found.folder === parentPath(all[index].table.path));
     if (type === 'bytes') notes.guess(`${show(name)} names files, whose bytes are stored`, `--types ${name}=text`);
     else if (!isBeside && options.mediaDir === undefined)
-      notes.guess(`the files of ${show(name)} are taken from ${listOf([...new Set(places.flatMap(({ found }) => (found ? displayPath(found.folder) : [])))])}`, '--media_dir');
+      notes.guess(
+        `the files of ${show(name)} are taken from ${listOf([...new Set(places.flatMap(({ found }) => (found ? displayPath(found.folder) : [])))])}`,
+        '--media_dir',
+      );
   }
   if (columns.length === 0) return undefined;
   const named = new Map<string, NamedFiles>();
   for (const [split, own] of tables)
-    named.set(split, await collectNamedFiles(own.map((cells) => placed.get(cells)!), columns, notes));
+    named.set(
+      split,
+      await collectNamedFiles(
+        own.map((cells) => placed.get(cells)!),
+        columns,
+        notes,
+      ),
+    );
   return { columns, named };
 }

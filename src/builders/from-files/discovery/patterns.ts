@@ -15,7 +15,11 @@ export function withoutExcluded(files: readonly InputFile[], globs: readonly str
   return notes.keep(files, (file) => !excluded.has(file), 'excluded');
 }
 
-export function matchSplits(files: readonly InputFile[], patterns: NonNullable<FileOptions['splits']>, notes: Notes): FilesBySplit {
+export function matchSplits(
+  files: readonly InputFile[],
+  patterns: NonNullable<FileOptions['splits']>,
+  notes: Notes,
+): FilesBySplit {
   const owners = new Map<InputFile, string>();
   for (const [split, globs] of Object.entries(patterns)) {
     for (const file of [globs].flat().flatMap((glob) => filesMatching(files, glob, '--splits'))) {

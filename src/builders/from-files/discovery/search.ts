@@ -22,7 +22,11 @@ export interface Search {
   refusesStrays: boolean;
   /** Every file gives rows to one split. */
   joins: boolean;
-  read: (table: InputFile, kind: InputFormat, request: Pick<CellRequest, 'textColumns' | 'wants'>) => Promise<TableCells>;
+  read: (
+    table: InputFile,
+    kind: InputFormat,
+    request: Pick<CellRequest, 'textColumns' | 'wants'>,
+  ) => Promise<TableCells>;
 }
 
 /** The folders of such files may be their classes. */
@@ -32,13 +36,19 @@ export function hasRowPerFile(kind: InputFormat): boolean {
 
 export function splitsOf(files: readonly InputFile[], kind: InputFormat, search: Search, notes: Notes): FilesBySplit {
   const hasClasses = hasRowPerFile(kind);
-  const found = search.matched ? matchedSplits(files, kind, search) : findSplits(files, { ...search, hasClasses }, notes);
+  const found = search.matched
+    ? matchedSplits(files, kind, search)
+    : findSplits(files, { ...search, hasClasses }, notes);
   if (!hasClasses || search.options.keepWrappers) return found;
   const unwrapped = withoutWrappers(found, search.ownName, notes);
   return kind === 'texts' && !search.joins ? withoutStrayTexts(unwrapped, notes) : unwrapped;
 }
 
-function matchedSplits(files: readonly InputFile[], kind: InputFormat, { matched, options, joins }: Search): FilesBySplit {
+function matchedSplits(
+  files: readonly InputFile[],
+  kind: InputFormat,
+  { matched, options, joins }: Search,
+): FilesBySplit {
   const taken = new Set(files);
   const splits = [...matched!].map(([split, all]): [string, InputFile[]] => {
     const own = all.filter((file) => taken.has(file));

@@ -47,7 +47,9 @@ export function readCells(table: InputFile, origin: Origin, request: CellRequest
     const { parts, survey } = await origin.plan(context);
     const { shared, features } = origin.settle([survey], context);
     const found: TableCells = { table, rows: 0, names: features!.fields.map(([name]) => name), cells: new Map() };
-    const scalars = features!.fields.filter(([, schema]) => leavesOf(schema).every(([path, leaf]) => path === '' && isScalar(leaf)));
+    const scalars = features!.fields.filter(([, schema]) =>
+      leavesOf(schema).every(([path, leaf]) => path === '' && isScalar(leaf)),
+    );
     const readers: Scan['readers'] = scalars.map(([name]) => {
       let isWanted: boolean | undefined;
       const add = (value: unknown): void => {
@@ -60,7 +62,11 @@ export function readCells(table: InputFile, origin: Origin, request: CellRequest
       return [name, add];
     });
     const count: Scan['readers'] = found.names.slice(0, 1).map((name) => [name, () => void found.rows++]);
-    await scanSource(new Source(origin), { parts: parts.map(({ spec }) => spec), shared, readers: [...count, ...readers] });
+    await scanSource(new Source(origin), {
+      parts: parts.map(({ spec }) => spec),
+      shared,
+      readers: [...count, ...readers],
+    });
     return found;
   });
 }
