@@ -1,6 +1,6 @@
 // The pinned Python peers, in an environment that is made once and cached. As a command, runs a module in it.
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -23,6 +23,21 @@ export const OFFLINE = ['unshare', '--net', process.execPath, fileURLToPath(new 
 
 const REQUIREMENTS = fileURLToPath(new URL('../test/interop/requirements.txt', import.meta.url));
 
+/** A second test run must not clear the environment that the first is installing. The file holds the installer's process id. */
+function awaitTurn(path) {
+  mkdirSync(CACHE, { recursive: true });
+  const isHeld = () => {
+    try {
+      const pid = Number(readFileSync(path, 'utf8'));
+      return pid > 0 && pid !== process.pid && process.kill(pid, 0);
+    } catch {
+      return false;
+    }
+  };
+  while (isHeld()) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+  writeFileSync(path, String(process.pid));
+}
+
 /** The path of a program in the environment. Another list of requirements has an environment of its own, and may be incomplete. */
 export function peerProgram(name = 'python', requirements = REQUIREMENTS) {
   const folder = join(
@@ -30,7 +45,9 @@ export function peerProgram(name = 'python', requirements = REQUIREMENTS) {
     `peers-${createHash('sha256').update(readFileSync(requirements)).digest('hex').slice(0, 12)}`,
   );
   const programs = join(folder, process.platform === 'win32' ? 'Scripts' : 'bin');
-  if (!existsSync(join(folder, 'complete'))) {
+  const isComplete = () => existsSync(join(folder, 'complete'));
+  if (!isComplete()) awaitTurn(`${folder}.installing`);
+  if (!isComplete()) {
     console.error(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
     rmSync(folder, { recursive: true, force: true });
     execaSync(process.env.PYTHON || 'python3', ['-m', 'venv', folder], { stdio: ['ignore', 2, 2] });
@@ -40,6 +57,7 @@ export function peerProgram(name = 'python', requirements = REQUIREMENTS) {
     });
     writeFileSync(join(folder, 'complete'), '');
   }
+  rmSync(`${folder}.installing`, { force: true });
   return join(programs, name);
 }
 
