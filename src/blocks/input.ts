@@ -66,7 +66,7 @@ async function openInput(options: Options, rules: InputRules, scratch: string): 
   }
   // The download cache is the user's own, and not that of the build into `scratch`.
   const settings = settleOptions({ dataDir, signal, onProgress, onWarning });
-  return withFetchedInputs(dataset === undefined ? given : [dataset], settings, {}, (files) =>
+  return withFetchedInputs(dataset === undefined ? given : [dataset], settings, { replaced: rules.replaced }, (files) =>
     buildInput(files.map(absolutePath), options, rules, scratch),
   );
 }

@@ -14,7 +14,7 @@ import { TfshardError, UsageError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { withWorkspace, type Workspace } from '../writing/workspace.js';
 import { dryRun, type DryRun } from './dry-run.js';
-import { withFetchedInputs } from './from-files/fetch-inputs.js';
+import { withFetchedTargets } from './from-files/fetch-inputs.js';
 import { settleOptions, type BuildOptions, type BuildSettings } from './options.js';
 import { publish } from './publish.js';
 import { checkReusable } from './reuse/check.js';
@@ -71,10 +71,10 @@ export async function buildWith(
     });
   }
   const compiler = new ModuleCompiler();
-  const buildAll = async (fetched: BuildTarget[], runner: Runner): Promise<BuildResult[]> => {
+  const buildAll = async (fetched: BuildTarget[], own: BuildSettings, runner: Runner): Promise<BuildResult[]> => {
     const results: BuildResult[] = [];
-    for (const variant of await resolveTargets(fetched, settings, compiler)) {
-      results.push({ ...(await buildVariant(new VariantBuild(variant, settings), runner)), warnings: [...warnings] });
+    for (const variant of await resolveTargets(fetched, own, compiler)) {
+      results.push({ ...(await buildVariant(new VariantBuild(variant, own), runner)), warnings: [...warnings] });
       warnings.clear();
     }
     return results;
@@ -84,8 +84,7 @@ export async function buildWith(
   try {
     return await withRunner(
       hasObjects ? { ...settings, runner: 'local' } : where,
-      (runner) =>
-        withFetchedInputs(list, settings, { leavesNothing: settings.dryRun }, (fetched) => buildAll(fetched, runner)),
+(runner) => withFetchedTargets(list, settings, (fetched, own) => buildAll(fetched, own, runner)),
       { preloads: ['builders/encode-task.js', 'writing/write-task.js'] },
     );
   } finally {

@@ -1,4 +1,5 @@
-import { cpSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { closeSync, cpSync, existsSync, openSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -68,6 +69,39 @@ test('URLs are fetched once, build as their files do, and leave no secret', asyn
   ]);
   const stored = Object.keys(hashesOf(join(folder, 'data')));
   expect(stored.filter((name) => (name + readFileSync(join(folder, 'data', name))).includes('SECRET'))).toEqual([]);
+});
+
+test('--splits may name URLs, pipes and local files, and the build is reused', async () => {
+  const { base } = await serve({ '/a.zip?token=SECRET': zipOf(SPLITS), '/b.csv': SQUARES });
+  const folder = folderWith({ 'c.csv': SQUARES });
+  const args = ['--splits', `train=${base}/a.zip?token=SECRET,train=c.csv,test=${base}/b.csv,few=-`];
+  const input = 'n,square\n1,1\n';
+  const first = await building(folder, args, { input });
+  expect(first.counts, first.stderr).toEqual({ train: 401, test: 200, few: 1 });
+  expect(
+    Object.keys(hashesOf(first.path)).filter((name) => readFileSync(join(first.path, name)).includes('SECRET')),
+  ).toEqual([]);
+  expect((await building(folder, args, { input })).status).toBe('reused');
+});
+
+test('an output may not replace the file that standard input comes from', async () => {
+  const folder = folderWith({ 'a.csv': SQUARES });
+  const stdin = openSync(join(folder, 'a.csv'));
+  const args = [
+    join(ROOT, 'bin/tfshard.js'),
+    'map',
+    join(ROOT, 'examples/tensors/plus_three.ts'),
+    '--input',
+    '-',
+    '--output',
+    'a.csv',
+  ];
+  const { stderr } = spawnSync(process.execPath, args, { cwd: folder, stdio: [stdin], encoding: 'utf8' });
+  closeSync(stdin);
+  expect([stderr, readFileSync(join(folder, 'a.csv'), 'utf8')]).toEqual([
+    expect.stringContaining('the output would replace'),
+    SQUARES,
+  ]);
 });
 
 test('a URL beside a local file, and two URLs of one name, are reused', async () => {
