@@ -74,6 +74,14 @@ describe('splits', () => {
     expect(columnBySplit(await builtFolder(filesNamed(names)), 'label')).toEqual({ train: labels });
   });
 
+  test.each(['_masks', '_labels', 'annot'])('train/ and train%s/ are pairs, within their split', async (ending) => {
+    const names = ['train', 'val'].flatMap((split) =>
+      ['', ending].flatMap((end) => [1, 2].map((n) => `${split}${end}/${split[0]}${n}.png`)),
+    );
+    const { bySplit } = await builtFolder(filesNamed(names.join(' ')));
+    expect([bySplit.train.length, bySplit.validation.length, Object.keys(bySplit.train[0]).length]).toEqual([2, 2, 3]);
+  });
+
   test('a class called train lies within the split of that name', async () => {
     const result = await builtFolder(filesNamed('train/bus/1.png train/train/2.png test/bus/3.png test/train/4.png'));
     expect(columnBySplit(result, 'label')).toEqual({ train: 'bus train', test: 'bus train' });

@@ -21,7 +21,7 @@ import { findJoinedMedia } from './media.js';
 import { splitWordIn } from './names.js';
 import { findPathColumns } from './path-columns.js';
 import { matchSplits, withoutExcluded } from './patterns.js';
-import { refuseCoco, refuseInputsBesideTargets, refuseParallelTexts } from './refusals.js';
+import { refuseCoco, refuseConll, refuseInputsBesideTargets, refuseParallelTexts } from './refusals.js';
 import { hasRowPerFile, type Search, splitsOf } from './search.js';
 import { readCells } from './table-cells.js';
 
@@ -117,6 +117,8 @@ async function findLayout(files: InputFile[], paths: readonly string[], search: 
   const chosen = groups.get(kind)!;
   leaveOutOthers(files, chosen, search, notes);
   if (inputFormat === undefined) notes.guess(`the files are ${kind}`, '--input_format', { isPlain: true });
+  if (kind === 'csv' && (inputFormat ?? search.options.columns ?? search.options.header) === undefined)
+    await refuseConll(chosen);
   if (!search.matched && kind !== 'npy' && !hasRowPerFile(kind)) refuseInputsBesideTargets(chosen);
   if (!search.matched && kind === 'lines' && inputFormat === undefined) refuseParallelTexts(chosen);
   const inner = kind === 'npz' && chosen.length === 1 && (await splitsInArrays(chosen[0], search, notes));

@@ -1,5 +1,6 @@
 /** Finds the folders that are splits. A class that happens to be called `train` is not one. */
 import type { InputFile } from '../../../sources/files/listing.js';
+import { namesMask } from '../../../sources/samples/roles.js';
 import { UsageError } from '../../../support/errors.js';
 import { groupBy } from '../../../support/objects.js';
 import { listOf } from '../../../support/text.js';
@@ -89,12 +90,15 @@ function areSplitsOfClasses(folders: readonly Folder[]): boolean {
   });
 }
 
-/** What is left of a split's folder in its files' names. `train_images` beside `train_masks` leaves `images`. */
+/** What is left of a split's folder in its files' names. `train_images` or `train`, beside `train_masks`, leaves `images`. */
 function standInFor(folder: Folder, sisters: readonly Folder[], hasClasses: boolean): string {
   if (sisters.length === 1) return '';
   if (!hasClasses) return `${folder.name}/`;
-  const rests = sisters.map(({ word }) => word!.rest.join('_'));
-  if (new Set(rests).size === rests.length && !rests.includes('')) return `${folder.word!.rest.join('_')}/`;
+  const ownRest = ({ word }: Folder): string => word!.rest.join('_').replace(/^annot$/, 'annotations');
+  const areMasks = sisters.map(ownRest).every((rest) => rest === '' || namesMask(rest));
+  const standIn = (sister: Folder): string => ownRest(sister) || (areMasks ? 'images' : '');
+  const standIns = sisters.map(standIn);
+  if (new Set(standIns).size === sisters.length && !standIns.includes('')) return `${standIn(folder)}/`;
   throw new UsageError(
     `the folders ${listOf(sisters.map(({ name }) => name))} would all be split ${folder.word!.split}`,
     {

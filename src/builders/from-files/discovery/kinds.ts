@@ -69,8 +69,11 @@ async function kindOf(
     const isTaken = byName === undefined ? !isAbout : byName === 'texts' && !hasRowPerFile(inputFormat);
     return isNamed(file) || isTaken ? inputFormat : byName;
   }
-  if (byName !== undefined && byName !== 'texts') return byName;
   const isTable = options.delimiter !== undefined || options.columns !== undefined;
+  // SVMlight's files are often called train.dat.
+  const mayBeLibsvm = !isTable && ['.dat', '.data'].includes(extensionOf(file.path));
+  if (mayBeLibsvm && INPUT_KINDS.libsvm.hasStart!(await readUnpackedHead(file.path))) return 'libsvm';
+  if (byName !== undefined && byName !== 'texts') return byName;
   const isPart = baseNameOf(file.name).startsWith('part-');
   if (byName === 'texts' && isTable) return 'csv';
   const isSplit = byName === 'texts' && USUAL_SPLITS.includes(stemOf(file.name)) && !file.name.includes('/');

@@ -31,7 +31,8 @@ export function wordsOf(name: string): string[] {
     name
       .replace(/(?<=\p{Ll})(?=\p{Lu})/gu, ' ')
       .toLowerCase()
-      .replace(/(?<!\p{L})(train|training|test|val|valid|validation|dev|eval)(set|data)(?!\p{L})/gu, '$1 $2')
+      .replace(/(?<!\p{L})(train|training|test|val|valid|validation|dev|eval)(set|data|annot)(?!\p{L})/gu, '$1 $2')
+      .replace(/(?<!\p{L})([xy]?)(train|test|val|valid)([xy]?)(?!\p{L})/gu, '$1 $2 $3')
       .match(/\p{L}+/gu) ?? []
   );
 }
@@ -63,6 +64,23 @@ export function outerFolderOf(name: string): string | undefined {
 
 export function stemOf(name: string): string {
   return withoutCompression(baseNameOf(name)).replace(/(?<=.)\.[^.]*$/, '');
+}
+
+const LIBSVM_ENDINGS = new Map([
+  ['tr', 'train'],
+  ['val', 'validation'],
+  ['t', 'test'],
+]);
+
+/** LIBSVM's collection has `a9a` and `a9a.t`, or `ijcnn1.tr`, `ijcnn1.val` and `ijcnn1.t`. */
+export function libsvmSplitWordOf(name: string, all: ReadonlySet<string>): SplitWord | undefined {
+  const plain = withoutCompression(name);
+  const ending = /\.(\w+)$/.exec(plain)?.[1] ?? '';
+  const split = LIBSVM_ENDINGS.get(ending);
+  if (split) return { split, word: ending, rest: [] };
+  return [...LIBSVM_ENDINGS.keys()].some((other) => all.has(`${plain}.${other}`))
+    ? { split: 'train', word: '', rest: [] }
+    : undefined;
 }
 
 /** A data file's split word may also stand for its extension, as in `eng.train`. */

@@ -92,16 +92,20 @@ export async function refuseCoco(files: readonly InputFile[]): Promise<void> {
 /** `texts` have the stems of images. */
 export async function refuseYolo(texts: readonly InputFile[]): Promise<void> {
   const some = texts.filter(({ path, size }) => size > 0 && extensionOf(path) === '.txt').slice(0, LOOKED_AT);
-  for (const { path } of some) {
-    const [line] = (await readUnpackedHead(path))
+  const boxes: InputFile[] = [];
+  for (const file of some) {
+    const [line] = (await readUnpackedHead(file.path))
       .toString('latin1')
       .trim()
       .split(/[\r\n]/);
     // A class, and then a box or an outline in fractions of the image.
     const [first, ...numbers] = line.split(/\s+/, 5).map(Number);
-    if (!Number.isInteger(first) || numbers.length < 4 || !numbers.every((value) => Math.abs(value) <= 1.5)) return;
+    if (Number.isInteger(first) && numbers.length === 4 && numbers.every((value) => Math.abs(value) <= 1.5))
+      boxes.push(file);
   }
-  if (some.length > 0) throw needsBuilder(some[0], 'YOLO boxes', 'yolo', IMAGES_ALONE);
+  // classes.txt often lies among the labels.
+  if (boxes.length > 0 && boxes.length * 2 >= some.length)
+    throw needsBuilder(boxes[0], 'YOLO boxes', 'yolo', IMAGES_ALONE);
 }
 
 export async function refuseConll(files: readonly InputFile[]): Promise<void> {

@@ -38,7 +38,7 @@ export function splitsOf(files: readonly InputFile[], kind: InputFormat, search:
   const hasClasses = hasRowPerFile(kind);
   const found = search.matched
     ? matchedSplits(files, kind, search)
-    : findSplits(files, { ...search, hasClasses }, notes);
+    : findSplits(files, { ...search, hasClasses, isLibsvm: kind === 'libsvm' }, notes);
   if (!hasClasses || search.options.keepWrappers) return found;
   const unwrapped = withoutWrappers(found, search.ownName, notes);
   return kind === 'texts' && !search.joins ? withoutStrayTexts(unwrapped, notes) : unwrapped;

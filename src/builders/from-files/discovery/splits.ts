@@ -1,15 +1,16 @@
 /** Which files make which split, judged by the words in their paths. */
-import type { InputFile } from '../../../sources/files/listing.js';
+import { type InputFile, withoutCompression } from '../../../sources/files/listing.js';
 import { UsageError } from '../../../support/errors.js';
 import { groupBy } from '../../../support/objects.js';
 import { listOf, show } from '../../../support/text.js';
 import type { FilesBySplit, Notes } from './description.js';
 import { placeByFolders, type Placement, SPLITS_HINT } from './folder-splits.js';
-import { folderOf, splitWordIn, splitWordOfFile, stemOf, USUAL_SPLITS, wordsOf } from './names.js';
+import { folderOf, libsvmSplitWordOf, splitWordIn, splitWordOfFile, stemOf, USUAL_SPLITS, wordsOf } from './names.js';
 
 interface SplitRules {
   /** Each file is a row, and its folder may be its class. */
   hasClasses: boolean;
+  isLibsvm: boolean;
   isNamed: (file: InputFile) => boolean;
   joins: boolean;
 }
@@ -48,11 +49,13 @@ export function findSplits(files: readonly InputFile[], rules: SplitRules, notes
 }
 
 /** A file's own name counts only where no folder names its split. */
-function place(files: readonly InputFile[], { hasClasses }: SplitRules): Placements {
+function place(files: readonly InputFile[], { hasClasses, isLibsvm }: SplitRules): Placements {
   const placements = placeByFolders(files, hasClasses);
   if (hasClasses) return placements;
+  const names = new Set(files.map(({ name }) => withoutCompression(name)));
   for (const file of files) {
-    const word = !placements.has(file) && splitWordOfFile(file.name);
+    if (placements.has(file)) continue;
+    const word = (isLibsvm && libsvmSplitWordOf(file.name, names)) || splitWordOfFile(file.name);
     if (word) placements.set(file, { ...word, source: file.name, name: file.name });
   }
   return placements;
