@@ -73,7 +73,7 @@ export function addBuildCommand(program: Command): void {
     const results = await observed({ quiet }, (observer) =>
       build([...targets, ...datasets], { ...options, ...observer }),
     );
-    if (json) await printJson({ datasets: results });
+    if (json) await printJson({ datasets: results.map((result) => ({ ...result, schema: undefined })) });
     else if (options.dryRun)
       await print(results.map((result) => describeDryRun(result as BuildResult & DryRun)).join('\n'));
     else if (!quiet) await print(results.map(describeBuild).join('\n'));
