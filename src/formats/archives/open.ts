@@ -1,14 +1,15 @@
 /** Opens an archive, so that its members can be read by their paths. */
 import { ArchiveStorage } from '../../storage/archives/archive-storage.js';
+import { type Member, MemberTable } from '../../storage/archives/member-table.js';
 import { archiveHolding, mounts } from '../../storage/archives/mounts.js';
 import { newShelfPath, shelfSignal } from '../../storage/archives/shelf.js';
 import { readChunks, readUpTo, sizeOf, writeAll } from '../../storage/files.js';
-import { displayPath } from '../../storage/paths.js';
+import { displayPath, joinPath } from '../../storage/paths.js';
 import type { FileStatus } from '../../storage/storage.js';
 import { codeOf, TfshardError } from '../../support/errors.js';
 import { KIB } from '../../support/numbers.js';
 import { compressionOf, decompressFile } from './compressed.js';
-import { archiveKindOf, notAnArchiveError } from './kinds.js';
+import { archiveKindOf, isArchiveName, notAnArchiveError, otherPackingOf, withoutArchiveEnding } from './kinds.js';
 import { indexArchive } from './members.js';
 import { hasTarChecksum } from './tar-index.js';
 
@@ -54,9 +55,24 @@ async function mount(path: string, status: FileStatus): Promise<void> {
       label,
       'Fetch it again, unpack it yourself, or give it the name of what it is.',
     );
-  const tablePath = newShelfPath();
-  await writeAll(tablePath, (await indexArchive(file, kind, label, signal)).bytes);
-  mounts.set(path, new ArchiveStorage({ path, status, file, tablePath }));
+  const mountWith = async ({ bytes }: MemberTable): Promise<void> => {
+    const tablePath = newShelfPath();
+    await writeAll(tablePath, bytes);
+    mounts.set(path, new ArchiveStorage({ path, status, file, tablePath }));
+  };
+  const table = await indexArchive(file, kind, label, signal);
+  await mountWith(table);
+  const misnamed = await misnamedMember(path, table);
+  if (misnamed) await mountWith(MemberTable.of([{ ...misnamed, name: withoutArchiveEnding(misnamed.name) }]));
+}
+
+/** pandas gives the one file in `table.csv.tar.gz` that same name, though it is plain CSV. */
+async function misnamedMember(archive: string, table: MemberTable): Promise<Member | undefined> {
+  const [first, second] = table.entriesOf('');
+  const member = second ? undefined : first?.[1];
+  if (!member || !isArchiveName(member.name) || withoutArchiveEnding(member.name) === '') return undefined;
+  const path = joinPath(archive, member.name);
+  return (await archiveKindOf(path)) || (await otherPackingOf(path)) ? undefined : member;
 }
 
 /** An empty tar is all zeros. */

@@ -277,3 +277,10 @@ test("a member's kind comes from its own name", async () => {
   const { rows } = await builtFrom({ 'a.csv.zip': zipOf(entriesOf({ 'b.tsv': 'a,b\tc\n1,2\t3\n' })) });
   expect(Object.values(rows[0])).toEqual(['1,2', 3]);
 });
+
+test(`a lone member with its archive's name is read as what it is`, async () => {
+  const name = 'a.csv.tar.gz';
+  const packed = (content) => gzipSync(tarOf([{ path: name, content }]));
+  expect((await builtFrom({ [name]: packed('n\n1\n') })).rows).toEqual([{ n: 1 }]);
+  expect((await builtFrom({ [name]: packed(packed('n\n2\n')) })).rows).toEqual([{ n: 2 }]);
+});
