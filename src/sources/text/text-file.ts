@@ -34,7 +34,7 @@ export async function openTextFile(
   const head = await readUpTo(path, 0, 4 * KIB);
   if (SPREADSHEET_SIGNATURES.includes(head.toString('hex', 0, 4))) {
     throw new TfshardError(`${label} is a spreadsheet or a zip archive, not text`, {
-      hint: 'Save it as CSV, or unpack it.',
+      hint: 'Give it its true ending, .xlsx or .zip, or save it as CSV.',
     });
   }
   const marked = markedEncoding(head);

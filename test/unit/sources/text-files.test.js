@@ -127,7 +127,7 @@ test.each([
   ['t.jsonl', '{"a":1}\n{"a":}\n', /t\.jsonl:2: broken JSON/, /--on_error skip/],
   ['t.jsonl', '{"a":1,"a":2}\n', /t\.jsonl:1: .*"a" is given twice/, /Mend/],
   ['t.json', '[\n{"a":1},\n{"a":\nnope}]', /t\.json:4: broken JSON/, /Mend/],
-  ['t.xlsx', 'PK\x03\x04', /no data of a known kind/, /CSV/],
+  ['t.xlsx', 'PK\x03\x04', /cannot be unpacked/, /damaged or cut off/],
 ])('bad file %# is refused with place and remedy', async (name, content, message, hint) => {
   await expect(builtFrom({ [name]: content })).rejects.toMatchObject({
     message: expect.stringMatching(message),
