@@ -23,12 +23,13 @@ export function countTitles(rows: readonly SheetRow[]): number {
     return Number(isTitled);
   }
 
-  // Notes of a few cells, such as "Printed:" and a date, count if an empty row sets them off from a wider header.
+  // Notes of a few cells, such as "Printed:" and a date, count above a wider header that stands out.
   const usualSize = below.toSorted((a, b) => a - b)[below.length >> 1];
   const widestAbove = (index: number): number => Math.max(...sizes.slice(0, index));
   for (let index = firstWide + 1; index < Math.min(rows.length - 1, MAX_TITLE_ROWS); index++) {
     const isWider = sizes[index] > Math.max(2, widestAbove(index)) && widestAbove(index) <= Math.max(2, usualSize / 2);
-    if (followsGap(index) && isAllText(index) && sizes[index] >= usualSize && isWider) return index;
+    const standsOut = followsGap(index) || !isAllText(index + 1);
+    if (standsOut && isAllText(index) && sizes[index] >= usualSize && isWider) return index;
   }
 
   // pandas leaves the cell above its index empty, so the header of one column is a lone cell on the right.

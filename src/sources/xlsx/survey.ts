@@ -89,7 +89,7 @@ export class SheetSurveyor {
         `what stands apart from row ${block.firstRow} on is read as data; if it is a note or a total, give --skip_footer ${block.rows}`,
       );
     } else if (this.endsInTotal) {
-      remarks.push(`row ${this.lastRow} looks like a total, and is read as data; --skip_footer leaves it out`);
+      remarks.push(`row ${this.lastRow} looks like a total, and is read as data; --skip_footer 1 leaves it out`);
     }
     return remarks;
   }

@@ -108,6 +108,10 @@ async function findHeader(
     );
   }
   const hasHeader = options.header ?? isHeaderRow(sample.slice(titles), copy.label, warn);
+  const [[row, cells], next] = sample.slice(titles);
+  const isGuess = options.header === undefined && options.skipRows === undefined;
+  if (isGuess && hasHeader && cells.length === 1 && next?.[0] > row + 1)
+    warn(`${copy.label}: took ${show(cells[0][2])} for the header; if it is a title, give --skip_rows ${row}`);
   return hasHeader ? { header: sample[titles], end: titles + 1 } : { end: titles };
 }
 

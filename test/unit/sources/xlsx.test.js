@@ -27,6 +27,7 @@ describe('finding the table', () => {
     ['empty leading rows and columns', [[], [], ...shifted([HEADER, ...BODY])], /^$/],
     ['a title', [['Sales'], [null, 'by name'], HEADER, ...BODY], /took 2 rows above row 3 .* --skip_rows 0/],
     ['notes of two cells', [['Sales'], ['Printed:', 2024], [], HEADER, ...BODY], /took 2 rows above row 4/],
+    ['a title of two cells, with no empty row', [['Sales', '2024'], HEADER, ...BODY], /took 1 row above row 2/],
     ['a year as the title', [[2024], [], HEADER, ...BODY], /took 1 row above row 3/],
     ['an empty column', [HEADER, ...BODY].map((cells) => cells.toSpliced(1, 0, null)), /^$/],
     ['an empty row', [HEADER, BODY[0], [''], BODY[1]], /passed over 1 empty row$/],
@@ -50,6 +51,12 @@ describe('finding the table', () => {
       [1, null],
       [2, 'note'],
     ]);
+  });
+
+  test('a lone text above an empty row and more text may be a title, which is reported', async () => {
+    const rows = [['Report'], [], ['name'], ['x']];
+    expect((await read(rows)).warnings).toContain('if it is a title, give --skip_rows 1');
+    expect((await read(rows, { skipRows: 1 })).rows).toEqual([{ name: 'x' }]);
   });
 
   test('a first row with numbers is a header, data or refused', async () => {
