@@ -16,8 +16,9 @@ export default defineBuilder({
     }),
   }),
   splits({ manualDir }) {
-    const splits: Record<string, object[]> = {};
-    for (const { split, row } of readFolder(manualDir).images) (splits[split] ??= []).push(row);
+    const { images } = readFolder(manualDir);
+    const splits: Record<string, (typeof images)[number]['row'][]> = {};
+    for (const { split, row } of images) (splits[split] ??= []).push(row);
     return Object.fromEntries(Object.entries(splits).map(([split, rows]) => [split, source.from(rows)]));
   },
 });
