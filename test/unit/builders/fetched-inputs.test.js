@@ -122,7 +122,7 @@ test.each([
 
 test(`a URL as another command's input goes through the user's cache`, async () => {
   const [{ base, requests }, folder] = [await serve({ '/a.csv': SQUARES }), folderWith()];
-  for (const _time of [1, 2])
+  for (let time = 0; time < 2; time++)
     expect((await cli(folder, ['analyze', `${base}/a.csv`], DIRECT)).stdout).toContain('square');
   expect([requests.length, readdirSync(join(folder, 'data'))]).toEqual([1, ['downloads']]);
 });
