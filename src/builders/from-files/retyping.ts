@@ -23,6 +23,8 @@ function withType(schema: Schema, type: CellType, isInList = false): Schema | un
   if (lengths.length === 0 && !isInList) {
     if ('inner' in schema) return around(withType(schema.inner, type));
     if (schema.kind === 'sparse') return { ...schema, dtype };
+    // Hugging Face's images and sounds stay such when their files are kept as they are.
+    if (schema.kind === 'tensor' && schema.dtype === 'bytes' && dtype === 'bytes') return schema;
     return schema.kind === 'tensor' ? tensorOf(dtype, schema.shape) : undefined;
   }
   if (schema.kind === 'sequence' && lengths[0] === null)

@@ -98,10 +98,11 @@ export function describeFeatures({ features, classNames }: Pick<DatasetSummary, 
 
 function loaders({ dataset, dataDir, path, parquetLayout, splits }: BuildResult & DatasetSummary): string[][] {
   const [name, folder, split] = [dataset, displayPath(dataDir), splits[0].name].map((text) => JSON.stringify(text));
-  const python =
-    parquetLayout === 'typed'
-      ? `datasets.load_dataset("parquet", data_files=${JSON.stringify(joinPath(displayPath(path), `*-${splits[0].name}.parquet-*`))})`
-      : `tfds.load(${name}, split=${split}, data_dir=${folder})`;
+  const python = {
+    typed: `datasets.load_dataset("parquet", data_files=${JSON.stringify(joinPath(displayPath(path), `*-${splits[0].name}.parquet-*`))})`,
+    hub: `datasets.load_dataset(${JSON.stringify(displayPath(path))})`,
+    tfds: `tfds.load(${name}, split=${split}, data_dir=${folder})`,
+  }[parquetLayout ?? 'tfds'];
   return [
     ['Python', python],
     ['Node', `await openDataset(${name}, { split: ${split}, dataDir: ${folder} })`],

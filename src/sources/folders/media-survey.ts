@@ -175,10 +175,11 @@ export function audioSchema(facts: readonly MediaFacts[], warn?: (message: strin
   }
   if (bits.length > 1)
     warn?.(`the samples differ in scale, as in TFDS: ${contrast(bits, (count) => `the range of ${count} bits`)}`);
-  return feature.audio({
+  const audio = feature.audio({
     sampleRate: (rates.length === 1 && rates[0][0]) || undefined,
     shape: several.length > 0 ? [null, several[0][0]] : [null],
   });
+  return bits.length === 1 ? { ...audio, sampleBits: bits[0][0] } : audio;
 }
 
 /** What all the images among these have in common. */
