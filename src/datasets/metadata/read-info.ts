@@ -8,7 +8,7 @@ import { displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
 import { locate, TfshardError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
-import { shardFileName } from '../names.js';
+import { shardFileName, VERSION_PATTERN } from '../names.js';
 import { type InfoJson, keysFromJson, labelFileName } from './info-json.js';
 import {
   type DatasetInfo,
@@ -26,7 +26,9 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
   const json = await readJsonIfPresent<InfoJson>(joinPath(folder, INFO_FILE));
   const manifest = await readJsonIfPresent<Manifest>(joinPath(folder, MANIFEST_FILE));
   try {
-    if (!json?.name) throw new TfshardError(`there is no ${INFO_FILE} that names a dataset`);
+    if (!json || !(json.name || json.splits))
+      throw new TfshardError(`there is no ${INFO_FILE} that describes a dataset`);
+    const name = json.name || nameOfFolder(folder);
     if (manifest && !(manifest.formatVersion <= MANIFEST_VERSION)) {
       throw new TfshardError(
         `${MANIFEST_FILE} has format version ${show(manifest.formatVersion)}, and this tfshard reads up to ${MANIFEST_VERSION}`,
@@ -40,7 +42,7 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
       });
     }
     return {
-      name: json.name,
+      name,
       config: json.configName,
       version: json.version ?? '',
       description: json.description,
@@ -55,7 +57,7 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
       parquetLayout: fileFormat === 'parquet' ? (manifest?.parquetLayout ?? 'tfds') : undefined,
       features: manifest?.features ?? (await readTfdsFeatures(folder)),
       layout: manifest ? layoutStyleFor(manifest.parquetLayout) : 'foreign',
-      splits: splitsOf(json, json.name, fileFormat, manifest),
+      splits: splitsOf(json, name, fileFormat, manifest),
       maxExamplesPerSplit: manifest?.maxExamplesPerSplit,
       recipe: manifest?.recipe,
       nullValues: manifest?.nullValues,
@@ -63,6 +65,11 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
   } catch (error) {
     throw locate(error, `in ${displayPath(folder)}${error instanceof TfshardError ? '' : ', the metadata is damaged'}`);
   }
+}
+
+/** TFDS's `write_metadata` records no name where the shards' names hold none. */
+function nameOfFolder(folder: string): string {
+  return folder.split(/[\\/]/).findLast((part) => part !== '' && !VERSION_PATTERN.test(part)) ?? 'dataset';
 }
 
 function supervisedKeysOf({ supervisedKeys: keys }: InfoJson): SupervisedKeys | undefined {
