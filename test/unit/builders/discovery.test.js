@@ -167,6 +167,12 @@ test('numbered parts keep the order of text, with a warning, unless --file_order
   expect([columnBySplit(numeric, 'file').train, numeric.warnings]).toEqual(['part-1.csv part-2.csv part-10.csv', []]);
 });
 
+test('--input asks for a split where samples of two splits share a stem', async () => {
+  const folder = folderWith(filesNamed('in/train/1.png in/train/1.txt in/val/1.png in/val/1.txt'));
+  expect((await cli(folder, ['analyze', '--input', 'in'])).stderr).toContain('Choose one with --split');
+  expect((await cli(folder, ['analyze', '--input', 'in', '--split', 'validation'])).exitCode).toBe(0);
+});
+
 describe('--select and --drop', () => {
   const files = { 'rows.csv': 'a,b,c\n1,x,true\n', 'more.csv': 'a,b,c\n2,y,false\n' };
 
