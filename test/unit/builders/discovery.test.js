@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { withInput } from '../../../dist/blocks/input.js';
 import { builderModule, cli, folderWith } from '../../support/harness.js';
 import { builtFolder, columnBySplit, filesNamed, picture } from '../../support/published.js';
 
@@ -168,9 +169,10 @@ test('numbered parts keep the order of text, with a warning, unless --file_order
 });
 
 test('--input asks for a split where samples of two splits share a stem', async () => {
-  const folder = folderWith(filesNamed('in/train/1.png in/train/1.txt in/val/1.png in/val/1.txt'));
-  expect((await cli(folder, ['analyze', '--input', 'in'])).stderr).toContain('Choose one with --split');
-  expect((await cli(folder, ['analyze', '--input', 'in', '--split', 'validation'])).exitCode).toBe(0);
+  const input = folderWith(filesNamed('train/1.png train/1.txt val/1.png val/1.txt'));
+  const count = (split) => withInput({ input, split }, {}, async (dataset) => dataset.count());
+  await expect(count()).rejects.toMatchObject({ hint: 'Choose one with --split.' });
+  expect(await count('validation')).toBe(1);
 });
 
 describe('--select and --drop', () => {
