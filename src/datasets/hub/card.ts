@@ -4,7 +4,7 @@ import { toDictSchema } from '../../features/feature.js';
 import { describeSchema } from '../../features/kinds/registry.js';
 import { readAll, statusOf, writeAll } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
-import { sha256 } from '../../support/digest.js';
+import { digestOf, sha256 } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
 import { formatCount, show } from '../../support/text.js';
 import type { DatasetInfo, SplitInfo } from '../metadata/info.js';
@@ -57,9 +57,11 @@ export function checkHubSplits(splits: readonly string[], warn: (message: string
 
 function headerOf({ name, features, splits }: DatasetInfo): string {
   const dataFiles = splits.map((split) => ({ split: hubSplitName(split.name), path: patternOf(split) }));
+  // Hugging Face keys its cache of a local folder by this header, and would serve another build that had the same one.
+  const description = `Shards ${digestOf(splits).slice(0, 16)}`;
   const header = {
     pretty_name: name,
-    configs: [{ config_name: 'default', data_files: dataFiles }],
+    configs: [{ config_name: 'default', description, data_files: dataFiles }],
     dataset_info: { features: featuresForCard(hubStructOf(toDictSchema(features))) },
   };
   return ['---', ...yamlLines(header), '---'].join('\n');

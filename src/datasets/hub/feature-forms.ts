@@ -49,11 +49,11 @@ function featureForCard(type: HubType): Row {
   }
   if (type.kind === 'scalar') return { dtype: valueTypeOf(type) };
   if (type.kind === 'struct') return { struct: featuresForCard(type) };
-  const item = featureForCard(type.item);
+  const [item, length] = [featureForCard(type.item), type.size ?? type.cardSize];
   return {
     [type.logical?.type === 'large' ? 'large_list' : 'list']:
       item.struct ?? (typeof item.dtype === 'string' ? item.dtype : item),
-    ...(type.size && { length: type.size }),
+    ...(length && { length }),
   };
 }
 

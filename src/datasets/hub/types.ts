@@ -16,9 +16,11 @@ import type { AnnotatedStruct, AnnotatedType } from '../../formats/logical/annot
 import type { LogicalType } from '../../formats/logical/types.js';
 import { show } from '../../support/text.js';
 
-/** `feature` is set where Hugging Face sees more than the type. */
 interface Meaning {
+  /** Set where Hugging Face sees more than the type. */
   feature?: HuggingFaceFeature;
+  /** The size of lists that may be missing. pyarrow cannot read such lists from Parquet, so only the card states it. */
+  cardSize?: number;
 }
 
 export type HubType = AnnotatedType<Meaning>;
@@ -36,8 +38,11 @@ const MAX_UNNAMED_CLASSES = 2 ** 16;
 
 export const FILE_FIELDS = ['bytes', 'path'];
 
-export function hubStructOf({ fields }: DictSchema): HubStruct {
-  return { kind: 'struct', fields: hubFieldsOf(fields).map(({ name, schema }) => [name, hubTypeOf(schema)]) };
+export function hubStructOf({ fields }: DictSchema, mayBeMissing = false): HubStruct {
+  return {
+    kind: 'struct',
+    fields: hubFieldsOf(fields).map(({ name, schema }) => [name, hubTypeOf(schema, mayBeMissing)]),
+  };
 }
 
 export function hubFieldsOf(fields: readonly Field[]): HubField[] {
@@ -80,8 +85,8 @@ function arePathsOf(...pair: [paths: Schema, files: Schema]): boolean {
   return isScalar(paths) && paths.dtype === 'text' && files.huggingFace !== undefined && !!fileFeatureOf(files);
 }
 
-function hubTypeOf(given: Schema): HubType {
-  const schema = withoutOptional(given);
+function hubTypeOf(given: Schema, isInOptional = false): HubType {
+  const [schema, mayBeMissing] = [withoutOptional(given), isInOptional || given.kind === 'optional'];
   const [file, stored, { logical, huggingFace }] = [fileFeatureOf(schema), storedSchema(schema), schema];
   if (file) {
     const fields = FILE_FIELDS.map((name): [string, HubType] => [name, scalarOf(name === 'path' ? 'text' : 'bytes')]);
@@ -90,12 +95,13 @@ function hubTypeOf(given: Schema): HubType {
   if (schema.kind === 'classLabel') return { ...scalarOf('int64'), feature: labelFeatureOf(schema) };
   if (stored.kind === 'dict') {
     const feature = schema.kind === 'translation' ? { _type: 'Translation', languages: schema.languages } : huggingFace;
-    return { ...hubStructOf(stored), isOptional: true, feature };
+    return { ...hubStructOf(stored, mayBeMissing), isOptional: true, feature };
   }
-  const type: HubType =
+  let type: HubType =
     stored.kind === 'tensor'
       ? stored.shape.reduceRight(listOf, scalarOf(stored.dtype, logical))
       : { ...listOf(hubTypeOf(stored.inner), 'length' in stored ? stored.length : undefined), logical };
+  if (mayBeMissing && type.kind === 'list') type = { ...type, size: undefined, cardSize: type.size };
   if (!huggingFace || schema.kind !== stored.kind) return type;
   return { ...(huggingFace._type.startsWith('Array') ? withoutSizes(type) : type), feature: huggingFace };
 }
