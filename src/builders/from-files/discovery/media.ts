@@ -9,7 +9,7 @@ import { type FilesBySplit, type Layout, Notes } from './description.js';
 import { type FilesByKind, isDocumentation, kindByName, leaveOutOthers } from './kinds.js';
 import { baseNameOf, folderOf } from './names.js';
 import { refuseYolo } from './refusals.js';
-import { type Search, splitsOf } from './search.js';
+import { checkStemsDiffer, type Search, splitsOf } from './search.js';
 import { findSideTables, isMetadata, isTable, joinSideTables } from './side-tables.js';
 
 /** `commonest` is the kind that wins if this finds nothing. */
@@ -59,9 +59,10 @@ export async function findJoinedMedia(
   const members = files.filter((file) => isMain.has(file) || isPartner.has(file));
   const splits = partners.length > 0 ? trySplits(members, 'samples', search) : alone;
   const [largest = []] = [...(splits?.values() ?? [])].sort((a, b) => b.length - a.length);
-  const layout = sampleLayoutOf(largest.map(({ name }) => name));
+  const layout = sampleLayoutOf([...new Set(largest.map(({ name }) => name))]);
   // A logo that shares its name with one table of many makes no samples.
   if (!layout?.isClear || members.length < groups.get(commonest)!.length) return undefined;
+  if (search.joins) checkStemsDiffer(largest);
   leaveOutOthers(files, members, search, notes);
   const parts = layout.columns.map(({ from }) => from);
   notes.guess(`files with one stem in ${listOf(parts)} make a row`, `--input_format ${kind}`);

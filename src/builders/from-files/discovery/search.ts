@@ -41,14 +41,13 @@ export function splitsOf(files: readonly InputFile[], kind: InputFormat, search:
   const found = search.matched
     ? matchedSplits(files, kind, search)
     : findSplits(files, { ...search, hasClasses, isLibsvm: kind === 'libsvm' }, notes);
-  if (kind === 'samples' && search.joins) checkStemsDiffer(found.get('train')!);
   if (!hasClasses || search.options.keepWrappers) return found;
   const unwrapped = withoutWrappers(found, search.ownName, notes);
   return kind === 'texts' && !search.joins ? withoutStrayTexts(unwrapped, notes) : unwrapped;
 }
 
 /** Samples are told apart by their stems, which each split may use afresh. */
-function checkStemsDiffer(files: readonly InputFile[]): void {
+export function checkStemsDiffer(files: readonly InputFile[]): void {
   const twins = [...groupBy(files, ({ name }) => name).values()].find((own) => own.length > 1);
   if (twins)
     throw new UsageError(`${listOf(twins.map(({ path }) => displayPath(path)))} belong to different splits`, {
