@@ -127,8 +127,9 @@ async function findLayout(files: InputFile[], paths: readonly string[], search: 
 
 /** Keras ships `x_train`, `y_train`, `x_test` and `y_test` in one file. */
 async function splitsInArrays(file: InputFile, search: Search, notes: Notes): Promise<Layout | undefined> {
-  const found = search.matched || search.joins || search.options.arrays ? undefined : await npzSplitsOf(file);
+  const found = search.matched || search.options.arrays ? undefined : await npzSplitsOf(file);
   if (!found) return undefined;
+  if (search.joins) return void notes.guess('the arrays of several splits are read side by side', '--split');
   notes.guess(`the arrays make splits by the words ${listOf(found.map(({ word }) => word))}`, '--arrays');
   return {
     kind: 'npz',

@@ -1,9 +1,11 @@
 /** Data that we know and do not build without code. Its rows would come out wrong, or not at all. */
+import { fileURLToPath } from 'node:url';
 import { readUnpackedHead } from '../../../formats/archives.js';
 import { extensionOf, type InputFile } from '../../../sources/files/listing.js';
 import { readUpTo } from '../../../storage/files.js';
 import { displayPath } from '../../../storage/paths.js';
 import { TfshardError, UsageError } from '../../../support/errors.js';
+import { CODE_ROOT } from '../../../support/installation.js';
 import { KIB } from '../../../support/numbers.js';
 import { groupBy } from '../../../support/objects.js';
 import { listOf } from '../../../support/text.js';
@@ -67,8 +69,9 @@ export async function refuseForeign(files: readonly InputFile[]): Promise<void> 
 }
 
 function needsBuilder({ path }: InputFile, what: string, example: string, otherwise: string): UsageError {
+  const builder = fileURLToPath(new URL(`../examples/${example}/${example}.ts`, CODE_ROOT));
   return new UsageError(`${displayPath(path)} holds ${what}, which only a builder reads`, {
-    hint: `Copy examples/${example}/${example}.ts from the tfshard package, and run: tfshard build ${example}.ts --manual_dir FOLDER. ${otherwise}`,
+    hint: `Build ${displayPath(builder)}, or a copy of it, with the dataset's folder as --manual_dir. ${otherwise}`,
   });
 }
 
