@@ -47,10 +47,14 @@ export async function applyFileOptions(plan: Plan, spec: FilesSpec, job: Job, co
     fields.set(label, schema.kind === 'optional' ? optionalOf(classes) : classes);
   }
   const media = fileColumns.map(({ to }) => to).filter((name) => name !== label && fields.has(name));
-  const inputs = media.length > 0 ? media : names.filter((name) => name !== label);
+  const inputs = media.length > 0 ? media : names.filter((name) => name !== label && !holdsPaths(fields.get(name)!));
   const inputKeys = inputs.length === 1 ? inputs[0] : Object.fromEntries(inputs.map((name) => [name, name]));
   const supervisedKeys = inputs.length === 0 ? undefined : [inputKeys, label];
   return { ...plan, features: dictOf([...fields]), supervisedKeys: ownKeys?.[1] === label ? ownKeys : supervisedKeys };
+}
+
+function holdsPaths(schema: Schema): boolean {
+  return (schema.pathsOf ?? withoutOptional(schema).pathsOf) !== undefined;
 }
 
 function checkColumns(

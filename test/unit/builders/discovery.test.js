@@ -56,6 +56,8 @@ describe('splits', () => {
       train: 'data/train-00000-of-00002.jsonl data/train-00001-of-00002.jsonl',
       test: 'data/test-00000-of-00001.jsonl',
     },
+    { train: 'train-00000-of-00001.csv', unsupervised: 'unsupervised-00000-of-00001.csv' },
+    { train: 'train-00000-of-00001.csv', test_a: 'test_a-00000-of-00001.csv', test_b: 'test_b-00000-of-00001.csv' },
     { train: 'mnist_train.csv', test: 'mnist_test.csv' },
     { train: 'Train.csv', validation: 'Dev.csv', test: 'Test.csv' },
     { train: 'training/a.csv training/b.csv', validation: 'valid/a.csv' },
@@ -105,6 +107,11 @@ describe('splits', () => {
       { train: 'test train' },
       expect.stringContaining('--splits'),
     ]);
+  });
+
+  test('a table beside one that is named for training goes there too, with a warning', async () => {
+    const { warnings } = await builtFolder(filesNamed('sales_train.csv sales_holdout.csv'));
+    expect(warnings).toEqual([expect.stringMatching(/even "sales_holdout.csv"; --splits/)]);
   });
 
   test('a table that is in no split is left out and reported', async () => {

@@ -5,6 +5,7 @@ import { groupBy } from '../../../support/objects.js';
 import { listOf, show } from '../../../support/text.js';
 import type { FilesBySplit, Notes } from './description.js';
 import { placeByFolders, type Placement, SPLITS_HINT } from './folder-splits.js';
+import { hubSplitsOf } from './hub-splits.js';
 import { folderOf, libsvmSplitWordOf, splitWordIn, splitWordOfFile, stemOf, USUAL_SPLITS, wordsOf } from './names.js';
 
 interface SplitRules {
@@ -18,6 +19,8 @@ interface SplitRules {
 type Placements = Map<InputFile, Placement>;
 
 export function findSplits(files: readonly InputFile[], rules: SplitRules, notes: Notes): FilesBySplit {
+  const shards = !rules.joins && !rules.hasClasses && hubSplitsOf(files, notes);
+  if (shards) return shards;
   const placements = place(files, rules);
   const renamed = (file: InputFile): InputFile => ({ ...file, name: placements.get(file)?.name ?? file.name });
   const bySplit = groupBy(files, (file) => placements.get(file)?.split);
@@ -102,6 +105,11 @@ function reportUnusedWords(files: readonly InputFile[], { hasClasses }: SplitRul
     return word ? [{ ...word, file }] : [];
   });
   const heldOut = worded.filter(({ split }) => split !== 'train');
+  if (!hasClasses && heldOut.length === 0 && worded.length > 0 && worded.length < files.length) {
+    const known = new Set(worded.map(({ file }) => file));
+    const others = files.filter((file) => !known.has(file)).map(({ name }) => name);
+    return notes.guess(`every file goes to split "train", even ${listOf(others)}`, '--splits');
+  }
   const isPattern = hasClasses ? worded.length * 2 > files.length && heldOut.length < worded.length : true;
   if (heldOut.length === 0 || heldOut.length === files.length || !isPattern) return;
   const keyOf = (name: string, words: readonly string[]): string => folderOf(name) + words.join(' ');
