@@ -84,7 +84,7 @@ export async function buildWith(
   try {
     return await withRunner(
       hasObjects ? { ...settings, runner: 'local' } : where,
-(runner) => withFetchedTargets(list, settings, (fetched, own) => buildAll(fetched, own, runner)),
+      (runner) => withFetchedTargets(list, settings, (fetched, own) => buildAll(fetched, own, runner)),
       { preloads: ['builders/encode-task.js', 'writing/write-task.js'] },
     );
   } finally {
