@@ -55,6 +55,10 @@ async function openInput(options: Options, rules: InputRules, scratch: string): 
   const given = [input].flat();
   if ((dataset === undefined) === (given.length === 0)) throw new UsageError('give either --dataset or --input');
   if (dataset !== undefined && !needsFetching(dataset) && (await statusOf(absolutePath(dataset)))?.isFolder !== false) {
+    if (options.splits !== undefined)
+      throw new UsageError('--splits is for data files, and the input is a built dataset', {
+        hint: 'Choose one of its splits with --split.',
+      });
     reportIdleOptions(
       options,
       Object.keys(INPUT_FILE_EFFECTS) as (keyof Options)[],

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { expect, test, vi } from 'vitest';
-import { build, evaluate, feature, input, openDataset, source } from '../../../dist/index.js';
+import { analyze, build, evaluate, feature, input, openDataset, source } from '../../../dist/index.js';
 import { builderModule, built, cli, folderWith, ROOT } from '../../support/harness.js';
 import { points, regression } from '../../support/models.js';
 
@@ -53,7 +53,8 @@ test('an unknown option of a function is a warning, or an error if ignoring it w
     'no option "lable" (the nearest is "label")',
   );
   await expect(openDataset(path, { spilt: 'test' })).rejects.toThrow('the nearest is "split"');
-  await expect(evaluate('run', { dataset: path, splits: 'test' })).rejects.toThrow('the nearest is "split"');
+  await expect(evaluate('run', { dataset: path, slpit: 'test' })).rejects.toThrow('the nearest is "split"');
+  await expect(analyze(path, { splits: 'test' })).rejects.toThrow('--splits is for data files');
 });
 
 test('so is one of a feature, a source or an adapter', async () => {
@@ -63,7 +64,7 @@ test('so is one of a feature, a source or an adapter', async () => {
   input.normalize({ axis: 1 });
   expect(emitted.mock.calls.map(([text]) => text)).toEqual([
     'feature.int64 has no option "docs" (the nearest is "doc"); it is ignored',
-    'source.parquet has no option "columns"; it is ignored',
+    'source.parquet has no option "columns" (the nearest is "select"); it is ignored',
     'input.normalize has no option "axis"; it is ignored',
   ]);
   emitted.mockRestore();
