@@ -94,7 +94,7 @@ export function withFileColumns(
         const count = clamp(Math.round(work / Math.max(partBytesFor(fileBytes), bytes, MIB)), 1, rows);
         const ranges = rangesOf(rows, Math.ceil(rows / count));
         return ranges.map(([start, end]) => ({
-          spec: { inner, places, rows: end === rows ? [start] : [start, end] } as TablePart,
+          spec: { inner, places, rows: end === rows ? [start] : [start, end] } satisfies TablePart,
           bytes: Math.ceil(work / ranges.length),
         }));
       });

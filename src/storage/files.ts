@@ -63,7 +63,7 @@ export async function readRange(path: string, start: number, end: number): Promi
 
 export async function* readChunks(path: string, exactBytes?: number): AsyncGenerator<Buffer> {
   const archive = archiveHolding(path);
-  if (archive && exactBytes === undefined) return yield* archive.readChunks(path);
+  if (archive && exactBytes === undefined) return void (yield* archive.readChunks(path));
   const chunkBytes = exactBytes ?? readSizeFor(path, MIB);
   for (let position = 0; ; position += chunkBytes) {
     const chunk = await readUpTo(path, position, chunkBytes);

@@ -2,7 +2,8 @@ import { basename } from 'node:path';
 import { BatchReader } from '../../formats/arrow/batch-reader.js';
 import { ArrowFile, startsLikeArrow } from '../../formats/arrow/file.js';
 import { commandOptionsOf, type TableDescription } from '../columnar/table-format.js';
-import { TABLE_IMAGE_OPTIONS, tableReader } from '../columnar/table-reader.js';
+import { tableReader } from '../columnar/table-reader.js';
+import { IMAGE_READING_OPTIONS } from '../folders/image-options.js';
 import { defineFileOrigin } from '../files/file-origin.js';
 import { hasExtension, type InputKind } from '../input-kind.js';
 import { type ArrowPart, cutArrow } from './cutting.js';
@@ -39,6 +40,6 @@ export const arrowOrigin = defineFileOrigin(
 export const arrowInput: InputKind = {
   hasName: hasArrowName,
   hasStart: startsLikeArrow,
-  options: TABLE_IMAGE_OPTIONS,
+  options: IMAGE_READING_OPTIONS,
   origin: (files, options) => arrowOrigin(files, commandOptionsOf(options)),
 };

@@ -13,16 +13,6 @@ import { settleTables, type TablePlan } from './settling.js';
 import { surveyTable, type TableSurvey } from './survey.js';
 import type { OpenPart, TableFormat, TableOptions, TablePart } from './table-format.js';
 
-/** The options of `tfshard build` that apply to the images in a table. */
-export const TABLE_IMAGE_OPTIONS = [
-  'imageSize',
-  'imageChannels',
-  'imageDtype',
-  'imagePalette',
-  'imageFormat',
-  'imageQuality',
-] as const;
-
 export function tableReader<Spec extends TablePart>(
   format: TableFormat<Spec>,
 ): FileReader<TableOptions, Spec, TableSurvey, TablePlan> {

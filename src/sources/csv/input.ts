@@ -10,25 +10,11 @@ import { type ColumnRule, schemaOfColumn } from '../text/cell-types.js';
 import { type TextPart, textReader } from '../text/text-reader.js';
 import { CellColumn, ListCellColumn } from './columns.js';
 import { type CsvContent, lookForCodes, scannerOf, surveyorOf, surveysOf, warnOfCodes } from './findings.js';
-import type { CsvOptions, CsvReading } from './options.js';
+import { CSV_READING_OPTIONS, type CsvOptions, type CsvReading } from './options.js';
 import { type CsvLayout, sniffCsv } from './sniff.js';
 import { settleColumns } from './types.js';
 
 const CSV_EXTENSIONS = ['.csv', '.tsv', '.tab', '.psv', '.dat', '.data'];
-const READING_OPTIONS = [
-  'delimiter',
-  'columns',
-  'header',
-  'skipRows',
-  'skipAfterHeader',
-  'skipFooter',
-  'dropRepeatedHeaders',
-  'quote',
-  'escape',
-  'nullValues',
-  'decimal',
-  'encoding',
-] as const;
 
 export const csvOrigin = defineFileOrigin(
   'sources/csv/input.js',
@@ -79,10 +65,10 @@ export const csvOrigin = defineFileOrigin(
 
 export const csvInput: InputKind = {
   hasName: hasExtension(...CSV_EXTENSIONS),
-  options: READING_OPTIONS,
+  options: CSV_READING_OPTIONS,
   origin: (files, options) =>
     csvOrigin(files, {
-      ...Object.fromEntries(READING_OPTIONS.map((name) => [name, options[name]])),
+      ...Object.fromEntries(CSV_READING_OPTIONS.map((name) => [name, options[name]])),
       types: options.types as CsvOptions['types'],
       inferOthers: true,
       findsSpacedColumns: true,

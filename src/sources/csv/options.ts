@@ -32,7 +32,8 @@ export interface CsvReading extends CsvOptions {
   findsSpacedColumns?: boolean;
 }
 
-export const CSV_OPTIONS = [
+/** Those that are flags of `tfshard build` for this format alone. */
+export const CSV_READING_OPTIONS = [
   'delimiter',
   'columns',
   'header',
@@ -42,9 +43,9 @@ export const CSV_OPTIONS = [
   'dropRepeatedHeaders',
   'quote',
   'escape',
-  'types',
-  'inferOthers',
   'nullValues',
   'decimal',
   'encoding',
-];
+] as const;
+
+export const CSV_OPTIONS = [...CSV_READING_OPTIONS, 'types', 'inferOthers'];

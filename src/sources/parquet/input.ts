@@ -4,7 +4,8 @@ import { PARQUET_MAGIC } from '../../formats/parquet/write/thrift.js';
 import { displayPath, parentPath } from '../../storage/paths.js';
 import { clamp, rangesOf, sum } from '../../support/numbers.js';
 import { commandOptionsOf, type TablePart } from '../columnar/table-format.js';
-import { TABLE_IMAGE_OPTIONS, tableReader } from '../columnar/table-reader.js';
+import { tableReader } from '../columnar/table-reader.js';
+import { IMAGE_READING_OPTIONS } from '../folders/image-options.js';
 import { defineFileOrigin } from '../files/file-origin.js';
 import { unpackedPath } from '../files/reader.js';
 import { hasExtension, type InputKind } from '../input-kind.js';
@@ -64,6 +65,6 @@ export const parquetOrigin = defineFileOrigin(
 export const parquetInput: InputKind = {
   hasName: hasExtension(...PARQUET_EXTENSIONS),
   hasStart: (head) => PARQUET_MAGIC.equals(head.subarray(0, 4)),
-  options: TABLE_IMAGE_OPTIONS,
+  options: IMAGE_READING_OPTIONS,
   origin: (files, options) => parquetOrigin(files, commandOptionsOf(options)),
 };

@@ -57,7 +57,7 @@ export async function readMember(file: string, member: Member): Promise<Buffer> 
 export async function* memberChunks(file: string, member: Member): AsyncGenerator<Buffer> {
   checkIsReadable(member);
   const stored = rangeChunks(file, await contentStartOf(file, member), member.storedSize);
-  if (member.method === IN_TAR) return yield* stored;
+  if (member.method === IN_TAR) return void (yield* stored);
   let [size, crc] = [0, 0];
   for await (const chunk of isStored(member) || member.storedSize === 0
     ? stored

@@ -32,7 +32,7 @@ export async function findJoinedMedia(
   const media = {
     type: kind === 'images' ? 'image' : 'audio',
     files: main,
-    haveClasses: (classesOf(alone ?? new Map()) ?? []).length > 1,
+    haveClasses: ((alone && classesOf(alone)) ?? []).length > 1,
   } as const;
   const isPartner = new Set(partners);
   const tables = others.filter((file) => isMetadata(file) || (commonest === kind && !isPartner.has(file)));
