@@ -11,13 +11,13 @@ import {
   inspectImage,
 } from '../../formats/images/image.js';
 import { encodePng, type Pixels } from '../../formats/images/png.js';
-import { absolutePath, displayPath, isPath } from '../../storage/paths.js';
+import { isPath } from '../../storage/paths.js';
 import { asBuffer } from '../../support/bytes.js';
 import { locate, messageOf, RowError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import type { ImageSchema } from '../kinds/image.js';
 import type { Loader, LoadSettings } from '../kinds/kind.js';
-import { readMediaFile } from './media-files.js';
+import { placeOfMedia, readMediaFile } from './media-files.js';
 import { numberCheck, valueError, wrongType } from './scalars.js';
 import { flattenTensor, isList, isShaped, resolveShape } from './tensors.js';
 
@@ -25,9 +25,15 @@ import { flattenTensor, isList, isShaped, resolveShape } from './tensors.js';
 export type ImageCheck = 'decode' | 'structure';
 
 const USUAL_JPEG_QUALITY = 90;
+/** TensorFlow's, with which TFDS encodes pixels. */
+const TFDS_JPEG_QUALITY = 95;
 
 class LoadedImage {
-  constructor(readonly bytes: Uint8Array) {}
+  constructor(
+    readonly bytes: Uint8Array,
+    /** Height and width. */
+    readonly size: readonly number[],
+  ) {}
 }
 
 export function decodeOptionsOf({ shape, dtype, palette, resize }: ImageSchema): DecodeOptions {
@@ -36,7 +42,15 @@ export function decodeOptionsOf({ shape, dtype, palette, resize }: ImageSchema):
 
 /** The encoder's part: by now an image is either loaded or plain pixels. */
 export function storedImageBytes(value: unknown, schema: ImageSchema, path: string): Uint8Array {
-  return value instanceof LoadedImage ? value.bytes : encodePng(toPixels(value, schema, path));
+  return loadedImage(value, schema, path).bytes;
+}
+
+export function loadedImage(value: unknown, schema: ImageSchema, path: string): LoadedImage {
+  return value instanceof LoadedImage ? value : asPng(toPixels(value, schema, path));
+}
+
+function asPng(pixels: Pixels): LoadedImage {
+  return new LoadedImage(encodePng(pixels), [pixels.height, pixels.width]);
 }
 
 export function imageLoader(schema: ImageSchema, path: string, settings: LoadSettings): Loader {
@@ -46,17 +60,15 @@ export function imageLoader(schema: ImageSchema, path: string, settings: LoadSet
 
 function needsLoading(value: unknown, schema: ImageSchema): boolean {
   if (value instanceof Uint8Array && imageFormatOf(asBuffer(value))) return true;
-  if (schema.format === 'jpeg' && (isShaped(value) || isList(value))) return true;
+  if ((schema.format ?? schema.encodingFormat) === 'jpeg' && (isShaped(value) || isList(value))) return true;
   return isPath(value) || (Boolean(schema.resize) && (isShaped(value) || Array.isArray(value)));
 }
 
 async function loadImage(value: unknown, schema: ImageSchema, path: string, settings: LoadSettings): Promise<unknown> {
   if (!isPath(value) && !(value instanceof Uint8Array && imageFormatOf(asBuffer(value)))) {
     const hasOwnSize = schema.resize && !isTypedArray(value);
-    return convert(
-      toPixels(value, hasOwnSize ? { ...schema, shape: [null, null, schema.shape[2]] } : schema, path),
-      schema,
-    );
+    const pixels = toPixels(value, hasOwnSize ? { ...schema, shape: [null, null, schema.shape[2]] } : schema, path);
+    return convert(pixels, pixels, schema);
   }
   try {
     return await conform(isPath(value) ? await readMediaFile(value, 'image') : asBuffer(value), schema, settings);
@@ -70,7 +82,7 @@ async function loadImage(value: unknown, schema: ImageSchema, path: string, sett
       imageFormatOf(asBuffer(value)) !== 'png'
     )
       return value;
-    throw locate(error, `feature ${show(path)}${isPath(value) ? `, file ${displayPath(absolutePath(value))}` : ''}`);
+    throw locate(error, placeOfMedia(path, value));
   }
 }
 
@@ -103,20 +115,29 @@ async function conform(bytes: Buffer, schema: ImageSchema, { note, checkImages }
   if (!fits || !keepsNumbers || !tensorflowDecodes(bytes, facts, channels ?? 3)) {
     if (facts.hasAlpha && (channels ?? 3) % 2 === 1)
       note('the alpha channel of a converted image is dropped, as the shape has no place for it');
-    return convert(schema.dtype ? bytes : (facts.pixels ?? bytes), schema);
+    // TFDS's format is not meant for files, so one that keeps its size loses no detail by it.
+    return convert(
+      schema.dtype ? bytes : (facts.pixels ?? bytes),
+      facts,
+      fits ? { ...schema, encodingFormat: undefined } : schema,
+    );
   }
   if (schema.dtype === 'float32') await decodeImage(bytes, { channels: 1, dtype: schema.dtype });
   else if (!facts.pixels) await checkImage(bytes, facts, checkImages === 'structure');
-  return new LoadedImage(bytes);
+  return new LoadedImage(bytes, [facts.height, facts.width]);
 }
 
-async function convert(image: Buffer | Pixels, schema: ImageSchema): Promise<LoadedImage> {
+async function convert(
+  image: Buffer | Pixels,
+  { height, width }: Pixels | ImageFacts,
+  schema: ImageSchema,
+): Promise<LoadedImage> {
   const { shape, resize } = schema;
   const size = resize ? ([shape[0], shape[1]] as [number, number]) : undefined;
   const options = { ...decodeOptionsOf(schema), size };
-  if (schema.format === 'jpeg')
-    return new LoadedImage(await encodeJpeg(image, options, schema.quality ?? USUAL_JPEG_QUALITY));
-  return new LoadedImage(encodePng(await decodeImage(image, options)));
+  const quality = schema.quality ?? (schema.encodingFormat ? TFDS_JPEG_QUALITY : USUAL_JPEG_QUALITY);
+  if ((schema.format ?? schema.encodingFormat) !== 'jpeg') return asPng(await decodeImage(image, options));
+  return new LoadedImage(await encodeJpeg(image, options, quality), size ?? [height, width]);
 }
 
 /** TensorFlow ignores EXIF rotation and BMP palettes, gives a GIF an extra dimension, and reads WebP only in its newest versions and TIFF in none. */
@@ -142,6 +163,7 @@ function toPixels(value: unknown, schema: ImageSchema, path: string): Pixels {
   const { data, shape } = flattenTensor(value, lacksChannels ? schema.shape.slice(0, 2) : schema.shape, path);
   if (data.length === 0) throw valueError(path, 'has no pixels');
   const [height, width, channels = 1] = shape;
+  if (channels > 4) throw valueError(path, `has ${channels} channels, and an image holds at most 4`);
   if (height * width > 1 << 16) checkPixelCount(height, width);
   const dtype = schema.dtype ?? 'uint8';
   if (data instanceof DTYPES[dtype].array) return { data, height, width, channels };
