@@ -1,23 +1,24 @@
 /** Turns the sound files that users give for an audio feature into samples. */
+import { convertToWav } from '../../formats/sound/convert.js';
 import { decodeSound, type Sound, soundFormatOf, withSoundChannels } from '../../formats/sound/sound.js';
-import { absolutePath, displayPath, isPath } from '../../storage/paths.js';
+import { isPath } from '../../storage/paths.js';
 import { asBuffer } from '../../support/bytes.js';
-import { locate, RowError } from '../../support/errors.js';
+import { RowError } from '../../support/errors.js';
 import { plural, show } from '../../support/text.js';
 import type { AudioSchema } from '../kinds/audio.js';
 import type { Loader, LoadSettings } from '../kinds/kind.js';
 import type { ShapedValues } from '../types.js';
-import { readMediaFile } from './media-files.js';
+import { type MediaFile, withMediaFile } from './media-files.js';
 
 export function soundLoader(schema: AudioSchema, path: string, settings: LoadSettings): Loader {
   const note = (text: string): void => settings.note(`feature ${show(path)}: ${text}`);
-  const load = async (file: string | URL | Uint8Array): Promise<ShapedValues> => {
-    try {
-      return conform(decodeSound(isPath(file) ? await readMediaFile(file, 'audio') : asBuffer(file)), schema, note);
-    } catch (error) {
-      throw locate(error, `feature ${show(path)}${isPath(file) ? `, file ${displayPath(absolutePath(file))}` : ''}`);
-    }
+  const decode = async (bytes: Buffer): Promise<Sound> => {
+    const needsFfmpeg = schema.fileFormat !== undefined && !['wav', 'flac'].includes(schema.fileFormat);
+    const isOwn = !needsFfmpeg || ['WAV', 'FLAC'].includes(soundFormatOf(bytes) ?? '');
+    return decodeSound(isOwn ? bytes : await convertToWav(bytes, note));
   };
+  const load = (file: MediaFile): Promise<ShapedValues> =>
+    withMediaFile(file, 'audio', path, async (bytes) => conform(await decode(bytes), schema, note));
   return (value) =>
     isPath(value) || (value instanceof Uint8Array && soundFormatOf(asBuffer(value))) ? load(value) : value;
 }

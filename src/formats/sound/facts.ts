@@ -26,6 +26,6 @@ export function damaged(reason: string): RowError {
 
 export function notDecoded(kind: string): RowError {
   return new RowError(`the audio cannot be read: it is ${kind}, which is not decoded`, {
-    hint: 'Convert it to WAV or FLAC, as "ffmpeg -i IN OUT.flac" does. Or keep the file as it is with feature.bytes().',
+    hint: 'Convert it to WAV or FLAC, as "ffmpeg -i IN OUT.flac" does. In a builder, a fileFormat such as feature.audio({ fileFormat: "mp3" }) has FFmpeg decode it, and feature.lazyAudio() keeps the file as it is.',
   });
 }
