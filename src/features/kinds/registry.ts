@@ -3,13 +3,30 @@ import type { BasicSchema, Schema } from '../schema.js';
 import { audio } from './audio.js';
 import { bbox } from './bbox.js';
 import { classLabel, type ClassLabelSchema } from './class-label.js';
+import { gif } from './gif.js';
 import { image, type ImageSchema } from './image.js';
 import type { Kind } from './kind.js';
+import { labeledImage, withoutLabels } from './labeled-image.js';
+import { lazyAudio } from './lazy-audio.js';
 import { sparse } from './sparse.js';
+import { translationVariableLanguages } from './translation-variable-languages.js';
 import { translation } from './translation.js';
+import { video } from './video.js';
 
 /** Each is listed under the `kind` of its schema. */
-const KINDS = { classLabel, image, audio, bbox, translation, sparse };
+const KINDS = {
+  classLabel,
+  image,
+  labeledImage,
+  gif,
+  video,
+  audio,
+  lazyAudio,
+  bbox,
+  translation,
+  translationVariableLanguages,
+  sparse,
+};
 
 type Kinds = typeof KINDS;
 
@@ -36,7 +53,15 @@ export function storedSchema(schema: Schema): BasicSchema {
 
 /** A feature as statistics and models see it: labels and images keep their meaning, and other kinds lose it. */
 export function plainSchema(schema: Schema): BasicSchema | ClassLabelSchema | ImageSchema {
+  if (schema.kind === 'labeledImage') return withoutLabels(schema);
+  if (schema.kind === 'gif') return { kind: 'image', shape: schema.shape.slice(1) };
   return schema.kind === 'classLabel' || schema.kind === 'image' ? schema : storedSchema(schema);
+}
+
+/** Set for every kind whose value is one image file. */
+export function imageOf(schema: Schema | undefined): ImageSchema | undefined {
+  const plain = schema && plainSchema(schema);
+  return plain?.kind === 'image' ? plain : undefined;
 }
 
 export function describeSchema(schema: Schema): string {

@@ -1,6 +1,6 @@
 import { checkOptionNames } from '../../support/options.js';
 import { checkFieldName, type Documented, misuse, typed } from '../declaring.js';
-import { dictOf, sequenceOf, tensorOf } from '../schema.js';
+import { dictOf, tensorOf } from '../schema.js';
 import { pythonFeature } from '../tfds/feature-json.js';
 import type { Feature } from '../types.js';
 import type { Kind } from './kind.js';
@@ -18,9 +18,7 @@ export const translation: Kind<TranslationSchema, typeof makeTranslation> = {
     pythonFeature('translation_feature.Translation', { translation: { languages: [...languages] } }),
   fromTfds(json) {
     const { languages = [], variableLanguagesPerExample } = json.translation ?? {};
-    if (variableLanguagesPerExample)
-      return dictOf(['language', 'translation'].map((name) => [name, sequenceOf(tensorOf('text'))]));
-    return languages.length > 0 ? { kind: 'translation', languages } : undefined;
+    return languages.length > 0 && !variableLanguagesPerExample ? { kind: 'translation', languages } : undefined;
   },
 };
 
