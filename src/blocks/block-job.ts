@@ -3,6 +3,7 @@ import { blocksOf } from '../datasets/shards/blocks.js';
 import type { Dataset } from '../datasets/dataset.js';
 import type { ShardFormat } from '../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../datasets/shards/slices.js';
+import { imageOf } from '../features/kinds/registry.js';
 import { leavesOf } from '../features/schema.js';
 import type { Runner } from '../runners/runner.js';
 import { UsageError } from '../support/errors.js';
@@ -62,7 +63,7 @@ export function withBlocks<Result>(
     const { splits, features } = dataset.info;
     const rowBytes = sum(splits.map(({ bytes }) => bytes)) / sum(splits.map(({ rows }) => rows));
     // Pixels take many times the room of their files.
-    const budget = leavesOf(features).some(([, { kind }]) => kind === 'image') ? MIB / 8 : 4 * MIB;
+    const budget = leavesOf(features).some(([, leaf]) => imageOf(leaf)) ? MIB / 8 : 4 * MIB;
     const batchSize = given ?? clamp(Math.floor(budget / rowBytes), 8, 4096);
     return withTensorWorkers(
       { ...options, isLarge: rowBytes * dataset.count() > LARGE_BYTES },

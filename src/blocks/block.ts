@@ -9,8 +9,7 @@ import type { ShardReader } from '../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../datasets/shards/slices.js';
 import { columnTypeOf } from '../features/column-types.js';
 import { toDictSchema } from '../features/feature.js';
-import type { ImageSchema } from '../features/kinds/image.js';
-import { plainSchema } from '../features/kinds/registry.js';
+import { imageOf, plainSchema } from '../features/kinds/registry.js';
 import { leavesOf, type Schema } from '../features/schema.js';
 import type { ShapedValues } from '../features/types.js';
 import { decodeOptionsOf } from '../features/values/images.js';
@@ -108,7 +107,7 @@ export class RowBlock implements Block {
   array(column: string, dtype: Dtype): NdArray {
     const { leaves, warnings } = this.context;
     const stored = this.dtypeOf(column);
-    const isPixels = leaves.get(column)!.kind === 'image' && isNumeric(dtype);
+    const isPixels = imageOf(leaves.get(column)) !== undefined && isNumeric(dtype);
     const onRounding = (): void => {
       if (!isFloat(stored))
         throw valueError(
@@ -196,7 +195,7 @@ export class RowBlock implements Block {
   }
 
   private async decodeImages(column: string): Promise<(ShapedValues | null)[]> {
-    const options = decodeOptionsOf(this.context.leaves.get(column) as ImageSchema);
+    const options = decodeOptionsOf(imageOf(this.context.leaves.get(column))!);
     const images: (ShapedValues | null)[] = [];
     for (const value of this.values(column) as unknown[]) images.push(await decodeImages(value, options, column));
     return images;

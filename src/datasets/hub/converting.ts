@@ -59,7 +59,7 @@ function toHub(given: Schema, column: Column, paths: Column | undefined, path: s
   const schema = withoutOptional(given);
   if (!holdsFiles(schema)) return column;
   if (schema.kind === 'dict') return structToHub(schema, column as StructColumn, path);
-  if (schema.kind === 'sequence') {
+  if ('inner' in schema) {
     const offsets = offsetsFromZero(column as ListColumn);
     if (paths && !asBuffer(offsets).equals(asBuffer(offsetsFromZero(paths as ListColumn))))
       throw new TfshardError(`feature ${show(path)} does not have as many files as the feature beside it has paths`);
@@ -76,7 +76,7 @@ function fromHub(given: Schema, column: Column): Column {
   const schema = withoutOptional(given);
   if (!holdsFiles(schema)) return column;
   if (schema.kind === 'dict') return structFromHub(schema, column as StructColumn);
-  if (schema.kind === 'sequence') {
+  if ('inner' in schema) {
     const list = column as ListColumn;
     return listColumn(offsetsFromZero(list), fromHub(schema.inner, itemsOf(list)), list.valid);
   }

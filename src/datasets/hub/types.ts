@@ -2,7 +2,7 @@
 
 import type { Dtype } from '../../columns/dtypes.js';
 import type { ClassLabelSchema } from '../../features/kinds/class-label.js';
-import { storedSchema } from '../../features/kinds/registry.js';
+import { imageOf, storedSchema } from '../../features/kinds/registry.js';
 import {
   type DictSchema,
   type Field,
@@ -60,11 +60,12 @@ export function hubFieldsOf(fields: readonly Field[]): HubField[] {
 
 /** Set where the values are stored as files, each a struct of `FILE_FIELDS`. */
 export function fileFeatureOf(schema: Schema): HuggingFaceFeature | undefined {
-  const { huggingFace } = schema;
+  const [{ huggingFace }, image] = [schema, imageOf(schema)];
   // Other programs would take the PNG that holds an image of floats for colours.
-  if (schema.kind === 'image') return schema.dtype === 'float32' ? undefined : (huggingFace ?? { _type: 'Image' });
+  if (image) return image.dtype === 'float32' ? undefined : (huggingFace ?? { _type: 'Image' });
   if (schema.kind === 'audio')
     return schema.sampleRate ? (huggingFace ?? { _type: 'Audio', sampling_rate: schema.sampleRate }) : undefined;
+  if (schema.kind === 'lazyAudio') return { _type: 'Audio', sampling_rate: schema.sampleRate };
   const isFile = isScalar(schema) && schema.dtype === 'bytes' && ['Image', 'Audio'].includes(huggingFace?._type ?? '');
   return isFile ? huggingFace : undefined;
 }

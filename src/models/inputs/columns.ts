@@ -1,7 +1,7 @@
 /** A model's inputs and labels as a flat list of columns. These types are saved with the model, so they are a file format. */
 import { type Dtype, isFloat, isNumeric } from '../../columns/dtypes.js';
 import type { DatasetInfo, KeyTree } from '../../datasets/metadata/info.js';
-import { plainSchema } from '../../features/kinds/registry.js';
+import { imageOf, plainSchema } from '../../features/kinds/registry.js';
 import { leavesOf, type Schema, withoutOptional } from '../../features/schema.js';
 import { TfshardError } from '../../support/errors.js';
 import { type Row, setField } from '../../support/objects.js';
@@ -89,7 +89,8 @@ function describeColumn(
   feature: Schema | undefined,
   isPrepared: boolean,
 ): ModelColumn {
-  const dtype = feature && feature.kind !== 'image' && 'dtype' in feature ? feature.dtype : undefined;
+  const [image, plain] = [imageOf(feature), feature?.kind === 'sparse' ? feature : feature && plainSchema(feature)];
+  const dtype = plain && !image && 'dtype' in plain ? plain.dtype : undefined;
   const classes = feature?.kind === 'classLabel' ? { count: feature.numClasses, names: feature.names } : undefined;
   const holds =
     classes || (dtype && isNumeric(dtype) && !isFloat(dtype))
@@ -103,13 +104,7 @@ function describeColumn(
     path,
     isLabel,
     classes,
-    storedAs: classes
-      ? 'int64'
-      : isPrepared
-        ? undefined
-        : feature?.kind === 'image'
-          ? (feature.dtype ?? 'uint8')
-          : dtype,
+    storedAs: classes ? 'int64' : isPrepared ? undefined : image ? (image.dtype ?? 'uint8') : dtype,
     holds: isPrepared && holds === 'integers' && !classes ? undefined : holds,
   };
 }
@@ -117,8 +112,7 @@ function describeColumn(
 function imagesOf(schema: Schema, entersLists: boolean, prefix = ''): Encoding['images'] {
   const plain = plainSchema(withoutOptional(schema));
   if (plain.kind === 'image') return [[prefix.slice(0, -1), plain.shape[2] ?? 3]];
-  if (plain.kind === 'sequence')
-    return entersLists && plain.inner.kind === 'image' ? imagesOf(plain.inner, false, prefix) : [];
+  if (plain.kind === 'sequence') return entersLists && imageOf(plain.inner) ? imagesOf(plain.inner, false, prefix) : [];
   return plain.kind === 'dict'
     ? plain.fields.flatMap(([name, field]) => imagesOf(field, entersLists, `${prefix}${name}/`))
     : [];

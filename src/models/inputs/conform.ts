@@ -4,7 +4,7 @@ import type { InputRules } from '../../blocks/input.js';
 import { childPath } from '../../columns/column-names.js';
 import { isFloat, isNumeric, type NumericDtype } from '../../columns/dtypes.js';
 import { type ClassLabelSchema, labelCheck } from '../../features/kinds/class-label.js';
-import { describeSchema } from '../../features/kinds/registry.js';
+import { describeSchema, imageOf } from '../../features/kinds/registry.js';
 import { type Field, isScalar, leavesOf, type Schema, tensorOf, type TensorSchema } from '../../features/schema.js';
 import { numberCheck, valueError } from '../../features/values/scalars.js';
 import { DEFAULT_MARKERS } from '../../sources/text/cell-types.js';
@@ -38,7 +38,7 @@ export function expectedReading(encoding: Encoding, isPrepared: boolean): InputR
     leaf.kind === 'classLabel'
       ? leaf.names !== undefined && used.has(path) && !encoding.unusedLabels?.includes(path)
       : leaf.kind === 'tensor' && !isNumeric(leaf.dtype);
-  const image = [...used.values()].find((leaf) => leaf.kind === 'image');
+  const image = [...used.values()].map(imageOf).find(Boolean);
   return withoutUndefined({
     textColumns: trainedLeaves(encoding)
       .filter(isText)
@@ -115,8 +115,9 @@ function leafConformer(trained: Schema, given: Schema, path: string): Conform | 
   };
   if (trained.kind === 'classLabel')
     return given.kind === 'classLabel' || given.kind === 'tensor' ? labelConformer(trained, given, path) : refuse();
-  if (trained.kind === 'image' && given.kind === 'image') {
-    return trained.dtype === given.dtype && trained.palette === given.palette
+  const [trainedImage, givenImage] = [imageOf(trained), imageOf(given)];
+  if (trainedImage && givenImage) {
+    return trainedImage.dtype === givenImage.dtype && trainedImage.palette === givenImage.palette
       ? undefined
       : refuse('Build it with the same --image_dtype and --image_palette.');
   }

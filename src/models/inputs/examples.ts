@@ -7,6 +7,7 @@ import { asTensors } from '../../columns/slices.js';
 import { valueReader, type ValueReader } from '../../columns/values.js';
 import { columnsAt, type ShardFormat, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
+import { imageOf } from '../../features/kinds/registry.js';
 import { leavesOf } from '../../features/schema.js';
 import type { ShapedValues } from '../../features/types.js';
 import { isShaped } from '../../features/values/tensors.js';
@@ -45,10 +46,10 @@ export class ExampleSource {
       (features) => new Map(leavesOf(features)),
     );
     this.images = encoding.images.flatMap(([path, channels]) => {
-      const [leaf, stored] = [trained.get(path), given.get(path)];
-      if (stored?.kind !== 'image') return [];
+      const [leaf, stored] = [imageOf(trained.get(path)), imageOf(given.get(path))];
+      if (!stored) return [];
       // Images are resized as the training images were when those were built.
-      const size = leaf?.kind === 'image' && leaf.resize ? (leaf.shape.slice(0, 2) as [number, number]) : undefined;
+      const size = leaf?.resize ? (leaf.shape.slice(0, 2) as [number, number]) : undefined;
       return [[path, { channels, size, dtype: stored.dtype, isIndexed: stored.palette === 'indexes' }]];
     });
   }

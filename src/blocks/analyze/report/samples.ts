@@ -1,4 +1,5 @@
 import type { Dataset } from '../../../datasets/dataset.js';
+import { imageOf } from '../../../features/kinds/registry.js';
 import { leavesOf } from '../../../features/schema.js';
 import { decodeImage, inspectImage } from '../../../formats/images/image.js';
 import { encodePng } from '../../../formats/images/png.js';
@@ -12,7 +13,7 @@ const LONGEST_SIDE = 128;
 export async function sampleGrid(dataset: Dataset, split: string, feature: string): Promise<Markup> {
   const stored = new Map(leavesOf(dataset.info.features)).get(feature);
   // The bytes of floats make no picture.
-  if (stored?.kind === 'image' && stored.dtype === 'float32') return markup``;
+  if (imageOf(stored)?.dtype === 'float32') return markup``;
   const [labelPath, label] = leavesOf(dataset.info.features).find(([, { kind }]) => kind === 'classLabel') ?? [];
   const figures: Markup[] = [];
   for await (const row of dataset.rows(split)) {
