@@ -39,7 +39,3 @@ export function keysFromJson({ featureKey, tuple, dict }: KeyTreeJson): KeyTree 
     return Object.fromEntries(Object.entries(dict.dict ?? {}).map(([name, inner]) => [name, keysFromJson(inner)]));
   return featureKey ?? '';
 }
-
-export function labelFileName(featurePath: string): string {
-  return `${featurePath.replaceAll('/', '-')}.labels.txt`;
-}

@@ -1,10 +1,9 @@
-import { leavesOf } from '../../features/schema.js';
+import { labelledFeatures } from '../../features/class-names.js';
 import { exists, readAll, statusOf } from '../../storage/files.js';
 import { finalNameOf } from '../../storage/local.js';
 import { joinPath } from '../../storage/paths.js';
 import { storageFor } from '../../storage/registry.js';
 import { CARD_FILE, holdsOwnCard } from '../hub/card.js';
-import { labelFileName } from './info-json.js';
 import { FEATURES_FILE, INFO_FILE, LICENSE_FILE, MANIFEST_FILE, REJECTS_FILE, type DatasetInfo } from './info.js';
 import { readInfo } from './read-info.js';
 
@@ -50,9 +49,7 @@ export async function holdsLicense(folder: string, license: string | undefined):
 async function namedByMetadata(folder: string, info: DatasetInfo): Promise<string[]> {
   return [
     ...info.splits.flatMap(({ shards }) => shards.map(({ file }) => file)),
-    ...leavesOf(info.features).flatMap(([path, leaf]) =>
-      leaf.kind === 'classLabel' && leaf.names ? [labelFileName(path)] : [],
-    ),
+    ...labelledFeatures(info.features).flatMap(({ file, names }) => (names ? [file] : [])),
     ...((await holdsLicense(folder, info.license)) ? [LICENSE_FILE] : []),
     ...(info.layout === 'foreign' ? TFDS_EXTRAS : [REJECTS_FILE]),
   ];

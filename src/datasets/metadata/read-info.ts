@@ -1,5 +1,6 @@
-import { childPath } from '../../columns/column-names.js';
-import type { Field, Schema } from '../../features/schema.js';
+import { labelledFeatures, withClassNames } from '../../features/class-names.js';
+import { namesIn } from '../../features/kinds/class-label.js';
+import type { Schema } from '../../features/schema.js';
 import type { FeatureJson } from '../../features/tfds/feature-json.js';
 import { fromTfdsJson } from '../../features/tfds/translate.js';
 import { FILE_FORMAT_NAMES } from '../../formats/registry.js';
@@ -9,7 +10,7 @@ import { locate, TfshardError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
 import { shardFileName, VERSION_PATTERN } from '../names.js';
-import { type InfoJson, keysFromJson, labelFileName } from './info-json.js';
+import { type InfoJson, keysFromJson } from './info-json.js';
 import {
   type DatasetInfo,
   FEATURES_FILE,
@@ -100,19 +101,14 @@ async function readTfdsFeatures(folder: string): Promise<Schema> {
     throw new TfshardError(`${FEATURES_FILE} is missing, or is of an old kind`, {
       hint: 'Build the dataset again with a current TFDS.',
     });
-  return withClassNames(fromTfdsJson(json), folder, '');
+  return withNamesIn(folder, fromTfdsJson(json));
 }
 
-async function withClassNames(schema: Schema, folder: string, path: string): Promise<Schema> {
-  if ('inner' in schema) return { ...schema, inner: await withClassNames(schema.inner, folder, path) };
-  if (schema.kind === 'dict') {
-    const fields: Field[] = [];
-    for (const [name, field] of schema.fields)
-      fields.push([name, await withClassNames(field, folder, childPath(path, name))]);
-    return { ...schema, fields };
+async function withNamesIn(folder: string, features: Schema): Promise<Schema> {
+  const found = new Map<string, string[]>();
+  for (const { file } of labelledFeatures(features)) {
+    const path = joinPath(folder, file);
+    if (isPlainFileName(file) && (await exists(path))) found.set(file, namesIn((await readAll(path)).toString()));
   }
-  const file = labelFileName(path);
-  if (schema.kind !== 'classLabel' || !isPlainFileName(file) || !(await exists(joinPath(folder, file)))) return schema;
-  const lines = (await readAll(joinPath(folder, file))).toString().split('\n');
-  return { ...schema, names: lines.map((line) => line.trim()).filter(Boolean) };
+  return withClassNames(features, ({ file }) => found.get(file));
 }

@@ -1,5 +1,6 @@
+import { labelledFeatures } from '../../features/class-names.js';
 import { layoutOf } from '../../features/example/layout.js';
-import { leavesOf, type Schema } from '../../features/schema.js';
+import type { Schema } from '../../features/schema.js';
 import { toTfdsJson } from '../../features/tfds/translate.js';
 import { makeFolder, writeAll, writeJson } from '../../storage/files.js';
 import { isPlainFileName, joinPath } from '../../storage/paths.js';
@@ -7,7 +8,7 @@ import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import { writeCard } from '../hub/card.js';
 import { shardTemplateFor } from '../names.js';
-import { type InfoJson, keysToJson, labelFileName } from './info-json.js';
+import { type InfoJson, keysToJson } from './info-json.js';
 import {
   type DatasetInfo,
   FEATURES_FILE,
@@ -75,10 +76,8 @@ export async function writeDefaultConfig(dataDir: string, name: string, config: 
 /** The content of each `FEATURE.labels.txt`. Throws where TFDS would mix up two features' names. */
 export function labelFiles(features: Schema): Map<string, string> {
   const files = new Map<string, string>();
-  for (const [path, leaf] of leavesOf(features)) {
-    if (leaf.kind !== 'classLabel') continue;
-    const file = labelFileName(path);
-    const content = leaf.names ? `${leaf.names.join('\n')}\n` : '';
+  for (const { path, file, names } of labelledFeatures(features)) {
+    const content = names ? `${names.join('\n')}\n` : '';
     if ((content && !isPlainFileName(file)) || (files.get(file) ?? content) !== content) {
       throw new TfshardError(
         `feature ${show(path)} cannot have ${show(file)} to itself as the file of its class names`,

@@ -1,4 +1,7 @@
-import { TfshardError } from '../../support/errors.js';
+import { isUtf8 } from 'node:buffer';
+import { readFileSync } from 'node:fs';
+import { absolutePath, displayPath, isPath, type PathLike } from '../../storage/paths.js';
+import { messageOf, TfshardError } from '../../support/errors.js';
 import { checkOptionNames } from '../../support/options.js';
 import { listOf, show } from '../../support/text.js';
 import { type Documented, isCount, misuse, typed } from '../declaring.js';
@@ -8,11 +11,25 @@ import type { Feature, NumberValue } from '../types.js';
 import { DECIMAL, integerCheck, valueError } from '../values/scalars.js';
 import type { Kind } from './kind.js';
 
-export interface ClassLabelSchema {
-  kind: 'classLabel';
+export interface Classes {
+  /** 0 until `splits` has given the names. */
   numClasses: number;
   names?: readonly string[];
 }
+
+export interface ClassLabelSchema extends Classes {
+  kind: 'classLabel';
+}
+
+/** At most one of these. With none, `splits` gives the names through `setClassNames`. */
+export interface ClassOptions {
+  names?: readonly string[];
+  /** A text file with a name on each line. */
+  namesFile?: PathLike;
+  numClasses?: number;
+}
+
+const CLASS_OPTIONS = ['names', 'namesFile', 'numClasses'] as const;
 
 export const classLabel: Kind<ClassLabelSchema, typeof makeClassLabel> = {
   make: makeClassLabel,
@@ -20,6 +37,8 @@ export const classLabel: Kind<ClassLabelSchema, typeof makeClassLabel> = {
   storedAs: () => tensorOf('int64'),
   missingValue: -1,
   preparer: labelCheck,
+  classNames: ({ names }) => names,
+  withClassNames: (schema, names) => ({ ...schema, numClasses: schema.numClasses || names.length, names }),
   toTfds: ({ numClasses }) =>
     pythonFeature('class_label_feature.ClassLabel', { classLabel: { numClasses: String(numClasses) } }),
   // The names are in a file of their own.
@@ -27,15 +46,50 @@ export const classLabel: Kind<ClassLabelSchema, typeof makeClassLabel> = {
 };
 
 /** Takes a name or an index; -1 means no label. */
-function makeClassLabel(
-  options: ({ names: readonly string[] } | { numClasses: number }) & Documented,
-): Feature<NumberValue> {
-  checkOptionNames('feature.classLabel', options, ['names', 'numClasses', 'doc']);
-  if ('names' in options && 'numClasses' in options) throw misuse('classLabel', 'give names or numClasses, not both');
-  if ('names' in options) return typed(namedLabel(options.names), options);
-  if (!isCount(options.numClasses)) throw misuse('classLabel', 'give names, or numClasses of at least 1');
-  return typed({ kind: 'classLabel', numClasses: options.numClasses }, options);
+function makeClassLabel(options: ClassOptions & Documented = {}): Feature<NumberValue> {
+  checkOptionNames('feature.classLabel', options, [...CLASS_OPTIONS, 'doc']);
+  return typed({ kind: 'classLabel', ...declaredClasses('classLabel', options) }, options);
 }
+
+export function declaredClasses(kind: string, options: ClassOptions): Classes {
+  const [given, other] = CLASS_OPTIONS.filter((name) => name in options);
+  if (other !== undefined) throw misuse(kind, `give ${given} or ${other}, not both`);
+  if (given === undefined) return { numClasses: 0 };
+  if (given === 'numClasses') {
+    if (!isCount(options.numClasses)) throw misuse(kind, 'give names, or numClasses of at least 1');
+    return { numClasses: options.numClasses! };
+  }
+  const { numClasses, names } = namedLabel(given === 'names' ? options.names! : readNames(kind, options.namesFile));
+  return { numClasses, names };
+}
+
+function readNames(kind: string, file: unknown): string[] {
+  if (!isPath(file)) throw misuse(kind, `namesFile is a path or a file URL, not ${show(file)}`);
+  const path = absolutePath(file);
+  let content: Buffer;
+  try {
+    content = readFileSync(path);
+  } catch (error) {
+    throw new TfshardError(`the class names in ${displayPath(path)} cannot be read: ${messageOf(error)}`, {
+      hint: `Name a local file. One beside the builder is new URL('labels.txt', import.meta.url).`,
+    });
+  }
+  if (!isUtf8(content)) throw new TfshardError(`the class names in ${displayPath(path)} are not UTF-8`);
+  const names = namesIn(content.toString().replace(/^\ufeff/, ''));
+  if (names.length === 0) throw new TfshardError(`there are no class names in ${displayPath(path)}`);
+  return names;
+}
+
+/** The names in a labels file, without blank lines. */
+export function namesIn(text: string): string[] {
+  return text
+    .split(/[\r\n]/)
+    .map((line) => line.replace(OUTER_SPACE, ''))
+    .filter(Boolean);
+}
+
+// eslint-disable-next-line no-control-regex
+const OUTER_SPACE = /^[\s\x1c-\x1f\x85]+|[\s\x1c-\x1f\x85]+$/g;
 
 // TFDS keeps class names one to a line, and strips each as Python does.
 // eslint-disable-next-line no-control-regex

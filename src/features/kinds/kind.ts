@@ -28,6 +28,9 @@ export interface Kind<Own, Make = unknown> {
   preparer?(schema: Own, path: string): Preparer;
   /** Whether the preparer would pass every value of a column of the stored type, which can then skip it. */
   isPrepared?(schema: Own, column: Column): boolean;
+  /** These two are for a kind whose class names TFDS keeps in a labels file. With `numClasses: 0`, `splits` gives them. */
+  classNames?(schema: Own): readonly string[] | undefined;
+  withClassNames?(schema: Own, names: readonly string[]): Own;
   /** Without a result, TFDS is told of the stored feature. */
   toTfds?(schema: Own, stored: FeatureJson): FeatureJson | undefined;
   /** Returns undefined for a feature of another kind. */

@@ -13,6 +13,11 @@ export interface ArrayJson {
   sampleRate?: string;
   lazyDecode?: boolean;
   bboxFormat?: string;
+  fileFormat?: string;
+  encodingFormat?: string;
+  useColormap?: boolean;
+  label?: { numClasses?: string };
+  ffmpegExtraArgs?: string[];
 }
 
 export interface FeatureJson {

@@ -2,7 +2,7 @@ import { childPath } from '../../columns/column-names.js';
 import { isThenable } from '../../support/async.js';
 import { ownField, type Row, setField } from '../../support/objects.js';
 import type { Loader, LoadSettings } from '../kinds/kind.js';
-import { kindOf } from '../kinds/registry.js';
+import { kindOf, storedSchema } from '../kinds/registry.js';
 import type { Schema } from '../schema.js';
 
 /** Reading, checking and converting files is asynchronous, so it is a pass of its own before the encoder. */
@@ -12,7 +12,11 @@ export function loaderFor(schema: Schema, settings: LoadSettings, path = ''): Lo
     const loadItem = loaderFor(schema.inner, settings, path);
     return loadItem && ((value) => (Array.isArray(value) ? Promise.all(value.map(loadItem)) : value));
   }
-  if (schema.kind !== 'dict') return kindOf(schema)?.loader?.(schema, path, settings);
+  if (schema.kind === 'tensor') return undefined;
+  if (schema.kind !== 'dict') {
+    const kind = kindOf(schema)!;
+    return kind.loader ? kind.loader(schema, path, settings) : loaderFor(storedSchema(schema), settings, path);
+  }
 
   const loaders = schema.fields.flatMap(([name, field]) => {
     const load = loaderFor(field, settings, childPath(path, name));
