@@ -1,0 +1,89 @@
+/** As much of WebAssembly's binary format as one function on 128-bit vectors needs. Each maker takes its operands' code. */
+
+export type Code = number[];
+
+const [I32, V128] = [0x7f, 0x7b];
+
+function unsigned(value: number): Code {
+  return value < 0x80 ? [value] : [(value & 0x7f) | 0x80, ...unsigned(value >>> 7)];
+}
+
+const sized = (content: Code): Code => [...unsigned(content.length), ...content];
+const list = (...items: Code[]): Code => [...unsigned(items.length), ...items.flat()];
+const name = (text: string): Code => sized([...Buffer.from(text)]);
+
+const scalar =
+  (opcode: number) =>
+  (...operands: Code[]): Code => [...operands.flat(), opcode];
+
+const vector =
+  (opcode: number, ...immediates: number[]) =>
+  (...operands: Code[]): Code => [...operands.flat(), 0xfd, ...unsigned(opcode), ...immediates];
+
+export const get = (local: number): Code => [0x20, local];
+export const set = (local: number, value: Code): Code => [...value, 0x21, local];
+export const when = (condition: Code, ...body: Code[]): Code => [...condition, 0x04, 0x40, ...body.flat(), 0x0b];
+
+export function repeatWhile(condition: Code, ...body: Code[]): Code {
+  return [0x03, 0x40, ...when(condition, ...body, [0x0c, 1]), 0x0b];
+}
+
+export const i32 = {
+  /** From 0 to 63. */
+  small: (value: number): Code => [0x41, value],
+  atLeast: scalar(0x4f),
+  add: scalar(0x6a),
+  subtract: scalar(0x6b),
+  multiply: scalar(0x6c),
+  /** Takes two values, and the condition under which it is the first. */
+  select: scalar(0x1b),
+};
+
+export const v128 = {
+  of: (bytes: Uint8Array): Code => vector(0x0c, ...bytes)(),
+  load: (address: Code, offset = 0): Code => vector(0x00, 0, ...unsigned(offset))(address),
+  storeLow64: vector(0x5b, 0, 0, 0),
+  shuffle: (value: Code, byteOrder: number[]): Code => vector(0x0d, ...byteOrder)(value, value),
+  /** Takes a value and the order of its bytes. A place past 15 gives zero. */
+  swizzle: vector(0x0e),
+  splat32: vector(0x11),
+  or: vector(0x50),
+  xor: vector(0x51),
+  shiftLeft32: vector(0xab),
+  shiftRight32: vector(0xad),
+  add64: vector(0xce),
+  /** The 64-bit products of the operands' first two unsigned 32-bit lanes. */
+  widenedProduct: vector(0xde),
+};
+
+interface Locals {
+  /** These are 32-bit integers, and come first. */
+  parameters: number;
+  vectors: number;
+}
+
+export interface Program {
+  run: (...parameters: number[]) => void;
+  memory: { buffer: ArrayBuffer; grow(pages: number): number };
+}
+
+export const PAGE_BYTES = 1 << 16;
+
+/** Node's types leave it out. */
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object) => { exports: Program };
+};
+
+/** A function with no result, and a page of memory. */
+export function compile({ parameters, vectors }: Locals, body: Code[]): Program {
+  const sections: [id: number, content: Code][] = [
+    [1, list([0x60, ...sized(new Array<number>(parameters).fill(I32)), 0])],
+    [3, list([0])],
+    [5, list([0, 1])],
+    [7, list([...name('run'), 0, 0], [...name('memory'), 2, 0])],
+    [10, list(sized([...list([vectors, V128]), ...body.flat(), 0x0b]))],
+  ];
+  const bytes = [...Buffer.from('\0asm\x01\0\0\0'), ...sections.flatMap(([id, content]) => [id, ...sized(content)])];
+  return new WebAssembly.Instance(new WebAssembly.Module(Uint8Array.from(bytes))).exports;
+}
