@@ -14,7 +14,7 @@ export interface ShardRange {
   take: number;
   /** The shard's length according to the metadata. */
   shardRows: number;
-  /** In a file that has no index, the bytes that are known to hold these rows, and the number of the first row in them. */
+  /** In a file that has no index, or a large one, the bytes that are known to hold these rows, and the number of the first row in them. */
   span?: { start: number; end: number; firstRow: number };
 }
 
@@ -38,6 +38,12 @@ export interface ShardWriter<Rows> {
 
 export type Write = (bytes: Uint8Array) => Promise<void>;
 
+/** Takes all that the writers of a shard's pieces wrote, in order and cut anywhere, and writes the file. */
+export interface Assembler {
+  add: Write;
+  finish(): Promise<void>;
+}
+
 /** Throws if the shard does not hold as many rows as the metadata says. It may keep its place between calls. */
 export type RangeReader<Rows> = (path: string, range: ShardRange) => AsyncGenerator<Rows>;
 
@@ -50,6 +56,8 @@ export interface ShardFileFormat {
   groupRows(shardRows: number, rowBytes: number, type: StructType): number;
   /** Cuts a range into blocks that can be read without reading the rows before them. */
   blocks(path: string, range: ShardRange, sizes: { blockBytes: number; rowBytes: number }): Promise<ShardRange[]>;
+  /** Where a piece's bytes depend on its place in the file. Otherwise, a shard is its pieces one after another. */
+  assembler?(write: Write): Assembler;
   /** Serialized tf.Examples, which is what TFDS loads. */
   records: {
     reader(): RangeReader<PlacedRecords>;

@@ -17,6 +17,7 @@ import { numberFromEnvironment } from '../support/limits.js';
 import { MIB, rangesOf, sum } from '../support/numbers.js';
 import { formatBytes, plural, show } from '../support/text.js';
 import { type BatchRange, batchRange } from './batch-files.js';
+import type { OutputFormat, WriteResult } from './shard-file.js';
 import { shardCount, shardRanges, type ShardSizing } from './shard-plan.js';
 import { aimer } from './sort/aim.js';
 import { checkKeysTask, mergeTask } from './sort/merge-task.js';
@@ -24,7 +25,7 @@ import type { MergeRange } from './sort/merge.js';
 import { LEAST_KEY, type Run } from './sort/runs.js';
 import type { SplitOutput } from './spiller.js';
 import type { Workspace } from './workspace.js';
-import { type OutputFormat, type WriteArgs, type WriteResult, writeTask } from './write-task.js';
+import { type WriteArgs, writeTask } from './write-task.js';
 
 export interface WriteSettings extends ShardSizing, Omit<OutputFormat, 'groupRows'> {
   name: string;
