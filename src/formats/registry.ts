@@ -1,8 +1,9 @@
+import { arrayRecordShards } from './array-record/shards.js';
 import { parquetShards } from './parquet/shards.js';
 import { tfrecordShards } from './tfrecord/shards.js';
 
 /** By the names that TFDS gives them, which also end the names of their files. The first is the default. */
-export const SHARD_FORMATS = { tfrecord: tfrecordShards, parquet: parquetShards };
+export const SHARD_FORMATS = { tfrecord: tfrecordShards, parquet: parquetShards, array_record: arrayRecordShards };
 
 export type FileFormat = keyof typeof SHARD_FORMATS;
 

@@ -96,12 +96,19 @@ export function describeFeatures({ features, classNames }: Pick<DatasetSummary, 
   return ['Features:', ...table(featureRows), ...more];
 }
 
-function loaders({ dataset, dataDir, path, parquetLayout, splits }: BuildResult & DatasetSummary): string[][] {
+function loaders({
+  dataset,
+  dataDir,
+  path,
+  fileFormat,
+  parquetLayout,
+  splits,
+}: BuildResult & DatasetSummary): string[][] {
   const [name, folder, split] = [dataset, displayPath(dataDir), splits[0].name].map((text) => JSON.stringify(text));
   const python = {
     typed: `datasets.load_dataset("parquet", data_files=${JSON.stringify(joinPath(displayPath(path), `*-${splits[0].name}.parquet-*`))})`,
     hub: `datasets.load_dataset(${JSON.stringify(displayPath(path))})`,
-    tfds: `tfds.load(${name}, split=${split}, data_dir=${folder})`,
+    tfds: `tfds.${fileFormat === 'array_record' ? 'data_source' : 'load'}(${name}, split=${split}, data_dir=${folder})`,
   }[parquetLayout ?? 'tfds'];
   return [
     ['Python', python],
