@@ -96,7 +96,7 @@ class MemberTree {
 }
 
 /** As tar and unzip do, a leading `/` is dropped. */
-function plainName(stored: string): string {
+export function plainName(stored: string): string {
   return stored
     .split(/[/\\]/)
     .filter((part) => part !== '' && part !== '.')

@@ -48,8 +48,8 @@ async function mount(path: string, status: FileStatus): Promise<void> {
       hint: 'Set TMPDIR to a folder on a disk with room.',
     });
   });
-  const kind = (await startsAsTar(file)) ? 'tar' : 'zip';
-  if (kind === 'zip' && (await archiveKindOf(file)) !== 'zip' && !(await endsAsZip(file)))
+  const kind = await seekableKindOf(file);
+  if (!kind)
     throw await notAnArchiveError(
       file,
       label,
@@ -73,6 +73,12 @@ async function misnamedMember(archive: string, table: MemberTable): Promise<Memb
   if (!member || !isArchiveName(member.name) || withoutArchiveEnding(member.name) === '') return undefined;
   const path = joinPath(archive, member.name);
   return (await archiveKindOf(path)) || (await otherPackingOf(path)) ? undefined : member;
+}
+
+/** Of a file that is not compressed. */
+export async function seekableKindOf(file: string): Promise<'zip' | 'tar' | undefined> {
+  if (await startsAsTar(file)) return 'tar';
+  return (await archiveKindOf(file)) === 'zip' || (await endsAsZip(file)) ? 'zip' : undefined;
 }
 
 /** An empty tar is all zeros. */

@@ -1,11 +1,12 @@
-/** Finds the members of an uncompressed tar by seeking from header to header, which the `tar` package cannot do. */
+/** Finds the members of a tar by going from header to header, which the `tar` package cannot do. */
 import { isUtf8 } from 'node:buffer';
 import { posix } from 'node:path';
-import { readSizeFor, readUpTo, sizeOf } from '../../storage/files.js';
+import { sizeOf } from '../../storage/files.js';
 import { TfshardError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
-import { KIB, MIB } from '../../support/numbers.js';
+import { MIB } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
+import { FileWindow, type Window } from './windows.js';
 
 export interface TarMember {
   /** As it is stored, so perhaps with `./` before it. A name that is not UTF-8 is read as Latin-1. */
@@ -51,7 +52,7 @@ export async function* tarMembers(path: string, label: string, range?: TarRange)
   let byName: Map<string, TarEntry[]> | undefined;
   for await (const entry of tarEntries(path, label, range)) {
     const isLink = entry.type.endsWith('link');
-    const file = isLink ? followLink(entry, (byName ??= await entriesByName(path, label)), label) : entry;
+    const file = isLink ? followLink(entry, (byName ??= await entriesByName(tarEntries(path, label))), label) : entry;
     if (file.type !== 'file') continue;
     if ((bytes += file.size) > maxBytes) throw limitError('ARCHIVE_BYTES', `the unpacked size of ${label}`);
     yield { name: entry.name, headerStart: entry.headerStart, start: file.start, size: file.size };
@@ -59,16 +60,19 @@ export async function* tarMembers(path: string, label: string, range?: TarRange)
 }
 
 /** Every entry, with links left as they are. Tars that were joined with `cat` are read to the end. */
-export async function* tarEntries(path: string, label: string, range?: TarRange): AsyncGenerator<TarEntry> {
-  const [window, fileSize, maxEntries] = [new Window(path), await sizeOf(path), limit('ARCHIVE_ENTRIES')];
-  const damaged = (why: string): TfshardError =>
-    new TfshardError(`${label} cannot be read: ${why}`, { hint: 'The file is damaged or cut off. Fetch it again.' });
-  const end = Math.min(range?.end ?? Infinity, fileSize);
+export async function* tarEntries(tar: string | Window, label: string, range?: TarRange): AsyncGenerator<TarEntry> {
+  const window = typeof tar === 'string' ? new FileWindow(tar, await sizeOf(tar)) : tar;
+  const maxEntries = limit('ARCHIVE_ENTRIES');
+  const damaged = (why: string): TfshardError => damagedTarError(label, why);
+  const end = range?.end ?? Infinity;
+  let [lastName, lastEnd] = ['', 0];
   let position = range?.start ?? 0;
   let [headerStart, count, hasEnded] = [position, 0, false];
   let extended = new Map<string, string>();
-  while (headerStart < end) {
+  while (headerStart < end && headerStart < window.size) {
     const header = await window.read(position, BLOCK);
+    // The size of a stream shows only now.
+    if (lastEnd > window.size) throw damaged(`it ends within ${show(lastName)}`);
     if (extended.size === 0 && header.equals(ZERO_BLOCK.subarray(0, header.length))) {
       [headerStart, hasEnded] = [(position += BLOCK), true];
       continue;
@@ -86,7 +90,8 @@ export async function* tarEntries(path: string, label: string, range?: TarRange)
     const start = position + BLOCK;
     if (!Number.isSafeInteger(size) || size < 0 || (isExtension && size > MAX_EXTENSION_BYTES))
       throw damaged(`the header at offset ${position} has an impossible size`);
-    if (start + size > fileSize) throw damaged(`it ends within ${show(name)}`);
+    [lastName, lastEnd] = [name, start + size];
+    if (lastEnd > window.size) throw damaged(`it ends within ${show(name)}`);
     position = start + Math.ceil(size / BLOCK) * BLOCK;
     if (flag === 'L' || flag === 'K')
       extended.set(flag === 'L' ? 'path' : 'linkpath', textIn(await window.read(start, size)));
@@ -119,29 +124,16 @@ export function hasTarChecksum(head: Buffer): boolean {
   return stated === total || stated === total - 256 * highBytes;
 }
 
+export function damagedTarError(label: string, why: string): TfshardError {
+  return new TfshardError(`${label} cannot be read: ${why}`, {
+    hint: 'The file is damaged or cut off. Fetch it again.',
+  });
+}
+
 export function sparseFileError(label: string): TfshardError {
   return new TfshardError(`${label} holds a sparse file, which cannot be unpacked`, {
     hint: 'Unpack it with tar, or pack it again without --sparse.',
   });
-}
-
-/** Reads ahead while members are small, so that one read gives many headers. */
-class Window {
-  private bytes: Buffer = Buffer.alloc(0);
-  private start = 0;
-  private lastPosition = 0;
-
-  constructor(private readonly path: string) {}
-
-  async read(position: number, length: number): Promise<Buffer> {
-    if (position < this.start || position + length > this.start + this.bytes.length) {
-      const full = readSizeFor(this.path, 128 * KIB);
-      const ahead = position - this.lastPosition > full / 4 ? 2 * KIB : full;
-      [this.bytes, this.start] = [await readUpTo(this.path, position, Math.max(length, ahead)), position];
-    }
-    this.lastPosition = position;
-    return this.bytes.subarray(position - this.start, position - this.start + length);
-  }
 }
 
 function textIn(field: Buffer): string {
@@ -179,9 +171,9 @@ function addPaxRecords(records: Buffer, fields: Map<string, string>): boolean {
 
 const plainName = (name: string): string => posix.join('/', name, '.');
 
-async function entriesByName(path: string, label: string): Promise<Map<string, TarEntry[]>> {
+export async function entriesByName(entries: AsyncIterable<TarEntry>): Promise<Map<string, TarEntry[]>> {
   const byName = new Map<string, TarEntry[]>();
-  for await (const entry of tarEntries(path, label)) {
+  for await (const entry of entries) {
     const name = plainName(entry.name);
     if (!byName.get(name)?.push(entry)) byName.set(name, [entry]);
   }
@@ -189,7 +181,7 @@ async function entriesByName(path: string, label: string): Promise<Map<string, T
 }
 
 /** A hard link means the last entry of that name before it, and a symbolic link the last of all. */
-function followLink(link: TarEntry, byName: Map<string, TarEntry[]>, label: string): TarEntry {
+export function followLink(link: TarEntry, byName: Map<string, TarEntry[]>, label: string): TarEntry {
   let entry: TarEntry | undefined = link;
   for (let hops = 0; entry && hops < MAX_LINK_HOPS; hops++) {
     const { type, name, linkTarget, headerStart }: TarEntry = entry;

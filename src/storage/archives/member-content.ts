@@ -35,17 +35,25 @@ export async function contentStartOf(file: string, member: Member): Promise<numb
   return member.start + headerLength(await readUpTo(file, member.start, LOCAL_HEADER_BYTES));
 }
 
-/** In a zip, the size and the checksum are checked. */
-export async function readMember(file: string, member: Member): Promise<Buffer> {
+/** In a zip, the size and the checksum are checked. `readAhead` reads the file too, and may serve many members from one read. */
+export async function readMember(
+  file: string,
+  member: Member,
+  readAhead?: (position: number, length: number) => Promise<Buffer>,
+): Promise<Buffer> {
   const { start, size, storedSize, method } = member;
   if (size >= 2 * GIB) throw new UnsupportedPacking('is too large to be one value', 'A value has less than 2 GiB.');
-  if (method === IN_TAR) return readRange(file, start, start + size);
+  if (method === IN_TAR) {
+    const held = await readAhead?.(start, size);
+    return held?.length === size ? held : readRange(file, start, start + size);
+  }
   if ((method !== STORED && method !== DEFLATED) || Math.max(size, storedSize) > SMALL_MEMBER_BYTES) {
     const chunks: Buffer[] = [];
     for await (const chunk of memberChunks(file, member)) chunks.push(chunk);
     return Buffer.concat(chunks);
   }
-  const bytes = await readUpTo(file, start, USUAL_HEADER_BYTES + storedSize);
+  const length = USUAL_HEADER_BYTES + storedSize;
+  const bytes = await (readAhead?.(start, length) ?? readUpTo(file, start, length));
   const [from, to] = [headerLength(bytes), headerLength(bytes) + storedSize];
   const stored = to <= bytes.length ? bytes.subarray(from, to) : await readRange(file, start + from, start + to);
   const content = method === STORED || storedSize === 0 ? stored : inflate(stored, size);
