@@ -2,6 +2,8 @@ import type { OpenOptions } from '../datasets/dataset.js';
 import type { ShapedValues } from '../features/types.js';
 import type { PathLike } from '../storage/paths.js';
 import { checkOptionNames, reportingOptions } from '../support/options.js';
+import type { ArchiveOptions } from './archive/choice.js';
+import { ArchiveSource } from './archive/source.js';
 import { arrowOrigin } from './arrow/input.js';
 import { type ColumnOptions, columnOptionsOf } from './columnar/table-format.js';
 import { csvOrigin } from './csv/input.js';
@@ -100,6 +102,10 @@ export const source = reportingOptions(
       new Source(libsvmOrigin(inputs, checkOptionNames('source.libsvm', options, LIBSVM_OPTIONS))),
 
     files: (inputs: Inputs): Source<FileInfo> => new Source(filesOrigin(inputs)),
+
+    /** `{ name, bytes }` for each file in zips or tars, in their own order and without unpacking them. */
+    archive: (archives: Inputs, options: ArchiveOptions = {}): ArchiveSource =>
+      new ArchiveSource(archives, checkOptionNames('source.archive', options, ['members', 'hidden'])),
 
     /** `{ image, label }`, where the image is a path and the label its subfolder. A flat folder has no labels. */
     imageFolder: <Row = { image: string; label: string }>(

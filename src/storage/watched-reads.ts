@@ -8,7 +8,7 @@ import { digestOf } from '../support/digest.js';
 import { CODE_ROOT } from '../support/installation.js';
 import { isPlainObject } from '../support/text.js';
 import { listUnwatched, statUnwatched } from './local.js';
-import { absolutePath, isInside } from './paths.js';
+import { absolutePath, isInside, schemeOf } from './paths.js';
 
 /** A file's content, the names in a folder or in a whole tree, or only whether something is there. */
 export type ReadKind = 'file' | 'folder' | 'tree' | 'presence';
@@ -110,6 +110,11 @@ function patchCall(owner: object, name: string, kind: ReadKind): () => void {
   calls[name] = watched;
   // If someone else has wrapped it since, ours stays in their chain, where it does nothing.
   return () => void (calls[name] === watched && (calls[name] = original));
+}
+
+/** Our own reads of ranges are not watched, so those made for a module's code are reported here. */
+export function noteFileRead(path: string): void {
+  if (!schemeOf(path)) note('file', path);
 }
 
 function note(kind: ReadKind, path: string): void {
