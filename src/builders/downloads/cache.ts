@@ -13,7 +13,6 @@ import {
   extractArchive,
   isArchiveName,
   notAnArchiveError,
-  otherPackingOf,
   withoutCompression,
 } from '../../formats/archives.js';
 import { exists, makeFolder, readJsonIfPresent, remove, statusOf, writeJson } from '../../storage/files.js';
@@ -107,10 +106,6 @@ export async function extractCached(
 }
 
 async function checkNeedsNoUnpacking(path: string, label: string): Promise<string> {
-  if (!isArchiveName(path) && !(await otherPackingOf(path))) return path;
-  throw await notAnArchiveError(
-    path,
-    label,
-    'Unpack it yourself into --manual_dir, or take it as it is with download(…).',
-  );
+  if (!isArchiveName(path)) return path;
+  throw await notAnArchiveError(path, label, 'Check the address, or take the file as it is with download(…).');
 }

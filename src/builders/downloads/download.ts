@@ -31,7 +31,7 @@ export type Resolver = (address: string, extracts: boolean) => Promise<string>;
 export function createDownload(resolve: Resolver): Download {
   const visit = async (given: unknown, extracts: boolean): Promise<unknown> => {
     if (typeof given === 'string' || given instanceof URL)
-      return resolve(isWebAddress(String(given)) ? String(given) : absolutePath(given), extracts);
+      return resolve(isAddress(String(given)) ? String(given) : absolutePath(given), extracts);
     if (!Array.isArray(given) && !isPlainObject(given))
       throw new TfshardError(`download takes a URL, or a list or object of them, not ${show(given)}`);
     // Every download is allowed to end before a failure is reported, so that a rerun need not fetch it again.
@@ -80,9 +80,14 @@ export function isWebAddress(address: string): boolean {
   return /^https?:\/\//i.test(address);
 }
 
+/** Anything but a path. Only a web address is ever fetched. */
+export function isAddress(address: string): boolean {
+  return /^(https?|s?ftps?|kaggle):\/\//i.test(address);
+}
+
 /** An address without its user, password and signatures, as `checksums.tsv` lists it. */
 export function publicAddress(address: string): string {
-  if (!isWebAddress(address)) return address;
+  if (!isAddress(address)) return address;
   return address
     .replace(/^(\w+:\/\/)[^/?#]*@/, '$1')
     .replace(/([?&][^=&]*(?:token|key|secret|sig|credential|password|auth)[^=&]*=)[^&]*/gi, '$1REDACTED');
@@ -90,7 +95,7 @@ export function publicAddress(address: string): string {
 
 /** An address as messages and the cache show it. Any long value in its query could be a token, whatever its name. */
 export function shownAddress(address: string): string {
-  if (!isWebAddress(address)) return address;
+  if (!isAddress(address)) return address;
   return publicAddress(address)
     .replace(/#.*/s, '')
     .replace(/([?&;][^=&]*(?:pass|pwd|jwt|code|session|ticket)[^=&]*=)[^&]*/gi, '$1REDACTED')

@@ -6,6 +6,17 @@ import { codeOf, messageOf, TfshardError } from '../../support/errors.js';
 import { packageVersion } from '../../support/installation.js';
 import { numberFromEnvironment } from '../../support/limits.js';
 import { isWebAddress, pathSegmentsOf, percentDecoded, shownAddress } from './download.js';
+import { CookieJar } from './cookies.js';
+import {
+  confirmationIn,
+  directAddress,
+  DriveRefusal,
+  driveRefusal,
+  isDrivePage,
+  isSignIn,
+  signInRefusal,
+} from './drive.js';
+import { MAX_PAGE_BYTES, startsAsWebPage } from './web-pages.js';
 
 export interface FetchOptions {
   verifySsl: boolean;
@@ -24,6 +35,7 @@ export interface SuggestedNames {
 
 const MAX_ATTEMPTS = 6;
 const MAX_REDIRECTS = 20;
+const MAX_CONFIRMATIONS = 3;
 const SILENCE_MS = 60_000;
 const MAX_WAIT_MS = 60_000;
 const PASSING_STATUSES = [408, 425, 429, 500, 502, 503, 504];
@@ -37,6 +49,13 @@ const PASSING_CODES = [
   'EHOSTUNREACH',
   'ERR_STREAM_PREMATURE_CLOSE',
 ];
+
+interface Answer {
+  response: http.IncomingMessage;
+  /** Where the redirects led. */
+  url: URL;
+  body: AsyncIterable<Buffer>;
+}
 
 class PassingError extends Error {
   constructor(
@@ -58,6 +77,10 @@ export async function fetchToFile(url: string, partial: string, options: FetchOp
     } catch (error) {
       options.signal?.throwIfAborted();
       if (error instanceof TfshardError) throw error;
+      if (error instanceof DriveRefusal)
+        throw new TfshardError(`${shownAddress(url)} could not be downloaded: ${error.message}`, {
+          hint: 'Fetch it in a browser.',
+        });
       if (sizeOf(partial) > mostBytes) [mostBytes, failures] = [sizeOf(partial), 1];
       const isPassing = error instanceof PassingError || PASSING_CODES.includes(codeOf(error) ?? '');
       if (!isPassing || failures === MAX_ATTEMPTS) {
@@ -83,7 +106,7 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
   const offset = sizeOf(partial);
   const validator = offset > 0 && fs.existsSync(validatorFile) ? fs.readFileSync(validatorFile, 'latin1') : '';
   const range = offset > 0 ? { range: `bytes=${offset}-`, ...(validator && { 'if-range': validator }) } : {};
-  const [response, finalUrl] = await get(new URL(url), range, options);
+  const { response, url: finalUrl, body } = await getConfirmed(directAddress(new URL(url)), range, options);
   try {
     const { statusCode: status = 0, headers } = response;
     const resumes = status === 206;
@@ -107,7 +130,7 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
           (headers.etag?.startsWith('W/') ? undefined : headers.etag) ?? headers['last-modified'] ?? '',
           'latin1',
         );
-      for await (const chunk of response as AsyncIterable<Buffer>) {
+      for await (const chunk of body) {
         fs.writeFileSync(descriptor, chunk);
         options.onBytes((received += chunk.length), total);
       }
@@ -129,15 +152,54 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
   }
 }
 
+/** Answers Google Drive's question whether to download a file that it has not scanned. */
+async function getConfirmed(first: URL, headers: http.OutgoingHttpHeaders, options: FetchOptions): Promise<Answer> {
+  const cookies = new CookieJar();
+  for (let [asked, confirmations] = [first, 0]; ; confirmations++) {
+    const [response, url] = await get(asked, headers, options, cookies);
+    const { statusCode: status = 0 } = response;
+    const mayBePage =
+      status !== 206 && status < 500 && !/attachment|filename/i.test(response.headers['content-disposition'] ?? '');
+    if (!mayBePage) return { response, url, body: response };
+    const { page, body } = await peekAtPage(response);
+    if (page === undefined || status === 416 || !(confirmations > 0 || isDrivePage(page, [asked, url])))
+      return { response, url, body };
+    response.destroy();
+    const next = status === 200 && confirmations < MAX_CONFIRMATIONS && confirmationIn(page, url, cookies.for(url));
+    if (!next)
+      throw driveRefusal(page, status) ?? new PassingError(`the server answered ${status} ${response.statusMessage}`);
+    asked = next;
+  }
+}
+
+/** `body` still gives every byte. */
+async function peekAtPage(response: http.IncomingMessage): Promise<{ page?: string; body: AsyncIterable<Buffer> }> {
+  const chunks = (response as AsyncIterable<Buffer>)[Symbol.asyncIterator]();
+  const saysHtml = /html/i.test(response.headers['content-type'] ?? '');
+  const isPage = (start: Buffer): boolean =>
+    startsAsWebPage(start) || (saysHtml && /^\s*</.test(start.toString('utf8', 0, 100)));
+  let start = Buffer.alloc(0);
+  while (start.length < 100 || (isPage(start) && start.length < MAX_PAGE_BYTES)) {
+    const next = await chunks.next();
+    if (next.done) break;
+    start = Buffer.concat([start, next.value]);
+  }
+  async function* body(): AsyncGenerator<Buffer> {
+    yield start;
+    yield* { [Symbol.asyncIterator]: () => chunks };
+  }
+  return { page: isPage(start) ? start.toString() : undefined, body: body() };
+}
+
 async function get(
   url: URL,
   headers: http.OutgoingHttpHeaders,
   options: FetchOptions,
-  cookies = new Map<string, string[]>(),
+  cookies: CookieJar,
   redirects = 0,
 ): Promise<[http.IncomingMessage, URL]> {
   const agent = await proxyAgent(url);
-  const cookie = cookies.get(url.origin)?.join('; ');
+  const cookie = Array.from(cookies.for(url), (pair) => pair.join('=')).join('; ');
   const allHeaders = {
     'user-agent': `tfshard/${packageVersion()}`,
     'accept-encoding': 'identity',
@@ -157,11 +219,12 @@ async function get(
     request.on('error', reject).on('timeout', () => request.destroy(new PassingError('the server fell silent')));
   });
   const { location, 'set-cookie': given = [] } = response.headers;
+  cookies.keep(url, given);
   if (![301, 302, 303, 307, 308].includes(response.statusCode ?? 0) || location === undefined) return [response, url];
   response.destroy();
-  // Credentials in the URL go on only with a relative redirect, and cookies only to the origin that set them.
+  // Credentials in the URL go on only with a relative redirect.
   const next = new URL(location, url);
-  cookies.set(url.origin, [...(cookies.get(url.origin) ?? []), ...given.map((text) => text.split(';')[0])]);
+  if (isSignIn(next)) throw signInRefusal();
   if (redirects === MAX_REDIRECTS || !isWebAddress(next.href))
     throw new Error(
       redirects === MAX_REDIRECTS ? 'it redirects without end' : `it redirects to a ${next.protocol} address`,

@@ -1,17 +1,20 @@
 import { basename } from 'node:path';
-import { readUpTo, remove, sizeOf, statusOf } from '../../storage/files.js';
+import { readAll, remove, sizeOf, statusOf } from '../../storage/files.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
-import { absolutePath, displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
+import { absolutePath, displayPath, isPlainFileName } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
 import { limit, limitError } from '../../support/limits.js';
 import { sum } from '../../support/numbers.js';
 import { plural } from '../../support/text.js';
 import type { BuildSettings } from '../options.js';
+import { ManualFolder } from './by-hand.js';
 import { CacheSlot, extractCached, type CachedFile } from './cache.js';
 import { readChecksums, writeChecksums, type Checksum } from './checksums.js';
-import { createDownload, isWebAddress, pathSegmentsOf, publicAddress, requestKey, shownAddress } from './download.js';
+import { createDownload, isAddress, pathSegmentsOf, publicAddress, requestKey, shownAddress } from './download.js';
+import { hasDriveMarks } from './drive.js';
 import type { SuggestedNames } from './http.js';
+import { isWebPage, MAX_PAGE_BYTES } from './web-pages.js';
 
 export interface DownloadSettings {
   downloadDir: string;
@@ -56,7 +59,7 @@ export const CHECKSUM_CHANGED = 'ECHECKSUM';
 /** The planner's side of `download`: it fetches, checks and unpacks, and remembers its answers for the workers. */
 export class DownloadManager {
   readonly answers: Record<string, string> = {};
-  /** Files in the manual folder that stand for a URL, and that its checksum vouches for. */
+  /** Files in the manual folder that stand for a URL. `hashes` covers them. */
   readonly manualFiles = new Set<string>();
   /** The SHA-256 of everything that was fetched or unpacked. */
   readonly hashes = new Set<string>();
@@ -66,7 +69,11 @@ export class DownloadManager {
   private readonly lanes: Promise<unknown>[] = [];
   private checksums: Promise<Map<string, Checksum>> | undefined;
 
-  constructor(private readonly settings: DownloadSettings) {}
+  private readonly manual: ManualFolder;
+
+  constructor(private readonly settings: DownloadSettings) {
+    this.manual = new ManualFolder(settings.fetchesInputs ? undefined : settings.manualDir);
+  }
 
   async saveChecksums(): Promise<void> {
     const { registerChecksums, checksumsFile } = this.settings;
@@ -83,7 +90,8 @@ export class DownloadManager {
 
   private async resolve(address: string, extracts: boolean): Promise<string> {
     const { standIns, extractDir, observer } = this.settings;
-    const local = isWebAddress(address) ? standIns?.[address] : address;
+    const unpacked = extracts && !standIns?.[address] ? await this.manual.unpackedAhead(address) : undefined;
+    const local = unpacked ?? (isAddress(address) ? standIns?.[address] : address);
     const status = local === undefined ? undefined : await statusOf(local);
     if (local !== undefined && !status) throw new TfshardError(`${displayPath(local)} does not exist`);
     let path = local!;
@@ -97,7 +105,10 @@ export class DownloadManager {
         if (local === undefined) await new CacheSlot(this.settings.downloadDir, address).forget();
         throw new TfshardError(`${label} gave a web page, not an archive`, { hint: WEB_PAGE_HINT });
       }
-      path = extracts ? await extractCached(file, label, extractDir, observer) : file.path;
+      path = extracts
+        ? ((await this.manual.unpacked(address, file.path, label)) ??
+          (await extractCached(file, label, extractDir, observer)))
+        : file.path;
     }
     return (this.answers[requestKey(address, extracts)] = path);
   }
@@ -119,15 +130,8 @@ export class DownloadManager {
   }
 
   private async obtain(url: string): Promise<CachedFile> {
-    const {
-      checksumsFile,
-      registerChecksums,
-      forceChecksumsValidation,
-      forceRedownload,
-      manualDir,
-      downloadDir,
-      observer,
-    } = this.settings;
+    const { checksumsFile, registerChecksums, forceChecksumsValidation, forceRedownload, downloadDir, observer } =
+      this.settings;
     const checksums = await (this.checksums ??= readChecksums(checksumsFile));
     const listed = checksums.get(url) ?? checksums.get(publicAddress(url));
     if (!listed && forceChecksumsValidation && !registerChecksums) {
@@ -137,10 +141,16 @@ export class DownloadManager {
       );
     }
     const expected = registerChecksums ? undefined : listed;
-    const manual = expected && isPlainFileName(expected.fileName) ? joinPath(manualDir, expected.fileName) : undefined;
-    if (manual && (await statusOf(manual))) {
+    const manual = await this.manual.fileFor(url, listed?.fileName, expected !== undefined);
+    if (manual) {
       this.manualFiles.add(manual);
-      return { ...(await checked(manual, displayPath(manual), expected)), fileName: expected!.fileName, path: manual };
+      const file = {
+        ...(await checked(manual, displayPath(manual), expected)),
+        fileName: basename(manual),
+        path: manual,
+      };
+      if (registerChecksums) checksums.set(publicAddress(url), file);
+      return file;
     }
 
     const slot = new CacheSlot(downloadDir, url);
@@ -152,9 +162,14 @@ export class DownloadManager {
     }
     const usable = async (): Promise<CachedFile | undefined> => {
       const cached = forceRedownload ? undefined : await slot.find();
-      return expected && cached?.sha256 !== expected.sha256 ? undefined : cached;
+      if (expected) return cached?.sha256 === expected.sha256 ? cached : undefined;
+      return cached && (await isKeptDrivePage(cached)) ? undefined : cached;
     };
-    const file = (await usable()) ?? (await this.fetchInto(slot, url, expected, usable, observer));
+    const file =
+      (await usable()) ??
+      (await this.manual.explaining(url, listed?.fileName, () =>
+        this.fetchInto(slot, url, expected, usable, observer),
+      ));
     if (registerChecksums) checksums.set(publicAddress(url), file);
     return file;
   }
@@ -218,7 +233,13 @@ export class DownloadManager {
 }
 
 const WEB_PAGE_HINT =
-  'The host may want a login or a confirmation. Open the address in a browser, and put the file in --manual_dir.';
+  'The host may want a login or a confirmation. Open the address in a browser, and put the file in --manual_dir. ' +
+  'It is taken from there if checksums.tsv lists it, or if the builder reads it from manualDir.';
+
+/** Earlier releases took Drive's question for the file. */
+async function isKeptDrivePage({ path, size }: CachedFile): Promise<boolean> {
+  return size < MAX_PAGE_BYTES && (await isWebPage(path)) && hasDriveMarks((await readAll(path)).toString());
+}
 
 async function checked(
   path: string,
@@ -237,11 +258,6 @@ async function checked(
         : 'If the file has changed for a good reason, give --register_checksums and raise the version.',
     },
   );
-}
-
-async function isWebPage(path: string): Promise<boolean> {
-  const start = (await readUpTo(path, 0, 4096)).toString().replace(/<!--[^]*?-->|<\?xml[^>]*>/g, '');
-  return /^\s*<(!doctype html|html|head|body)\b/i.test(start);
 }
 
 function webPageAsInput(url: string): TfshardError {
