@@ -5,6 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { parseArgs } from 'node:util';
+import { gzipSync } from 'node:zlib';
+import { confirmationIn, hasDriveMarks } from '../dist/builders/downloads/drive.js';
 import { valuesOf } from '../dist/columns/values.js';
 import { resolveSlices } from '../dist/datasets/shards/slices.js';
 import { ExampleDecoder } from '../dist/features/example/decoder.js';
@@ -18,10 +20,12 @@ import { ParquetFile } from '../dist/formats/parquet/read/file.js';
 import { LineScanner } from '../dist/formats/text/record-scanner.js';
 import { npyItemReader, readNpyHeader, readNpyRows } from '../dist/formats/npy.js';
 import { readRecords } from '../dist/formats/tfrecord/records.js';
-import { build, openDataset, TfshardError } from '../dist/index.js';
+import { build, openDataset, source, TfshardError } from '../dist/index.js';
 import { Ring } from '../dist/models/training/ring.js';
 import { Link, LINK_BROKEN } from '../dist/runners/link.js';
 import { seededRandom } from '../dist/support/random.js';
+import { entriesOf, tarOf } from '../test/support/archives.js';
+import { DRIVE_PAGES } from '../test/support/drive.js';
 import { everyFeature } from '../test/support/every-feature.js';
 
 const SLOW_MS = 5000;
@@ -167,6 +171,16 @@ const TARGETS = {
       if (scanner.scan()) new JsonTape().parse(scanner, 0);
       parseExactJson(bytes.toString());
     },
+  ],
+  'streamed tar': [
+    [tarOf([...entriesOf({ a: 'one', ['é'.repeat(60)]: 'two' }), { path: 'b', type: 'Link', linkpath: 'a' }])],
+    async (bytes) => {
+      for await (const member of source.archive(inFile('members.tgz', gzipSync(bytes)))) member.bytes.fill(0);
+    },
+  ],
+  'Drive pages': [
+    Object.values(DRIVE_PAGES),
+    (bytes) => [hasDriveMarks(`${bytes}`), confirmationIn(`${bytes}`, new URL('http://127.0.0.1/uc'), new Map())],
   ],
   slices: [
     ['train[:80%]+train[3:-2]', 'train[0shard]', 'all', 'train[-1.5%:]'],
