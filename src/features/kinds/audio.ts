@@ -31,10 +31,6 @@ export interface SoundOptions extends Documented {
 
 export const SOUND_OPTION_NAMES = ['sampleRate', 'dtype', 'shape', 'fileFormat', 'doc'];
 
-interface AudioJson extends ArrayJson {
-  fileFormat?: string;
-}
-
 export const audio: Kind<AudioSchema, typeof makeAudio> = {
   make: makeAudio,
   describe: (schema) => `audio(${describeSound(schema)})`,
@@ -82,7 +78,7 @@ export function describeSound({ dtype, shape, sampleRate }: SoundDescription): s
 
 export function soundToTfds(sound: SoundDescription, { encoding, lazyDecode }: ArrayJson): FeatureJson {
   const { dtype, fileFormat, sampleRate, shape } = sound;
-  const json: AudioJson = {
+  const json: ArrayJson = {
     dtype,
     encoding,
     fileFormat,
@@ -93,7 +89,7 @@ export function soundToTfds(sound: SoundDescription, { encoding, lazyDecode }: A
   return pythonFeature('audio_feature.Audio', { audio: json });
 }
 
-export function soundFromJson(json: AudioJson, path: string): SoundDescription {
+export function soundFromJson(json: ArrayJson, path: string): SoundDescription {
   const { dtype, shape } = tensorFromJson(json, path);
   const [sampleRate, fileFormat] = [Number(json.sampleRate ?? 0), json.fileFormat];
   return { dtype, shape, ...(sampleRate > 0 && { sampleRate }), ...(fileFormat && { fileFormat }) };

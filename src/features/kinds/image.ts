@@ -35,12 +35,6 @@ export interface ImageSchema {
 
 export type EncodingFormat = 'png' | 'jpeg';
 
-export interface ImageJson extends ArrayJson {
-  encodingFormat?: string;
-  useColormap?: boolean;
-  label?: { numClasses?: string };
-}
-
 export interface ImageOptions extends Documented {
   shape?: Shape;
   resize?: boolean | 'nearest';
@@ -127,12 +121,12 @@ export function imageSchemaOf(kind: string, options: ImageOptions): ImageSchema 
   };
 }
 
-export function imageToJson({ dtype, encodingFormat, shape, useColormap }: Omit<ImageSchema, 'kind'>): ImageJson {
+export function imageToJson({ dtype, encodingFormat, shape, useColormap }: Omit<ImageSchema, 'kind'>): ArrayJson {
   return { dtype: dtype ?? 'uint8', encodingFormat, shape: shapeToJson(shape), useColormap };
 }
 
 /** The shape is left as it is stated, also where it begins with a number of frames. */
-export function imageFromJson(json: ImageJson, path: string): ImageSchema {
+export function imageFromJson(json: ArrayJson, path: string): ImageSchema {
   const { dtype = 'uint8', encodingFormat, useColormap } = json;
   if (dtype !== 'uint8' && dtype !== 'uint16' && dtype !== 'float32')
     throw unreadableFeature(path, `is an image of ${show(dtype)}`);
@@ -146,5 +140,5 @@ export function imageFromJson(json: ImageJson, path: string): ImageSchema {
 }
 
 export function isLabeled({ image, pythonClassName }: FeatureJson): boolean {
-  return (image as ImageJson | undefined)?.label !== undefined || Boolean(pythonClassName?.endsWith('.LabeledImage'));
+  return image?.label !== undefined || Boolean(pythonClassName?.endsWith('.LabeledImage'));
 }

@@ -5,31 +5,31 @@ import { tensorOf } from '../schema.js';
 import { pythonFeature } from '../tfds/feature-json.js';
 import type { Feature, ImageValue } from '../types.js';
 import { imageLoader, storedImageBytes } from '../values/images.js';
-import { classLabel, type ClassLabelSchema } from './class-label.js';
-import {
-  imageFromJson,
-  type ImageJson,
-  type ImageOptions,
-  type ImageSchema,
-  imageSchemaOf,
-  imageToJson,
-  isLabeled,
-} from './image.js';
+import { type Classes, type ClassOptions, declaredClasses } from './class-label.js';
+import { imageFromJson, type ImageOptions, type ImageSchema, imageSchemaOf, imageToJson, isLabeled } from './image.js';
 import type { Kind } from './kind.js';
 
-/** `numClasses` is 0 where the classes are not known. */
-export interface LabeledImageSchema extends Omit<ImageSchema, 'kind'>, Omit<ClassLabelSchema, 'kind'> {
+export interface LabeledImageSchema extends Omit<ImageSchema, 'kind'>, Classes {
   kind: 'labeledImage';
 }
 
-type LabelOptions = Parameters<typeof classLabel.make>[0];
 type PixelOptions = Pick<ImageOptions, 'shape' | 'palette'> & {
   dtype?: 'uint8' | 'uint16';
   encodingFormat?: 'png';
   resize?: boolean;
 };
 
-const OPTION_NAMES = ['names', 'numClasses', 'shape', 'dtype', 'encodingFormat', 'palette', 'resize', 'doc'];
+const OPTION_NAMES = [
+  'names',
+  'namesFile',
+  'numClasses',
+  'shape',
+  'dtype',
+  'encodingFormat',
+  'palette',
+  'resize',
+  'doc',
+];
 
 export const labeledImage: Kind<LabeledImageSchema, typeof makeLabeledImage> = {
   make: makeLabeledImage,
@@ -41,27 +41,27 @@ export const labeledImage: Kind<LabeledImageSchema, typeof makeLabeledImage> = {
     const image = withoutLabels(schema);
     return (value) => storedImageBytes(value, image, path);
   },
+  classNames: ({ names }) => names,
+  withClassNames: (schema, names) => ({ ...schema, numClasses: schema.numClasses || names.length, names }),
   toTfds(schema) {
     const label = schema.numClasses > 0 ? { numClasses: String(schema.numClasses) } : {};
-    const image: ImageJson = { ...imageToJson(schema), label };
-    return pythonFeature('labeled_image.LabeledImage', { image });
+    return pythonFeature('labeled_image.LabeledImage', { image: { ...imageToJson(schema), label } });
   },
   // The names are in a file of their own.
   fromTfds(json, path) {
-    const image: ImageJson | undefined = json.image;
+    const { image } = json;
     if (!image || !isLabeled(json)) return undefined;
     return { ...imageFromJson(image, path), kind: 'labeledImage', numClasses: Number(image.label?.numClasses ?? 0) };
   },
 };
 
 /** An image of one channel whose pixels are classes, given as for `classLabel`. Resizing does not blend them. */
-function makeLabeledImage(options: PixelOptions & (LabelOptions | Documented) = {}): Feature<ImageValue> {
+function makeLabeledImage(options: PixelOptions & ClassOptions & Documented = {}): Feature<ImageValue> {
   checkOptionNames('feature.labeledImage', options, OPTION_NAMES);
-  const { shape, dtype, encodingFormat, palette, resize, doc, ...classes } = options;
+  const { shape, dtype, encodingFormat, palette, resize } = options;
   const pixels = { shape, dtype, encodingFormat, palette, resize: resize && ('nearest' as const), useColormap: true };
-  const label = Object.keys(classes).length > 0 ? classLabel.make(classes as LabelOptions) : { numClasses: 0 };
-  const schema = { ...imageSchemaOf('labeledImage', pixels), ...(label as ClassLabelSchema) };
-  return typed({ ...schema, kind: 'labeledImage' }, { doc });
+  const image = imageSchemaOf('labeledImage', pixels);
+  return typed({ ...image, ...declaredClasses('labeledImage', options), kind: 'labeledImage' }, options);
 }
 
 export function withoutLabels({ shape, dtype, palette, resize }: LabeledImageSchema): ImageSchema {

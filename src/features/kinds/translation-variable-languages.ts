@@ -1,5 +1,5 @@
 import { checkOptionNames } from '../../support/options.js';
-import { isPlainObject, listOf, show } from '../../support/text.js';
+import { isPlainObject, listOf, plural, show } from '../../support/text.js';
 import { type Documented, misuse, typed } from '../declaring.js';
 import { dictOf, sequenceOf, tensorOf } from '../schema.js';
 import { pythonFeature } from '../tfds/feature-json.js';
@@ -55,7 +55,10 @@ function pairsPreparer({ languages }: VariableTranslationSchema, path: string): 
     if (unknown !== undefined)
       throw valueError(path, `has the unknown language ${show(unknown)}`, `The languages are ${listOf(languages!)}.`);
     if (pairs.language.length !== pairs.translation.length)
-      throw valueError(path, `has ${pairs.language.length} languages for ${pairs.translation.length} translations`);
+      throw valueError(
+        path,
+        `has ${plural(pairs.language.length, 'language')} for ${plural(pairs.translation.length, 'translation')}`,
+      );
     return pairs;
   };
 }

@@ -9,18 +9,11 @@ import { checkShape, misuse, typed } from '../declaring.js';
 import type { Schema } from '../schema.js';
 import { pythonFeature } from '../tfds/feature-json.js';
 import type { Feature, ImageValue, ShapedValues } from '../types.js';
-import { imageLoader, loadedImage } from '../values/images.js';
-import { isMediaFile, type MediaFile, withMediaFile } from '../values/media-files.js';
+import { conformImage, imageLoader, loadedImage } from '../values/images.js';
+import { isMediaFile, type MediaFile, placeOfMedia, withMediaFile } from '../values/media-files.js';
 import { wrongType } from '../values/scalars.js';
 import { flattenTensor, isShaped } from '../values/tensors.js';
-import {
-  imageFromJson,
-  type ImageJson,
-  type ImageOptions,
-  type ImageSchema,
-  imageSchemaOf,
-  imageToJson,
-} from './image.js';
+import { imageFromJson, type ImageOptions, type ImageSchema, imageSchemaOf, imageToJson } from './image.js';
 import type { Kind, Loader, LoadSettings } from './kind.js';
 
 export interface VideoSchema {
@@ -28,17 +21,13 @@ export interface VideoSchema {
   /** The image of each frame. By this name, whatever walks through sequences reaches it. */
   inner: Schema;
   length?: number;
-  ffmpegExtraArgs?: readonly string[];
+  ffmpegExtraArgs?: string[];
 }
 
 /** A video file or its path, a list of frames, or the pixels of all frames. */
 export type VideoValue = MediaFile | readonly ImageValue[] | ShapedValues;
 
 export interface VideoOptions extends Omit<ImageOptions, 'format'> {
-  ffmpegExtraArgs?: readonly string[];
-}
-
-interface VideoJson extends ImageJson {
   ffmpegExtraArgs?: readonly string[];
 }
 
@@ -62,12 +51,10 @@ export const video: Kind<VideoSchema, typeof makeVideo> = {
   loader: videoLoader,
   preparer: (schema, path) => (value) => framesOf(value, schema, path),
   toTfds(schema) {
-    const { ffmpegExtraArgs } = schema;
-    const json: VideoJson = { ...imageToJson({ ...frameOf(schema), shape: shapeOf(schema) }), ffmpegExtraArgs };
-    return pythonFeature('video_feature.Video', { video: json });
+    const frames = imageToJson({ ...frameOf(schema), shape: shapeOf(schema) });
+    return pythonFeature('video_feature.Video', { video: { ...frames, ffmpegExtraArgs: schema.ffmpegExtraArgs } });
   },
-  fromTfds(json, path) {
-    const content: VideoJson | undefined = json.video;
+  fromTfds({ video: content }, path) {
     if (!content) return undefined;
     const { shape, ...frame } = imageFromJson(content, path);
     return videoOf({ ...frame, shape: shape.slice(1) }, shape[0], content.ffmpegExtraArgs);
@@ -108,15 +95,18 @@ function videoLoader(schema: VideoSchema, path: string, settings: LoadSettings):
   const [inner, extraArgs] = [frameOf(schema), schema.ffmpegExtraArgs ?? []];
   const note = (text: string): void => settings.note(`feature ${show(path)}: ${text}`);
   const loadGiven = imageLoader(inner, path, settings);
-  const loadExtracted = imageLoader(inner, path, { ...settings, checkImages: 'structure' });
 
-  const loadFile = async (file: MediaFile): Promise<unknown[]> => {
-    const extension = /^\.\w+$/.exec(isPath(file) ? extname(String(file)) : '')?.[0] ?? '';
-    const options = { extension, format: inner.encodingFormat ?? 'png', extraArgs };
-    const { frames, complaint } = await withMediaFile(file, 'video', path, (bytes) => extractFrames(bytes, options));
-    if (complaint) note(`ffmpeg met damage, so frames may be missing or wrong: ${complaint}`);
-    return Promise.all(frames.map(loadExtracted));
-  };
+  const loadFile = (file: MediaFile): Promise<unknown[]> =>
+    withMediaFile(file, 'video', path, async (bytes) => {
+      const extension = /^\.\w+$/.exec(isPath(file) ? extname(String(file)) : '')?.[0] ?? '';
+      const format = inner.encodingFormat ?? 'png';
+      const { frames, complaint } = await extractFrames(bytes, { extension, format, extraArgs });
+      if (complaint)
+        settings.note(
+          `${placeOfMedia(path, file)}: ffmpeg met damage, so frames may be missing or wrong: ${complaint}`,
+        );
+      return Promise.all(frames.map((frame) => conformImage(frame, inner, { note, checkImages: 'structure' })));
+    });
   const loadFrames = async (value: unknown): Promise<unknown[]> => {
     const frames = (await Promise.all(framesOf(value, schema, path).map(loadGiven))).map((frame) =>
       loadedImage(frame, inner, path),

@@ -6,6 +6,7 @@ import {
   decodeImage,
   type DecodeOptions,
   encodeJpeg,
+  encodeJpegAsTensorflow,
   type ImageFacts,
   imageFormatOf,
   inspectImage,
@@ -71,7 +72,7 @@ async function loadImage(value: unknown, schema: ImageSchema, path: string, sett
     return convert(pixels, pixels, schema);
   }
   try {
-    return await conform(isPath(value) ? await readMediaFile(value, 'image') : asBuffer(value), schema, settings);
+    return await conformImage(isPath(value) ? await readMediaFile(value, 'image') : asBuffer(value), schema, settings);
   } catch (error) {
     // Pixels can begin like a file by chance.
     const couldBePixels =
@@ -86,7 +87,11 @@ async function loadImage(value: unknown, schema: ImageSchema, path: string, sett
   }
 }
 
-async function conform(bytes: Buffer, schema: ImageSchema, { note, checkImages }: LoadSettings): Promise<LoadedImage> {
+export async function conformImage(
+  bytes: Buffer,
+  schema: ImageSchema,
+  { note, checkImages }: LoadSettings,
+): Promise<LoadedImage> {
   const facts = await inspectImage(bytes);
   const [height, width, channels] = schema.shape;
   const fits = (height ?? facts.height) === facts.height && (width ?? facts.width) === facts.width;
@@ -135,9 +140,11 @@ async function convert(
   const { shape, resize } = schema;
   const size = resize ? ([shape[0], shape[1]] as [number, number]) : undefined;
   const options = { ...decodeOptionsOf(schema), size };
-  const quality = schema.quality ?? (schema.encodingFormat ? TFDS_JPEG_QUALITY : USUAL_JPEG_QUALITY);
   if ((schema.format ?? schema.encodingFormat) !== 'jpeg') return asPng(await decodeImage(image, options));
-  return new LoadedImage(await encodeJpeg(image, options, quality), size ?? [height, width]);
+  const jpeg = schema.encodingFormat
+    ? await encodeJpegAsTensorflow(await decodeImage(image, options), schema.quality ?? TFDS_JPEG_QUALITY)
+    : await encodeJpeg(image, options, schema.quality ?? USUAL_JPEG_QUALITY);
+  return new LoadedImage(jpeg, size ?? [height, width]);
 }
 
 /** TensorFlow ignores EXIF rotation and BMP palettes, gives a GIF an extra dimension, and reads WebP only in its newest versions and TIFF in none. */

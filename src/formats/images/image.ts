@@ -5,7 +5,7 @@ import { open } from './library.js';
 import { cmykToRgb, resizeBilinear, resizeNearest, withChannels } from './pixels.js';
 import { hasPalette, readPngSamples } from './png-samples.js';
 import { decodePlainPng, type Pixels, PNG_SIGNATURE } from './png.js';
-import { compressJpeg, withQuickPixels } from './quick-jpeg.js';
+import { checkJpegSize, compressJpeg, withQuickPixels } from './quick-jpeg.js';
 import { isWholeJpeg, isWholePng, readJpegFrame } from './structure.js';
 import { isTiff } from './tiff-tags.js';
 import { inspectTiff, readTiffFloats, readTiffIndexes, readTiffWords } from './tiff.js';
@@ -123,6 +123,15 @@ export async function encodeJpeg(image: Buffer | Pixels, options: DecodeOptions,
   const resize = (pixels?: Pixels): Promise<Pixels> => decodeImage(pixels ?? image, { ...options, kernel: 'cubic' });
   const compress = async (pixels?: Pixels): Promise<Buffer> => compressJpeg(await resize(pixels), quality);
   return isEveryday && isNearSize ? withQuickPixels(image as Buffer, { ...facts, channels }, compress) : compress();
+}
+
+/** Decodes to the same pixels as the JPEG that TensorFlow makes. The quicker library rounds otherwise. */
+export async function encodeJpegAsTensorflow(pixels: Pixels, quality: number): Promise<Buffer> {
+  checkJpegSize(pixels);
+  return (await open(pixels))
+    .toColourspace(pixels.channels === 1 ? 'b-w' : 'srgb')
+    .jpeg({ quality, chromaSubsampling: '4:2:0' })
+    .toBuffer();
 }
 
 export interface DecodeOptions {

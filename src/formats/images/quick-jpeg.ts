@@ -40,9 +40,13 @@ export async function withQuickPixels<Result>(
   return result;
 }
 
+export function checkJpegSize({ height, width }: Pick<Pixels, 'height' | 'width'>): void {
+  if (Math.max(height, width) > MAX_JPEG_SIDE) throw new RowError(`a JPEG cannot be ${height} high and ${width} wide`);
+}
+
 /** Takes bytes of one or three channels. */
 export function compressJpeg({ data, height, width, channels }: Pixels, quality: number): Buffer {
-  if (Math.max(height, width) > MAX_JPEG_SIDE) throw new RowError(`a JPEG cannot be ${height} high and ${width} wide`);
+  checkJpegSize({ height, width });
   const turbo = library();
   const subsampling = channels === 1 ? turbo.SAMP_GRAY : turbo.SAMP_420;
   // The room that the worst case needs is many times the result.
