@@ -95,8 +95,11 @@ function hubTypeOf(given: Schema, isInOptional = false): HubType {
   }
   if (schema.kind === 'classLabel') return { ...scalarOf('int64'), feature: labelFeatureOf(schema) };
   if (stored.kind === 'dict') {
-    const feature = schema.kind === 'translation' ? { _type: 'Translation', languages: schema.languages } : huggingFace;
-    return { ...hubStructOf(stored, mayBeMissing), isOptional: true, feature };
+    return {
+      ...hubStructOf(stored, mayBeMissing),
+      isOptional: true,
+      feature: translationFeatureOf(schema) ?? huggingFace,
+    };
   }
   let type: HubType =
     stored.kind === 'tensor'
@@ -105,6 +108,16 @@ function hubTypeOf(given: Schema, isInOptional = false): HubType {
   if (mayBeMissing && type.kind === 'list') type = { ...type, size: undefined, cardSize: type.size };
   if (!huggingFace || schema.kind !== stored.kind) return type;
   return { ...(huggingFace._type.startsWith('Array') ? withoutSizes(type) : type), feature: huggingFace };
+}
+
+function translationFeatureOf(schema: Schema): HuggingFaceFeature | undefined {
+  if (schema.kind === 'translation') return { _type: 'Translation', languages: schema.languages };
+  if (schema.kind !== 'translationVariableLanguages') return undefined;
+  return {
+    _type: 'TranslationVariableLanguages',
+    languages: schema.languages,
+    num_languages: schema.languages?.length,
+  };
 }
 
 function scalarOf(dtype: Dtype, logical?: LogicalType): HubType {
