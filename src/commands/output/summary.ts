@@ -1,7 +1,7 @@
 /** Datasets and builds, described for people. */
 import type { BuildResult } from '../../builders/build.js';
 import type { DatasetSummary } from '../../datasets/summary.js';
-import { plainSchema } from '../../features/kinds/registry.js';
+import { imageOf, plainSchema } from '../../features/kinds/registry.js';
 import { type Schema, withoutOptional } from '../../features/schema.js';
 import { valueToJson } from '../../formats/json/value-text.js';
 import { displayPath, joinPath } from '../../storage/paths.js';
@@ -119,7 +119,7 @@ function loaders({
 
 function previewCell(schema: Schema, value: unknown): string {
   const inner = withoutOptional(schema);
-  if (value instanceof Uint8Array) return `<${inner.kind === 'image' ? 'image, ' : ''}${formatBytes(value.length)}>`;
+  if (value instanceof Uint8Array) return `<${imageOf(inner) ? 'image, ' : ''}${formatBytes(value.length)}>`;
   const name = inner.kind === 'classLabel' ? inner.names?.[value as number] : undefined;
   return shorten(
     name ?? valueToJson(Array.isArray(value) ? value.slice(0, MAX_CELL_CHARACTERS) : value),
