@@ -18,7 +18,7 @@ export interface NumberColumn extends Slots {
   values: TypedArray;
 }
 
-/** Value `i` is `bytes[offsets[i], offsets[i + 1])`. Text is UTF-8. */
+/** Value `i` is `bytes[offsets[i], offsets[i + 1])`. Text is UTF-8, unless its type has `anyBytes`. */
 export interface BytesColumn extends Slots {
   kind: 'bytes';
   dtype: 'text' | 'bytes';
@@ -48,9 +48,14 @@ export type Column = LeafColumn | ListColumn | StructColumn;
 export type Batch = StructColumn;
 
 /** All that a file format needs to know of a feature. */
-export type ColumnType = { isOptional?: boolean } & (
-  { kind: 'scalar'; dtype: Dtype } | { kind: 'list'; item: ColumnType } | StructType
-);
+export type ColumnType = { isOptional?: boolean } & (ScalarType | { kind: 'list'; item: ColumnType } | StructType);
+
+export interface ScalarType {
+  kind: 'scalar';
+  dtype: Dtype;
+  /** Set on text of which some values may not be UTF-8. */
+  anyBytes?: true;
+}
 
 export interface StructType {
   kind: 'struct';

@@ -1,10 +1,10 @@
-import { isAscii } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { narrowInteger } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import { structReader } from '../support/unrolled.js';
 import { type Batch, type BytesColumn, type Column, type NumberColumn, wordsOf } from './column.js';
 import { isWide } from './dtypes.js';
-import { contentOf, itemsOf, offsetsFromZero } from './slices.js';
+import { bytesAt, contentOf, isText, itemsOf, offsetsFromZero } from './slices.js';
 
 /** Columns as JavaScript values, for users' code. */
 
@@ -12,7 +12,7 @@ export type ValueReader = (index: number) => unknown;
 
 /**
  * Text is a string, bytes are a Buffer, an integer is a number or, past 2^53, a bigint, lists are arrays, and a missing
- * value is null. No value shares memory with the column.
+ * value is null. Text that is not UTF-8 is a Buffer. No value shares memory with the column.
  */
 export function valueReader(column: Column): ValueReader {
   const read = presentReader(column);
@@ -73,7 +73,13 @@ function bytesReader(column: BytesColumn, offsets: Int32Array): ValueReader {
     const copy = Buffer.from(content);
     return (index) => copy.subarray(offsets[index], offsets[index + 1]);
   }
-  if (!isAscii(content)) return (index) => content.toString('utf8', offsets[index], offsets[index + 1]);
+  if (!isAscii(content)) {
+    if (isText(column)) return (index) => content.toString('utf8', offsets[index], offsets[index + 1]);
+    return (index) => {
+      const bytes = bytesAt(column, index);
+      return isUtf8(bytes) ? bytes.toString() : Buffer.from(bytes);
+    };
+  }
   // Cutting a string is several times quicker than a call into native code for each value.
   const text = content.toString('latin1');
   return (index) => text.slice(offsets[index], offsets[index + 1]);

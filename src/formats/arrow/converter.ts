@@ -5,6 +5,7 @@ import type { Batch, Column, ColumnType, StructType } from '../../columns/column
 import { isNumeric } from '../../columns/dtypes.js';
 import { countOnes } from '../../columns/nulls.js';
 import { contentOf, itemsOf, offsetsFromZero } from '../../columns/slices.js';
+import { textGuard } from '../../columns/text-guard.js';
 import { viewOf } from '../../support/bytes.js';
 
 type Library = typeof Flechette;
@@ -14,6 +15,7 @@ export const ARROW_STREAM_END = Buffer.from('ffffffff00000000', 'hex');
 
 export class ArrowConverter {
   private readonly fields: Flechette.Field[];
+  private readonly checkText: ((batch: Batch) => void) | undefined;
 
   static async open(type: StructType): Promise<ArrowConverter> {
     return new ArrowConverter(await import('@uwdata/flechette'), type);
@@ -24,14 +26,16 @@ export class ArrowConverter {
     type: StructType,
   ) {
     this.fields = type.fields.map(([name, field]) => this.arrowField(name, field));
+    this.checkText = textGuard(type, 'Arrow');
   }
 
   /** The table shares the batch's memory. */
-  table({ fields }: Batch): Flechette.Table<Flechette.TypeMap> {
+  table(batch: Batch): Flechette.Table<Flechette.TypeMap> {
+    this.checkText?.(batch);
     const { Column, Table } = this.library;
     return new Table(
       { fields: this.fields },
-      fields.map((column, index) => new Column([this.arrowBatch(column, this.fields[index])])),
+      batch.fields.map((column, index) => new Column([this.arrowBatch(column, this.fields[index])])),
     );
   }
 

@@ -1,9 +1,10 @@
 import type { Column } from '../../columns/column.js';
-import { bytesAt } from '../../columns/slices.js';
+import { bytesAt, isText } from '../../columns/slices.js';
+import { valueReader } from '../../columns/values.js';
 import { ByteSink, viewOf } from '../../support/bytes.js';
 import { plural } from '../../support/text.js';
 import { COMMA_BYTE } from '../json/tape.js';
-import { valueToJson } from '../json/value-text.js';
+import { anyTextToJson, valueToJson } from '../json/value-text.js';
 import { type ColumnOrValues, jsonWriter, numberWriter, type ValueWriter } from '../json/writer.js';
 import { LINE_FEED, SPACE } from '../text/byte-search.js';
 
@@ -63,6 +64,13 @@ export class CsvWriter {
     }
     const { bytes, offsets } = column;
     if (column.dtype === 'bytes') return (index) => this.addValue(bytesAt(column, index));
+    if (!isText(column)) {
+      const read = valueReader(column);
+      return (index) => {
+        const value = read(index);
+        this.addValue(typeof value === 'string' ? value : anyTextToJson(value));
+      };
+    }
     const view = viewOf(bytes);
     return (index) => {
       const start = offsets[index];

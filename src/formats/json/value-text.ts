@@ -22,6 +22,11 @@ export function valueToJson(value: unknown): string {
   return `{${entries.map(([name, item]) => `${textToJson(name)}:${valueToJson(item)}`).join(',')}}`;
 }
 
+/** A value of a text feature. One that is not UTF-8 must not pass for the text of its base64. */
+export function anyTextToJson(value: unknown): string {
+  return value instanceof Uint8Array ? `{"base64":${valueToJson(value)}}` : valueToJson(value);
+}
+
 /** JSON leaves the C1 controls bare, but a terminal obeys them. */
 export function textToJson(text: string): string {
   const json = JSON.stringify(text);
@@ -32,7 +37,7 @@ export function textToJson(text: string): string {
 
 /** Like `valueToJson`, with a struct's fields in the type's order. Fields that the type lacks come last. */
 export function jsonFormatter(type: ColumnType): (value: unknown) => string {
-  if (type.kind === 'scalar') return valueToJson;
+  if (type.kind === 'scalar') return type.anyBytes ? anyTextToJson : valueToJson;
   if (type.kind === 'list') {
     const formatItem = jsonFormatter(type.item);
     return (value) => (Array.isArray(value) ? `[${value.map(formatItem).join(',')}]` : valueToJson(value));

@@ -2,12 +2,12 @@
 
 import { BytesBuilder } from '../../columns/builders.js';
 import type { BytesColumn, Column, ColumnType, NumberColumn } from '../../columns/column.js';
-import { bytesAt, contentOf, itemsOf, offsetsFromZero } from '../../columns/slices.js';
-import { asDoubles } from '../../columns/values.js';
+import { bytesAt, contentOf, isText, itemsOf, offsetsFromZero } from '../../columns/slices.js';
+import { asDoubles, valueReader } from '../../columns/values.js';
 import { type ByteSink, copyRange, viewOf } from '../../support/bytes.js';
 import { BACKSLASH, QUOTE, SPACE } from '../text/byte-search.js';
 import { CLOSE_LIST, COMMA_BYTE, OPEN_LIST } from './tape.js';
-import { jsonFormatter, textToJson } from './value-text.js';
+import { anyTextToJson, jsonFormatter, textToJson } from './value-text.js';
 
 /** Appends the value at an index. */
 export type ValueWriter = (index: number) => void;
@@ -114,6 +114,10 @@ function textWriter(column: BytesColumn, sink: ByteSink): ValueWriter {
       target.setUint8(end, QUOTE);
       sink.length = end + 1;
     };
+  }
+  if (!isText(column)) {
+    const read = valueReader(column);
+    return (index) => sink.appendText(anyTextToJson(read(index)));
   }
   return (index) => {
     const end = offsets[index + 1];

@@ -19,7 +19,7 @@ export interface AnnotatedStruct<More = unknown> {
 export type AnnotatedType<More = unknown> = Annotations &
   More &
   (
-    | { kind: 'scalar'; dtype: Dtype }
+    | { kind: 'scalar'; dtype: Dtype; anyBytes?: true }
     | { kind: 'list'; item: AnnotatedType<More>; size?: number }
     | AnnotatedStruct<More>
   );

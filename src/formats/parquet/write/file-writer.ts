@@ -1,6 +1,7 @@
 import { builderFor, type StructBuilder } from '../../../columns/builders.js';
 import { type Batch, countLeaves, type StructType } from '../../../columns/column.js';
 import { byteSize, endAfterBytes } from '../../../columns/slices.js';
+import { textGuard } from '../../../columns/text-guard.js';
 import { clamp, KIB, MIB, sum } from '../../../support/numbers.js';
 import { Spare } from '../../../support/spare.js';
 import type { ShardWriter, ShardWriting } from '../../shard-format.js';
@@ -36,6 +37,7 @@ export async function openParquetWriter(
   const maxBytes = usualGroupBytes(leaves.length) + 16 * MIB;
   const key = JSON.stringify(type);
   const group = groupMemory.take(key) ?? builderFor(type);
+  const checkText = textGuard(type, 'typed Parquet');
   const groups: RowGroupFacts[] = [];
   let [totalRows, heldBytes] = [0, 0];
 
@@ -55,6 +57,7 @@ export async function openParquetWriter(
   return {
     header: PARQUET_MAGIC,
     async add(batch) {
+      checkText?.(batch);
       for (let start = 0, end; start < batch.length; start = end) {
         end = Math.min(start + groupRows - (totalRows % groupRows), endAfterBytes(batch, start, maxBytes - heldBytes));
         group.append(batch, start, end);

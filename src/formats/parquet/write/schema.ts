@@ -1,5 +1,7 @@
 // Column types as a Parquet schema. Lists become the standard three levels.
 
+import { TfshardError } from '../../../support/errors.js';
+import { show } from '../../../support/text.js';
 import type { AnnotatedStruct, AnnotatedType } from '../../logical/annotated.js';
 import { type StoredType, storedTypeOf } from './logical-types.js';
 
@@ -44,6 +46,11 @@ export function parquetSchemaOf(root: AnnotatedStruct): { fields: SchemaField[];
       );
       visit(type.item, down(['list', 'element'], undefined, 1));
     } else {
+      if (type.fields.length === 0)
+        throw new TfshardError(
+          `feature ${show(above.path[0])} holds an object with no fields, which typed Parquet cannot store`,
+          { hint: 'Leave it out, or give --parquet_layout tfds.' },
+        );
       fields.push({ ...common, childCount: type.fields.length });
       type.fields.forEach(([name, field], index) => visit(field, down([name], index)));
     }
