@@ -11,6 +11,7 @@ export function columnTypeOf(schema: Schema): ColumnType {
       return stored.shape.reduce<ColumnType>((item) => ({ kind: 'list', item }), {
         kind: 'scalar',
         dtype: stored.dtype,
+        ...(stored.anyBytes && { anyBytes: true }),
       });
     case 'sequence':
       return { kind: 'list', item: columnTypeOf(stored.inner) };

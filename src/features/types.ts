@@ -1,6 +1,7 @@
 /** The types that carry a builder's `features` over to its rows. */
 import type { Dtype, TypedArray } from '../columns/dtypes.js';
 import type { Schema } from './schema.js';
+import type { HalfDtype } from './values/halves.js';
 
 declare const accepts: unique symbol;
 
@@ -28,7 +29,9 @@ export type RowOf<Tree> = {
 /** A numeric feature also takes text that spells a number of its type. */
 export type NumberValue = number | bigint | string;
 
-export type ScalarValue<Type extends Dtype> = Type extends 'text'
+export type TensorDtype = Dtype | HalfDtype;
+
+export type ScalarValue<Type extends TensorDtype> = Type extends 'text'
   ? string
   : Type extends 'bytes'
     ? Uint8Array | string
@@ -44,7 +47,7 @@ export interface ShapedValues {
 
 type Nested<Item> = Item | TypedArray | readonly Nested<Item>[];
 
-export type TensorValue<Type extends Dtype> = Nested<ScalarValue<Type>> | ShapedValues;
+export type TensorValue<Type extends TensorDtype> = Nested<ScalarValue<Type>> | ShapedValues;
 
 /** A path, an encoded file, or pixels. */
 export type ImageValue = string | URL | Nested<number> | ShapedValues;

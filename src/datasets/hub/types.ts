@@ -103,7 +103,10 @@ function hubTypeOf(given: Schema, isInOptional = false): HubType {
   }
   let type: HubType =
     stored.kind === 'tensor'
-      ? stored.shape.reduceRight(listOf, scalarOf(stored.dtype, logical))
+      ? stored.shape.reduceRight(listOf, {
+          ...scalarOf(stored.dtype, logical),
+          ...(stored.anyBytes && { anyBytes: true }),
+        })
       : { ...listOf(hubTypeOf(stored.inner), 'length' in stored ? stored.length : undefined), logical };
   if (mayBeMissing && type.kind === 'list') type = { ...type, size: undefined, cardSize: type.size };
   if (!huggingFace || schema.kind !== stored.kind) return type;

@@ -13,6 +13,7 @@ export interface InfoJson {
   configName?: string;
   description?: string;
   disableShuffling?: boolean;
+  features?: unknown;
   fileFormat?: string;
   location?: { urls?: string[] };
   name?: string;

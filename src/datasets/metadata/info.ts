@@ -8,9 +8,10 @@ export const FEATURES_FILE = 'features.json';
 export const MANIFEST_FILE = 'tfshard.json';
 /** What marks a folder as a trained model's. */
 export const MODEL_MANIFEST_FILE = 'tfshard-model.json';
+export const METADATA_FILE = 'metadata.json';
 export const LICENSE_FILE = 'LICENSE';
 export const REJECTS_FILE = 'rejected_rows.jsonl';
-/** Version 2 brought the `hub` layout. Any other dataset is still of version 1, which earlier releases open. */
+/** Version 2 brought the `hub` layout and more kinds of feature. Any other dataset is still of version 1, which earlier releases open. */
 export const MANIFEST_VERSION = 2;
 
 /** The first is the default. */
@@ -68,6 +69,11 @@ export interface DatasetInfo extends Documentation {
   recipe?: Record<string, string>;
   /** The cells that stood for missing values in the files that it was built from, if they were named. */
   nullValues?: readonly string[];
+  /** What the builder said of the dataset in `metadata.json`, and that file's text, which a copy keeps as it is. */
+  metadata?: Record<string, unknown>;
+  metadataText?: string;
+  /** What a user should know of how the metadata was read. */
+  warnings?: readonly string[];
 }
 
 /** The content of `tfshard.json`: the facts that TFDS's own files have no place for. */
@@ -76,6 +82,8 @@ export interface Manifest extends Pick<
   'features' | 'parquetLayout' | 'maxExamplesPerSplit' | 'recipe' | 'nullValues'
 > {
   formatVersion: number;
+  /** Without it, a `metadata.json` in the folder is the user's own file. */
+  hasMetadata?: true;
   shards: Omit<ShardInfo, 'rows'>[];
 }
 

@@ -4,11 +4,17 @@ import { finalNameOf } from '../../storage/local.js';
 import { joinPath } from '../../storage/paths.js';
 import { storageFor } from '../../storage/registry.js';
 import { CARD_FILE, holdsOwnCard } from '../hub/card.js';
-import { FEATURES_FILE, INFO_FILE, LICENSE_FILE, MANIFEST_FILE, REJECTS_FILE, type DatasetInfo } from './info.js';
+import {
+  FEATURES_FILE,
+  INFO_FILE,
+  LICENSE_FILE,
+  MANIFEST_FILE,
+  METADATA_FILE,
+  REJECTS_FILE,
+  type DatasetInfo,
+} from './info.js';
 import { readInfo } from './read-info.js';
 
-/** What TFDS writes under fixed names, beside the files that its metadata names. */
-const TFDS_EXTRAS = ['metadata.json'];
 const SHARD_ENDING = /^[\w-]+\.(tfrecord|parquet|array_record|riegeli)-\d{5,}-of-\d{5,}(_index\.json)?$/;
 
 /** The files in a version's folder that tfshard or TFDS wrote. Any other is the user's. */
@@ -51,6 +57,7 @@ async function namedByMetadata(folder: string, info: DatasetInfo): Promise<strin
     ...info.splits.flatMap(({ shards }) => shards.map(({ file }) => file)),
     ...labelledFeatures(info.features).flatMap(({ file, names }) => (names ? [file] : [])),
     ...((await holdsLicense(folder, info.license)) ? [LICENSE_FILE] : []),
-    ...(info.layout === 'foreign' ? TFDS_EXTRAS : [REJECTS_FILE]),
+    ...(info.metadataText === undefined ? [] : [METADATA_FILE]),
+    ...(info.layout === 'foreign' ? [] : [REJECTS_FILE]),
   ];
 }

@@ -1,10 +1,5 @@
-import { labelledFeatures, withClassNames } from '../../features/class-names.js';
-import { namesIn } from '../../features/kinds/class-label.js';
-import type { Schema } from '../../features/schema.js';
-import type { FeatureJson } from '../../features/tfds/feature-json.js';
-import { fromTfdsJson } from '../../features/tfds/translate.js';
 import { FILE_FORMAT_NAMES } from '../../formats/registry.js';
-import { exists, readAll, readJsonIfPresent } from '../../storage/files.js';
+import { readJsonIfPresent } from '../../storage/files.js';
 import { displayPath, isPlainFileName, joinPath } from '../../storage/paths.js';
 import { locate, TfshardError } from '../../support/errors.js';
 import { sum } from '../../support/numbers.js';
@@ -13,7 +8,6 @@ import { shardFileName, VERSION_PATTERN } from '../names.js';
 import { type InfoJson, keysFromJson } from './info-json.js';
 import {
   type DatasetInfo,
-  FEATURES_FILE,
   INFO_FILE,
   layoutStyleFor,
   type Manifest,
@@ -22,6 +16,8 @@ import {
   type SplitInfo,
   type SupervisedKeys,
 } from './info.js';
+import { readTfdsFeatures } from './tfds-features.js';
+import { readUserMetadata } from './user-metadata.js';
 
 export async function readInfo(folder: string): Promise<DatasetInfo> {
   const json = await readJsonIfPresent<InfoJson>(joinPath(folder, INFO_FILE));
@@ -42,6 +38,12 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
         hint: 'Convert it with: tfds convert_format --out_file_format tfrecord',
       });
     }
+    const splits = splitsOf(json, name, fileFormat, manifest);
+    const warnings: string[] = [];
+    const warn = (message: string): void => void warnings.push(`in ${displayPath(folder)}: ${message}`);
+    const features =
+      manifest?.features ?? (await readTfdsFeatures(folder, { fileFormat, splits }, json.features, warn));
+    const metadata = !manifest || manifest.hasMetadata ? await readUserMetadata(folder, warn) : {};
     return {
       name,
       config: json.configName,
@@ -56,12 +58,14 @@ export async function readInfo(folder: string): Promise<DatasetInfo> {
       disableShuffling: json.disableShuffling ?? false,
       fileFormat,
       parquetLayout: fileFormat === 'parquet' ? (manifest?.parquetLayout ?? 'tfds') : undefined,
-      features: manifest?.features ?? (await readTfdsFeatures(folder)),
+      features,
       layout: manifest ? layoutStyleFor(manifest.parquetLayout) : 'foreign',
-      splits: splitsOf(json, name, fileFormat, manifest),
+      splits,
       maxExamplesPerSplit: manifest?.maxExamplesPerSplit,
       recipe: manifest?.recipe,
       nullValues: manifest?.nullValues,
+      ...metadata,
+      ...(warnings.length > 0 && { warnings }),
     };
   } catch (error) {
     throw locate(error, `in ${displayPath(folder)}${error instanceof TfshardError ? '' : ', the metadata is damaged'}`);
@@ -93,22 +97,4 @@ function splitsOf(json: InfoJson, dataset: string, format: string, manifest: Man
     });
     return { name, rows: sum(shards.map(({ rows }) => rows)), bytes: Number(numBytes ?? 0), shards };
   });
-}
-
-async function readTfdsFeatures(folder: string): Promise<Schema> {
-  const json = await readJsonIfPresent<FeatureJson>(joinPath(folder, FEATURES_FILE));
-  if (!json?.pythonClassName)
-    throw new TfshardError(`${FEATURES_FILE} is missing, or is of an old kind`, {
-      hint: 'Build the dataset again with a current TFDS.',
-    });
-  return withNamesIn(folder, fromTfdsJson(json));
-}
-
-async function withNamesIn(folder: string, features: Schema): Promise<Schema> {
-  const found = new Map<string, string[]>();
-  for (const { file } of labelledFeatures(features)) {
-    const path = joinPath(folder, file);
-    if (isPlainFileName(file) && (await exists(path))) found.set(file, namesIn((await readAll(path)).toString()));
-  }
-  return withClassNames(features, ({ file }) => found.get(file));
 }

@@ -1,7 +1,8 @@
 import { labelledFeatures } from '../../features/class-names.js';
 import { layoutOf } from '../../features/example/layout.js';
 import type { Schema } from '../../features/schema.js';
-import { toTfdsJson } from '../../features/tfds/translate.js';
+import { isWholeEntry } from '../../features/tfds/feature-json.js';
+import { toTfdsJson } from '../../features/tfds/to-json.js';
 import { makeFolder, writeAll, writeJson } from '../../storage/files.js';
 import { isPlainFileName, joinPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
@@ -17,6 +18,7 @@ import {
   type Manifest,
   MANIFEST_FILE,
   MANIFEST_VERSION,
+  METADATA_FILE,
 } from './info.js';
 
 /** Writes every metadata file. `dataset_info.json`, by which a dataset is recognised, comes last. */
@@ -26,7 +28,8 @@ export async function writeInfo(folder: string, info: DatasetInfo): Promise<void
     split.shards.map(({ file, fileBytes, sha256 }) => ({ file, fileBytes, sha256 })),
   );
   const manifest: Manifest = {
-    formatVersion: parquetLayout === 'hub' ? MANIFEST_VERSION : 1,
+    formatVersion: parquetLayout === 'hub' || !isInFirstVersion(features) ? MANIFEST_VERSION : 1,
+    hasMetadata: info.metadataText === undefined ? undefined : true,
     parquetLayout,
     maxExamplesPerSplit,
     recipe,
@@ -43,6 +46,8 @@ export async function writeInfo(folder: string, info: DatasetInfo): Promise<void
 
 export async function writeDocumentation(folder: string, info: DatasetInfo): Promise<void> {
   if (info.license) await writeAll(joinPath(folder, LICENSE_FILE), info.license, { durable: true });
+  if (info.metadataText !== undefined)
+    await writeAll(joinPath(folder, METADATA_FILE), info.metadataText, { durable: true });
   if (info.parquetLayout === 'hub') await writeCard(folder, info);
   const json: InfoJson = {
     citation: info.citation,
@@ -65,6 +70,27 @@ export async function writeDocumentation(folder: string, info: DatasetInfo): Pro
     version: info.version,
   };
   await writeJson(joinPath(folder, INFO_FILE), json);
+}
+
+const FIRST_KINDS = [
+  'tensor',
+  'dict',
+  'sequence',
+  'optional',
+  'classLabel',
+  'image',
+  'audio',
+  'bbox',
+  'translation',
+  'sparse',
+];
+
+/** Whether a reader of format version 1 finds these features where they are stored. */
+function isInFirstVersion(schema: Schema): boolean {
+  if (!FIRST_KINDS.includes(schema.kind) || isWholeEntry(schema.tfds)) return false;
+  if (schema.kind === 'dict') return schema.fields.every(([, field]) => isInFirstVersion(field));
+  if (schema.kind === 'tensor') return schema.precision === undefined;
+  return 'inner' in schema ? isInFirstVersion(schema.inner) : !('encoding' in schema);
 }
 
 /** Lets `tfds.load(name)` find a config without the builder's code. */

@@ -17,7 +17,7 @@ import {
   tensorColumn,
   wordsOf,
 } from '../../columns/column.js';
-import { type Dtype, DTYPES, formatShape, isWide, numbersIn, type NumericDtype } from '../../columns/dtypes.js';
+import { DTYPES, formatShape, isWide, numbersIn, type NumericDtype } from '../../columns/dtypes.js';
 import { presentOffsets, spreadOver } from '../../columns/nulls.js';
 import { bytesAt, composeOffsets, contentOf, isText, lengthsOf } from '../../columns/slices.js';
 import { asDoubles, valuesOf } from '../../columns/values.js';
@@ -27,6 +27,7 @@ import { messageOf, type RowError } from '../../support/errors.js';
 import { limit } from '../../support/limits.js';
 import { type Integer, product, sum } from '../../support/numbers.js';
 import type { TensorSchema } from '../schema.js';
+import { unpackHalves } from '../values/halves.js';
 import { valueError } from '../values/scalars.js';
 import { resolveShape } from '../values/tensors.js';
 import { type Layout, layoutLeaves, type LeafLayout } from './layout.js';
@@ -46,7 +47,7 @@ export function fromLists(layout: Layout, listNamed: (name: string) => FlatList,
     if (node.node === 'list' || node.mark === 'emptyList') {
       const leaves = layoutLeaves(node);
       const offsets =
-        depth === 0 ? outermostOffsets(leaves[0], listNamed) : innerOffsets(leaves, bounds, depth, listNamed);
+        depth === 0 ? outermostOffsets(node, leaves, listNamed) : innerOffsets(leaves, bounds, depth, listNamed);
       const items = visit(node.inner, composeOffsets(bounds, offsets), depth + 1);
       if (node.node === 'list') return listColumn(offsets, items);
       const lengths = lengthsOf(offsets);
@@ -63,14 +64,20 @@ export function fromLists(layout: Layout, listNamed: (name: string) => FlatList,
 }
 
 /** The outermost list's length is not stored, and follows from what lies in it. */
-function outermostOffsets({ listNames, stored }: LeafLayout, listNamed: (name: string) => FlatList): Int32Array {
+function outermostOffsets(
+  list: Layout,
+  leaves: readonly LeafLayout[],
+  listNamed: (name: string) => FlatList,
+): Int32Array {
+  const { listNames, stored } = leaves.find((leaf) => leaf.depth > 1 || valuesPerSlot(leaf.stored)) ?? leaves[0];
   const [lengths] = listNames.rowLengths[0] ?? [];
   const { bounds } = listNamed(lengths ?? listNames.values);
   const size = lengths === undefined ? valuesPerSlot(stored) : 1;
   if (size === 1) return bounds;
+  if (!size && list.node === 'list' && list.length) return evenOffsets(bounds.length - 1, list.length);
   const offsets = new Int32Array(bounds.length);
   lengthsOf(bounds).forEach(
-    (length, row) => (offsets[row + 1] = offsets[row] + Math.ceil(length / (size ?? (length || 1)))),
+    (length, row) => (offsets[row + 1] = offsets[row] + Math.ceil(length / (size || length || 1))),
   );
   return offsets;
 }
@@ -108,20 +115,17 @@ function leafColumn(
     if (shapes) checkCounts(shapes, bounds, stored.shape.length);
     return unpackTensors(list.values as BytesColumn, shapes && (valuesOf(shapes.values) as Integer[]), stored, path);
   }
-  const values = asDtype(list.values, stored.dtype, path);
+  const values = asDtype(list.values, stored, path);
   if (size !== undefined) return tensorColumn(values, slots, stored.shape as number[]);
 
-  // An example's one tensor takes all of its values.
-  const counts = lengthsOf(list.bounds).filter((length, row) => {
+  // An example's tensors share its values equally.
+  const shapes: number[][] = [];
+  lengthsOf(list.bounds).forEach((length, row) => {
     const own = bounds[row + 1] - bounds[row];
-    if (own > 1 || (own === 0 && length > 0)) throw tooManyValues(path);
-    return own === 1;
+    if (own === 0 && length > 0) throw tooManyValues(path);
+    for (let slot = 0; slot < own; slot++) shapes.push(fittingShape(stored, length / own, path));
   });
-  return nestTensors(
-    values,
-    Array.from(counts, (count) => fittingShape(stored, count, path)),
-    stored.shape.length,
-  );
+  return nestTensors(values, shapes, stored.shape.length);
 }
 
 /** How many values of its list one tensor takes, if that is fixed. */
@@ -139,10 +143,10 @@ function checkCounts({ name, bounds: found, present }: FlatList, bounds: Int32Ar
   }
 }
 
-function asDtype(column: LeafColumn, dtype: Dtype, path: string): LeafColumn {
+function asDtype(column: LeafColumn, { dtype, anyBytes }: TensorSchema, path: string): LeafColumn {
   if (column.dtype === dtype) return column;
   if (column.kind === 'bytes') {
-    if (!isText(column)) throw valueError(path, 'is declared as text but is not UTF-8');
+    if (!anyBytes && !isText(column)) throw valueError(path, 'is declared as text but is not UTF-8');
     return bytesColumn('text', column.offsets, column.bytes);
   }
   if (dtype === 'float64') return numberColumn(dtype, new Float64Array(column.values as Float32Array));
@@ -168,10 +172,13 @@ function unpackTensors(
   path: string,
 ): Column {
   const [dtype, rank] = [schema.dtype as NumericDtype, schema.shape.length];
-  const width = DTYPES[dtype].bytes;
+  const { precision } = schema;
+  const width = precision ? 2 : DTYPES[dtype].bytes;
   const packed = schema.encoding === 'zlib' ? inflateEach(stored, path) : stored;
   const sizes = lengthsOf(packed.offsets);
   const numbers = (): NumberColumn => {
+    if (precision)
+      return numberColumn(dtype, unpackHalves(numbersIn(contentOf(packed), 'uint16') as Uint16Array, precision));
     const values = numbersIn(contentOf(packed), dtype);
     return numberColumn(dtype, dtype === 'bool' ? (values as Uint8Array).map((byte) => Number(byte !== 0)) : values);
   };

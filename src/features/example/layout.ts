@@ -5,10 +5,12 @@
 import { childPath } from '../../columns/column-names.js';
 import { isFloat, isNumeric } from '../../columns/dtypes.js';
 import type { ListType } from '../../formats/example/lists.js';
+import { TfshardError } from '../../support/errors.js';
 import { limit, limitError } from '../../support/limits.js';
 import { show } from '../../support/text.js';
 import { kindOf, storedSchema } from '../kinds/registry.js';
-import { isScalar, type Schema, tensorOf, type TensorSchema } from '../schema.js';
+import { isScalar, itemOf, type Schema, type TensorSchema } from '../schema.js';
+import { type FeatureJson, isWholeEntry } from '../tfds/feature-json.js';
 
 /**
  * How a missing value is marked: by leaving the feature out, by a value such as NaN, or as a list of
@@ -20,6 +22,8 @@ interface Node {
   path: string;
   /** The feature as declared. */
   schema: Schema;
+  /** What TFDS said of the feature, where it is laid out accordingly. */
+  original?: FeatureJson;
 }
 
 export interface LeafLayout extends Node {
@@ -38,6 +42,7 @@ export interface StructLayout extends Node {
 export interface ListLayout extends Node {
   node: 'list';
   inner: Layout;
+  length?: number;
 }
 
 export interface OptionalLayout extends Node {
@@ -55,38 +60,83 @@ export type Layout = LeafLayout | StructLayout | ListLayout | OptionalLayout;
 export type LayoutStyle = 'tfds' | 'exact' | 'foreign';
 
 export function layoutOf(root: Schema, style: LayoutStyle): Layout {
-  const maxNesting = limit('NESTING');
-  const visit = (schema: Schema, path: string, depth: number, nesting: number): Layout => {
-    if (nesting > maxNesting) throw limitError('NESTING', `the nesting of feature ${show(path)}`);
-    const stored = storedSchema(schema);
-    const common = { path, schema };
-    if (stored.kind === 'dict') {
-      const fields = stored.fields.map(([name, field]): [string, Layout] => [
-        name,
-        visit(field, childPath(path, name), depth, nesting + 1),
-      ]);
-      return { ...common, node: 'struct', fields };
-    }
-    if (stored.kind === 'optional') {
-      const mark = missingMark(stored.inner, depth, style);
-      const inner = visit(stored.inner, path, mark === 'emptyList' ? depth + 1 : depth, nesting + 1);
-      return { ...common, node: 'optional', mark, inner };
-    }
-    if (stored.kind === 'tensor' && (style === 'foreign' || !needsLists(stored, depth)))
-      return { ...common, node: 'leaf', stored, depth, listNames: listNamesOf(stored, path, depth) };
-    const item = stored.kind === 'sequence' ? stored.inner : tensorOf(stored.dtype, stored.shape.slice(1));
-    return { ...common, node: 'list', inner: visit(item, path, depth + 1, nesting + 1) };
-  };
-  const layout = visit(root, '', 0, 0);
-  const columns = layoutLeaves(layout).length;
-  if (columns > limit('COLUMNS')) throw limitError('COLUMNS', `a schema of ${columns} columns`);
+  const layout = layoutAt(root, style, '', 0);
+  const leaves = layoutLeaves(layout);
+  if (leaves.length > limit('COLUMNS')) throw limitError('COLUMNS', `a schema of ${leaves.length} columns`);
+  checkListNames(leaves);
   return layout;
 }
 
+/** The layout of a feature that lies in `outerLists` lists. */
+export function layoutAt(root: Schema, rootStyle: LayoutStyle, rootPath: string, outerLists: number): Layout {
+  const maxNesting = limit('NESTING');
+  const visit = (schema: Schema, path: string, around: Surroundings): Layout => {
+    if (around.nesting > maxNesting) throw limitError('NESTING', `the nesting of feature ${show(path)}`);
+    const stored = storedSchema(schema);
+    const { depth } = around;
+    // An item of a list cannot be absent.
+    const original = around.style === 'exact' || (stored.kind === 'optional' && depth > 0) ? undefined : schema.tfds;
+    const style = isWholeEntry(original) ? 'foreign' : around.style;
+    const [common, within] = [
+      { path, schema, original },
+      { ...around, style, nesting: around.nesting + 1 },
+    ];
+    if (stored.kind === 'dict') {
+      const fields = stored.fields.map(([name, field]): [string, Layout] => [
+        name,
+        visit(field, childPath(path, name), within),
+      ]);
+      return { ...common, node: 'struct', fields };
+    }
+    const inList = { ...within, depth: depth + 1, isStacked: !kindOf(schema)?.decodesItemsApart };
+    if (stored.kind === 'optional') {
+      const mark = missingMark(stored.inner, depth, style);
+      const inner = visit(stored.inner, path, mark === 'emptyList' ? inList : within);
+      return { ...common, node: 'optional', mark, inner: mark === 'emptyList' ? withValues(inner) : inner };
+    }
+    if (stored.kind === 'tensor' && (style === 'foreign' || !needsLists(stored, around)))
+      return { ...common, node: 'leaf', stored, depth, listNames: listNamesOf(stored, path, depth) };
+    const { inner, length } = stored.kind === 'sequence' ? stored : { inner: itemOf(stored), length: undefined };
+    return { ...common, node: 'list', length, inner: withValues(visit(inner, path, inList)) };
+  };
+  return visit(root, rootPath, { style: rootStyle, depth: outerLists, nesting: 0, isStacked: true });
+}
+
+interface Surroundings {
+  style: LayoutStyle;
+  /** How many lists a feature lies in, and how many features of any kind. */
+  depth: number;
+  nesting: number;
+  /** Whether TFDS makes one tensor of the items of the nearest list. */
+  isStacked: boolean;
+}
+
 /** TFDS cannot stack tensors of varying shape into a sequence, nor store text with two unknown dimensions. */
-function needsLists({ shape, dtype }: TensorSchema, depth: number): boolean {
+function needsLists({ shape, dtype, encoding }: TensorSchema, { depth, isStacked }: Surroundings): boolean {
   const unknownDimensions = shape.filter((length) => length === null).length;
-  return depth > 0 ? unknownDimensions > 0 : unknownDimensions > 1 && !isNumeric(dtype);
+  if (depth === 0) return unknownDimensions > 1 && !isNumeric(dtype);
+  return unknownDimensions > 0 && (isStacked || encoding === 'none');
+}
+
+/** A list's length is known only from the values in it. */
+function withValues(item: Layout): Layout {
+  if (layoutLeaves(item).length > 0) return item;
+  throw new TfshardError(`feature ${show(item.path)} has no fields, so nothing would record how many of it there are`);
+}
+
+/** A name with a `/` may spell the path of another feature. */
+function checkListNames(leaves: readonly LeafLayout[]): void {
+  const owners = new Map<string, LeafLayout>();
+  for (const leaf of leaves) {
+    const { values, shapes = [], rowLengths } = leaf.listNames;
+    for (const name of [leaf.path, values, shapes, rowLengths].flat(2)) {
+      if ((owners.get(name) ?? leaf) !== leaf)
+        throw new TfshardError(`two features would both be stored under the name ${show(name)}`, {
+          hint: 'TFDS joins nested names with "/". Rename one of them.',
+        });
+      owners.set(name, leaf);
+    }
+  }
 }
 
 function missingMark(inner: Schema, depth: number, style: LayoutStyle): MissingMark {

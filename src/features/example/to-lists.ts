@@ -21,6 +21,9 @@ import { bytesAt, composeOffsets, itemsOf, lengthsOf, offsetsFromZero } from '..
 import type { FlatList } from '../../formats/example/lists.js';
 import { asBuffer } from '../../support/bytes.js';
 import { show } from '../../support/text.js';
+import type { TensorSchema } from '../schema.js';
+import { packHalves } from '../values/halves.js';
+import { valueError } from '../values/scalars.js';
 import type { Layout, LeafLayout } from './layout.js';
 
 /** Some slots of a column, of which example `i` has `[bounds[i], bounds[i + 1])`. */
@@ -90,6 +93,7 @@ function addLeaf(leaf: LeafLayout, { column, bounds, present, rowLengths }: Leve
   for (; items.kind === 'list'; items = itemsOf(items))
     offsets = offsets ? composeOffsets(offsets, offsetsFromZero(items)) : offsetsFromZero(items);
   const values = items as LeafColumn;
+  if (leaf.depth > 0 && encoding === 'none' && shape.includes(null)) checkEqualSizes(offsets!, bounds, leaf.path);
 
   const names = leaf.listNames;
   const add = (name: string, index: number, list: Omit<FlatList, 'name'>): void => {
@@ -106,8 +110,17 @@ function addLeaf(leaf: LeafLayout, { column, bounds, present, rowLengths }: Leve
     names.shapes === undefined ? 0 : 1,
     encoding === 'none'
       ? { bounds: offsets ? composeOffsets(bounds, offsets) : bounds, values: asListValues(values) }
-      : { bounds, values: packTensors(values as NumberColumn, offsets, encoding) },
+      : { bounds, values: packTensors(values as NumberColumn, offsets, leaf.stored) },
   );
+}
+
+/** TFDS records no sizes for the tensors of a list, and divides the values among them. */
+function checkEqualSizes(offsets: Int32Array, bounds: Int32Array, path: string): void {
+  const sizes = lengthsOf(offsets);
+  for (let row = 1; row < bounds.length; row++) {
+    if (sizes.subarray(bounds[row - 1], bounds[row]).some((size, _, all) => size !== all[0]))
+      throw valueError(path, 'has items of different shapes', 'For ragged values, nest feature.sequence(…).');
+  }
 }
 
 function asListValues(column: LeafColumn): LeafColumn {
@@ -119,9 +132,14 @@ function asListValues(column: LeafColumn): LeafColumn {
 }
 
 /** Each tensor as its little-endian bytes, as NumPy holds them. Scalars have no offsets. */
-function packTensors(column: NumberColumn, offsets: Int32Array | undefined, encoding: 'bytes' | 'zlib'): BytesColumn {
-  const width = column.values.BYTES_PER_ELEMENT;
-  const { values } = !offsets && column.dtype === 'float64' ? withQuietNans(column) : column;
+function packTensors(
+  column: NumberColumn,
+  offsets: Int32Array | undefined,
+  { encoding, precision }: TensorSchema,
+): BytesColumn {
+  const { values: numbers } = !offsets && column.dtype === 'float64' ? withQuietNans(column) : column;
+  const values = precision ? packHalves(numbers as Float32Array, precision) : numbers;
+  const width = values.BYTES_PER_ELEMENT;
   const packed = bytesColumn(
     'bytes',
     offsets?.map((offset) => offset * width) ?? evenOffsets(column.length, width),

@@ -127,7 +127,9 @@ export function labelCheck({ names, numClasses }: ClassLabelSchema, path: string
     throw valueError(
       path,
       `has the unknown label ${show(value)}`,
-      `Labels run from 0 to ${numClasses - 1}, and -1 means no label.`,
+      numClasses > 0
+        ? `Labels run from 0 to ${numClasses - 1}, and -1 means no label.`
+        : 'Give the feature names, namesFile or numClasses.',
     );
   };
 }

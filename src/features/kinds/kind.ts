@@ -1,5 +1,5 @@
 import type { Column } from '../../columns/column.js';
-import type { BasicSchema, Schema } from '../schema.js';
+import type { BasicSchema, Schema, SequenceSchema } from '../schema.js';
 import type { FeatureJson } from '../tfds/feature-json.js';
 import type { ImageCheck } from '../values/images.js';
 
@@ -19,10 +19,14 @@ export interface LoadSettings {
 export interface Kind<Own, Make = unknown> {
   /** Becomes `feature.NAME`. */
   make: Make;
-  describe(schema: Own): string;
+  describe(schema: Own, describeInner: (inner: Schema) => string): string;
   storedAs(schema: Own): BasicSchema;
+  /** The simpler kind that statistics and models take it for. The default is what it is stored as. */
+  seenAs?(schema: Own): Schema;
   /** Where the stored feature is a number: the one by which TFDS marks a missing value. */
   missingValue?: number;
+  /** Where it is a sequence: TFDS does not stack its items, so encoded tensors in it may differ in shape. */
+  decodesItemsApart?: boolean;
   /** Asynchronous work that comes before the preparer, such as reading a file. */
   loader?(schema: Own, path: string, settings: LoadSettings): Loader;
   preparer?(schema: Own, path: string): Preparer;
@@ -33,6 +37,6 @@ export interface Kind<Own, Make = unknown> {
   withClassNames?(schema: Own, names: readonly string[]): Own;
   /** Without a result, TFDS is told of the stored feature. */
   toTfds?(schema: Own, stored: FeatureJson): FeatureJson | undefined;
-  /** Returns undefined for a feature of another kind. */
-  fromTfds?(json: FeatureJson, path: string): Schema | undefined;
+  /** Returns undefined for a feature of another kind. Where the JSON holds a sequence, that has been read already. */
+  fromTfds?(json: FeatureJson, path: string, sequence?: SequenceSchema): Schema | undefined;
 }

@@ -3,6 +3,7 @@ import type { BasicSchema, Schema } from '../schema.js';
 import { audio } from './audio.js';
 import { bbox } from './bbox.js';
 import { classLabel, type ClassLabelSchema } from './class-label.js';
+import { dataset } from './dataset.js';
 import { gif } from './gif.js';
 import { image, type ImageSchema } from './image.js';
 import type { Kind } from './kind.js';
@@ -26,11 +27,12 @@ const KINDS = {
   translation,
   translationVariableLanguages,
   sparse,
+  dataset,
 };
 
 type Kinds = typeof KINDS;
 
-export type KindSchema = Parameters<Kinds[keyof Kinds]['describe']>[0];
+export type KindSchema = Parameters<Kinds[keyof Kinds]['storedAs']>[0];
 
 export const ALL_KINDS: readonly Kind<KindSchema>[] = Object.values(KINDS);
 
@@ -65,9 +67,9 @@ export function imageOf(schema: Schema | undefined): ImageSchema | undefined {
 }
 
 export function describeSchema(schema: Schema): string {
-  if (!isBasic(schema)) return kindOf(schema)!.describe(schema);
+  if (!isBasic(schema)) return kindOf(schema)!.describe(schema, describeSchema);
   if (schema.kind === 'tensor')
-    return schema.shape.length === 0 ? schema.dtype : schema.dtype + formatShape(schema.shape);
+    return (schema.precision ?? schema.dtype) + (schema.shape.length === 0 ? '' : formatShape(schema.shape));
   if (schema.kind !== 'dict') return `${schema.kind}(${describeSchema(schema.inner)})`;
   return `{${schema.fields.map(([name, field]) => `${name}: ${describeSchema(field)}`).join(', ')}}`;
 }

@@ -4,6 +4,7 @@ import { type Dtype, DTYPES, type Shape } from '../../columns/dtypes.js';
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import type { TensorSchema } from '../schema.js';
+import { isHalf } from '../values/halves.js';
 
 export interface ArrayJson {
   dtype?: string;
@@ -17,12 +18,15 @@ export interface ArrayJson {
   encodingFormat?: string;
   useColormap?: boolean;
   label?: { numClasses?: string };
-  ffmpegExtraArgs?: string[];
+  ffmpegExtraArgs?: readonly string[];
 }
 
 export interface FeatureJson {
   pythonClassName?: string;
   description?: string;
+  valueRange?: string;
+  /** What a class outside TFDS says of itself. */
+  jsonFeature?: { json?: string };
   featuresDict?: { features?: Record<string, FeatureJson> };
   sequence?: { feature: FeatureJson; length?: string };
   tensor?: ArrayJson;
@@ -35,8 +39,19 @@ export interface FeatureJson {
   translation?: { languages?: string[]; variableLanguagesPerExample?: boolean };
 }
 
+const TFDS_MODULE = 'tensorflow_datasets.core.features.';
+
+export function isTfdsClass({ pythonClassName }: FeatureJson): boolean {
+  return pythonClassName?.startsWith(TFDS_MODULE) === true;
+}
+
 export function pythonFeature(className: string, content: FeatureJson): FeatureJson {
-  return { pythonClassName: `tensorflow_datasets.core.features.${className}`, ...content };
+  return { pythonClassName: TFDS_MODULE + className, ...content };
+}
+
+/** Whether it says more than the name of a class. */
+export function isWholeEntry(json: FeatureJson | undefined): boolean {
+  return json !== undefined && Object.keys(json).length > 1;
 }
 
 export function shapeToJson(shape: Shape): ArrayJson['shape'] {
@@ -47,19 +62,22 @@ export function tensorFromJson(json: ArrayJson, path: string): TensorSchema {
   const { dtype: name = '' } = json;
   const encoding = json.encoding?.toLowerCase() || 'none';
   const isString = ['string', 'str', 'object'].includes(name);
-  const isHalf = name === 'float16' || name === 'bfloat16';
-  const isKnown =
-    encoding === 'none'
-      ? isString || isHalf || Object.hasOwn(DTYPES, name)
-      : ['bytes', 'zlib'].includes(encoding) && Object.hasOwn(DTYPES, name);
+  const isNumber = isHalf(name) || Object.hasOwn(DTYPES, name);
+  const isKnown = encoding === 'none' ? isString || isNumber : ['bytes', 'zlib'].includes(encoding) && isNumber;
   if (!isKnown) throw unreadableFeature(path, `has dtype ${show(name)} and encoding ${show(encoding)}`);
-  const dtype = isString ? 'bytes' : isHalf ? 'float32' : (name as Dtype);
-  return { kind: 'tensor', dtype, shape: shapeFromJson(json, path), encoding: encoding as TensorSchema['encoding'] };
+  const dtype = isString ? 'bytes' : isHalf(name) ? 'float32' : (name as Dtype);
+  return {
+    kind: 'tensor',
+    dtype,
+    shape: shapeFromJson(json, path),
+    encoding: encoding as TensorSchema['encoding'],
+    ...(isHalf(name) && { precision: name }),
+  };
 }
 
 export function shapeFromJson({ shape }: ArrayJson, path: string): Shape {
   const lengths = (shape?.dimensions ?? []).map(Number);
-  if (!lengths.every((length) => Number.isSafeInteger(length) && (length > 0 || length === -1)))
+  if (!lengths.every((length) => Number.isSafeInteger(length) && length >= -1))
     throw unreadableFeature(path, `has the shape [${lengths.join()}]`);
   return lengths.map((length) => (length === -1 ? null : length));
 }

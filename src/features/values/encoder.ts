@@ -23,7 +23,7 @@ import {
   type SequenceSchema,
   type TensorSchema,
 } from '../schema.js';
-import { numberCheck, valueError, wrongType } from './scalars.js';
+import { checkHalf, numberCheck, valueError, wrongType } from './scalars.js';
 import { flattenTensor, isList } from './tensors.js';
 
 type Encode = (value: unknown) => void;
@@ -133,16 +133,19 @@ export class ValueEncoder {
     };
   }
 
-  private compileTensor({ dtype, shape: declared }: TensorSchema, path: string, builder: ColumnBuilder): Encode {
+  private compileTensor(schema: TensorSchema, path: string, builder: ColumnBuilder): Encode {
+    const { dtype, shape: declared, precision } = schema;
     const axes: ListBuilder[] = [];
     let leaf = builder;
     for (; leaf instanceof ListBuilder; leaf = leaf.items) axes.push(leaf);
     const encodeItem =
-      leaf instanceof NumberBuilder ? numberEncoder(leaf, path) : this.bytesEncoder(leaf as BytesBuilder, path);
+      leaf instanceof NumberBuilder
+        ? numberEncoder(leaf, schema, path)
+        : this.bytesEncoder(leaf as BytesBuilder, schema, path);
     if (axes.length === 0) return encodeItem;
 
     // The other arrays of bytes could hold what is no boolean.
-    const ownArray = isNumeric(dtype) && dtype !== 'bool' ? DTYPES[dtype].array : undefined;
+    const ownArray = isNumeric(dtype) && dtype !== 'bool' && !precision ? DTYPES[dtype].array : undefined;
     return (value) => {
       const { data, shape } = flattenTensor(value, declared, path);
       if (ownArray && data instanceof ownArray) (leaf as NumberBuilder).addAll(data);
@@ -154,7 +157,7 @@ export class ValueEncoder {
     };
   }
 
-  private bytesEncoder(builder: BytesBuilder, path: string): Encode {
+  private bytesEncoder(builder: BytesBuilder, { anyBytes }: TensorSchema, path: string): Encode {
     const isText = builder.dtype === 'text';
     return (value) => {
       if (typeof value === 'string') {
@@ -167,8 +170,12 @@ export class ValueEncoder {
         builder.addText(value);
       } else if (!(value instanceof Uint8Array)) {
         throw wrongType(path, isText ? 'text' : 'a Uint8Array or text', value);
-      } else if (isText && !isUtf8(value)) {
-        throw valueError(path, 'is not UTF-8', 'Decode it first, or declare it as feature.bytes().');
+      } else if (isText && !anyBytes && !isUtf8(value)) {
+        throw valueError(
+          path,
+          'is not UTF-8',
+          'Decode it first, or declare it as feature.bytes() or feature.text({ anyBytes: true }).',
+        );
       } else {
         builder.addBytes(value);
       }
@@ -177,7 +184,8 @@ export class ValueEncoder {
   }
 }
 
-function numberEncoder(builder: NumberBuilder, path: string): Encode {
+function numberEncoder(builder: NumberBuilder, { precision }: TensorSchema, path: string): Encode {
+  if (precision) return (value) => builder.add(checkHalf(value, precision, path));
   const check = numberCheck(builder.dtype, path);
   return (value) => builder.add(check(value));
 }

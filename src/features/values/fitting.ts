@@ -1,13 +1,14 @@
 // Brings the columns that a reader made to the features that a dataset declares.
 
-import { type Batch, type Column, structColumn } from '../../columns/column.js';
+import { type Batch, type Column, type LeafColumn, structColumn } from '../../columns/column.js';
 import { dropNulls, hasNulls } from '../../columns/nulls.js';
 import { asTensors, itemsOf } from '../../columns/slices.js';
 import { valuesOf } from '../../columns/values.js';
 import { RowError } from '../../support/errors.js';
 import { kindOf, storedSchema } from '../kinds/registry.js';
-import { type DictSchema, type Schema, sequenceOf, tensorOf, type TensorSchema } from '../schema.js';
+import { type DictSchema, itemOf, type Schema, sequenceOf, type TensorSchema } from '../schema.js';
 import { columnOf } from './encoder.js';
+import { roundToHalf } from './halves.js';
 
 /** Returns undefined if a row is at fault, which taking the rows one by one then finds. */
 export function fitBatch({ fields }: DictSchema, batch: Batch): Batch | undefined {
@@ -48,13 +49,21 @@ function holds(schema: Schema, column: Column): boolean {
   );
 }
 
-function holdsTensors({ dtype, shape }: TensorSchema, column: Column): boolean {
-  if (shape.length === 0) return 'dtype' in column && column.dtype === dtype;
-  if (shape.length === 1 && shape[0] === null) return holds(sequenceOf(tensorOf(dtype)), column);
+function holdsTensors(schema: TensorSchema, column: Column): boolean {
+  const { shape } = schema;
+  if (shape.length === 0) return 'dtype' in column && holdsValues(schema, column);
+  if (shape.length === 1 && shape[0] === null) return holds(sequenceOf(itemOf(schema)), column);
   const found = asTensors(column);
   return (
-    found?.values.dtype === dtype &&
+    found !== undefined &&
+    holdsValues(schema, found.values) &&
     found.shape.length === shape.length &&
     shape.every((length, axis) => length === null || length === found.shape[axis])
   );
+}
+
+function holdsValues({ dtype, precision }: TensorSchema, column: LeafColumn): boolean {
+  if (column.dtype !== dtype) return false;
+  if (!precision || column.kind !== 'number') return true;
+  return (column.values as Float32Array).every((value) => Object.is(roundToHalf(value, precision), value));
 }

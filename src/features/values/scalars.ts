@@ -3,6 +3,7 @@ import { type IntegerDtype, integerRange, isInteger, type NumericDtype } from '.
 import { RowError } from '../../support/errors.js';
 import { type Integer, narrowInteger } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
+import { type HalfDtype, roundToHalf } from './halves.js';
 
 export const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?$/i;
 const NOT_FINITE = /^([+-]?)(?:(nan)|inf|infinity)$/i;
@@ -81,6 +82,15 @@ function checkFloat32(value: unknown, path: string): number {
   if (!Number.isFinite(single) && Number.isFinite(double))
     throw valueError(path, `is ${show(value)}, which overflows float32`, 'Declare it as float64.');
   return single;
+}
+
+export function checkHalf(value: unknown, dtype: HalfDtype, path: string): number {
+  const double =
+    typeof value === 'number' ? value : typeof value === 'bigint' ? Number(value) : parseFloatText(value, path);
+  const half = roundToHalf(double, dtype);
+  if (!Number.isFinite(half) && Number.isFinite(double))
+    throw valueError(path, `is ${show(value)}, which overflows ${dtype}`, 'Declare a wider float.');
+  return half;
 }
 
 export function checkFloat64(value: unknown, path: string): number {

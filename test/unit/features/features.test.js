@@ -135,7 +135,7 @@ test.each([
   [() => f.classLabel({ names: [' a'] }), 'class name'],
   [() => f.tensor({ dtype: 'int', shape: [] }), 'dtype'],
   [() => f.image({ size: [1, 1] }), 'no option "size"'],
-  [() => f.sequence({ 'a/b': f.text() }), 'cannot name a feature'],
+  [() => f.sequence({ '': f.text() }), 'cannot name a feature'],
   [() => f.sequence(f.text), 'not a feature'],
 ])('bad declaration %# is refused', (declare, message) => expect(declare).toThrow(message));
 
