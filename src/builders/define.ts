@@ -1,7 +1,9 @@
 import type { Documentation } from '../datasets/metadata/info.js';
+import { metadataToJson } from '../datasets/metadata/user-metadata.js';
 import { CONFIG_PATTERN, VERSION_PATTERN } from '../datasets/names.js';
-import type { Features, RowOf } from '../features/types.js';
+import type { Features, FeatureTree, ValueOf } from '../features/types.js';
 import type { Source } from '../sources/source.js';
+import type { PathLike } from '../storage/paths.js';
 import { TfshardError } from '../support/errors.js';
 import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
@@ -21,6 +23,10 @@ export interface SplitsContext<Config> {
   config: Config;
   /** Where users put files that cannot be downloaded. */
   manualDir: string;
+  /** Names the classes of the feature at a path such as `objects/label`, where only the downloads tell them. */
+  setClassNames: (feature: string, names: readonly string[] | { namesFile: PathLike }) => void;
+  /** Adds entries to the builder's `metadata`. */
+  setMetadata: (entries: Record<string, unknown>) => void;
 }
 
 /** Sources by split name, a partitioned source, or a list of either. */
@@ -29,10 +35,10 @@ export type Splits<Row> =
   | Source<Row>
   | readonly (Readonly<Record<string, Source<Row>>> | Source<Row>)[];
 
-type RowsFor<Declared> = string extends keyof Declared ? unknown : RowOf<Declared>;
+type RowsFor<Declared> = string extends keyof Declared ? unknown : ValueOf<Declared>;
 
 export interface Builder<
-  Declared extends Features = Features,
+  Declared extends FeatureTree = Features,
   Config extends BuilderConfig = BuilderConfig,
 > extends Omit<Documentation, 'configDescription'> {
   name: string;
@@ -42,6 +48,8 @@ export interface Builder<
   defaultConfig?: string;
   /** Keeps rows in the order of their integer keys, or with text keys in the source's order. */
   disableShuffling?: boolean;
+  /** Any JSON about the dataset as a whole, which TFDS gives as `info.metadata`. */
+  metadata?: Record<string, unknown>;
   /** May be left out where the sources know them. */
   features?: Declared | ((context: Pick<SplitsContext<Config>, 'config' | 'manualDir'>) => Declared);
   /** Every worker calls this again, so it must give the same sources each time. Leave slow work to their callbacks. */
@@ -63,11 +71,12 @@ const FIELDS = [
   'defaultConfig',
   'supervisedKeys',
   'disableShuffling',
+  'metadata',
   'features',
   'splits',
 ];
 
-export function defineBuilder<Declared extends Features = Features, Config extends BuilderConfig = BuilderConfig>(
+export function defineBuilder<Declared extends FeatureTree = Features, Config extends BuilderConfig = BuilderConfig>(
   builder: Builder<Declared, Config>,
 ): Builder<Declared, Config> {
   checkBuilder(builder);
@@ -97,6 +106,7 @@ export function checkBuilder(value: unknown): Builder {
     supervisedKeys === undefined || (Array.isArray(supervisedKeys) && [2, 3].includes(supervisedKeys.length)),
     'supervisedKeys must be [inputs, labels]',
   );
+  if (builder.metadata !== undefined) metadataToJson(builder.metadata);
   ensure(Array.isArray(configs), 'configs must be a list of objects with a name');
   const names = configs.map((config) => checkConfig(config).name);
   ensure(new Set(names).size === names.length, 'two configs have the same name');

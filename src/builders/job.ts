@@ -8,6 +8,7 @@ import { locate, TfshardError } from '../support/errors.js';
 import { isPlainObject, show } from '../support/text.js';
 import { type Builder, type BuilderConfig, checkBuilder } from './define.js';
 import { type Download, plannedDownloads } from './downloads/download.js';
+import { Findings } from './findings.js';
 import { filesBuilder, type FilesSpec } from './from-files/files-builder.js';
 
 /** `object` is a builder that exists only in the calling process. */
@@ -59,9 +60,18 @@ export async function callSplits(
   config: ConfigRef,
   manualDir: string,
   download: Download,
+  findings = new Findings(),
 ): Promise<Feed[]> {
+  const { setClassNames, setMetadata } = findings;
   try {
-    const result: unknown = await builder.splits({ download, manualDir, config: resolveConfig(builder, config)! });
+    const result: unknown = await builder.splits({
+      download,
+      manualDir,
+      config: resolveConfig(builder, config)!,
+      setClassNames,
+      setMetadata,
+    });
+    findings.close();
     const feeds = (Array.isArray(result) ? result : [result]).flatMap(toFeeds);
     if (feeds.length === 0) throw new TfshardError('there are no splits');
     return feeds;

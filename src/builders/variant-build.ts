@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type DatasetInfo, type Documentation, layoutStyleFor, REJECTS_FILE } from '../datasets/metadata/info.js';
+import { readInfo } from '../datasets/metadata/read-info.js';
+import { type UserMetadata, withEntries } from '../datasets/metadata/user-metadata.js';
 import { writeInfo } from '../datasets/metadata/write-info.js';
 import { type DatasetName, versionFolder } from '../datasets/names.js';
 import type { DictSchema } from '../features/schema.js';
@@ -15,8 +17,9 @@ import { writeSplits } from '../writing/write-stage.js';
 import type { BuilderConfig } from './define.js';
 import { DownloadManager, downloadSettingsOf } from './downloads/manager.js';
 import { encodeFeeds } from './encode-stage.js';
+import { Findings } from './findings.js';
 import { applyFileOptions } from './from-files/file-features.js';
-import { callSplits, digestFeeds, type Job, outlineFeeds, resolveConfig, withFeeds } from './job.js';
+import { callSplits, digestFeeds, type Feed, type Job, outlineFeeds, resolveConfig, withFeeds } from './job.js';
 import { type BuildSettings, ownFoldersOf } from './options.js';
 import { declaredFeatures, planFeeds } from './plan.js';
 import { BuildInputs, type OpenSources } from './reuse/build-inputs.js';
@@ -57,7 +60,7 @@ export class VariantBuild {
   }
 
   /** Calls `splits`, which downloads. */
-  async openSources({ isOffline = false } = {}): Promise<OpenSources> {
+  async openSources({ isOffline = false } = {}): Promise<OpenSources & { findings: Findings }> {
     const { settings, manualDir, variant } = this;
     const common = downloadSettingsOf(settings);
     const manager = new DownloadManager({
@@ -67,19 +70,29 @@ export class VariantBuild {
       standIns: common.standIns ?? (isOffline ? {} : undefined),
     });
     const reads: Reads = new Map(variant.ref.kind === 'module' ? readsOnImport(variant.ref.module) : []);
-    const feeds = await watchingReads(reads, this.watch, () =>
-      callSplits(variant.builder, variant.config, manualDir, manager.download),
-    );
+    const findings = new Findings();
+    const feeds = await watchingReads(reads, this.watch, () => {
+      // A file of class names is an input too.
+      declaredFeatures(variant.builder, this.config, manualDir);
+      return callSplits(variant.builder, variant.config, manualDir, manager.download, findings);
+    });
     await manager.saveChecksums();
-    return { feeds, downloads: manager, reads };
+    return { feeds, downloads: manager, reads, findings };
+  }
+
+  /** A dataset that takes its features from another is a copy, and keeps that one's metadata too. */
+  private async metadataOf([{ source }]: readonly Feed[], { metadata: found }: Findings): Promise<UserMetadata> {
+    const [first] = !this.declared && source.origin.kind === 'dataset' ? await source.origin.inputs!(this.scope) : [];
+    return withEntries(withEntries(first ? await readInfo(first.path) : {}, this.variant.builder.metadata), found);
   }
 
   /** Fills the workspace's staging folder with the whole version. */
   async stage(runner: Runner, workspace: Workspace): Promise<{ info: DatasetInfo; rejected: number }> {
-    const { settings, id, manualDir, declared } = this;
+    const { settings, id, manualDir } = this;
     const { builder, ref, config } = this.variant;
     const { fileFormat = 'tfrecord', parquetLayout, maxExamplesPerSplit } = settings;
     const sources = await this.openSources();
+    const declared = sources.findings.complete(this.declared);
     const [feeds, downloads] = [sources.feeds, sources.downloads.answers];
     const inputs = await BuildInputs.list(this, sources);
     await workspace.checkKeeps(id.name, inputs.files);
@@ -152,6 +165,7 @@ export class VariantBuild {
       const info: DatasetInfo = {
         ...id,
         ...this.documentation,
+        ...(await this.metadataOf(feeds, sources.findings)),
         supervisedKeys,
         fileFormat,
         parquetLayout,
