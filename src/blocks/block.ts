@@ -10,7 +10,7 @@ import type { ShardSlice } from '../datasets/shards/slices.js';
 import { columnTypeOf } from '../features/column-types.js';
 import { toDictSchema } from '../features/feature.js';
 import { imageOf, plainSchema } from '../features/kinds/registry.js';
-import { leavesOf, type Schema } from '../features/schema.js';
+import { leavesOf, namesAlong, type Schema } from '../features/schema.js';
 import type { ShapedValues } from '../features/types.js';
 import { decodeOptionsOf } from '../features/values/images.js';
 import { valueError } from '../features/values/scalars.js';
@@ -48,7 +48,7 @@ export class BlockContext {
 
   constructor(
     readonly tf: Tf,
-    features: Schema,
+    readonly features: Schema,
   ) {
     this.leaves = new Map(leavesOf(features));
   }
@@ -88,7 +88,7 @@ export class RowBlock implements Block {
   values(column: string): FileRow[] {
     if (!this.context.leaves.has(column) && !this.columns.some((path) => path.startsWith(`${column}/`)))
       throw this.unknownColumn(column);
-    const [name, ...inner] = column.split('/');
+    const [name, ...inner] = namesAlong(this.context.features, column);
     const read = this.readerOf(fieldOf(this.batch, name)!);
     return Array.from(
       { length: this.size },
@@ -146,7 +146,7 @@ export class RowBlock implements Block {
   /** Numbers of one shape with none missing go from the column to the array without becoming values. */
   private directArray(path: string, dtype: Dtype, onRounding: () => void): NdArray | undefined {
     let column: Column | undefined = this.batch;
-    for (const name of path.split('/'))
+    for (const name of namesAlong(this.context.features, path))
       column = column?.kind === 'struct' && !hasNulls(column) ? fieldOf(column, name) : undefined;
     const tensors =
       column && isNumeric(dtype) ? asTensors(this.indexes ? gather(column, this.indexes) : column) : undefined;

@@ -8,7 +8,7 @@ import { valueReader, type ValueReader } from '../../columns/values.js';
 import { columnsAt, type ShardFormat, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
 import { imageOf } from '../../features/kinds/registry.js';
-import { leavesOf } from '../../features/schema.js';
+import { leavesOf, namesAlong } from '../../features/schema.js';
 import type { ShapedValues } from '../../features/types.js';
 import { isShaped } from '../../features/values/tensors.js';
 import { type DecodeOptions, resizePixels } from '../../formats/images/image.js';
@@ -29,6 +29,7 @@ export class ExampleSource {
   /** The features that are looked at. `prepare` may look at any. */
   readonly paths: readonly string[] | undefined;
   private readonly names: string[][];
+  private readonly namesAt: (path: string) => string[];
   private readonly conformers: Conformer[];
   private readonly images: [path: string, options: DecodeOptions][];
 
@@ -40,7 +41,9 @@ export class ExampleSource {
   ) {
     this.paths = prepare ? undefined : encoding.columns.map(({ path }) => path);
     this.reader = new ShardReader(format, this.paths && columnsAt(format.features, this.paths));
-    this.names = encoding.columns.map(({ path }) => path.split('/'));
+    const known = new Map(leavesOf(format.features).map(([path]) => [path, namesAlong(format.features, path)]));
+    this.namesAt = (path) => known.get(path) ?? path.split('/');
+    this.names = encoding.columns.map(({ path }) => this.namesAt(path));
     this.conformers = conformersFor(encoding, format.features, prepare !== undefined);
     const [trained, given] = [encoding.features ?? format.features, format.features].map(
       (features) => new Map(leavesOf(features)),
@@ -93,10 +96,10 @@ export class ExampleSource {
   private async valuesOf(stored: Row): Promise<unknown[]> {
     const { columns, config } = this.encoding;
     let row: object = stored;
-    for (const { path, conform } of this.conformers) replaceAt(row, path.split('/'), conform);
+    for (const { path, conform } of this.conformers) replaceAt(row, this.namesAt(path), conform);
     for (const [path, options] of this.images) {
-      const pixels = await decodeImages(valueAt(row, path.split('/')), options, path);
-      replaceAt(row, path.split('/'), () => pixels);
+      const pixels = await decodeImages(valueAt(row, this.namesAt(path)), options, path);
+      replaceAt(row, this.namesAt(path), () => pixels);
     }
     if (this.prepare) row = await this.prepare(row, { config, training: this.training });
     const values = this.names.map((names) => valueAt(row, names));

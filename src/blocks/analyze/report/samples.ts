@@ -1,6 +1,6 @@
 import type { Dataset } from '../../../datasets/dataset.js';
 import { imageOf } from '../../../features/kinds/registry.js';
-import { leavesOf } from '../../../features/schema.js';
+import { leavesOf, namesAlong } from '../../../features/schema.js';
 import { decodeImage, inspectImage } from '../../../formats/images/image.js';
 import { encodePng } from '../../../formats/images/png.js';
 import { valueAt } from '../../values.js';
@@ -17,14 +17,14 @@ export async function sampleGrid(dataset: Dataset, split: string, feature: strin
   const [labelPath, label] = leavesOf(dataset.info.features).find(([, { kind }]) => kind === 'classLabel') ?? [];
   const figures: Markup[] = [];
   for await (const row of dataset.rows(split)) {
-    const [bytes] = [valueAt(row, feature.split('/'))].flat(Infinity);
+    const [bytes] = [valueAt(row, namesAlong(dataset.info.features, feature))].flat(Infinity);
     if (!Buffer.isBuffer(bytes)) continue;
     const { height, width, hasAlpha, isGrey } = await inspectImage(bytes);
     const scaled = (length: number): number => Math.ceil(length * Math.min(1, LONGEST_SIDE / Math.max(height, width)));
     const png = encodePng(
       await decodeImage(bytes, { channels: hasAlpha ? 4 : isGrey ? 1 : 3, size: [scaled(height), scaled(width)] }),
     );
-    const index = labelPath && valueAt(row, labelPath.split('/'));
+    const index = labelPath && valueAt(row, namesAlong(dataset.info.features, labelPath));
     const caption = typeof index === 'number' && label?.kind === 'classLabel' ? (label.names?.[index] ?? index) : '';
     if (
       figures.push(
