@@ -3,6 +3,7 @@ import type { OpenOptions, SerializeOptions } from '../datasets/dataset.js';
 import { STREAM_FORMATS } from '../datasets/serialize.js';
 import { asBuffer } from '../support/bytes.js';
 import { UsageError } from '../support/errors.js';
+import { claimProcess } from '../support/host.js';
 import { escapeControls } from '../support/text.js';
 import {
   describeChoices,
@@ -45,6 +46,7 @@ export function addCatCommand(program: Command): void {
       import('./output/terminal.js'),
     ]);
     const onWarning = (message: string): void => void process.stderr.write(`warning: ${message}\n`);
+    claimProcess(onWarning);
     if (rawCsv && format !== 'csv') onWarning('--raw_csv has no effect, since the output is not CSV');
     const dataset = await openDataset(name, { dataDir, split });
     if (split === undefined && dataset.info.splits.length > 1 && !quiet)

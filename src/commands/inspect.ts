@@ -21,13 +21,14 @@ export function addInspectCommand(program: Command): void {
 }
 
 async function inspect(name: string, flags: Flags): Promise<void> {
-  const [{ openDataset }, { summarize }, { print, printJson }, { describeDataset, previewRows }] = await Promise.all([
-    import('../datasets/dataset.js'),
-    import('../datasets/summary.js'),
-    import('./output/terminal.js'),
-    import('./output/summary.js'),
-  ]);
-  const dataset = await openDataset(name, flags);
+  const [{ openDataset }, { summarize }, { observed, print, printJson }, { describeDataset, previewRows }] =
+    await Promise.all([
+      import('../datasets/dataset.js'),
+      import('../datasets/summary.js'),
+      import('./output/terminal.js'),
+      import('./output/summary.js'),
+    ]);
+  const dataset = await observed(flags, () => openDataset(name, flags));
   const summary = summarize(dataset.info, dataset.path);
   const previews = [];
   for (const split of flags.split === undefined ? summary.splits.map((known) => known.name) : [flags.split]) {

@@ -22,6 +22,16 @@ export function warnCaller(message: string): void {
   else process.emitWarning(message, 'TfshardWarning');
 }
 
+const heard = new WeakMap<Listener, Set<string>>();
+
+/** The same, for what one call may come upon many times. */
+export function warnCallerOnce(message: string): void {
+  const listener = listeners.at(-1);
+  if (listener && heard.get(listener)?.has(message)) return;
+  if (listener) heard.set(listener, (heard.get(listener) ?? new Set<string>()).add(message));
+  warnCaller(message);
+}
+
 /** For a process or thread that we started. */
 export function claimProcess(onWarning: Listener): void {
   listeners.push(onWarning);
