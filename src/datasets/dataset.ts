@@ -15,11 +15,12 @@ import { UsageError } from '../support/errors.js';
 import { KIB, MIB, sum } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import { checkChoice, checkCount, checkOptionNames, type Effects } from '../support/options.js';
-import { listOf } from '../support/text.js';
+import { listOf, plural, show } from '../support/text.js';
 import { locateDataset } from './locate.js';
 import type { DatasetInfo } from './metadata/info.js';
 import { readInfo } from './metadata/read-info.js';
 import { SERIALIZERS, STREAM_FORMATS, type StreamFormat, type StreamSettings } from './serialize.js';
+import { RandomAccess } from './shards/random-access.js';
 import { readAhead } from './shards/read-ahead.js';
 import { type ShardFormat, ShardReader } from './shards/shard-reader.js';
 import { countRows, resolveSlices, type ShardSlice, subslices } from './shards/slices.js';
@@ -68,8 +69,11 @@ export async function openDataset(dataset: PathLike, { dataDir, split }: OpenOpt
   return new Dataset(path, await readInfo(path), split);
 }
 
-/** A built dataset, ours or TFDS's. Reading it verifies both checksums of every TFRecord record. */
+/** A built dataset, ours or TFDS's. Reading it verifies both checksums of every TFRecord or ArrayRecord record. */
 export class Dataset implements AsyncIterable<Row> {
+  #access: RandomAccess | undefined;
+  #lastSplit: { split: string; slices: ShardSlice[]; rows: number } | undefined;
+
   constructor(
     readonly path: string,
     readonly info: DatasetInfo,
@@ -100,6 +104,27 @@ export class Dataset implements AsyncIterable<Row> {
 
   count(split?: string): number {
     return countRows(this.slices(split));
+  }
+
+  /** One row of a split or slice, counted from 0, or from the end if `index` is negative. */
+  at(index: number): Promise<Row>;
+  at(split: string | undefined, index: number): Promise<Row>;
+  async at(...args: [index: number] | [split: string | undefined, index: number]): Promise<Row> {
+    const [split = this.defaultSplit, index] = args.length === 1 ? [undefined, ...args] : args;
+    if (typeof split !== 'string' || !Number.isInteger(index))
+      throw new UsageError(`at takes a split and a whole number, not ${args.map((arg) => show(arg)).join(' and ')}`, {
+        hint: `For example: dataset.at('train', 0)`,
+      });
+    if (this.#lastSplit?.split !== split)
+      this.#lastSplit = { split, slices: this.slices(split), rows: this.count(split) };
+    const { slices, rows } = this.#lastSplit;
+    if (index >= rows || index < -rows)
+      throw new UsageError(`there is no row ${index} in ${show(split)}, which has ${plural(rows, 'row')}`, {
+        hint: 'Rows are counted from 0, or back from -1.',
+      });
+    const row = index < 0 ? rows + index : index;
+    this.#access ??= new RandomAccess(this.shardFormat, rowBytesOf(this.info) || 0);
+    return this.#access.rowOf(subslices(slices, row, row + 1)[0]);
   }
 
   /** The rows in batches of no fixed size, which is much faster than one at a time. */
@@ -149,14 +174,17 @@ function readBatches(
   const reader = new ShardReader(format, select);
   const slices = subslices(dataset.slices(split), 0, checkCount('--limit', limit, 0) ?? Infinity);
   const { features } = reader;
-  const rowBytes = sum(info.splits.map(({ bytes }) => bytes)) / sum(info.splits.map(({ rows }) => rows));
   const usesThread =
     mayUseThread &&
     features.kind === 'dict' &&
-    countRows(slices) * rowBytes > THREAD_BYTES &&
+    countRows(slices) * rowBytesOf(info) > THREAD_BYTES &&
     availableParallelism() > 1;
   return {
     features,
     batches: usesThread ? readAhead({ format, select, slices }, columnTypeOf(features)) : reader.read(slices),
   };
+}
+
+function rowBytesOf({ splits }: DatasetInfo): number {
+  return sum(splits.map(({ bytes }) => bytes)) / sum(splits.map(({ rows }) => rows));
 }
