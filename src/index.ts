@@ -53,6 +53,11 @@ export const verify = entry(
   'verify',
   (module) => module.VERIFY_EFFECTS,
 );
+export const convert = entry(
+  () => import('./builders/convert/convert.js'),
+  'convert',
+  (module) => module.CONVERT_EFFECTS,
+);
 export const analyze = entry(
   () => import('./blocks/analyze/analyze.js'),
   'analyze',
@@ -99,6 +104,8 @@ export type { OutputResult } from './blocks/output/output.js';
 export type { ReduceOptions } from './blocks/reduce/reduce.js';
 export type { FeatureStatistics } from './blocks/analyze/statistics/describe.js';
 export type { BuildResult } from './builders/build.js';
+export type { ConvertResult } from './builders/convert/convert.js';
+export type { ConvertOptions } from './builders/convert/options.js';
 export type { Discovery } from './builders/from-files/discovery/description.js';
 export type { Builder, BuilderConfig, Splits, SplitsContext } from './builders/define.js';
 export type { Download } from './builders/downloads/download.js';

@@ -2,6 +2,7 @@ import { packageVersion } from '../support/installation.js';
 import { normalizeArguments } from './flags/arguments.js';
 import { addBuildCommand } from './build.js';
 import { addCatCommand } from './cat.js';
+import { addConvertCommand } from './convert.js';
 import { addDoctorCommand } from './doctor.js';
 import { addEvaluateCommand } from './evaluate.js';
 import { addInspectCommand } from './inspect.js';
@@ -24,6 +25,7 @@ const COMMANDS = [
   addInspectCommand,
   addCatCommand,
   addVerifyCommand,
+  addConvertCommand,
   addAnalyzeCommand,
   addMapCommand,
   addReduceCommand,
@@ -38,7 +40,7 @@ const COMMANDS = [
 /** Commands import their work only when they run, which keeps `--help` instant. */
 export async function main(args: string[]): Promise<void> {
   const program = new commander.Command('tfshard')
-    .description('Build sharded TFRecord and Parquet datasets that Python TFDS loads, and train on them.')
+    .description('Build sharded TFRecord, Parquet and ArrayRecord datasets that Python TFDS loads, and train on them.')
     .version(packageVersion())
     .exitOverride()
     .addHelpText('after', '\nExample:\n  tfshard build penguins.csv && tfshard inspect penguins');

@@ -1,5 +1,6 @@
 /** Datasets and builds, described for people. */
 import type { BuildResult } from '../../builders/build.js';
+import type { ConvertResult } from '../../builders/convert/convert.js';
 import type { DatasetSummary } from '../../datasets/summary.js';
 import { imageOf, plainSchema } from '../../features/kinds/registry.js';
 import { type Schema, withoutOptional } from '../../features/schema.js';
@@ -33,6 +34,13 @@ export function describeBuild(result: BuildResult): string {
     ...table(loaders(summary)),
     '',
   ].join('\n');
+}
+
+export function describeConversion(result: ConvertResult): string {
+  const { status, dataset, path, fileFormat, parquetLayout } = result;
+  const format = fileFormat + (parquetLayout ? ` in the ${parquetLayout} layout` : '');
+  const headline = status === 'converted' ? `Wrote ${dataset} as ${format}` : `${dataset} is already ${format}`;
+  return [`${headline}: ${displayPath(path)}`, '', describeContents(result)].join('\n');
 }
 
 export function describeDataset(summary: DatasetSummary): string {
