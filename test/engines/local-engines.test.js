@@ -22,6 +22,13 @@ test.each(['spark', 'ray', 'beam'])(
   },
 );
 
+test.each(['spark', 'ray', 'beam'])('%s converts to the bytes that a build writes', async (runner) => {
+  const folder = folderWith({ 'b.ts': CLOSURE_BUILDER });
+  await succeeded(cli(folder, ['build', 'b.ts', '--num_shards', '3', '--file_format', 'parquet']));
+  await succeeded(cli(folder, ['convert', 'things', '--file_format', 'array_record', '--runner', runner]));
+  expect(hashesOf(join(folder, 'data'))).toEqual(await buildWith(['--runner', 'local'], 'array_record'));
+});
+
 test('Beam builds in several processes, and through the portable job service', async () => {
   const service = await startServer(peerProgram(), (port) => [
     '-m',
