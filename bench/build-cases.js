@@ -24,6 +24,11 @@ export const BUILD_CASES = {
       'tfds build': tfds('test/interop/python/peer_ratings.py', ratingsFolder(1e6)),
       tfshard: buildOnTwo(...ratings(1e6)),
     }),
+  array_record: (compare, flags = ['--file_format', 'array_record']) =>
+    compare({
+      'tfds build': tfds('test/interop/python/peer_ratings.py', ratingsFolder(1e6), ...flags),
+      tfshard: buildOnTwo(...ratings(1e6), ...flags),
+    }),
   fashion: (compare, folder = fashionMnistFolder()) =>
     compare({
       'tfds build': tfds('test/interop/python/peer_fashion.py', folder),

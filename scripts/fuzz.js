@@ -206,9 +206,10 @@ function throwSlip(error) {
   throw [TypeError, RangeError].some((type) => error.cause instanceof type) ? error.cause : error;
 }
 
-/** Each file in fuzz/ gives sound data files, which are damaged and then built. */
+/** Each file in fuzz/ gives sound data files, which are damaged and then built, or targets of its own. */
 for (const file of readdirSync(new URL('fuzz', import.meta.url))) {
-  const { default: seedFiles, PACKED = [] } = await import(`./fuzz/${file}`);
+  const { default: seedFiles = () => [], PACKED = [], readers } = await import(`./fuzz/${file}`);
+  Object.assign(TARGETS, readers?.({ inFile, below, sameLengthEdits: EDITS.slice(0, 1) }));
   const add = (title, { name, options }, bytes, pack = (same) => same) => {
     const settings = { dataDir: join(work, 'data'), name: 'fuzzed', runner: 'local', overwrite: true, ...options };
     (TARGETS[title] ??= [[], (changed, seed) => seed.parse(changed)])[0].push(
