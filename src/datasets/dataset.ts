@@ -12,6 +12,7 @@ import { joinPath, type PathLike, resolveDataDir } from '../storage/paths.js';
 import { mapConcurrently } from '../support/async.js';
 import { digestOf, sha256 } from '../support/digest.js';
 import { UsageError } from '../support/errors.js';
+import { warnCallerOnce } from '../support/host.js';
 import { KIB, MIB, sum } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import { checkChoice, checkCount, checkOptionNames, type Effects } from '../support/options.js';
@@ -66,7 +67,9 @@ export async function datasetStamp({ path, info }: Dataset): Promise<string> {
 /** Opens `name[/config][:version]` under the data directory, or a version's folder. No code of the dataset's is run. */
 export async function openDataset(dataset: PathLike, { dataDir, split }: OpenOptions = {}): Promise<Dataset> {
   const path = await locateDataset(dataset, resolveDataDir(dataDir));
-  return new Dataset(path, await readInfo(path), split);
+  const info = await readInfo(path);
+  info.warnings?.forEach(warnCallerOnce);
+  return new Dataset(path, info, split);
 }
 
 /** A built dataset, ours or TFDS's. Reading it verifies both checksums of every TFRecord or ArrayRecord record. */

@@ -1,5 +1,5 @@
+import { labelledFeatures } from '../features/class-names.js';
 import { describeSchema, plainSchema } from '../features/kinds/registry.js';
-import { leavesOf } from '../features/schema.js';
 import type { FileFormat } from '../formats/registry.js';
 import { messageOf } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
@@ -23,10 +23,11 @@ export interface DatasetSummary {
   /** Set when the dataset is only a sample. */
   maxExamplesPerSplit?: number;
   splits: { name: string; examples: number; bytes: number; fileBytes?: number; shardLengths: number[] }[];
-  features: { name: string; type: string }[];
+  features: { name: string; type: string; doc?: string }[];
   /** Class names by feature path. */
   classNames: Record<string, readonly string[]>;
   supervisedKeys?: SupervisedKeys;
+  metadata?: Record<string, unknown>;
 }
 
 export function summarize(info: DatasetInfo, path: string): DatasetSummary {
@@ -42,11 +43,10 @@ export function summarize(info: DatasetInfo, path: string): DatasetSummary {
   const features = (root.kind === 'dict' ? root.fields : [['', root] as const]).map(([field, schema]) => ({
     name: field,
     type: describeSchema(schema),
+    ...('doc' in schema && { doc: schema.doc }),
   }));
   const classNames = Object.fromEntries(
-    leavesOf(root).flatMap(([feature, leaf]) =>
-      leaf.kind === 'classLabel' && leaf.names ? [[feature, leaf.names]] : [],
-    ),
+    labelledFeatures(root).flatMap(({ path: feature, names }) => (names ? [[feature, names]] : [])),
   );
   return {
     dataset: formatDatasetName(info),
@@ -62,6 +62,7 @@ export function summarize(info: DatasetInfo, path: string): DatasetSummary {
     features,
     classNames,
     supervisedKeys,
+    metadata: info.metadata,
   };
 }
 

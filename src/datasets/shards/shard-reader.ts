@@ -60,7 +60,9 @@ function selectFeatures(features: Schema, names: readonly string[]): DictSchema 
 
 /** The top-level features that these paths, such as `user/age`, lie in. Undefined where the features are no dict. */
 export function columnsAt(features: Schema, paths: readonly string[]): string[] | undefined {
-  const wanted = new Set(paths.map((path) => path.split('/')[0]));
+  const wanted = new Set(
+    paths.flatMap((path) => path.split('/').map((_, end, names) => names.slice(0, end + 1).join('/'))),
+  );
   const stored = storedSchema(features);
   return stored.kind === 'dict' ? stored.fields.map(([name]) => name).filter((name) => wanted.has(name)) : undefined;
 }
