@@ -59,6 +59,8 @@ async function infoJsonOf(source: Dataset, info: DatasetInfo): Promise<Row> {
   return {
     ...json,
     alternativeFileFormats: undefined,
+    // TFDS prefers this copy to features.json, which describes the records once they are ours.
+    features: info.layout === 'foreign' ? json.features : undefined,
     fileFormat: info.fileFormat,
     name: info.name,
     splits: json.splits?.map((split, index) => ({
