@@ -1,7 +1,8 @@
 /** Folders on this computer. Each is named after its process, so that what a killed one leaves can be cleared by the next. */
-import { mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { listUnwatched } from './local.js';
 import { ownerOf, processTag } from './processes.js';
 
 const PREFIX = 'tfshard-tmp-';
@@ -14,8 +15,7 @@ let hasSwept = false;
 export function newTemporaryFolder(): string {
   if (!hasSwept) {
     hasSwept = true;
-
-    for (const name of readdirSync(tmpdir()))
+    for (const name of listUnwatched(tmpdir()))
       if (name.startsWith(PREFIX) && ownerOf(name.slice(PREFIX.length))?.isAlive === false)
         removeTemporaryFolder(join(tmpdir(), name));
   }
