@@ -128,6 +128,7 @@ function loaders({
 function previewCell(schema: Schema, value: unknown): string {
   const inner = withoutOptional(schema);
   if (value instanceof Uint8Array) return `<${imageOf(inner) ? 'image, ' : ''}${formatBytes(value.length)}>`;
+  if (Array.isArray(value) && 'inner' in inner && imageOf(inner.inner)) return `<${plural(value.length, 'image')}>`;
   const name = inner.kind === 'classLabel' ? inner.names?.[value as number] : undefined;
   return shorten(
     name ?? valueToJson(Array.isArray(value) ? value.slice(0, MAX_CELL_CHARACTERS) : value),
