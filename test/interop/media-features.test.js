@@ -31,6 +31,7 @@ function casesIn(folder) {
     jpeg: [feature.image({ encodingFormat: 'jpeg' }), ramp([20, 30, 3])],
     grey: [feature.image({ shape: [null, null, 1], encodingFormat: 'jpeg' }), ramp([20, 30, 1])],
     open: [feature.image({ shape: [null, null, null] }), ramp([2, 3, 4])],
+    turned: [feature.image({ shape: [6, 8, 3], ignoreExif: true }), path('turned.jpg')],
     gif: [feature.gif({ shape: [null, 24, 32, 3] }), path('clip.gif')],
     mask: [feature.labeledImage({ names: ['sky', 'cat', 'dog'] }), path('mask.png')],
     lazy: [feature.lazyAudio({ fileFormat: 'mp3', sampleRate: 16000 }), path('tone.mp3')],

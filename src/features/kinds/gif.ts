@@ -22,6 +22,7 @@ export const gif: Kind<GifSchema, typeof makeGif> = {
   make: makeGif,
   describe: ({ shape }) => `gif${formatShape(shape)}`,
   storedAs: () => tensorOf('bytes'),
+  seenAs: ({ shape }) => ({ kind: 'image', shape: shape.slice(1) }),
   loader:
     ({ shape }, path) =>
     (value) =>

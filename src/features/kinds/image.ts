@@ -31,6 +31,8 @@ export interface ImageSchema {
   encodingFormat?: EncodingFormat;
   /** Asks TFDS to show each value in a colour of its own. */
   useColormap?: true;
+  /** Set where an EXIF rotation is not applied, as in every image that TFDS wrote. */
+  ignoreExif?: true;
 }
 
 export type EncodingFormat = 'png' | 'jpeg';
@@ -44,6 +46,7 @@ export interface ImageOptions extends Documented {
   quality?: number;
   encodingFormat?: EncodingFormat;
   useColormap?: boolean;
+  ignoreExif?: boolean;
 }
 
 const OPTION_NAMES = [
@@ -55,6 +58,7 @@ const OPTION_NAMES = [
   'quality',
   'encodingFormat',
   'useColormap',
+  'ignoreExif',
   'doc',
 ];
 
@@ -76,7 +80,7 @@ export const image: Kind<ImageSchema, typeof makeImage> = {
  * with `resize: 'nearest'`, no pixels are blended in doing so.
  * `dtype` keeps 16-bit or float pixels. With `palette: 'indexes'` a palette PNG gives its numbers, as a mask needs.
  * A file that fits is stored as it is. Anything else becomes a PNG, or with `format: 'jpeg'` a JPEG of this `quality`.
- * `encodingFormat` and `useColormap` are TFDS's options of those names.
+ * `encodingFormat` and `useColormap` are TFDS's options of those names. With `ignoreExif`, no file is turned upright, as in TFDS.
  */
 function makeImage(options: ImageOptions = {}): Feature<ImageValue> {
   return typed(imageSchemaOf('image', checkOptionNames('feature.image', options, OPTION_NAMES)), options);
@@ -118,6 +122,7 @@ export function imageSchemaOf(kind: string, options: ImageOptions): ImageSchema 
     ...(quality && { quality }),
     ...(encodingFormat && { encodingFormat }),
     ...(useColormap && { useColormap }),
+    ...(options.ignoreExif && { ignoreExif: true }),
   };
 }
 
@@ -136,6 +141,7 @@ export function imageFromJson(json: ArrayJson, path: string): ImageSchema {
     ...(dtype !== 'uint8' && { dtype }),
     ...((encodingFormat === 'png' || encodingFormat === 'jpeg') && { encodingFormat }),
     ...(useColormap && { useColormap }),
+    ignoreExif: true,
   };
 }
 

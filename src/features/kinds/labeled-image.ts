@@ -13,7 +13,7 @@ export interface LabeledImageSchema extends Omit<ImageSchema, 'kind'>, Classes {
   kind: 'labeledImage';
 }
 
-type PixelOptions = Pick<ImageOptions, 'shape' | 'palette'> & {
+type PixelOptions = Pick<ImageOptions, 'shape' | 'palette' | 'ignoreExif'> & {
   dtype?: 'uint8' | 'uint16';
   encodingFormat?: 'png';
   resize?: boolean;
@@ -28,6 +28,7 @@ const OPTION_NAMES = [
   'encodingFormat',
   'palette',
   'resize',
+  'ignoreExif',
   'doc',
 ];
 
@@ -36,6 +37,7 @@ export const labeledImage: Kind<LabeledImageSchema, typeof makeLabeledImage> = {
   describe: ({ numClasses, dtype, shape }) =>
     `labeledImage(${numClasses || '?'}${dtype ? `, ${dtype}` : ''})${formatShape(shape)}`,
   storedAs: () => tensorOf('bytes'),
+  seenAs: withoutLabels,
   loader: (schema, path, settings) => imageLoader(withoutLabels(schema), path, settings),
   preparer(schema, path) {
     const image = withoutLabels(schema);
@@ -58,12 +60,10 @@ export const labeledImage: Kind<LabeledImageSchema, typeof makeLabeledImage> = {
 /** An image of one channel whose pixels are classes, given as for `classLabel`. Resizing does not blend them. */
 function makeLabeledImage(options: PixelOptions & ClassOptions & Documented = {}): Feature<ImageValue> {
   checkOptionNames('feature.labeledImage', options, OPTION_NAMES);
-  const { shape, dtype, encodingFormat, palette, resize } = options;
-  const pixels = { shape, dtype, encodingFormat, palette, resize: resize && ('nearest' as const), useColormap: true };
-  const image = imageSchemaOf('labeledImage', pixels);
+  const image = imageSchemaOf('labeledImage', { ...options, resize: options.resize && 'nearest', useColormap: true });
   return typed({ ...image, ...declaredClasses('labeledImage', options), kind: 'labeledImage' }, options);
 }
 
-export function withoutLabels({ shape, dtype, palette, resize }: LabeledImageSchema): ImageSchema {
-  return { kind: 'image', shape, dtype, palette, resize };
+function withoutLabels({ shape, dtype, palette, resize, ignoreExif }: LabeledImageSchema): ImageSchema {
+  return { kind: 'image', shape, dtype, palette, resize, ignoreExif };
 }

@@ -7,7 +7,7 @@ import { dataset } from './dataset.js';
 import { gif } from './gif.js';
 import { image, type ImageSchema } from './image.js';
 import type { Kind } from './kind.js';
-import { labeledImage, withoutLabels } from './labeled-image.js';
+import { labeledImage } from './labeled-image.js';
 import { lazyAudio } from './lazy-audio.js';
 import { sparse } from './sparse.js';
 import { translationVariableLanguages } from './translation-variable-languages.js';
@@ -55,9 +55,9 @@ export function storedSchema(schema: Schema): BasicSchema {
 
 /** A feature as statistics and models see it: labels and images keep their meaning, and other kinds lose it. */
 export function plainSchema(schema: Schema): BasicSchema | ClassLabelSchema | ImageSchema {
-  if (schema.kind === 'labeledImage') return withoutLabels(schema);
-  if (schema.kind === 'gif') return { kind: 'image', shape: schema.shape.slice(1) };
-  return schema.kind === 'classLabel' || schema.kind === 'image' ? schema : storedSchema(schema);
+  if (schema.kind === 'classLabel' || schema.kind === 'image') return schema;
+  const simpler = kindOf(schema)?.seenAs?.(schema);
+  return simpler ? plainSchema(simpler) : storedSchema(schema);
 }
 
 /** Set for every kind whose value is one image file. */

@@ -40,6 +40,7 @@ const OPTION_NAMES = [
   'resize',
   'palette',
   'quality',
+  'ignoreExif',
   'doc',
 ];
 

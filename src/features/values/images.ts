@@ -37,8 +37,14 @@ class LoadedImage {
   ) {}
 }
 
-export function decodeOptionsOf({ shape, dtype, palette, resize }: ImageSchema): DecodeOptions {
-  return { channels: shape[2] ?? 3, dtype, isIndexed: palette === 'indexes', isUnblended: resize === 'nearest' };
+export function decodeOptionsOf({ shape, dtype, palette, resize, ignoreExif }: ImageSchema): DecodeOptions {
+  return {
+    channels: shape[2] ?? 3,
+    dtype,
+    isIndexed: palette === 'indexes',
+    isUnblended: resize === 'nearest',
+    ignoreExif,
+  };
 }
 
 /** The encoder's part: by now an image is either loaded or plain pixels. */
@@ -92,7 +98,7 @@ export async function conformImage(
   schema: ImageSchema,
   { note, checkImages }: LoadSettings,
 ): Promise<LoadedImage> {
-  const facts = await inspectImage(bytes);
+  const facts = await inspectImage(bytes, schema.ignoreExif);
   const [height, width, channels] = schema.shape;
   const fits = (height ?? facts.height) === facts.height && (width ?? facts.width) === facts.width;
   if (!fits && !schema.resize) {

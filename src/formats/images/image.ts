@@ -65,21 +65,23 @@ export function imageFormatOf(bytes: Buffer): ImageFormat | undefined {
 }
 
 /** Reads the header only, except where decoding the whole is as quick; then `pixels` is set. */
-export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels?: Pixels }> {
+export async function inspectImage(bytes: Buffer, ignoreExif = false): Promise<ImageFacts & { pixels?: Pixels }> {
   const format = imageFormatOf(bytes);
   if (format === undefined)
     throw corrupt(bytes.length === 0 ? 'it is empty' : 'it is not a PNG, JPEG, GIF, BMP, WebP or TIFF file');
   const frame = format === 'jpeg' ? readJpegFrame(bytes) : undefined;
   if (frame) {
-    const [height, width] = frame.orientation >= 5 ? [frame.width, frame.height] : [frame.height, frame.width];
+    const orientation = ignoreExif ? 1 : frame.orientation;
+    const [height, width] = orientation >= 5 ? [frame.width, frame.height] : [frame.height, frame.width];
     checkPixelCount(height, width);
-    return { ...plainFacts(format, height, width, frame.components), isRotated: frame.orientation > 1 };
+    return { ...plainFacts(format, height, width, frame.components), isRotated: orientation > 1 };
   }
   const pixels = format === 'bmp' ? await decodeBmp(bytes) : decodeSmallPng(bytes);
   if (pixels) return Object.assign(plainFacts(format, pixels.height, pixels.width, pixels.channels), { pixels });
   const ofTiff = format === 'tiff' && inspectTiff(bytes);
   const found = await (await open(bytes)).metadata().catch(failDecoding);
-  const { height, width } = found.autoOrient;
+  const ignoresTurn = ignoreExif && format !== 'tiff';
+  const { height, width } = ignoresTurn ? found : found.autoOrient;
   checkPixelCount(height, width);
   return {
     format,
@@ -88,7 +90,7 @@ export async function inspectImage(bytes: Buffer): Promise<ImageFacts & { pixels
     isGrey: found.channels < 3,
     hasAlpha: found.hasAlpha,
     isCmyk: found.space === 'cmyk',
-    isRotated: (found.orientation ?? 1) > 1,
+    isRotated: !ignoresTurn && (found.orientation ?? 1) > 1,
     is16Bit: found.depth === 'ushort',
     isIndexed: format === 'png' && hasPalette(bytes),
     frames: found.pages ?? 1,
@@ -115,7 +117,7 @@ export async function checkImage(bytes: Buffer, facts: ImageFacts, trustsStructu
 /** Takes 8-bit images of one or three channels. */
 export async function encodeJpeg(image: Buffer | Pixels, options: DecodeOptions, quality: number): Promise<Buffer> {
   const { channels, size } = options;
-  const facts = Buffer.isBuffer(image) ? await inspectImage(image) : undefined;
+  const facts = Buffer.isBuffer(image) ? await inspectImage(image, options.ignoreExif) : undefined;
   // sharp shrinks a JPEG that is far too large while it decodes, which is quicker still.
   const isNearSize = facts && size && facts.height * facts.width < 16 * size[0] * size[1];
   const isEveryday = facts?.format === 'jpeg' && !facts.isCmyk && !facts.isRotated;
@@ -146,6 +148,8 @@ export interface DecodeOptions {
   isIndexed?: boolean;
   /** Resizing does not blend the pixels, whatever they are. */
   isUnblended?: boolean;
+  /** The pixels stay as they are stored, as in TensorFlow. A TIFF's orientation is its own, and still holds. */
+  ignoreExif?: boolean;
 }
 
 /** The pixels of the first frame, upright. Embedded colour profiles are ignored, as TensorFlow ignores them. */
@@ -190,11 +194,13 @@ async function ownDecoding(bytes: Buffer, options: DecodeOptions): Promise<Buffe
     return isTiffFile ? readTiffWords(bytes, options.channels) : samplesOf(bytes);
   if (isIndexed) {
     const readIndexes = isTiffFile ? readTiffIndexes : samplesOf;
-    const indexes = await (facts.isIndexed ? readIndexes(bytes) : decodeWithLibrary(bytes, { channels: 1 }));
+    const indexes = await (facts.isIndexed
+      ? readIndexes(bytes)
+      : decodeWithLibrary(bytes, { channels: 1, ignoreExif: options.ignoreExif }));
     return dtype ? { ...indexes, data: Uint16Array.from(indexes.data) } : indexes;
   }
   if (!facts.isCmyk) return facts.pixels ? widened(facts.pixels, dtype) : bytes;
-  const inks = (await open(bytes)).autoOrient().pipelineColourspace('cmyk').toColourspace('cmyk');
+  const inks = (await openOriented(bytes, options)).pipelineColourspace('cmyk').toColourspace('cmyk');
   const { data, info } = await inks.raw().toBuffer({ resolveWithObject: true }).catch(failDecoding);
   return widened(cmykToRgb({ ...info, data }), dtype);
 }
@@ -212,8 +218,14 @@ function widened(pixels: Pixels, dtype: DecodeOptions['dtype']): Pixels {
   return dtype === 'uint16' ? { ...pixels, data: Uint16Array.from(pixels.data, (value) => value * 257) } : pixels;
 }
 
-async function decodeWithLibrary(source: Buffer | Pixels, { channels, size, kernel }: DecodeOptions): Promise<Pixels> {
-  let pipeline = (await open(source)).autoOrient();
+async function openOriented(source: Buffer | Pixels, { ignoreExif }: DecodeOptions): ReturnType<typeof open> {
+  const pipeline = await open(source);
+  return ignoreExif && Buffer.isBuffer(source) && !isTiff(source) ? pipeline : pipeline.autoOrient();
+}
+
+async function decodeWithLibrary(source: Buffer | Pixels, options: DecodeOptions): Promise<Pixels> {
+  const { channels, size, kernel } = options;
+  let pipeline = await openOriented(source, options);
   if (channels % 2 === 1) pipeline = pipeline.removeAlpha();
   if (size) pipeline = pipeline.resize({ height: size[0], width: size[1], fit: 'fill', kernel });
   const { data, info } = await pipeline

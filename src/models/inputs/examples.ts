@@ -53,7 +53,8 @@ export class ExampleSource {
       if (!stored) return [];
       // Images are resized as the training images were when those were built.
       const size = leaf?.resize ? (leaf.shape.slice(0, 2) as [number, number]) : undefined;
-      return [[path, { channels, size, dtype: stored.dtype, isIndexed: stored.palette === 'indexes' }]];
+      const { dtype, palette, ignoreExif } = stored;
+      return [[path, { channels, size, dtype, isIndexed: palette === 'indexes', ignoreExif }]];
     });
   }
 

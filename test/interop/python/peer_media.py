@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 import tensorflow_datasets as tfds
-from PIL import Image
+from PIL import ExifTags, Image
 
 # Otherwise TFDS looks for the dataset's metadata in its public bucket.
 tfds.core.utils.gcs_utils._is_gcs_disabled = True
@@ -32,6 +32,9 @@ def make_files(folder: Path) -> None:
     mask = Image.fromarray(ramp((6, 8)) % 3).convert("P")
     mask.putpalette([0, 0, 0, 128, 0, 0, 0, 128, 0])
     mask.save(folder / "mask.png")
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    Image.fromarray(ramp((6, 8, 3))).save(folder / "turned.jpg", exif=exif)
 
 
 def ramp(shape: tuple[int, ...], dtype: Any = np.uint8) -> Any:
@@ -52,6 +55,7 @@ def cases(folder: Path) -> dict[str, tuple[Any, Any]]:
         "jpeg": (kinds.Image(encoding_format="jpeg"), ramp((20, 30, 3))),
         "grey": (kinds.Image(shape=(None, None, 1), encoding_format="jpeg"), ramp((20, 30, 1))),
         "open": (kinds.Image(shape=(None, None, None)), ramp((2, 3, 4))),
+        "turned": (kinds.Image(shape=(6, 8, 3)), folder / "turned.jpg"),
         "gif": (kinds.Image(shape=(None, 24, 32, 3)), folder / "clip.gif"),
         "mask": (kinds.LabeledImage(labels=["sky", "cat", "dog"]), folder / "mask.png"),
         "lazy": (kinds.Audio(file_format="mp3", sample_rate=16000, lazy_decode=True), folder / "tone.mp3"),

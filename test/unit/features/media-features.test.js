@@ -1,10 +1,10 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import sharp from 'sharp';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { analyze, feature as f, map, source, verify } from '../../../dist/index.js';
-import { built, folderWith, outputOf, range } from '../../support/harness.js';
+import { builderModule, built, cli, folderWith, outputOf, range, writeFiles } from '../../support/harness.js';
 
 const ramp = (...shape) => ({ data: Uint8Array.from(range(shape.reduce((a, b) => a * b))), shape });
 const picture = (height, width) => sharp(ramp(height, width, 3).data, { raw: { height, width, channels: 3 } });
@@ -90,6 +90,28 @@ describe('a video file', () => {
     expect(result.warnings).toContain('ffmpeg met damage, so frames may be missing or wrong');
   });
 
+  test('is an input of the build, which FFmpeg and its temporary files are not', async () => {
+    const [file, temporary] = [await clip(), folderWith()];
+    const body = `features: { x: feature.video() }, splits: () => ({ train: source.from([{ x: ${JSON.stringify(file)} }]) })`;
+    const folder = folderWith({ 'things.js': builderModule(body) });
+    const run = () => cli(folder, ['build', 'things.js', '--runner', 'local'], { TMPDIR: temporary });
+    expect(await run()).toMatchObject({ exitCode: 0 });
+    writeFiles(temporary, { 'other.txt': '' });
+    expect(await run()).toMatchObject({ exitCode: 0 });
+    appendFileSync(file, '\0');
+    expect((await run()).stderr).toContain('clip.avi');
+  });
+
+  test('whose frames outgrow a record is stopped', async () => {
+    const file = await clip();
+    vi.stubEnv('TFSHARD_MAX_RECORD_BYTES', '100000');
+    onTestFinished(() => vi.unstubAllEnvs());
+    const endless = f.video({ ffmpegExtraArgs: ['-vf', 'loop=-1:5'] });
+    await expect(buildValue(endless, file)).rejects.toThrow(
+      "clip.avi: the size of the video's frames is past the limit",
+    );
+  });
+
   test('stops the build where there is no ffmpeg, while frames need none', async () => {
     const [file, features] = [await clip(), { x: f.video() }];
     vi.stubEnv('PATH', folderWith());
@@ -101,6 +123,14 @@ describe('a video file', () => {
   });
 });
 
+test.each(['mp3', 'm4a'])('a long %s file is decoded without a warning', async (fileFormat) => {
+  const file = join(folderWith(), `noise.${fileFormat}`);
+  await execa('ffmpeg', ['-v', 'error', '-f', 'lavfi', '-i', 'anoisesrc=r=48000:d=10', '-b:a', '256k', file]);
+  const { rows, warnings } = await buildValue(f.audio({ fileFormat, dtype: 'int16' }), file);
+  expect(rows[0].x.length / 48000).toBeCloseTo(10, 0);
+  expect(warnings).toBe('');
+});
+
 test('frames of several sizes get a warning', async () => {
   expect((await buildValue(f.video(), [await png(2, 2), ramp(2, 2, 3)])).warnings).toBe('');
   expect((await buildValue(f.video(), [await png(2, 3), ramp(2, 2, 3)])).warnings).toContain('differ in size');
@@ -110,6 +140,19 @@ test("TFDS's JPEG format takes no detail from a file that must be converted", as
   const webp = await picture(4, 4).webp({ lossless: true }).toBuffer();
   const { rows } = await buildValue(f.image({ encodingFormat: 'jpeg' }), webp);
   expect([...(await sharp(rows[0].x).raw().toBuffer())]).toEqual(range(48));
+});
+
+test('ignoreExif leaves a photo unturned, also when it is resized', async () => {
+  const photo = await picture(2, 4).withMetadata({ orientation: 3 }).png().toBuffer();
+  const firstValue = async (options) =>
+    (
+      await sharp((await buildValue(f.image(options), photo)).rows[0].x)
+        .raw()
+        .toBuffer()
+    )[0];
+  const resized = { shape: [4, 8, 3], resize: 'nearest' };
+  expect((await buildValue(f.image({ ignoreExif: true }), photo)).rows[0].x).toEqual(photo);
+  expect([await firstValue(resized), await firstValue({ ...resized, ignoreExif: true })]).toEqual([21, 0]);
 });
 
 describe('every media kind', () => {

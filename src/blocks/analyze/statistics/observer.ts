@@ -46,7 +46,7 @@ export class BatchObserver {
   private readonly tallies: Tally[] = [];
   private readonly tallyShare: number;
   private readonly capacity: number;
-  private unreadImages: [ColumnSummary, Buffer][] = [];
+  private unreadImages: [ColumnSummary, Buffer, ImageSchema][] = [];
 
   /** With `only`, that feature alone is observed, and all its values are counted. */
   constructor(
@@ -61,7 +61,8 @@ export class BatchObserver {
 
   async observe(batch: Batch): Promise<void> {
     this.observeRoot(batch);
-    for (const [summary, bytes] of this.unreadImages) addSize(summary, await inspectImage(bytes));
+    for (const [summary, bytes, { ignoreExif }] of this.unreadImages)
+      addSize(summary, await inspectImage(bytes, ignoreExif));
     this.unreadImages = [];
   }
 
@@ -114,7 +115,7 @@ export class BatchObserver {
       return tallied('int64', (value, times) =>
         value === -1 ? (summary.missing += times) : summary.addValue(value, times),
       );
-    if (leaf.kind === 'image') return (column) => this.observeImages(column as BytesColumn, summary);
+    if (leaf.kind === 'image') return (column) => this.observeImages(column as BytesColumn, summary, leaf);
     if (leaf.dtype === 'text' || leaf.dtype === 'bool')
       return tallied(leaf.dtype, (value, times) => summary.addValue(value, times));
     if (leaf.dtype !== 'bytes') return tallied(leaf.dtype, addNumber);
@@ -122,11 +123,11 @@ export class BatchObserver {
     return (column) => observeLengths(numberColumn('int32', lengthsOf((column as BytesColumn).offsets)));
   }
 
-  private observeImages(images: BytesColumn, summary: ColumnSummary): void {
+  private observeImages(images: BytesColumn, summary: ColumnSummary, leaf: ImageSchema): void {
     for (let index = 0; index < images.length; index++) {
       const size = plainPngSize(bytesAt(images, index));
       if (size) addSize(summary, size);
-      else this.unreadImages.push([summary, bytesAt(images, index)]);
+      else this.unreadImages.push([summary, bytesAt(images, index), leaf]);
     }
   }
 }
