@@ -18,7 +18,7 @@ export function textGuard(type: StructType, format: string): ((batch: Batch) => 
   };
 }
 
-function takesAnyBytes(type: ColumnType): boolean {
+export function takesAnyBytes(type: ColumnType): boolean {
   if (type.kind === 'scalar') return type.anyBytes === true;
   return type.kind === 'list' ? takesAnyBytes(type.item) : type.fields.some(([, field]) => takesAnyBytes(field));
 }

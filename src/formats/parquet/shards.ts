@@ -95,7 +95,7 @@ function columnReader(names: readonly string[]): RangeReader<Batch> {
 }
 
 async function openShard(path: string, { shardRows }: ShardRange): Promise<ParquetFile> {
-  const file = await ParquetFile.open(path);
+  const file = await ParquetFile.open(path, displayPath(path), true);
   if (file.rows !== shardRows) throw wrongLength(path, file.rows > shardRows ? 'more' : 'fewer', shardRows);
   return file;
 }

@@ -37,17 +37,21 @@ export class ParquetFile {
   /** What Arrow, pandas and Hugging Face keep in the footer. */
   readonly metadata: ReadonlyMap<string, string>;
 
-  static async open(path: string, label = displayPath(path)): Promise<ParquetFile> {
+  /** `keepsNames` is for a shard, whose columns have the names of features already. */
+  static async open(path: string, label = displayPath(path), keepsNames = false): Promise<ParquetFile> {
     const status = await statusOf(path);
     const byteLength = status?.size ?? (await sizeOf(path));
-    const key = JSON.stringify([path, label, byteLength, status?.stamp]);
+    const key = JSON.stringify([path, label, byteLength, status?.stamp, keepsNames]);
     if (lastOpened?.key === key) return lastOpened.file;
     const slice = async (start: number, end = byteLength): Promise<ArrayBuffer> =>
       (await readRange(path, start, end)).buffer as ArrayBuffer;
     try {
       const { parquetMetadataAsync, parquetSchema } = await import('hyparquet/src/metadata.js');
       const metadata = await parquetMetadataAsync({ byteLength, slice }, { geoparquet: false });
-      lastOpened = { key, file: new ParquetFile(path, label, byteLength, metadata, parquetSchema(metadata)) };
+      lastOpened = {
+        key,
+        file: new ParquetFile(path, label, byteLength, metadata, parquetSchema(metadata), keepsNames),
+      };
       return lastOpened.file;
     } catch (error) {
       throw unreadableParquet(label, error);
@@ -60,8 +64,9 @@ export class ParquetFile {
     readonly size: number,
     metadata: FileMetaData,
     schema: SchemaTree,
+    keepsNames: boolean,
   ) {
-    this.root = readSchema(schema, (change) => this.renames.push(change));
+    this.root = readSchema(schema, keepsNames ? undefined : (change) => this.renames.push(change));
     this.metadata = new Map(metadata.key_value_metadata?.map(({ key, value }) => [key, value ?? '']));
     const leafCount = leafNodesOf(this.root).length;
     this.rowGroups = metadata.row_groups.map(({ num_rows, total_byte_size, columns }) => {

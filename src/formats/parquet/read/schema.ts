@@ -33,7 +33,8 @@ export interface StructNode extends Levels {
 
 export type ParquetNode = LeafNode | ListNode | StructNode;
 
-export function readSchema(root: SchemaTree, onRename: (description: string) => void): StructNode {
+/** Without `onRename`, columns keep their names whatever those are. */
+export function readSchema(root: SchemaTree, onRename?: (description: string) => void): StructNode {
   let leaves = 0;
   const maxNesting = 3 * limit('NESTING');
 
@@ -67,10 +68,8 @@ export function readSchema(root: SchemaTree, onRename: (description: string) => 
   };
 
   const struct = ({ children }: SchemaTree, levels: Levels): StructNode => {
-    const names = featureNames(
-      children.map(({ element }) => element.name),
-      onRename,
-    );
+    const given = children.map(({ element }) => element.name);
+    const names = onRename ? featureNames(given, onRename) : given;
     return { ...levels, kind: 'struct', fields: children.map((child, index) => [names[index], field(child, levels)]) };
   };
 
