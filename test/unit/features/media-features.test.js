@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import sharp from 'sharp';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { analyze, feature as f, map, source, verify } from '../../../dist/index.js';
-import { builderModule, built, cli, folderWith, outputOf, range, writeFiles } from '../../support/harness.js';
+import { analyze, feature as f, map, openDataset, source, verify } from '../../../dist/index.js';
+import { builderModule, built, cli, folderWith, outputOf, range, ROOT, rowsOf, writeFiles } from '../../support/harness.js';
 
 const ramp = (...shape) => ({ data: Uint8Array.from(range(shape.reduce((a, b) => a * b))), shape });
 const picture = (height, width) => sharp(ramp(height, width, 3).data, { raw: { height, width, channels: 3 } });
@@ -183,6 +183,17 @@ describe('every media kind', () => {
     expect(records.rows[0].texts).toEqual({ language: ['de', 'de', 'en'], translation: ['b', 'c', 'a'] });
     expect(parquet.rows).toEqual(records.rows);
     expect(await verify(parquet.path, { runner: 'local' })).toMatchObject({ ok: true, rows: 2 });
+  });
+
+  test('still opens as it was first stored', async () => {
+    const path = join(ROOT, 'fixtures/format-2/media_features/1.0.0');
+    const [{ clip, mask, texts, speech }] = await rowsOf(path);
+    const pixelsIn = async (file) => [...(await sharp(file).raw().toBuffer())];
+    expect((await Promise.all(clip.map(pixelsIn))).flat()).toEqual(range(24));
+    expect(await pixelsIn(mask)).toEqual([0, 0, 0, 1, 1, 1]);
+    expect([texts, String(speech)]).toEqual([{ language: ['en'], translation: ['a'] }, 'OggS']);
+    expect(Object.fromEntries((await openDataset(path)).info.features.fields).mask.names).toEqual(['sky', 'cat']);
+    expect(await verify(path, { runner: 'local' })).toMatchObject({ ok: true });
   });
 
   test('is analyzed, with frames and masks as images', async () => {
