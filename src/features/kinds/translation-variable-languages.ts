@@ -10,6 +10,8 @@ import type { Kind, Preparer } from './kind.js';
 export interface VariableTranslationSchema {
   kind: 'translationVariableLanguages';
   languages?: readonly string[];
+  /** Set where TFDS wrote the texts, which then need not be UTF-8. */
+  anyBytes?: true;
 }
 
 /** The form that is stored and read back: a language for each text. */
@@ -23,14 +25,17 @@ const NAME = 'translationVariableLanguages';
 export const translationVariableLanguages: Kind<VariableTranslationSchema, typeof makeTranslation> = {
   make: makeTranslation,
   describe: ({ languages }) => (languages ? `${NAME}(${languages.join(', ')})` : NAME),
-  storedAs: () => dictOf(['language', 'translation'].map((name) => [name, sequenceOf(tensorOf('text'))])),
+  storedAs: ({ anyBytes }) =>
+    dictOf(['language', 'translation'].map((name) => [name, sequenceOf({ ...tensorOf('text'), anyBytes })])),
   preparer: pairsPreparer,
   toTfds: ({ languages }) =>
     pythonFeature('translation_feature.TranslationVariableLanguages', {
       translation: { languages: languages && [...languages], variableLanguagesPerExample: true },
     }),
   fromTfds({ translation: { languages = [], variableLanguagesPerExample } = {} }) {
-    return variableLanguagesPerExample ? { kind: NAME, ...(languages.length > 0 && { languages }) } : undefined;
+    return variableLanguagesPerExample
+      ? { kind: NAME, ...(languages.length > 0 && { languages }), anyBytes: true }
+      : undefined;
   },
 };
 

@@ -8,17 +8,22 @@ import type { Kind } from './kind.js';
 export interface TranslationSchema {
   kind: 'translation';
   languages: readonly string[];
+  /** Set where TFDS wrote the texts, which then need not be UTF-8. */
+  anyBytes?: true;
 }
 
 export const translation: Kind<TranslationSchema, typeof makeTranslation> = {
   make: makeTranslation,
   describe: ({ languages }) => `translation(${languages.join(', ')})`,
-  storedAs: ({ languages }) => dictOf(languages.map((language) => [language, tensorOf('text')])),
+  storedAs: ({ languages, anyBytes }) =>
+    dictOf(languages.map((language) => [language, { ...tensorOf('text'), anyBytes }])),
   toTfds: ({ languages }) =>
     pythonFeature('translation_feature.Translation', { translation: { languages: [...languages] } }),
   fromTfds(json) {
     const { languages = [], variableLanguagesPerExample } = json.translation ?? {};
-    return languages.length > 0 && !variableLanguagesPerExample ? { kind: 'translation', languages } : undefined;
+    return languages.length > 0 && !variableLanguagesPerExample
+      ? { kind: 'translation', languages, anyBytes: true }
+      : undefined;
   },
 };
 
