@@ -2,6 +2,8 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { execa } from 'execa';
+import sharp from 'sharp';
 import { beforeAll, expect, test } from 'vitest';
 import { build, feature, source } from '../../dist/index.js';
 import { rowsOf } from '../support/harness.js';
@@ -13,6 +15,18 @@ const ramp = (shape, Type = Uint8Array) => ({
   data: Type.from({ length: shape.reduce((a, b) => a * b) }, (_, index) => (index * 7) % 251),
   shape,
 });
+
+async function makeFiles(cwd) {
+  const ffmpeg = (made, names) => execa('ffmpeg', ['-v', 'error', '-f', 'lavfi', '-i', made, ...names], { cwd });
+  await ffmpeg('testsrc=size=32x24:rate=5:duration=1', ['clip.avi', 'clip.mp4', 'clip.gif', 'frame%d.png']);
+  await ffmpeg(
+    'sine=sample_rate=16000:duration=0.3',
+    SOUNDS.map((name) => `tone.${name}`),
+  );
+  const picture = () => sharp(ramp([6, 8, 3]).data, { raw: { height: 6, width: 8, channels: 3 } });
+  await picture().png({ colours: 4 }).toFile(join(cwd, 'mask.png'));
+  await picture().withMetadata({ orientation: 6 }).toFile(join(cwd, 'turned.jpg'));
+}
 
 function casesIn(folder) {
   const path = (name) => join(folder, name);
@@ -45,7 +59,7 @@ function casesIn(folder) {
 }
 
 const paths = {};
-const decoded = {};
+let decoded;
 
 beforeAll(async () => {
   const folder = mkdtempSync(join(tmpdir(), 'tfshard-test-'));
@@ -53,28 +67,30 @@ beforeAll(async () => {
     const builder = { name, version: '1.0.0', features, splits: () => ({ train }) };
     return (await build(builder, { dataDir: folder, runner: 'local' }))[0].path;
   };
-  paths.theirs = await python('peer_media', 'write', folder);
+  await makeFiles(folder);
   const cases = casesIn(folder);
   const [features, row] = [0, 1].map((at) => Object.fromEntries(cases.map(([name, pair]) => [name, pair[at]])));
   paths.ours = await pathOf('ours', source.from([row]), features);
+  decoded = await python('peer_media', folder, paths.ours);
+  paths.theirs = decoded.path;
   paths.copy = await pathOf('copy', source.dataset(paths.theirs));
-  [decoded.theirs, decoded.ours, decoded.copy] = await python('peer_media', 'read', ...Object.values(paths));
   return () => rmSync(folder, { recursive: true });
 });
 
-test.each(['ours', 'copy'])('TFDS decodes %s to the values, dtypes, shapes and names of its own build', (name) => {
+test('TFDS decodes our build to the values, dtypes, shapes and names of its own', () => {
   expect(decoded.theirs.row.scaled.shape.slice(1)).toEqual([12, 16, 3]);
   expect(decoded.theirs.names).toEqual(['sky', 'cat', 'dog']);
-  expect(decoded[name]).toEqual(decoded.theirs);
+  expect(decoded.ours).toEqual(decoded.theirs);
 });
 
-test.each(['ours', 'copy'])('the features.json of %s is equal to that of TFDS', (name) => {
+test.each(['ours', 'copy'])('the features.json and class names of %s are those of TFDS', (name) => {
   const jsonIn = (path) => JSON.parse(readFileSync(join(path, 'features.json'), 'utf8'));
   expect(jsonIn(paths[name])).toEqual(jsonIn(paths.theirs));
+  expect(readFileSync(join(paths[name], 'mask.labels.txt'), 'utf8')).toBe('sky\ncat\ndog\n');
 });
 
 test('files, samples and the frames that FFmpeg makes are the very bytes that TFDS stores', async () => {
-  const [[theirs], [ours], [copy]] = await Promise.all(Object.values(paths).map((path) => rowsOf(path, 'train')));
+  const [[ours], [theirs], [copy]] = await Promise.all(Object.values(paths).map((path) => rowsOf(path, 'train')));
   expect(theirs.avi).toHaveLength(5);
   expect(copy).toEqual(theirs);
   for (const name of ['deep', 'lossy', 'jpeg', 'grey', 'open']) theirs[name] = ours[name];

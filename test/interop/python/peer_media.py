@@ -1,8 +1,7 @@
-"""`write FOLDER` makes media files and has TFDS build them. `read PATH...` has TFDS decode datasets."""
+"""Has TFDS build the media files in a folder, and decode that dataset and another. Run: peer_media.py FOLDER OTHER"""
 
 import hashlib
 import json
-import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,30 +10,12 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 import tensorflow_datasets as tfds
-from PIL import ExifTags, Image
 
 # Otherwise TFDS looks for the dataset's metadata in its public bucket.
 tfds.core.utils.gcs_utils._is_gcs_disabled = True
 
-CLIP = "testsrc=size=32x24:rate=5:duration=1"
-TONE = "sine=frequency=440:sample_rate=16000:duration=0.3"
 SOUNDS = ["mp3", "ogg", "m4a", "aiff", "flac", "wav"]
 TEXTS = {"fr": ["le chat", "la chatte"], "en": ["\U0001f408", "\uff43at"], "de": "die Katze"}
-
-
-def make_files(folder: Path) -> None:
-    def ffmpeg(source: str, *names: str) -> None:
-        outputs = [str(folder / name) for name in names]
-        subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, *outputs], check=True)
-
-    ffmpeg(CLIP, "clip.avi", "clip.mp4", "clip.gif", "frame%d.png")
-    ffmpeg(TONE, *(f"tone.{extension}" for extension in SOUNDS))
-    mask = Image.fromarray(ramp((6, 8)) % 3).convert("P")
-    mask.putpalette([0, 0, 0, 128, 0, 0, 0, 128, 0])
-    mask.save(folder / "mask.png")
-    exif = Image.Exif()
-    exif[ExifTags.Base.Orientation] = 6
-    Image.fromarray(ramp((6, 8, 3))).save(folder / "turned.jpg", exif=exif)
 
 
 def ramp(shape: tuple[int, ...], dtype: Any = np.uint8) -> Any:
@@ -66,7 +47,6 @@ def cases(folder: Path) -> dict[str, tuple[Any, Any]]:
 
 
 def write(folder: Path) -> str:
-    make_files(folder)
     chosen = cases(folder)
 
     class Things(tfds.core.GeneratorBasedBuilder):  # type: ignore[misc]
@@ -100,5 +80,5 @@ def read(path: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    command, *paths = sys.argv[1:]
-    print(json.dumps(write(Path(paths[0])) if command == "write" else [read(path) for path in paths]))
+    theirs = write(Path(sys.argv[1]))
+    print(json.dumps({"path": theirs, "theirs": read(theirs), "ours": read(sys.argv[2])}))
