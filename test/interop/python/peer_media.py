@@ -49,7 +49,7 @@ def cases(folder: Path) -> dict[str, tuple[Any, Any]]:
 def write(folder: Path) -> str:
     chosen = cases(folder)
 
-    class Things(tfds.core.GeneratorBasedBuilder):  # type: ignore[misc]
+    class Things(tfds.core.GeneratorBasedBuilder):
         VERSION = "1.0.0"
 
         def _info(self) -> Any:
