@@ -1,12 +1,16 @@
+import { findBadText } from '../columns/slices.js';
+import { takesAnyBytes } from '../columns/text-guard.js';
 import { type Dataset, datasetStamp, openDataset, type OpenOptions } from '../datasets/dataset.js';
 import type { SupervisedKeys } from '../datasets/metadata/info.js';
 import { type ShardFormat, ShardReader } from '../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../datasets/shards/slices.js';
+import { columnTypeOf } from '../features/column-types.js';
 import { toDictSchema } from '../features/feature.js';
 import type { DictSchema } from '../features/schema.js';
 import type { PathLike } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
 import { sum } from '../support/numbers.js';
+import { emitAsRows } from './emit.js';
 import type { Origin } from './origin.js';
 
 interface DatasetPart {
@@ -45,9 +49,14 @@ export function datasetOrigin(
     settle: ([first]) => ({ shared: null, ...first }),
 
     async read({ format, slice, firstRow }, _shared, sink) {
+      const mayHoldBadText = takesAnyBytes(columnTypeOf(format.features));
       let position = firstRow;
       for await (const columns of new ShardReader(format).read([slice])) {
-        await sink.emitBatch({ columns, keys: { first: position } });
+        const batch = { columns, keys: { first: position } };
+        // A batch of text is taken on trust, and only rows are checked against the feature that they go to.
+        await (mayHoldBadText && findBadText(columns).size > 0
+          ? emitAsRows(batch, sink, sink.emit)
+          : sink.emitBatch(batch));
         position += columns.length;
       }
     },
