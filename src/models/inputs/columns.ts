@@ -43,7 +43,7 @@ export function planColumns(
   const features = new Map(leavesOf(info.features));
   const fromKeys = (keys: KeyTree | undefined): string[] =>
     typeof keys === 'string'
-      ? [...features.keys()].filter((path) => path === keys || path.startsWith(`${keys}/`))
+      ? [...features.keys()].filter((path) => path === keys || (!features.has(keys) && path.startsWith(`${keys}/`)))
       : Object.values<KeyTree>((keys ?? {}) as Record<string, KeyTree>).flatMap(fromKeys);
   const bind = (tree: unknown, isLabel: boolean, prefix = ''): ModelColumn[] => {
     const entries = Array.isArray(tree)
