@@ -17,7 +17,7 @@ export class Findings {
   setClassNames = (path: string, names: readonly string[] | { namesFile: PathLike }): void => {
     this.checkOpen('setClassNames');
     try {
-      const options = isPlainObject(names) ? { namesFile: names.namesFile } : { names: names as readonly string[] };
+      const options = isPlainObject(names) ? { namesFile: names.namesFile } : { names };
       this.classNames.set(path, declaredClasses('classLabel', options).names!);
     } catch (error) {
       throw locate(error, `in setClassNames(${show(path)})`);

@@ -26,8 +26,7 @@ export function withClassNames<Root extends Schema>(
     if (schema.kind === 'dict')
       return { ...schema, fields: schema.fields.map(([name, field]) => [name, visit(field, [...trail, name])]) };
     const kind = kindOf(schema);
-    if (!kind?.withClassNames)
-      return 'inner' in schema ? ({ ...schema, inner: visit(schema.inner, trail) } as Schema) : schema;
+    if (!kind?.withClassNames) return 'inner' in schema ? { ...schema, inner: visit(schema.inner, trail) } : schema;
     const names = namesFor({ schema, path: trail.join('/'), file: fileAt(trail), names: kind.classNames?.(schema) });
     return names ? kind.withClassNames(schema, names) : schema;
   };
