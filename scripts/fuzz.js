@@ -1,6 +1,6 @@
 // Feeds our parsers damaged input. Each must succeed, or fail with an error of ours, and do either quickly.
 // Run: npm run test:fuzz -- [--seconds N] [--seed N]
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
@@ -8,6 +8,7 @@ import { parseArgs } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { confirmationIn, hasDriveMarks } from '../dist/builders/downloads/drive.js';
 import { valuesOf } from '../dist/columns/values.js';
+import { readInfo } from '../dist/datasets/metadata/read-info.js';
 import { resolveSlices } from '../dist/datasets/shards/slices.js';
 import { ExampleDecoder } from '../dist/features/example/decoder.js';
 import { layoutOf } from '../dist/features/example/layout.js';
@@ -27,6 +28,7 @@ import { seededRandom } from '../dist/support/random.js';
 import { entriesOf, tarOf } from '../test/support/archives.js';
 import { DRIVE_PAGES } from '../test/support/drive.js';
 import { everyFeature } from '../test/support/every-feature.js';
+import { OLDER_FORMS } from '../test/support/tfds-features.js';
 
 const SLOW_MS = 5000;
 
@@ -111,7 +113,20 @@ for (const compression of ['none', 'snappy', 'zstd']) {
 let parquetCount = 0;
 const CSV = ['a,b\n1,"x ""y""\r\nz"\n2,\n', 'a;b\r1,5;"q"\r', '1::2::3\n4::5::6'];
 
+const foreign = join(work, 'foreign');
+cpSync(path, foreign, { recursive: true, filter: (file) => !file.endsWith('tfshard.json') });
+
 const TARGETS = {
+  'features.json': [
+    [
+      readFileSync(join(path, 'features.json')),
+      ...Object.values(OLDER_FORMS).map((json) => Buffer.from(JSON.stringify(json))),
+    ],
+    (bytes) => {
+      writeFileSync(join(foreign, 'features.json'), bytes);
+      return readInfo(foreign);
+    },
+  ],
   TFRecord: [
     [readFileSync(shard).subarray(0, examples[0].length + examples[1].length + 32)],
     async (bytes) => {
