@@ -94,11 +94,14 @@ function batchesOf({ source, shard }: SourceShard): AsyncGenerator<Batch> {
 }
 
 /** Stored records pass as they are, and typed columns become what a build would have written. */
-async function* recordsOf(args: SourceShard): AsyncGenerator<Records> {
+function recordsOf(args: SourceShard): AsyncGenerator<Records> {
   const { source, shard } = args;
-  if (source.layout !== 'exact')
-    return yield* SHARD_FORMATS[source.fileFormat].records.reader()(pathOf(args), whole(shard));
-  const [layout, examples, sink] = [layoutOf(source.features, 'tfds'), new ExampleWriter(), new ByteSink()];
+  if (source.layout === 'exact') return serialized(args);
+  return SHARD_FORMATS[source.fileFormat].records.reader()(pathOf(args), whole(shard));
+}
+
+async function* serialized(args: SourceShard): AsyncGenerator<Records> {
+  const [layout, examples, sink] = [layoutOf(args.source.features, 'tfds'), new ExampleWriter(), new ByteSink()];
   for await (const batch of batchesOf(args)) {
     const lists = toLists(layout, batch, () => {});
     const places = new Int32Array(batch.length + 1);
