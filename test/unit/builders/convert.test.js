@@ -3,7 +3,9 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CONVERT_EFFECTS } from '../../../dist/builders/convert/options.js';
 import { addConvertCommand } from '../../../dist/commands/convert.js';
+import { frameRecord } from '../../../dist/formats/tfrecord/records.js';
 import { build, convert, feature, openDataset, source, verify } from '../../../dist/index.js';
+import { viewOf } from '../../../dist/support/bytes.js';
 import { everyFeature } from '../../support/every-feature.js';
 import { built, cli, folderWith, hashesOf, ROOT, rowsOf, textsIn, writeFiles } from '../../support/harness.js';
 import { optionsOfCommand } from '../../support/options.js';
@@ -160,4 +162,50 @@ test('the command converts on two processes, and does nothing a second time', as
   expect(await run()).toContain('is already parquet');
   await convert(local, TYPED);
   expect(hashesOf(path)).toEqual(hashesOf(local));
+});
+
+/** A dataset as TFDS would describe these records, with an empty shard after them. */
+function tfdsDatasetOf(features, records) {
+  const frame = (record) => {
+    const framed = Buffer.concat([Buffer.alloc(12), record, Buffer.alloc(4)]);
+    frameRecord(viewOf(framed), 0, record.length);
+    return framed;
+  };
+  const splits = [{ name: 'train', numBytes: '1', shardLengths: [String(records.length), '0'] }];
+  return folderWith({
+    '1.0.0/dataset_info.json': JSON.stringify({ name: 'odd', version: '1.0.0', splits }),
+    '1.0.0/features.json': JSON.stringify(features),
+    '1.0.0/odd-train.tfrecord-00000-of-00002': Buffer.concat(records.map(frame)),
+    '1.0.0/odd-train.tfrecord-00001-of-00002': '',
+  });
+}
+
+const TEXT = { pythonClassName: 'tensorflow_datasets.core.features.text_feature.Text', text: {} };
+const DICT = 'tensorflow_datasets.core.features.features_dict.FeaturesDict';
+const NAMED_TEXT = { pythonClassName: DICT, featuresDict: { features: { t: TEXT } } };
+const LIST_OF_DICTS = {
+  pythonClassName: 'tensorflow_datasets.core.features.sequence_feature.Sequence',
+  sequence: { feature: NAMED_TEXT, length: '-1' },
+};
+const exampleOf = (byte) => Buffer.from(`0a0c0a0a0a017412050a030a01${byte}`, 'hex');
+
+test('an empty shard stays one in every format', async () => {
+  const path = tfdsDatasetOf(NAMED_TEXT, [exampleOf('61')]);
+  for (const format of [ARRAY_RECORD, RECORD_COLUMN, TYPED, HUB, ARRAY_RECORD]) {
+    expect((await convert(path, format)).splits).toMatchObject([{ shardLengths: [1, 0] }]);
+    expect([await verify(path), await rowsOf(path)]).toMatchObject([{ ok: true, shards: 2 }, [{ t: 'a' }]]);
+  }
+});
+
+test.each([
+  [NAMED_TEXT, 'ff', 'row 0: feature "t" holds text that is not UTF-8'],
+  [LIST_OF_DICTS, '61', 'typed columns need named features'],
+])('what typed columns cannot hold is refused, and passes as records', async (features, byte, message) => {
+  const path = tfdsDatasetOf(features, [exampleOf(byte)]);
+  const rows = await rowsOf(path);
+  await expect(convert(path, TYPED)).rejects.toThrow(message);
+  for (const format of [RECORD_COLUMN, ARRAY_RECORD]) {
+    await convert(path, format);
+    expect([await rowsOf(path), await (await openDataset(path)).at(0)]).toEqual([rows, rows[0]]);
+  }
 });
