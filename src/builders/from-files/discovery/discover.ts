@@ -17,13 +17,13 @@ import { type Discovery, type Layout, Notes } from './description.js';
 import { inOrder } from './file-order.js';
 import { commonestKind, leaveOutOthers, sortByKind } from './kinds.js';
 import { listInputs } from './listing.js';
-import { findJoinedMedia } from './media.js';
+import { findJoinedMedia } from './joining/media.js';
 import { splitWordIn } from './names.js';
-import { findPathColumns } from './path-columns.js';
-import { matchSplits, withoutExcluded } from './patterns.js';
+import { findPathColumns } from './joining/path-columns.js';
+import { matchSplits, withoutExcluded } from './splits/patterns.js';
 import { refuseCoco, refuseConll, refuseInputsBesideTargets, refuseParallelTexts } from './refusals.js';
 import { hasRowPerFile, type Search, splitsOf } from './search.js';
-import { readCells } from './table-cells.js';
+import { readCells } from './joining/table-cells.js';
 
 export interface Discovered {
   discovery: Discovery;

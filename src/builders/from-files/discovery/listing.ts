@@ -5,7 +5,7 @@ import { looksLikeWebDataset } from '../../../sources/webdataset/recognition.js'
 import { listOf } from '../../../support/text.js';
 import type { Notes } from './description.js';
 import { isDocumentation, kindByName } from './kinds.js';
-import { isMetadata } from './side-tables.js';
+import { isMetadata } from './joining/side-tables.js';
 
 export interface Listed {
   files: InputFile[];

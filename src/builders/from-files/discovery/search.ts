@@ -7,9 +7,9 @@ import { listOf, show } from '../../../support/text.js';
 import type { FileOptions } from '../file-options.js';
 import { withoutStrayTexts, withoutWrappers } from './classes.js';
 import type { FilesBySplit, Notes } from './description.js';
-import { withoutFixedFolders } from './patterns.js';
-import { findSplits } from './splits.js';
-import type { CellRequest, TableCells } from './table-cells.js';
+import { withoutFixedFolders } from './splits/patterns.js';
+import { findSplits } from './splits/find.js';
+import type { CellRequest, TableCells } from './joining/table-cells.js';
 
 /** What every step of discovery may ask. */
 export interface Search {

@@ -1,14 +1,14 @@
 /** `--splits` and `--exclude`, whose globs are taken from the input's folder or from the working directory. */
 import type Picomatch from 'picomatch';
-import { checkSplitName } from '../../../datasets/names.js';
-import type { InputFile } from '../../../sources/files/listing.js';
-import { absolutePath, displayPath } from '../../../storage/paths.js';
-import { UsageError } from '../../../support/errors.js';
-import { requireDependency } from '../../../support/installation.js';
-import { listOf, show } from '../../../support/text.js';
-import type { FileOptions } from '../file-options.js';
-import type { FilesBySplit, Notes } from './description.js';
-import { outerFolderOf } from './names.js';
+import { checkSplitName } from '../../../../datasets/names.js';
+import type { InputFile } from '../../../../sources/files/listing.js';
+import { absolutePath, displayPath } from '../../../../storage/paths.js';
+import { UsageError } from '../../../../support/errors.js';
+import { requireDependency } from '../../../../support/installation.js';
+import { listOf, show } from '../../../../support/text.js';
+import type { FileOptions } from '../../file-options.js';
+import type { FilesBySplit, Notes } from '../description.js';
+import { outerFolderOf } from '../names.js';
 
 export function withoutExcluded(files: readonly InputFile[], globs: readonly string[], notes: Notes): InputFile[] {
   const excluded = new Set(globs.flatMap((glob) => filesMatching(files, glob, '--exclude')));

@@ -1,12 +1,12 @@
 /** Which files make which split, judged by the words in their paths. */
-import { type InputFile, withoutCompression } from '../../../sources/files/listing.js';
-import { UsageError } from '../../../support/errors.js';
-import { groupBy } from '../../../support/objects.js';
-import { listOf, show } from '../../../support/text.js';
-import type { FilesBySplit, Notes } from './description.js';
-import { placeByFolders, type Placement, SPLITS_HINT } from './folder-splits.js';
-import { hubSplitsOf } from './hub-splits.js';
-import { folderOf, libsvmSplitWordOf, splitWordIn, splitWordOfFile, stemOf, USUAL_SPLITS, wordsOf } from './names.js';
+import { type InputFile, withoutCompression } from '../../../../sources/files/listing.js';
+import { UsageError } from '../../../../support/errors.js';
+import { groupBy } from '../../../../support/objects.js';
+import { listOf, show } from '../../../../support/text.js';
+import type { FilesBySplit, Notes } from '../description.js';
+import { placeByFolders, type Placement, SPLITS_HINT } from './folders.js';
+import { hubSplitsOf } from './hub.js';
+import { folderOf, libsvmSplitWordOf, splitWordIn, splitWordOfFile, stemOf, USUAL_SPLITS, wordsOf } from '../names.js';
 
 interface SplitRules {
   /** Each file is a row, and its folder may be its class. */

@@ -1,11 +1,11 @@
 /** The columns that `--types` declares to hold paths. */
-import type { FileColumn, NamedFiles } from '../../../sources/file-columns.js';
-import { displayPath, parentPath } from '../../../storage/paths.js';
-import { UsageError } from '../../../support/errors.js';
-import { listOf, show } from '../../../support/text.js';
-import type { FileColumns, Layout, Notes } from './description.js';
+import type { FileColumn, NamedFiles } from '../../../../sources/file-columns.js';
+import { displayPath, parentPath } from '../../../../storage/paths.js';
+import { UsageError } from '../../../../support/errors.js';
+import { listOf, show } from '../../../../support/text.js';
+import type { FileColumns, Layout, Notes } from '../description.js';
 import { bestPlace, collectNamedFiles, type PlacedTable, usualPlaces } from './named-files.js';
-import type { Search } from './search.js';
+import type { Search } from '../search.js';
 import type { TableCells } from './table-cells.js';
 
 const FILE_TYPES: Record<string, FileColumn['type']> = { image: 'image', audio: 'audio', file: 'file', bytes: 'file' };

@@ -1,14 +1,14 @@
 /** Finds the files that the cells of a table name. */
-import { type FileColumn, type FilePlace, type NamedFiles, pathOfCell } from '../../../sources/file-columns.js';
-import type { InputFile } from '../../../sources/files/listing.js';
-import { statusOf } from '../../../storage/files.js';
-import { absolutePath, displayPath, joinPath, parentPath } from '../../../storage/paths.js';
-import { storageFor } from '../../../storage/registry.js';
-import { UsageError } from '../../../support/errors.js';
-import { listOf, show } from '../../../support/text.js';
-import type { FileOptions } from '../file-options.js';
-import type { Notes } from './description.js';
-import { splitWordIn, splitWordOfFile } from './names.js';
+import { type FileColumn, type FilePlace, type NamedFiles, pathOfCell } from '../../../../sources/file-columns.js';
+import type { InputFile } from '../../../../sources/files/listing.js';
+import { statusOf } from '../../../../storage/files.js';
+import { absolutePath, displayPath, joinPath, parentPath } from '../../../../storage/paths.js';
+import { storageFor } from '../../../../storage/registry.js';
+import { UsageError } from '../../../../support/errors.js';
+import { listOf, show } from '../../../../support/text.js';
+import type { FileOptions } from '../../file-options.js';
+import type { Notes } from '../description.js';
+import { splitWordIn, splitWordOfFile } from '../names.js';
 import type { TableCells } from './table-cells.js';
 
 /** How many cells are tried in each place. */

@@ -1,9 +1,9 @@
 /** The Hugging Face Hub names each shard after its split, which may be any word: `unsupervised-00000-of-00001.parquet`. */
-import type { InputFile } from '../../../sources/files/listing.js';
-import { groupBy } from '../../../support/objects.js';
-import { compareText, listOf } from '../../../support/text.js';
-import type { FilesBySplit, Notes } from './description.js';
-import { folderOf, splitWordIn, stemOf, USUAL_SPLITS } from './names.js';
+import type { InputFile } from '../../../../sources/files/listing.js';
+import { groupBy } from '../../../../support/objects.js';
+import { compareText, listOf } from '../../../../support/text.js';
+import type { FilesBySplit, Notes } from '../description.js';
+import { folderOf, splitWordIn, stemOf, USUAL_SPLITS } from '../names.js';
 
 const SHARD = /^([a-z]\w*)-\d{5}-of-\d{5}(-[\da-f]+)?$/i;
 

@@ -1,14 +1,14 @@
 /** Reads a table in this process, for the cells that may name files. */
-import { isScalar, leavesOf } from '../../../features/schema.js';
-import { Journal } from '../../../runners/journal.js';
-import { LocalRunner } from '../../../runners/local.js';
-import { cellText } from '../../../sources/file-columns.js';
-import type { InputFile } from '../../../sources/files/listing.js';
-import type { Origin, PlanContext } from '../../../sources/origin.js';
-import { type Scan, scanSource } from '../../../sources/scan.js';
-import { Source } from '../../../sources/source.js';
-import { joinPath } from '../../../storage/paths.js';
-import { withTemporaryFolder } from '../../../storage/temporary.js';
+import { isScalar, leavesOf } from '../../../../features/schema.js';
+import { Journal } from '../../../../runners/journal.js';
+import { LocalRunner } from '../../../../runners/local.js';
+import { cellText } from '../../../../sources/file-columns.js';
+import type { InputFile } from '../../../../sources/files/listing.js';
+import type { Origin, PlanContext } from '../../../../sources/origin.js';
+import { type Scan, scanSource } from '../../../../sources/scan.js';
+import { Source } from '../../../../sources/source.js';
+import { joinPath } from '../../../../storage/paths.js';
+import { withTemporaryFolder } from '../../../../storage/temporary.js';
 
 export interface TableCells {
   table: InputFile;

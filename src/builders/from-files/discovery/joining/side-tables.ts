@@ -1,17 +1,17 @@
 /** Tables beside images or sounds whose rows name them, such as `metadata.jsonl` or a `train.csv` of ids and labels. */
-import { type FileColumn, type FilePlace, type NamedFiles, pathOfCell } from '../../../sources/file-columns.js';
-import { extensionOf, type InputFile } from '../../../sources/files/listing.js';
-import type { InputFormat } from '../../../sources/registry.js';
-import { absolutePath, displayPath, parentPath } from '../../../storage/paths.js';
-import { TfshardError, UsageError } from '../../../support/errors.js';
-import { groupBy } from '../../../support/objects.js';
-import { listOf, show } from '../../../support/text.js';
-import type { FileColumns, FilesBySplit, Notes } from './description.js';
-import { SPLITS_HINT } from './folder-splits.js';
-import { kindByName } from './kinds.js';
+import { type FileColumn, type FilePlace, type NamedFiles, pathOfCell } from '../../../../sources/file-columns.js';
+import { extensionOf, type InputFile } from '../../../../sources/files/listing.js';
+import type { InputFormat } from '../../../../sources/registry.js';
+import { absolutePath, displayPath, parentPath } from '../../../../storage/paths.js';
+import { TfshardError, UsageError } from '../../../../support/errors.js';
+import { groupBy } from '../../../../support/objects.js';
+import { listOf, show } from '../../../../support/text.js';
+import type { FileColumns, FilesBySplit, Notes } from '../description.js';
+import { SPLITS_HINT } from '../splits/folders.js';
+import { kindByName } from '../kinds.js';
 import { bestPlace, collectNamedFiles, type PlacedTable } from './named-files.js';
-import { baseNameOf, stemOf } from './names.js';
-import type { Search } from './search.js';
+import { baseNameOf, stemOf } from '../names.js';
+import type { Search } from '../search.js';
 
 export interface SideTables {
   kind: InputFormat;

@@ -1,10 +1,10 @@
 /** Finds the folders that are splits. A class that happens to be called `train` is not one. */
-import type { InputFile } from '../../../sources/files/listing.js';
-import { namesMask } from '../../../sources/samples/roles.js';
-import { UsageError } from '../../../support/errors.js';
-import { groupBy } from '../../../support/objects.js';
-import { listOf } from '../../../support/text.js';
-import { outerFolderOf, type SplitWord, splitWordIn, tellingWords } from './names.js';
+import type { InputFile } from '../../../../sources/files/listing.js';
+import { namesMask } from '../../../../sources/samples/roles.js';
+import { UsageError } from '../../../../support/errors.js';
+import { groupBy } from '../../../../support/objects.js';
+import { listOf } from '../../../../support/text.js';
+import { outerFolderOf, type SplitWord, splitWordIn, tellingWords } from '../names.js';
 
 export const SPLITS_HINT = `Say which files make which split, as in --splits 'train=train/**,test=test/**'.`;
 

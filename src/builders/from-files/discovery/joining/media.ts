@@ -1,15 +1,15 @@
 /** Images or sounds that come with something else: a table that names them, side files, or a folder of partners. */
-import { extensionOf, type InputFile } from '../../../sources/files/listing.js';
-import type { InputFormat } from '../../../sources/registry.js';
-import { sampleLayoutOf } from '../../../sources/samples/layout.js';
-import { UsageError } from '../../../support/errors.js';
-import { listOf } from '../../../support/text.js';
-import { classesOf } from './classes.js';
-import { type FilesBySplit, type Layout, Notes } from './description.js';
-import { type FilesByKind, isDocumentation, kindByName, leaveOutOthers } from './kinds.js';
-import { baseNameOf, folderOf } from './names.js';
-import { refuseYolo } from './refusals.js';
-import { checkStemsDiffer, type Search, splitsOf } from './search.js';
+import { extensionOf, type InputFile } from '../../../../sources/files/listing.js';
+import type { InputFormat } from '../../../../sources/registry.js';
+import { sampleLayoutOf } from '../../../../sources/samples/layout.js';
+import { UsageError } from '../../../../support/errors.js';
+import { listOf } from '../../../../support/text.js';
+import { classesOf } from '../classes.js';
+import { type FilesBySplit, type Layout, Notes } from '../description.js';
+import { type FilesByKind, isDocumentation, kindByName, leaveOutOthers } from '../kinds.js';
+import { baseNameOf, folderOf } from '../names.js';
+import { refuseYolo } from '../refusals.js';
+import { checkStemsDiffer, type Search, splitsOf } from '../search.js';
 import { findSideTables, isMetadata, isTable, joinSideTables } from './side-tables.js';
 
 /** `commonest` is the kind that wins if this finds nothing. */
