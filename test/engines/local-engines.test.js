@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { peerProgram } from '../../scripts/python.js';
 import { CLOSURE_BUILDER, linesOf, succeeded } from '../support/engine-jobs.js';
+import { cases } from '../support/form.js';
 import { builderModule, cli, folderWith, hashesOf, isAlive } from '../support/harness.js';
 import { distance, modelModule, regression, sequential, weightsIn } from '../support/models.js';
 import { python } from '../support/peers.js';
@@ -22,7 +23,7 @@ test.each(['spark', 'ray', 'beam'])(
   },
 );
 
-test.each(['spark', 'ray', 'beam'])('%s converts to the bytes that a build writes', async (runner) => {
+test.each(cases(['beam'], ['spark', 'ray']))('%s converts to the bytes that a build writes', async (runner) => {
   const folder = folderWith({ 'b.ts': CLOSURE_BUILDER });
   await succeeded(cli(folder, ['build', 'b.ts', '--num_shards', '3', '--file_format', 'parquet']));
   await succeeded(cli(folder, ['convert', 'things', '--file_format', 'array_record', '--runner', runner]));
@@ -98,7 +99,7 @@ test(`a DataFrame that PySpark saved builds and trains, and PySpark reads our Pa
   expect(metrics.loss).toBeLessThan(0.01);
 });
 
-test.each(['spark', 'ray', 'beam'])(
+test.each(cases(['spark'], ['ray', 'beam']))(
   `on %s, a task's error is our message, and an interrupt leaves no worker`,
   async (runner) => {
     const rows = `source.from([0, 1]).map((n) => { if (process.env.SPIN) for (writeFileSync('pid', String(process.pid)); ; ); return { n: 'many' }; })`;

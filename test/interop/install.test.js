@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
+import { cases, IS_LONG } from '../support/form.js';
 import { builderModule, folderWith, ROOT } from '../support/harness.js';
 import { modelModule, sequential } from '../support/models.js';
 
@@ -51,7 +52,7 @@ const PACKAGES = {
   git: async (clone) => `git+${pathToFileURL(clone)}`,
 };
 
-test.each(Object.keys(PACKAGES))(
+test.each(cases(['tarball'], ['git']))(
   'installed from a %s, it builds, trains and predicts with modules that lie elsewhere, also from a typed script',
   async (kind) => {
     const builder = builderModule(
@@ -108,7 +109,11 @@ test.each(Object.keys(PACKAGES))(
   },
 );
 
-test('npm start works on a bare clone, with no npm cache', async () => {
-  const { stdout } = await execa('npm', ['start'], { cwd: await bareClone(), env: { npm_config_cache: folderWith() } });
-  expect(stdout).toMatch(/the first 3 of 344 rows[^]*"class_name"/);
-});
+if (IS_LONG)
+  test('npm start works on a bare clone, with no npm cache', async () => {
+    const { stdout } = await execa('npm', ['start'], {
+      cwd: await bareClone(),
+      env: { npm_config_cache: folderWith() },
+    });
+    expect(stdout).toMatch(/the first 3 of 344 rows[^]*"class_name"/);
+  });

@@ -4,15 +4,18 @@ import { expect, test } from 'vitest';
 import { build, source } from '../../dist/index.js';
 import { fashionMnistFolder, movielensFolder } from '../../scripts/real-data.js';
 import { commonFeatures, commonRow, everyFeature, everyRow } from '../support/every-feature.js';
+import { cases } from '../support/form.js';
 import { built, cli, folderWith, hashesOf, range, ROOT, rowsOf } from '../support/harness.js';
 import { plain, python, tfdsBuild } from '../support/peers.js';
 
 const hex = (text) => plain(Buffer.from(text));
 
-test.each([
-  ['fashion_mnist', 'peer_fashion', fashionMnistFolder, { train: [20000, 20000, 20000], test: [3333, 3334, 3333] }],
-  ['movielens_ratings', 'peer_movielens', movielensFolder, { train: [33333, 33334, 33333] }],
-])('the real %s equals what TFDS builds, on any runner', async (name, peer, manualDir, shards) => {
+const REAL_DATA = cases(
+  [['movielens_ratings', 'peer_movielens', movielensFolder, { train: [33333, 33334, 33333] }]],
+  [['fashion_mnist', 'peer_fashion', fashionMnistFolder, { train: [20000, 20000, 20000], test: [3333, 3334, 3333] }]],
+);
+
+test.each(REAL_DATA)('the real %s equals what TFDS builds, on any runner', async (name, peer, manualDir, shards) => {
   const folder = folderWith();
   const flags = ['--manual_dir', manualDir(), '--num_shards', '3'];
   await tfdsBuild(peer, '--data_dir', join(folder, 'data'), ...flags);

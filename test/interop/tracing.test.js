@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { evaluate, exportModel, feature, predict } from '../../dist/index.js';
+import { IS_LONG } from '../support/form.js';
 import { folderWith, range, rowsOf } from '../support/harness.js';
 import {
   datasetOf,
@@ -68,7 +69,10 @@ const ALL_PAIRS = Object.keys(BODIES).flatMap((kind, row) =>
   OPTIMIZERS.map((optimizer, column) => [kind, optimizer, 1 + ((row + column) % 2)]),
 );
 
-test.each(ALL_PAIRS)(
+/** Each body and each optimizer at least once. */
+const SOME_PAIRS = [0, 5, 10, 15, 17].map((index) => ALL_PAIRS[index]);
+
+test.each(IS_LONG ? ALL_PAIRS : SOME_PAIRS)(
   'traced and eager training agree after 20 steps: %s under %s, with workers: %i',
   async (kind, optimizer, numProcesses) => {
     const [module, options] = [

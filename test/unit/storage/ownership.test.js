@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { analyze, build, map, predict, reduce, verify } from '../../../dist/index.js';
 import { seededRandom } from '../../../dist/support/random.js';
+import { cases } from '../../support/form.js';
 import {
   builderModule,
   built,
@@ -184,7 +185,7 @@ describe(`a version's folder`, () => {
   });
 });
 
-const SEEDS = (process.env.OWNERSHIP_SEEDS ?? '1').split(',');
+const SEEDS = process.env.OWNERSHIP_SEEDS?.split(',') ?? cases(['1'], ['2', '3']);
 
 test.each(SEEDS)(
   `random commands, some failing and some killed, lose no file and leave a good dataset and model: seed %s`,
