@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { cases } from './test/support/form.js';
 
 // Tests import dist/, which is what workers and users run. It is compiled before they start.
 const shared = { server: { deps: { external: [/\/dist\//] } }, allowOnly: false };
@@ -11,7 +12,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'engines',
-          include: ['test/engines/**/*.test.js'],
+          include: ['test/engines/*.test.js', ...cases([], ['test/engines/long/*.test.js'])],
           testTimeout: 600_000,
           hookTimeout: 600_000,
         },

@@ -52,8 +52,16 @@ export function peerProgram(name = 'python', requirements = REQUIREMENTS) {
     rmSync(folder, { recursive: true, force: true });
     execaSync(process.env.PYTHON || 'python3', ['-m', 'venv', folder], { stdio: ['ignore', 2, 2] });
     const flags = requirements === REQUIREMENTS ? ['--no-deps'] : [];
-    execaSync(join(programs, 'python'), ['-m', 'pip', 'install', '--quiet', ...flags, '-r', requirements], {
-      stdio: ['ignore', 2, 2],
+    execaSync(
+      join(programs, 'python'),
+      ['-m', 'pip', 'install', '--quiet', '--no-compile', ...flags, '-r', requirements],
+      {
+        stdio: ['ignore', 2, 2],
+      },
+    );
+    // Without bytecode TensorFlow takes 20 seconds to import. pip would compile on one core, and tests too. Some files are not Python 3.
+    execaSync(join(programs, 'python'), ['-m', 'compileall', '-qq', '-j0', '-x', '/tests/|_test\\.py$', folder], {
+      reject: false,
     });
     writeFileSync(join(folder, 'complete'), '');
   }

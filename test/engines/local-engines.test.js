@@ -15,13 +15,10 @@ async function buildWith(flags, format) {
   return hashesOf(join(folder, 'data'));
 }
 
-test.each(['spark', 'ray', 'beam'])(
-  '%s writes the bytes that the local runner does, in both formats',
-  async (runner) => {
-    for (const format of ['tfrecord', 'parquet'])
-      expect(await buildWith(['--runner', runner], format)).toEqual(await buildWith(['--runner', 'local'], format));
-  },
-);
+test.each(['spark', 'ray', 'beam'])('%s writes the bytes that the local runner does', async (runner) => {
+  for (const format of cases(['tfrecord'], ['parquet']))
+    expect(await buildWith(['--runner', runner], format)).toEqual(await buildWith(['--runner', 'local'], format));
+});
 
 test.each(cases(['beam'], ['spark', 'ray']))('%s converts to the bytes that a build writes', async (runner) => {
   const folder = folderWith({ 'b.ts': CLOSURE_BUILDER });
@@ -99,7 +96,7 @@ test(`a DataFrame that PySpark saved builds and trains, and PySpark reads our Pa
   expect(metrics.loss).toBeLessThan(0.01);
 });
 
-test.each(cases(['spark'], ['ray', 'beam']))(
+test.each(cases(['beam'], ['spark', 'ray']))(
   `on %s, a task's error is our message, and an interrupt leaves no worker`,
   async (runner) => {
     const rows = `source.from([0, 1]).map((n) => { if (process.env.SPIN) for (writeFileSync('pid', String(process.pid)); ; ); return { n: 'many' }; })`;

@@ -1,13 +1,13 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { linesOf, succeeded } from '../support/engine-jobs.js';
-import { builderModule, cli, folderWith, range, ROOT } from '../support/harness.js';
-import { distance, sequential, TWO_LAYERS } from '../support/models.js';
-import { STORES } from '../support/servers.js';
-import { createBridge, DRIVER_HOST, startCluster } from '../support/spark-cluster.js';
-import { readCheckpoint } from '../../dist/models/store/checkpoint.js';
-import { readAll } from '../../dist/storage/files.js';
+import { linesOf, succeeded } from '../../support/engine-jobs.js';
+import { builderModule, cli, folderWith, range, ROOT } from '../../support/harness.js';
+import { distance, sequential, TWO_LAYERS } from '../../support/models.js';
+import { STORES } from '../../support/servers.js';
+import { createBridge, DRIVER_HOST, startCluster } from '../../support/spark-cluster.js';
+import { readCheckpoint } from '../../../dist/models/store/checkpoint.js';
+import { readAll } from '../../../dist/storage/files.js';
 
 /** Kills a process the first time that any worker gets here, and notes where the workers are. */
 const SABOTAGE = `import { appendFileSync, existsSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
