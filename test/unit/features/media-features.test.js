@@ -4,7 +4,17 @@ import { execa } from 'execa';
 import sharp from 'sharp';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { analyze, feature as f, map, openDataset, source, verify } from '../../../dist/index.js';
-import { builderModule, built, cli, folderWith, outputOf, range, ROOT, rowsOf, writeFiles } from '../../support/harness.js';
+import {
+  builderModule,
+  built,
+  cli,
+  folderWith,
+  outputOf,
+  range,
+  ROOT,
+  rowsOf,
+  writeFiles,
+} from '../../support/harness.js';
 
 const ramp = (...shape) => ({ data: Uint8Array.from(range(shape.reduce((a, b) => a * b))), shape });
 const picture = (height, width) => sharp(ramp(height, width, 3).data, { raw: { height, width, channels: 3 } });
