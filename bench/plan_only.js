@@ -19,7 +19,7 @@ const RESULTS = {
       rows: 10,
       lineCount: 10,
       emptyRows: 0,
-      content: null,
+      content: { repeats: { count: 0, line: 0 }, totals: [] },
     })),
   'builders/encode-task.js': ({ spillPath }) => ({
     splits: [
