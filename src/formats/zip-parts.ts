@@ -4,6 +4,7 @@ import { createInflateRaw } from 'node:zlib';
 import type * as Yauzl from 'yauzl';
 import { readExactly, readRange, readSizeFor, sizeOf } from '../storage/files.js';
 import { messageOf, TfshardError } from '../support/errors.js';
+import { crc32 } from '../support/crc32.js';
 import { requireDependency } from '../support/installation.js';
 import { limit, limitError } from '../support/limits.js';
 import { KIB } from '../support/numbers.js';
@@ -55,7 +56,6 @@ export class ZipParts {
 
   /** The content of one of `names`. Its checksum is tested after the last chunk. */
   async *read(name: string): AsyncGenerator<Buffer> {
-    const { crc32 } = requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32');
     const [entry, maxBytes] = [this.entries.get(name)!, limit('ARCHIVE_BYTES')];
     if (entry.isEncrypted() || ![STORED, DEFLATED].includes(entry.compressionMethod)) {
       const fault = entry.isEncrypted() ? 'has a password' : 'is not compressed with Deflate';

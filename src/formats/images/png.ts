@@ -1,6 +1,6 @@
 import * as zlib from 'node:zlib';
 import { asBuffer } from '../../support/bytes.js';
-import { requireDependency } from '../../support/installation.js';
+import { crc32 } from '../../support/crc32.js';
 import { deflateSmall } from './small-deflate.js';
 
 /** Pixels row by row, with the channels of each pixel together. */
@@ -21,8 +21,6 @@ const FILTER_NONE = 0;
 const FILTER_PAETH = 4;
 /** Thumbnails gain little from prediction or tuned compression, and are the images that come by the million. */
 const THUMBNAIL_BYTES = 2048;
-
-let crc32: ((bytes: Uint8Array) => number) | undefined;
 
 /** A float32 pixel is stored as the four channels that hold its bytes, as TFDS stores it. */
 export function encodePng(pixels: Pixels): Buffer {
@@ -48,7 +46,6 @@ export function encodePng(pixels: Pixels): Buffer {
 }
 
 function putChunk(png: Buffer, at: number, type: string, data: Uint8Array): number {
-  crc32 ??= (requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32;
   png.writeUInt32BE(data.length, at);
   for (let index = 0; index < 4; index++) png[at + 4 + index] = type.charCodeAt(index);
   png.set(data, at + 8);
@@ -86,7 +83,6 @@ function predict(data: Uint8Array, at: number, row: number, column: number, stri
  * no ancillary chunks. For any other, or a damaged one, it returns undefined and leaves the job to the image library.
  */
 export function decodePlainPng(png: Buffer, maxPixels: number): Pixels | undefined {
-  crc32 ??= (requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32;
   if (png.length < 57 || png.toString('latin1', 12, 16) !== 'IHDR' || !PNG_SIGNATURE.equals(png.subarray(0, 8)))
     return undefined;
   const [width, height] = [png.readUInt32BE(16), png.readUInt32BE(20)];

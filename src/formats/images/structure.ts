@@ -1,7 +1,7 @@
 // What a JPEG's markers and a PNG's chunks say, without decoding a pixel.
 
 import { viewOf } from '../../support/bytes.js';
-import { requireDependency } from '../../support/installation.js';
+import { crc32 } from '../../support/crc32.js';
 import { PNG_SIGNATURE } from './png.js';
 
 const START_OF_SCAN = 0xda;
@@ -69,7 +69,6 @@ export function isWholeJpeg(bytes: Buffer): boolean {
 
 /** Whether its chunks, each with its checksum, lead to the one that ends an image. */
 export function isWholePng(bytes: Buffer): boolean {
-  const { crc32 } = requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32');
   let hasData = false;
   for (let at = PNG_SIGNATURE.length, end; at + 12 <= bytes.length; at = end + 4) {
     end = at + 8 + bytes.readUInt32BE(at);

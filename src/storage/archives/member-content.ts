@@ -1,6 +1,6 @@
 /** Reads a member out of `file`: a zip, or an uncompressed tar. Errors are for `unpackingError` to explain. */
 import { inflateRawSync } from 'node:zlib';
-import { requireDependency } from '../../support/installation.js';
+import { crc32 } from '../../support/crc32.js';
 import { GIB, KIB, MIB } from '../../support/numbers.js';
 import { type Codec, CODECS } from '../compression/codecs.js';
 import { UnsupportedPacking } from '../compression/errors.js';
@@ -112,12 +112,6 @@ function inflate(stored: Buffer, size: number): Buffer {
   } catch (error) {
     throw error instanceof RangeError ? wrongSize() : error;
   }
-}
-
-let crcLibrary: typeof import('@node-rs/crc32') | undefined;
-
-function crc32(bytes: Buffer, earlier = 0): number {
-  return (crcLibrary ??= requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32(bytes, earlier);
 }
 
 const wrongSize = (): Error => new Error(`it has another size than the archive's directory says`);

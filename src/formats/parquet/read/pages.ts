@@ -2,7 +2,7 @@
 
 import { readExactly } from '../../../storage/files.js';
 import { asBuffer, ByteCursor, viewOf } from '../../../support/bytes.js';
-import { requireDependency } from '../../../support/installation.js';
+import { crc32 } from '../../../support/crc32.js';
 import { limit, limitError } from '../../../support/limits.js';
 import { MIB } from '../../../support/numbers.js';
 import { type Decompress, decompressorFor } from '../codecs.js';
@@ -168,10 +168,6 @@ function readOldLevels(cursor: ByteCursor, bitWidth: number, levels: Uint8Array)
     const index = Math.floor(bit / bitWidth);
     levels[index] = (levels[index] << 1) | ((bytes[bit >>> 3] >> (7 - (bit & 7))) & 1);
   }
-}
-
-function crc32(bytes: Buffer): number {
-  return (requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32(bytes);
 }
 
 function damagedPage(offset: number): Error {
