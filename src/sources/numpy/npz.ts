@@ -10,7 +10,8 @@ import { compareText, listOf, show } from '../../support/text.js';
 import type { InputFile } from '../files/listing.js';
 import type { CutContext } from '../files/reader.js';
 import type { ArrayFile } from './arrays.js';
-import { columnNameOf, findSplitWord, SPLIT_ORDER } from './split-words.js';
+import { USUAL_SPLITS } from '../files/split-words.js';
+import { columnNameOf, findSplitWord } from './split-words.js';
 
 export interface NpzOptions {
   /** The arrays to read: their names, or `{ column: array }`. The default is all that have a value for each row. */
@@ -121,7 +122,7 @@ function splitsIn(outlines: Outlines): NpzSplit[] | undefined {
     others.some((name) => outlines.get(name)!.shape.length > 1 || lengthOf(name) === longest) ||
     groups.every((names) => names.length === 1 && lengthOf(names[0]) === longest);
   if (groups.length < 2 || isOneTable) return undefined;
-  const rankOf = (word: string | undefined): number => SPLIT_ORDER.indexOf(findSplitWord(word!)!.split);
+  const rankOf = (word: string | undefined): number => USUAL_SPLITS.indexOf(findSplitWord(word!)!.split);
   return [...byWord]
     .sort(([a], [b]) => rankOf(a) - rankOf(b))
     .map(([word, names]) => {

@@ -1,20 +1,12 @@
 /** The words that name a split, inside the name of an array or its file. */
 
-const SPLITS = new Map(
-  Object.entries({
-    train: ['train', 'training'],
-    validation: ['val', 'valid', 'validation', 'dev'],
-    test: ['test', 'testing', 'eval', 'evaluation'],
-  }).flatMap(([split, words]) => words.map((word) => [word, split])),
-);
+import { SPLIT_WORDS } from '../files/split-words.js';
 
 /** A word ends where letters do, or where a capital follows a small letter. The X of `Xtrain` and `trainx` is a word too. */
 const WORD = new RegExp(
-  `^[xXyY](?=(?:${[...SPLITS.keys()].join('|')})(?![a-z]))|(?:${[...SPLITS.keys()].join('|')})(?=[xy](?![a-z]))|\\p{Lu}+(?!\\p{Ll})|\\p{Lu}?\\p{Ll}+`,
+  `^[xXyY](?=(?:${[...SPLIT_WORDS.keys()].join('|')})(?![a-z]))|(?:${[...SPLIT_WORDS.keys()].join('|')})(?=[xy](?![a-z]))|\\p{Lu}+(?!\\p{Ll})|\\p{Lu}?\\p{Ll}+`,
   'gu',
 );
-
-export const SPLIT_ORDER = [...new Set(SPLITS.values())];
 
 export interface SplitName {
   /** As it is spelt. */
@@ -26,7 +18,7 @@ export interface SplitName {
 
 export function findSplitWord(name: string): SplitName | undefined {
   for (const { 0: word, index } of name.matchAll(WORD)) {
-    const split = SPLITS.get(word.toLowerCase());
+    const split = SPLIT_WORDS.get(word.toLowerCase());
     if (split) return { word, split, rest: withoutRange(name, index, index + word.length) };
   }
   return undefined;

@@ -13,6 +13,8 @@ export interface Listed {
   kind?: 'webdataset';
 }
 
+const isTar = (path: string): boolean => isArchiveName(path) && !/\.zip$/i.test(path);
+
 export async function listInputs(
   paths: readonly string[],
   given: InputFormat | undefined,
@@ -22,7 +24,7 @@ export async function listInputs(
   // Shards are alike, so the first tar speaks for all.
   let areShards = given === undefined ? undefined : given === 'webdataset';
   const isShard = async (path: string): Promise<boolean> =>
-    isArchiveName(path) && !/\.zip$/i.test(path) && (areShards ??= await looksLikeWebDataset(path));
+    isTar(path) && (areShards ??= await looksLikeWebDataset(path));
   const opensArchive = async (path: string): Promise<boolean> => isArchiveName(path) && !(await isShard(path));
   const take = ({ files, skipped }: { files: InputFile[]; skipped: string[] }): InputFile[] => {
     notes.leaveOut(
@@ -39,8 +41,7 @@ export async function listInputs(
   // Tools that write shards leave a table or two beside each.
   if (data.length <= 2 * archives.length + 1 && (await isShard(archives[0].path))) {
     if (given === undefined) notes.guess('the tars are WebDataset shards', '--input_format', { isPlain: true });
-    const isTar = ({ path }: InputFile): boolean => isArchiveName(path) && !/\.zip$/i.test(path);
-    return { files: notes.keep(files, isTar, 'beside the shards'), kind: 'webdataset' };
+    return { files: notes.keep(files, ({ path }) => isTar(path), 'beside the shards'), kind: 'webdataset' };
   }
   // An archive beside unpacked data is most often where that data came from.
   const holdsMedia = async (archive: InputFile): Promise<boolean> =>

@@ -1,16 +1,8 @@
 /** The words in the names of files and folders. */
 import { withoutCompression } from '../../../sources/files/listing.js';
+import { SPLIT_WORDS, USUAL_SPLITS } from '../../../sources/files/split-words.js';
 
-export const USUAL_SPLITS = ['train', 'validation', 'test'];
-
-/** As Hugging Face's `datasets` reads them. */
-const SPLIT_WORDS = new Map(
-  Object.entries({
-    train: ['train', 'training'],
-    validation: ['val', 'valid', 'validation', 'dev'],
-    test: ['test', 'testing', 'eval', 'evaluation'],
-  }).flatMap(([split, words]) => words.map((word) => [word, split] as const)),
-);
+export { USUAL_SPLITS };
 
 /** Words that say nothing of a class. */
 const GENERIC_WORDS = new Set(
