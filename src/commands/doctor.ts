@@ -21,6 +21,8 @@ export function addDoctorCommand(program: Command): void {
       import('../runners/engines/installation.js'),
       import('./output/terminal.js'),
     ]);
+    const { probeOnnx } = await import('../blocks/foreign/onnx/setup.js');
+    const optional = (part: string) => async (): Promise<string> => `It is optional. Run: tfshard setup ${part}`;
     const reinstall = async (): Promise<string> => 'Install tfshard again, with its optional dependencies.';
     const setUp = async (): Promise<string> =>
       [...(await missingForNative()).map((need) => `It needs ${need}.`), 'Run: tfshard setup native'].join(' ');
@@ -29,13 +31,8 @@ export function addDoctorCommand(program: Command): void {
       check('images', () => import('sharp'), reinstall),
       check('wasm backend', () => probeBackend('wasm'), reinstall),
       check('native backend', () => probeBackend('native'), setUp),
-      ...ENGINE_NAMES.map((engine) =>
-        check(
-          engine,
-          () => findEngine(engine),
-          async () => `It is optional. Run: tfshard setup ${engine}`,
-        ),
-      ),
+      check('onnx', probeOnnx, optional('onnx')),
+      ...ENGINE_NAMES.map((engine) => check(engine, () => findEngine(engine), optional(engine))),
     ]);
     const backend = checks.findLast(({ name, ok }) => ok && name.endsWith(' backend'))?.name.split(' ')[0] ?? null;
     if (flagsOf<OutputFlags>(command).json) return printJson({ node: process.versions.node, backend, checks });
