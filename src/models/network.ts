@@ -1,6 +1,8 @@
 import type { LayersModel, Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
 import { loadModels } from '../blocks/foreign/model.js';
 import { formatShape } from '../columns/dtypes.js';
+import type { ShardFormat } from '../datasets/shards/shard-reader.js';
+import type { ShardSlice } from '../datasets/shards/slices.js';
 import { valueError } from '../features/values/scalars.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { product } from '../support/numbers.js';
@@ -9,7 +11,8 @@ import type { Tf } from '../tensorflow/tf.js';
 import type { CustomModel, ModelDefinition } from './define.js';
 import type { BatchArrays } from './inputs/batch.js';
 import { nestByPath, type Encoding, type FittedColumn } from './inputs/columns.js';
-import { metricsOf, type Evaluation, type Metric } from './metrics.js';
+import { finishMetrics, metricsOf, type Evaluation, type Metric } from './metrics.js';
+import type { Score } from './scoring.js';
 import { copiedSources } from './store/frozen-models.js';
 
 const DEFAULT_OUTPUT = 'prediction';
@@ -149,6 +152,46 @@ export class Network {
       loss,
       sums: tf.stack([loss, ...measured].map((values) => tf.mul(tf.sum(values), tensors[0].shape[0] / values.size))),
     };
+  }
+
+  /** Turns what `evaluate` gave for a batch into sums that can be added across batches and workers. */
+  tally(values: ArrayLike<number>, _batch: BatchArrays): Float64Array {
+    return Float64Array.from(values);
+  }
+
+  get sumCount(): number {
+    return 1 + this.metrics.flatMap(({ means }) => means).length;
+  }
+
+  get metricNames(): string[] {
+    return ['loss', ...this.metrics.map(({ name }) => name)];
+  }
+
+  finish({ sums, rows }: Score): Record<string, number> {
+    return finishMetrics(this.metrics, sums.map(Number), rows);
+  }
+
+  /** The running sums of a checkpoint, as `tally` lays them out. */
+  resume(running: Score): Score {
+    return running;
+  }
+
+  /** Which way a metric gets better. */
+  directionOf(name: string): 'min' | 'max' {
+    return /acc|precision|recall|auc/i.test(name) ? 'max' : 'min';
+  }
+
+  /** Throws for a mistake that makes training pointless, and returns warnings of the others. */
+  review(): string[] {
+    return [];
+  }
+
+  /** Adds the row to an error about a label or an id. */
+  async explain(
+    error: unknown,
+    _data: readonly ({ format: ShardFormat; blocks: ShardSlice[] } | undefined)[],
+  ): Promise<unknown> {
+    return error;
   }
 
   private checkShapes(): void {
