@@ -1,0 +1,36 @@
+import type { Optimizer } from '@tensorflow/tfjs';
+import type { Tf } from '../tf.js';
+import type { Method } from './define.js';
+import * as rules from './rules.js';
+
+/** The fields of all of tfjs's optimizers. Each has only its own. */
+interface Fields {
+  method?: Method;
+  learningRate: number;
+  momentum: number;
+  useNesterov: boolean;
+  initialAccumulatorValue: number;
+  beta1: number;
+  beta2: number;
+  epsilon: number;
+  decay: number;
+  rho: number;
+  centered: boolean;
+}
+
+/** How one of our optimizers or of tfjs's steps. Undefined for one that a module has written or changed. */
+export function methodBehind(tf: Tf, optimizer: Optimizer): Method | undefined {
+  const fields = optimizer as unknown as Fields;
+  if (fields.method?.rule) return fields.method;
+  const known = new Map<unknown, () => rules.Rule>([
+    [tf.SGDOptimizer, () => rules.sgd({ momentum: 0, nesterov: false })],
+    [tf.MomentumOptimizer, () => rules.unscaledMomentum({ ...fields, nesterov: fields.useNesterov })],
+    [tf.AdagradOptimizer, () => rules.adagrad({ ...fields, epsilon: tf.backend().epsilon() })],
+    [tf.AdadeltaOptimizer, () => rules.adadelta(fields)],
+    [tf.RMSPropOptimizer, () => rules.rmsprop({ ...fields, rho: fields.decay })],
+    [tf.AdamOptimizer, () => rules.adam({ ...fields, amsgrad: false })],
+    [tf.AdamaxOptimizer, () => rules.adamax(fields)],
+  ]);
+  const ruleOf = Object.hasOwn(optimizer, 'applyGradients') ? undefined : known.get(optimizer.constructor);
+  return ruleOf && { rule: ruleOf(), rateAt: () => fields.learningRate };
+}
