@@ -3,8 +3,9 @@ import * as fs from 'node:fs';
 import type * as http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf, TfshardError } from '../../support/errors.js';
-import { packageVersion } from '../../support/installation.js';
+import { packageVersion, requireDependency } from '../../support/installation.js';
 import { numberFromEnvironment } from '../../support/limits.js';
+import { plural } from '../../support/text.js';
 import { isWebAddress, pathSegmentsOf, percentDecoded, shownAddress } from './download.js';
 import { CookieJar } from './cookies.js';
 import {
@@ -22,7 +23,13 @@ export interface FetchOptions {
   verifySsl: boolean;
   signal?: AbortSignal;
   onBytes: (received: number, total: number | undefined) => void;
+  /** Sent to that origin alone, wherever redirects lead. */
+  bearer?: { origin: string; token: string };
+  /** What to try after a failure. */
+  hint?: string;
 }
+
+type RequestOptions = Omit<FetchOptions, 'onBytes'>;
 
 /** What the server says that the file is called. */
 export interface SuggestedNames {
@@ -68,12 +75,45 @@ class PassingError extends Error {
 
 /** Appends to `partial`, which may hold the start of the file from an earlier try. */
 export async function fetchToFile(url: string, partial: string, options: FetchOptions): Promise<SuggestedNames> {
-  let mostBytes = sizeOf(partial);
+  const names = await withRetries(url, options, () => attempt(url, partial, options), {
+    progress: () => sizeOf(partial),
+  });
+  fs.rmSync(`${partial}.validator`, { force: true });
+  return names;
+}
+
+/** The status and headers of a URL. Redirects are followed only within its origin. */
+export function fetchHeaders(
+  url: string,
+  options: RequestOptions,
+  attempts = MAX_ATTEMPTS,
+): Promise<{ status: number; headers: http.IncomingHttpHeaders }> {
+  const ask = async (asked: URL, method: string, redirects: number): ReturnType<typeof fetchHeaders> => {
+    const response = await request(asked, method, {}, options);
+    response.destroy();
+    const { statusCode: status = 0, headers } = response;
+    if (method === 'HEAD' && [405, 501].includes(status)) return ask(asked, 'GET', redirects);
+    if (PASSING_STATUSES.includes(status)) throw statusError(response);
+    const next = redirectOf(response, asked);
+    if (next?.origin !== asked.origin || redirects === MAX_REDIRECTS) return { status, headers };
+    const final = await ask(next, method, redirects + 1);
+    const extensions = Object.entries(headers).filter(([name]) => name.startsWith('x-'));
+    return { ...final, headers: { ...Object.fromEntries(extensions), ...final.headers } };
+  };
+  return withRetries(url, options, () => ask(new URL(url), 'HEAD', 0), { attempts });
+}
+
+/** The count of failures starts again whenever `progress` has grown. */
+async function withRetries<Result>(
+  url: string,
+  options: RequestOptions,
+  work: () => Promise<Result>,
+  { progress = (): number => 0, attempts = MAX_ATTEMPTS },
+): Promise<Result> {
+  let furthest = progress();
   for (let failures = 1; ; failures++) {
     try {
-      const names = await attempt(url, partial, options);
-      fs.rmSync(`${partial}.validator`, { force: true });
-      return names;
+      return await work();
     } catch (error) {
       options.signal?.throwIfAborted();
       if (error instanceof TfshardError) throw error;
@@ -81,13 +121,15 @@ export async function fetchToFile(url: string, partial: string, options: FetchOp
         throw new TfshardError(`${shownAddress(url)} could not be downloaded: ${error.message}`, {
           hint: 'Fetch it in a browser.',
         });
-      if (sizeOf(partial) > mostBytes) [mostBytes, failures] = [sizeOf(partial), 1];
+      if (progress() > furthest) [furthest, failures] = [progress(), 1];
       const isPassing = error instanceof PassingError || PASSING_CODES.includes(codeOf(error) ?? '');
-      if (!isPassing || failures === MAX_ATTEMPTS) {
+      if (!isPassing || failures === attempts) {
         throw new TfshardError(
-          `${shownAddress(url)} could not be downloaded${isPassing ? ` in ${MAX_ATTEMPTS} tries` : ''}: ${messageOf(error) || codeOf(error)}`,
+          `${shownAddress(url)} could not be downloaded${isPassing ? ` in ${plural(attempts, 'try', 'tries')}` : ''}: ${messageOf(error) || codeOf(error)}`,
           {
-            hint: 'Check the address, the network and HTTPS_PROXY. A file that checksums.tsv lists may also be put in --manual_dir.',
+            hint:
+              options.hint ??
+              'Check the address, the network and HTTPS_PROXY. A file that checksums.tsv lists may also be put in --manual_dir.',
           },
         );
       }
@@ -114,12 +156,7 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
       fs.rmSync(partial, { force: true });
       throw new PassingError('the server could not resume it');
     }
-    if (status !== 200 && !resumes) {
-      const message = `the server answered ${status} ${response.statusMessage}`;
-      throw PASSING_STATUSES.includes(status)
-        ? new PassingError(message, Number(headers['retry-after']) * 1000 || 0)
-        : new Error(message);
-    }
+    if (status !== 200 && !resumes) throw statusError(response);
     let received = resumes ? offset : 0;
     const total = Number(resumes ? headers['content-range']?.split('/')[1] : headers['content-length']) || undefined;
     const descriptor = fs.openSync(partial, resumes ? 'a' : 'w');
@@ -166,8 +203,7 @@ async function getConfirmed(first: URL, headers: http.OutgoingHttpHeaders, optio
       return { response, url, body };
     response.destroy();
     const next = status === 200 && confirmations < MAX_CONFIRMATIONS && confirmationIn(page, url, cookies.for(url));
-    if (!next)
-      throw driveRefusal(page, status) ?? new PassingError(`the server answered ${status} ${response.statusMessage}`);
+    if (!next) throw driveRefusal(page, status) ?? new PassingError(statusError(response).message);
     asked = next;
   }
 }
@@ -198,38 +234,58 @@ async function get(
   cookies: CookieJar,
   redirects = 0,
 ): Promise<[http.IncomingMessage, URL]> {
-  const agent = await proxyAgent(url);
   const cookie = Array.from(cookies.for(url), (pair) => pair.join('=')).join('; ');
-  const allHeaders = {
-    'user-agent': `tfshard/${packageVersion()}`,
-    'accept-encoding': 'identity',
-    ...headers,
-    ...(cookie && { cookie }),
-  };
-  const protocol = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
-  const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-    const settings = {
-      agent,
-      headers: allHeaders,
-      signal: options.signal,
-      rejectUnauthorized: options.verifySsl,
-      timeout: SILENCE_MS,
-    };
-    const request = protocol.get(url, settings, resolve);
-    request.on('error', reject).on('timeout', () => request.destroy(new PassingError('the server fell silent')));
-  });
-  const { location, 'set-cookie': given = [] } = response.headers;
-  cookies.keep(url, given);
-  if (![301, 302, 303, 307, 308].includes(response.statusCode ?? 0) || location === undefined) return [response, url];
+  const response = await request(url, 'GET', { ...headers, ...(cookie && { cookie }) }, options);
+  cookies.keep(url, response.headers['set-cookie'] ?? []);
+  const next = redirectOf(response, url);
+  if (!next) return [response, url];
   response.destroy();
-  // Credentials in the URL go on only with a relative redirect.
-  const next = new URL(location, url);
   if (isSignIn(next)) throw signInRefusal();
   if (redirects === MAX_REDIRECTS || !isWebAddress(next.href))
     throw new Error(
       redirects === MAX_REDIRECTS ? 'it redirects without end' : `it redirects to a ${next.protocol} address`,
     );
   return get(next, headers, options, cookies, redirects + 1);
+}
+
+async function request(
+  url: URL,
+  method: string,
+  headers: http.OutgoingHttpHeaders,
+  { signal, verifySsl, bearer }: RequestOptions,
+): Promise<http.IncomingMessage> {
+  const settings = {
+    method,
+    agent: await proxyAgent(url),
+    headers: {
+      'user-agent': `tfshard/${packageVersion()}`,
+      'accept-encoding': 'identity',
+      ...(bearer?.origin === url.origin && { authorization: `Bearer ${bearer.token}` }),
+      ...headers,
+    },
+    signal,
+    rejectUnauthorized: verifySsl,
+    timeout: SILENCE_MS,
+  };
+  const protocol = await (url.protocol === 'https:' ? import('node:https') : import('node:http'));
+  return new Promise((resolve, reject) => {
+    const sent = protocol.request(url, settings, resolve).end();
+    sent.on('error', reject).on('timeout', () => sent.destroy(new PassingError('the server fell silent')));
+  });
+}
+
+/** Credentials in the URL are kept only by a relative redirect. */
+function redirectOf({ statusCode = 0, headers: { location } }: http.IncomingMessage, url: URL): URL | undefined {
+  return [301, 302, 303, 307, 308].includes(statusCode) && location !== undefined ? new URL(location, url) : undefined;
+}
+
+/** The server's own wording is left out, since it could repeat a credential. */
+function statusError({ statusCode: status = 0, headers }: http.IncomingMessage): Error {
+  const { STATUS_CODES } = requireDependency('node:http') as typeof http;
+  const message = `the server answered ${status} ${STATUS_CODES[status] ?? ''}`.trim();
+  return PASSING_STATUSES.includes(status)
+    ? new PassingError(message, Number(headers['retry-after']) * 1000 || 0)
+    : new Error(message);
 }
 
 /** `false` is a connection of its own, which keeps no socket open afterwards. */
