@@ -7,12 +7,12 @@ import { absolutePath, joinPath, type PathLike, resolveDataDir, schemeOf } from 
 import { storageFor } from '../storage/registry.js';
 import { UsageError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
-import { cacheFolder } from '../support/installation.js';
 import { MIB } from '../support/numbers.js';
 import { withoutUndefined } from '../support/objects.js';
 import { checkChoice, checkCount, type Effects, flagName, optionsWith } from '../support/options.js';
 import { nearestName } from '../support/spelling.js';
 import { show } from '../support/text.js';
+import { downloadDirOf } from './downloads/cache.js';
 import type { BuilderConfig } from './define.js';
 import { checkFileOptions, FILE_EFFECTS, type FileOptions } from './from-files/file-options.js';
 
@@ -202,9 +202,7 @@ export function settleOptions(given: BuildOptions): BuildSettings {
 
   const dataDir = resolveDataDir(options.dataDir);
   const named = absolutePath(options.downloadDir ?? joinPath(dataDir, 'downloads'));
-  // A builder may open what it downloads as a plain file, so the cache is always on this computer.
-  const downloadDir =
-    schemeOf(named) && options.downloadDir === undefined ? joinPath(cacheFolder(), 'downloads') : named;
+  const downloadDir = downloadDirOf(options);
   const folders = {
     dataDir,
     downloadDir,

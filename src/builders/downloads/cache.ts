@@ -17,9 +17,10 @@ import {
 } from '../../formats/archives.js';
 import { exists, makeFolder, readJsonIfPresent, remove, statusOf, writeJson } from '../../storage/files.js';
 import { withLock } from '../../storage/lock.js';
-import { isPlainFileName } from '../../storage/paths.js';
+import { absolutePath, isPlainFileName, resolveDataDir, schemeOf, type PathLike } from '../../storage/paths.js';
 import { sha256 } from '../../support/digest.js';
 import type { Observer } from '../../support/events.js';
+import { cacheFolder } from '../../support/installation.js';
 import type { Checksum } from './checksums.js';
 import { shownAddress } from './download.js';
 
@@ -28,6 +29,13 @@ const HASH_LENGTH = 24;
 
 export interface CachedFile extends Checksum {
   path: string;
+}
+
+/** A builder may open what it downloads as a plain file, so by default the cache is on this computer even if the data is not. */
+export function downloadDirOf({ dataDir, downloadDir }: { dataDir?: PathLike; downloadDir?: PathLike }): string {
+  if (downloadDir !== undefined) return absolutePath(downloadDir);
+  const folder = resolveDataDir(dataDir);
+  return join(schemeOf(folder) ? cacheFolder() : folder, 'downloads');
 }
 
 export class CacheSlot {

@@ -14,6 +14,8 @@ import { readChecksums, writeChecksums, type Checksum } from './checksums.js';
 import { createDownload, isAddress, pathSegmentsOf, publicAddress, requestKey, shownAddress } from './download.js';
 import { hasDriveMarks } from './drive.js';
 import type { SuggestedNames } from './http.js';
+import { isHubAddress } from './hub/address.js';
+import { fetchFromHub } from './hub/fetch.js';
 import { isWebPage, MAX_PAGE_BYTES } from './web-pages.js';
 
 export interface DownloadSettings {
@@ -90,6 +92,8 @@ export class DownloadManager {
 
   private async resolve(address: string, extracts: boolean): Promise<string> {
     const { standIns, extractDir, observer } = this.settings;
+    if (isHubAddress(address))
+      return (this.answers[requestKey(address, extracts)] = await this.fromHub(address, extracts));
     const unpacked = extracts && !standIns?.[address] ? await this.manual.unpackedAhead(address) : undefined;
     const local = unpacked ?? (isAddress(address) ? standIns?.[address] : address);
     const status = local === undefined ? undefined : await statusOf(local);
@@ -111,6 +115,24 @@ export class DownloadManager {
         : file.path;
     }
     return (this.answers[requestKey(address, extracts)] = path);
+  }
+
+  private async fromHub(address: string, extracts: boolean): Promise<string> {
+    const { standIns, downloadDir, verifySsl, forceRedownload, observer } = this.settings;
+    if (standIns?.[address]) return this.resolve(standIns[address], extracts);
+    const { signal, onProgress, onWarning } = observer;
+    const options = {
+      isOffline: standIns !== undefined,
+      downloadDir,
+      verifySsl,
+      forceRedownload,
+      signal,
+      onProgress,
+      onWarning,
+    };
+    const { path, files } = await fetchFromHub(address, undefined, options);
+    for (const { sha256 } of files) this.hashes.add(sha256);
+    return this.resolve(path, extracts);
   }
 
   private fetchOnce(url: string): Promise<CachedFile> {
