@@ -1,7 +1,9 @@
 /** The models from elsewhere that a model builds on. Its folder keeps a copy of each, so that it stands alone. */
 import { basename } from 'node:path';
+import { kindOfModelFile } from '../../blocks/foreign/locate.js';
 import type { ModelFiles } from '../../blocks/foreign/model-files.js';
 import { resolveSources, type ModelSource, type ResolvedSource } from '../../blocks/foreign/model.js';
+import { isHubAddress, parseHubAddress } from '../../builders/downloads/hub/address.js';
 import { copyFiles } from '../../storage/folders.js';
 import { joinPath } from '../../storage/paths.js';
 import { MODEL_FILES } from './model-folder.js';
@@ -22,7 +24,8 @@ export function copiedSources(
 ): Record<string, ResolvedSource> {
   const entries = Object.entries(resolveSources(sources, modelDir)).map(
     ([name, source], index): [string, ResolvedSource] => {
-      const file = /\.(pb|json)$/i.test(source.path) ? basename(source.path) : '';
+      const named = isHubAddress(source.path) ? parseHubAddress(source.path).path : source.path;
+      const file = kindOfModelFile(named) ? basename(named) : '';
       return [name, { ...source, path: joinPath(copyFolder(modelDir, index), file) }];
     },
   );

@@ -152,7 +152,7 @@ async function planTraining(
     throw new UsageError(`--drop_remainder leaves no batch of ${batchSize} in ${plural(countRows(blocks), 'row')}`);
   const stepsPerEpoch = options.stepsPerEpoch ?? stepsPerPass(schedule);
   const stopping = stoppingRule(options, validation !== undefined);
-  const frozen = await findModelFiles(definition.models, module.source);
+  const frozen = await findModelFiles(definition.models, module.source, options);
   const identity = await runIdentity(
     { module, frozen, config: planned.config, dataset, validation, schedule, stepsPerEpoch, stopping, initialWeights },
     options,
