@@ -6,9 +6,9 @@ import { joinPath } from '../../storage/paths.js';
 import { codeOf, locate, TfshardError } from '../../support/errors.js';
 import { seedMathRandom } from '../../support/random.js';
 import { listOf, show } from '../../support/text.js';
-import { asText, finishMetrics } from '../metrics.js';
+import { asText } from '../metrics.js';
 import type { Network } from '../network.js';
-import { addScores, type Score } from '../scoring.js';
+import { addScores } from '../scoring.js';
 import { writeCheckpoint, type Checkpoint, type SavedTensor } from '../store/checkpoint.js';
 import { MODEL_FILES } from '../store/model-folder.js';
 import {
@@ -77,15 +77,13 @@ export class Training {
   async restore(checkpoint: Checkpoint<TrainState> | undefined): Promise<string | undefined> {
     const { network, args } = this;
     const { stopping, validation } = args;
-    const known = Object.keys(finishMetrics(network.metrics, [], 1)).flatMap((name) =>
-      validation ? [name, `val_${name}`] : name,
-    );
+    const known = network.metricNames.flatMap((name) => (validation ? [name, `val_${name}`] : name));
     if (stopping && !known.includes(stopping.monitor))
       throw new TfshardError(`--monitor ${show(stopping.monitor)} is not among the metrics, ${listOf(known)}`);
     if (!checkpoint) return setStartingWeights(network, args.initialWeights, this.gang, this.ring);
     const group = (name: SavedTensor['group']): SavedTensor[] =>
       checkpoint.tensors.filter((tensor) => tensor.group === name);
-    this.state = checkpoint.state;
+    this.state = { ...checkpoint.state, running: network.resume(checkpoint.state.running) };
     this.bestWeights = group('best');
     restoreWeights(network, group('weights'));
     restoreOptimizer(network.tf, this.stepper.optimizer, group('optimizer'), this.state.step);
@@ -99,7 +97,7 @@ export class Training {
     while (isDue()) {
       rows += await this.takeStep();
       if (performance.now() - lastReport > REPORT_MS) {
-        this.report({ type: 'progress', step: state.step, rows, metrics: asText(this.metricsOf(state.running)) });
+        this.report({ type: 'progress', step: state.step, rows, metrics: asText(network.finish(state.running)) });
         lastReport = performance.now();
       }
       const endsEpoch = state.step % args.stepsPerEpoch === 0;
@@ -159,17 +157,13 @@ export class Training {
     return globalRows;
   }
 
-  private metricsOf({ sums, rows }: Score): Record<string, number> {
-    return finishMetrics(this.network.metrics, sums.map(Number), rows);
-  }
-
   /** The epoch's metrics so far, with those of the validation rows, of which each member takes a share. */
   private async assess(): Promise<EpochRecord> {
-    const { validation, state, gang } = this;
-    const metrics = this.metricsOf(state.running);
+    const { validation, state, gang, network } = this;
+    const metrics = network.finish(state.running);
     if (validation) {
       const scores = await gang.allGather(await validation.score());
-      for (const [name, value] of Object.entries(this.metricsOf(addScores(scores)))) metrics[`val_${name}`] = value;
+      for (const [name, value] of Object.entries(network.finish(addScores(scores)))) metrics[`val_${name}`] = value;
     }
     const seconds = (state.history.at(-1)?.seconds ?? 0) + Math.round(performance.now() - this.lastEpochEnd) / 1000;
     this.lastEpochEnd = performance.now();

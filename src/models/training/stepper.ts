@@ -81,7 +81,8 @@ export class Stepper {
 
   /** Returns the whole batch's sums of the loss and the metrics' means, or undefined if the loss or a gradient is not finite. */
   async step(input: StepInput, ring: Ring): Promise<number[] | undefined> {
-    const { tf, trainable, metrics } = this.network;
+    const { network } = this;
+    const { tf, trainable } = network;
     const { batch, learningRate, asGraph } = input;
     if (learningRate !== undefined && !(learningRate >= 0 && learningRate < Infinity))
       throw new TfshardError(`learningRate gave ${learningRate}, not a number of 0 or more`);
@@ -93,16 +94,18 @@ export class Stepper {
       tf.tidy(() => void (values = compute().map((tensor) => tensor.dataSync<'float32'>())));
       return values;
     };
-    let sums: Float32Array, total: Float32Array;
+    let sums: Float32Array | Float64Array, total: Float32Array;
     if (this.workers === 1) {
       [sums, total] = valuesOf(() => this.whole.run(this.tensorsOf(input), asGraph));
+      sums = network.tally(sums, batch);
     } else {
       const shapes = [...trainable, ...this.updatedInForward];
-      const sizes = [...shapes.map(({ size }) => size), 1 + metrics.flatMap(({ means }) => means).length];
+      const sizes = [...shapes.map(({ size }) => size), network.sumCount];
       const parts =
         batch.rows === 0
           ? sizes.map((size) => new Float32Array(size))
           : valuesOf(() => this.local.run(this.tensorsOf(input), asGraph));
+      if (batch.rows > 0) parts.push(Float32Array.from(network.tally(parts.pop()!, batch)));
       await ring.sumAll(parts);
       sums = parts.at(-1)!;
       [total] = valuesOf(() =>

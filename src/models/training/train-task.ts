@@ -54,20 +54,30 @@ async function trainAsMember(args: TrainArgs, gang: GangContext, newReads: () =>
     subslices(schedule.blocks, 0, TRIAL_ROWS),
     (values) => trial.add(values),
   );
+  const explained = (error: unknown): Promise<unknown> =>
+    network.explain(error, [{ format, blocks: schedule.blocks }, args.validation]);
   let stepper: Stepper;
   try {
     stepper = new Stepper(network, trial, gang.size);
   } catch (error) {
-    throw locate(explainMissingKernel(tf, error), 'in the trial step');
+    throw await explained(locate(explainMissingKernel(tf, error), 'in the trial step'));
   }
+  const warnings = network.review();
   if ((await gang.allGather(firstStep)).some((step) => step !== firstStep))
     throw new TfshardError('the workers see different checkpoints in --model_dir');
   const ring = await Ring.join(gang, process.env.TFSHARD_JOB_SECRET!);
   const training = new Training(args, gang, network, stepper, ring, feed, newReads);
   const warning = await training.restore(checkpoint);
   training.reportReads();
-  training.report({ type: 'started', step: firstStep, nativeProblem, warning });
-  const outcome = await training.run();
+  training.report({
+    type: 'started',
+    step: firstStep,
+    nativeProblem,
+    warning: [...warnings, warning ?? []].flat().join('\n'),
+  });
+  const outcome = await training.run().catch(async (error: unknown) => {
+    throw await explained(error);
+  });
   // After a failure the ring stays open, so that the parent hears the cause before the neighbours notice.
   await gang.allGather(null);
   ring.close();
