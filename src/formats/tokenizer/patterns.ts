@@ -1,6 +1,5 @@
-import type * as Library from '@huggingface/tokenizers';
-import { requireDependency } from '../../support/installation.js';
 import type { Behavior, Pattern } from './description.js';
+import { library } from './library.js';
 
 /** JavaScript's own `\s` has U+FEFF and lacks U+0085. */
 export const SPACE = '\\p{White_Space}';
@@ -8,17 +7,13 @@ export const WORD = '\\p{Alphabetic}\\p{M}\\p{Nd}\\p{Pc}\\p{Join_Control}';
 
 const ONE_SPACE = new RegExp(SPACE, 'u');
 
-export function library(): typeof Library {
-  return requireDependency('@huggingface/tokenizers') as typeof Library;
-}
-
 export function anyOf(characters: string, repeat = ''): RegExp {
   return new RegExp(`[${characters}]${repeat}`, 'gu');
 }
 
 /** The library translates from Oniguruma's dialect, in which the file's expressions are written. */
 export function compilePattern(pattern: Pattern): RegExp {
-  return new (library().ReplaceNormalizer)({ type: 'Replace', pattern, content: '' }).pattern!;
+  return new (library().ReplaceNormalizer)({ pattern }).pattern;
 }
 
 /** Where the run of white space that ends at `end` starts. */

@@ -1,7 +1,7 @@
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 import { type ModelJson, unsupported } from './description.js';
-import { library } from './patterns.js';
+import { library, type LibraryModel } from './library.js';
 import { unigramModel } from './unigram.js';
 
 /** Turns one word into ids. */
@@ -10,15 +10,10 @@ export interface WordModel {
   encode: (word: string) => number[];
 }
 
-interface LibraryModel {
-  tokens_to_ids: Map<string, number>;
-  _call(words: string[]): string[];
-}
-
 export function wordModelOf(json: ModelJson): WordModel {
   switch (json.type ?? impliedType(json)) {
     case 'WordPiece':
-      return fromLibrary(new (library().WordPiece)(json as never), json);
+      return fromLibrary(new (library().WordPiece)(json), json);
     case 'BPE':
       return bytePairModel(json);
     case 'Unigram':
@@ -48,7 +43,7 @@ function fromLibrary(model: LibraryModel, json: ModelJson): WordModel {
   const vocabulary = model.tokens_to_ids;
   return {
     vocabulary,
-    encode: (word) => model._call([word]).map((token) => vocabulary.get(token) ?? idIn(vocabulary, json.unk_token)),
+    encode: (word) => model([word]).map((token) => vocabulary.get(token) ?? idIn(vocabulary, json.unk_token)),
   };
 }
 
@@ -56,7 +51,7 @@ function bytePairModel(json: ModelJson): WordModel {
   if (json.dropout)
     throw new TfshardError('a BPE model with dropout gives other ids each time', { hint: 'Set "dropout" to null.' });
   if (json.continuing_subword_prefix) throw unsupported('model', { type: 'BPE with a continuing_subword_prefix' });
-  const model = fromLibrary(new (library().BPE)(json as never), json);
+  const model = fromLibrary(new (library().BPE)(json), json);
   if (json.unk_token || json.byte_fallback || json.end_of_word_suffix) return model;
   // With no unknown token, Python drops a character that it lacks before it merges the neighbours.
   const known = (word: string): string => [...word].filter((character) => model.vocabulary.has(character)).join('');
