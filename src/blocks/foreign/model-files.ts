@@ -1,8 +1,8 @@
 /** The driver's side of models from elsewhere: fetching them, and finding and hashing their files. */
-import { basename } from 'node:path';
+import { basename, posix } from 'node:path';
 import { isHubAddress } from '../../builders/downloads/hub/address.js';
-import { fetchFromHub, type HubOptions } from '../../builders/downloads/hub/fetch.js';
-import { ONNX_SIDE_FILES, onnxDataFiles } from '../../builders/downloads/hub/layouts.js';
+import { fetchBeside, fetchFromHub, type HubOptions } from '../../builders/downloads/hub/fetch.js';
+import { ONNX_SIDE_FILES } from '../../builders/downloads/hub/layouts.js';
 import type { Runner } from '../../runners/runner.js';
 import { exists } from '../../storage/files.js';
 import { filesUnder } from '../../storage/folders.js';
@@ -11,6 +11,7 @@ import { joinPath, parentPath } from '../../storage/paths.js';
 import { digestOf } from '../../support/digest.js';
 import { locateModel, rootOfOnnx, type ModelFile } from './locate.js';
 import { resolveSources, type ModelSource, type ResolvedSource } from './model.js';
+import { externalFilesOf } from './onnx/external-data.js';
 import { readTfjsManifest } from './tfjs-engine.js';
 
 /** What was used: a path, or an `hf://` address with its commit, and the SHA-256 of each file. */
@@ -53,7 +54,9 @@ export async function findModelFiles(
 export async function findModel(address: string, options: HubOptions): Promise<FoundModel> {
   const fetched = isHubAddress(address) ? await fetchFromHub(address, 'model', options) : undefined;
   const model = await locateModel(fetched?.path ?? address);
-  const { folder, files } = await filesOf(model);
+  const dataFiles = model.kind === 'onnx' ? await externalFilesOf(model.path) : [];
+  fetched?.files.push(...(await fetchBeside(address, fetched, dataFiles, options)));
+  const { folder, files } = await filesOf(model, dataFiles);
   const hashes: [file: string, hash: string][] = [];
   for (const file of files) {
     const path = joinPath(folder, file);
@@ -63,15 +66,15 @@ export async function findModel(address: string, options: HubOptions): Promise<F
   return { ...model, folder, files, provenance };
 }
 
-async function filesOf({ kind, path }: ModelFile): Promise<{ folder: string; files: string[] }> {
+async function filesOf({ kind, path }: ModelFile, dataFiles: string[]): Promise<{ folder: string; files: string[] }> {
   if (kind === 'savedModel') return { folder: path, files: await filesUnder(path) };
   if (kind === 'tfjs')
     return { folder: parentPath(path), files: [basename(path), ...(await readTfjsManifest(path)).files] };
   if (kind !== 'onnx') return { folder: parentPath(path), files: [basename(path)] };
   const folder = await rootOfOnnx(path);
   const files = [folder === parentPath(path) ? basename(path) : `onnx/${basename(path)}`];
-  for (const file of [...onnxDataFiles(files[0]), ...ONNX_SIDE_FILES])
-    if (await exists(joinPath(folder, file))) files.push(file);
+  const beside = dataFiles.map((file) => posix.join(posix.dirname(files[0]), file));
+  for (const file of [...beside, ...ONNX_SIDE_FILES]) if (await exists(joinPath(folder, file))) files.push(file);
   return { folder, files };
 }
 

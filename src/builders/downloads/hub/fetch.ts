@@ -50,6 +50,22 @@ export async function fetchFromHub(given: string, purpose: Purpose | undefined, 
   throw await notFoundError(repository, address, purpose, candidates);
 }
 
+/** Fetches files that only the main file's content names, by their paths from its folder. */
+export async function fetchBeside(
+  given: string,
+  main: Fetched,
+  names: readonly string[],
+  options: HubOptions,
+): Promise<HubFile[]> {
+  const folder = posix.dirname(parseHubAddress(main.address).path);
+  const files: HubFile[] = [];
+  for (const name of names) {
+    const address = formatHubAddress({ ...parseHubAddress(given), path: posix.join(folder, name) });
+    files.push(...(await fetchFromHub(address, undefined, options)).files);
+  }
+  return files;
+}
+
 function candidatesFor(path: string, purpose: Purpose | undefined): string[] {
   if (purpose === undefined || /\.[a-z]\w*$/i.test(path)) return path ? [path] : [];
   const inFolder = MAIN_FILES[purpose].map((name) => posix.join(path, name));
@@ -82,7 +98,7 @@ async function notFoundError(
 ): Promise<TfshardError> {
   const [whole, root] = [address, { ...address, path: '' }].map(formatHubAddress);
   if (candidates.length === 0) return new TfshardError(`${whole} names no file`, { hint: `Write ${root}/FILE.` });
-  if (repository.unasked.size > 0)
+  if (candidates.some((path) => repository.unasked.has(path)))
     return new TfshardError(`${whole} is not in the download cache, and the Hub is not being asked`, {
       hint: 'Run the command once with the network, the same --data_dir, and without HF_HUB_OFFLINE.',
     });

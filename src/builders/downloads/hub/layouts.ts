@@ -14,9 +14,6 @@ export type Purpose = keyof typeof MAIN_FILES;
 /** What an ONNX model may be read with, from its root. */
 export const ONNX_SIDE_FILES = ['tokenizer.json', 'tokenizer_config.json', 'config.json', 'sentence_bert_config.json'];
 
-/** Where an ONNX file's larger weights lie, by the habits of Optimum and of PyTorch. */
-export const onnxDataFiles = (name: string): string[] => [`${name}_data`, `${name}.data`];
-
 export interface Companions {
   needed: string[];
   optional: string[];
@@ -28,7 +25,7 @@ export async function companionsOf(path: string, local: string): Promise<Compani
   const beside = (names: string[]): string[] => names.map((other) => posix.join(folder, other));
   if (/\.onnx$/i.test(name)) {
     const above = posix.basename(folder) === 'onnx' ? ONNX_SIDE_FILES.map((other) => `../${other}`) : [];
-    return { needed: [], optional: beside([...onnxDataFiles(name), ...ONNX_SIDE_FILES, ...above]) };
+    return { needed: [], optional: beside([...ONNX_SIDE_FILES, ...above]) };
   }
   if (name === 'tokenizer.json') return { needed: [], optional: beside(['tokenizer_config.json']) };
   if (name === 'saved_model.pb') return { needed: [], optional: beside(['variables/variables.index']) };
