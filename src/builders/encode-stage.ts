@@ -18,7 +18,10 @@ import { type EncodeArgs, type EncodeResult, encodeTask } from './encode-task.js
 import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
 
-export interface EncodeSettings extends Pick<EncodeArgs, 'layout' | 'isShuffled' | 'checkImages' | 'maxRowsPerSplit'> {
+export interface EncodeSettings extends Pick<
+  EncodeArgs,
+  'layout' | 'isShuffled' | 'checkImages' | 'maxRowsPerSplit' | 'keepsOnlyPlaces'
+> {
   name: string;
   skipsBadRows: boolean;
   watchesReads: boolean;
@@ -66,6 +69,7 @@ export async function encodeFeeds(
     checkImages,
     checksTextKeys,
     maxRowsPerSplit,
+    keepsOnlyPlaces: settings.keepsOnlyPlaces,
     features: plan.features,
     parts: group.map(({ spec }) => spec),
     spillPath: workspace.scratchPath(),

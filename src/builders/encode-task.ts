@@ -35,6 +35,7 @@ export interface EncodeArgs extends SpillSettings {
   deal?: Deal;
   maxRowsPerSplit?: number;
   checkImages?: ImageCheck;
+  keepsOnlyPlaces?: boolean;
   readLog?: ReadLog;
   /** Set where bad rows are skipped. */
   rejectsPath?: string;
@@ -111,10 +112,12 @@ class Encoding implements RowSink {
     this.spiller = new Spiller(args, note);
     // A record that is too large must fill a batch, so that it is found while its place is known.
     this.batchBytes = Math.min(batchBytesFor(countLeaves(columnTypeOf(args.features))), limit('RECORD_BYTES') / 8);
-    const accept: Emit = (key, row) => this.accept(key, row);
+    const accept: Emit = args.keepsOnlyPlaces
+      ? (key) => this.accept(key, { place: this.sourceOf(key) })
+      : (key, row) => this.accept(key, row);
     this.emit = this.throughSteps = this.tracking(source.connect(accept, route));
     this.pastSteps = this.tracking(accept);
-    const isDirect = !this.load && args.maxRowsPerSplit === undefined;
+    const isDirect = !this.load && args.maxRowsPerSplit === undefined && !args.keepsOnlyPlaces;
     this.batchesThroughSteps = isDirect ? source.connectBatches((batch) => this.acceptBatch(batch), route) : undefined;
   }
 
@@ -173,6 +176,12 @@ class Encoding implements RowSink {
   async abandon(): Promise<void> {
     await this.spiller.abandon();
     await this.rejects?.abandon();
+  }
+
+  private sourceOf(key: Key): string {
+    const { file, line } = this;
+    if (file === undefined) return `key ${show(key)}`;
+    return line === undefined ? `${file}, key ${show(key)}` : `${file}:${line}`;
   }
 
   /** Keeps the key of the row in flight, for errors to name. */

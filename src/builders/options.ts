@@ -82,6 +82,8 @@ export interface InputReading {
   defaults: FileOptions;
   /** The folders of the command that the files are read for. */
   ownFolders: readonly string[];
+  /** Each row is replaced by where it came from, in one feature named `place`. */
+  keepsOnlyPlaces: boolean;
 }
 
 /** The reuse check and the journal's identity are derived from this table; see reuse.ts. */

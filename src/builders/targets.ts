@@ -100,6 +100,10 @@ export async function resolveTargets(
   const unknown = settings.excludeDatasets?.find((name) => !variants.some(({ builder }) => builder.name === name));
   if (unknown !== undefined)
     settings.onWarning?.(`--exclude_datasets names ${show(unknown)}, which is not among the builders`);
+  if (settings.inputReading && variants.length > 1)
+    throw new UsageError(`--input must make one dataset, and this makes ${variants.length}`, {
+      hint: 'Name data files, or one builder. If it has configs, name one as builder.ts/config.',
+    });
   return variants.filter(({ builder }) => !settings.excludeDatasets?.includes(builder.name));
 }
 

@@ -4,7 +4,7 @@ import { readInfo } from '../datasets/metadata/read-info.js';
 import { type UserMetadata, withEntries } from '../datasets/metadata/user-metadata.js';
 import { writeInfo } from '../datasets/metadata/write-info.js';
 import { type DatasetName, versionFolder } from '../datasets/names.js';
-import type { DictSchema } from '../features/schema.js';
+import { dictOf, type DictSchema, tensorOf } from '../features/schema.js';
 import { isRemote } from '../runners/engines/registry.js';
 import { readsOnImport } from '../runners/modules/user-module.js';
 import type { Runner } from '../runners/runner.js';
@@ -141,11 +141,15 @@ export class VariantBuild {
       await runner.require?.([workspace.lock]);
       await runner.share?.([...Object.values(downloads), ...inputs.paths]);
       const inferred = await planFeeds(builder, declared, feeds, context);
-      const plan = ref.kind === 'files' ? await applyFileOptions(inferred, ref.spec, job, context) : inferred;
+      const keepsOnlyPlaces = settings.inputReading?.keepsOnlyPlaces;
+      let plan = inferred;
+      if (keepsOnlyPlaces) plan = { feeds: inferred.feeds, features: dictOf([['place', tensorOf('text')]]) };
+      else if (ref.kind === 'files') plan = await applyFileOptions(inferred, ref.spec, job, context);
       const { features, supervisedKeys } = plan;
       const { outputs, rejected } = await encodeFeeds(job, feeds, plan, {
         ...common,
         layout,
+        keepsOnlyPlaces,
         checkImages: settings.checkImages,
         maxRowsPerSplit: maxExamplesPerSplit,
         watchesReads: ref.kind === 'module' && !isRemote(settings),
