@@ -4,7 +4,7 @@ import type { DryRun } from '../builders/dry-run.js';
 import type { BuildOptions } from '../builders/options.js';
 import { COMPRESSIONS } from '../formats/parquet/codecs.js';
 import { FILE_FORMAT_NAMES } from '../formats/registry.js';
-import { withFileFlags } from './flags/file-flags.js';
+import { withFileFlags, withLabelFlags } from './flags/file-flags.js';
 import {
   describeChoices,
   flagsOf,
@@ -12,7 +12,6 @@ import {
   parseJsonObject,
   parseList,
   parseNumber,
-  parsePairs,
   withDataDir,
   withExamples,
   withOutputFlags,
@@ -102,24 +101,9 @@ function addBuilderFlags(command: Command): void {
 }
 
 function addDataFileFlags(command: Command): void {
-  withFileFlags(command)
+  withLabelFlags(withFileFlags(command))
     .option('--name <name>', `the dataset's name (default: from the file or folder)`)
     .option('--dataset_version <x.y.z>', 'its version (default: 1.0.0)')
-    .option('--label <column>', 'the column to predict; text becomes a class label')
-    .option(
-      '--split_sizes <name=percent,...>',
-      'deal the rows to splits, as in train=80,validation=10,test=10',
-      parseSizes,
-    )
-    .option('--stratify <column>', `share each of this column's values among those splits in proportion`)
-    .option('--group_by <column>', 'keep the rows of each of its values in one split')
-    .option('--seed <n>', 'for that dealing (default: 0)', parseNumber)
+    .option('--seed <n>', 'for --split_sizes (default: 0)', parseNumber)
     .option('--disable_shuffling', 'keep the order of the rows');
-}
-
-function parseSizes(text: string, earlier: Record<string, number> = {}): Record<string, number> {
-  const sizes = Object.entries(parsePairs(text)).map(
-    ([name, size]) => [name, parseNumber(size.replace(/%$/, ''))] as const,
-  );
-  return { ...earlier, ...Object.fromEntries(sizes) };
 }

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { TrainOptions } from '../models/training/options.js';
 import { formatDuration, formatMetrics, plural } from '../support/text.js';
+import { withFileFlags, withLabelFlags } from './flags/file-flags.js';
 import {
   flagsOf,
   parseJsonObject,
@@ -18,11 +19,12 @@ export function addTrainCommand(program: Command): void {
     .command('train')
     .description('train a model on a dataset; the same command goes on after an interrupt')
     .argument('<module>', 'a module whose default export is defineModel({ … })')
-    .requiredOption('--dataset <dataset>', `name[/config][:version], or a version's folder`)
+    .option('--dataset <dataset>', `name[/config][:version], or a version's folder`)
+    .option('--input <paths...>', 'anything that build takes, in place of a dataset')
     .requiredOption('--model_dir <dir>', 'where the checkpoint, the model and the logs go')
     .option('--split <slice>', 'the rows to train on (default: train)')
     .option('--validation_split <slice>', 'rows to evaluate after each epoch')
-    .option('--validation_dataset <dataset>', 'another dataset for those rows')
+    .option('--validation_dataset <dataset>', 'another dataset, or a data file, for those rows')
     .option('--epochs <n>', 'epochs in all (default: 1, or as many as --max_steps needs)', parseNumber)
     .option('--max_steps <n>', 'steps in all, at most', parseNumber)
     .option('--steps_per_epoch <n>', 'steps in an epoch (default: one pass over the rows)', parseNumber)
@@ -40,8 +42,10 @@ export function addTrainCommand(program: Command): void {
     .option('--max_restarts <n>', 'how often to restart after a worker dies (default: 3)', parseNumber)
     .option('--overwrite', 'start afresh, and replace the run in --model_dir once the new one has finished');
   withEagerFlag(command);
+  withLabelFlags(withFileFlags(withTensorFlags(withDataDir(command), 'one worker with every core')));
   withExamples(
-    withOutputFlags(withTensorFlags(withDataDir(command), 'one worker with every core')),
+    withOutputFlags(command),
+    'tfshard train penguins.ts --input penguins.csv --label species --model_dir runs/penguins --epochs 20',
     `tfshard train ranking.ts --dataset ratings --split 'train[:80%]' --model_dir runs/ranking --epochs 3`,
   );
 

@@ -66,6 +66,26 @@ export function withFileFlags(command: Command): Command {
     );
 }
 
+/** What makes a dataset to train on of data files: a label, and splits. */
+export function withLabelFlags(command: Command): Command {
+  return command
+    .option('--label <column>', 'the column to predict; text becomes a class label')
+    .option(
+      '--split_sizes <name=percent,...>',
+      'deal the rows to splits, as in train=80,validation=10,test=10',
+      parseSizes,
+    )
+    .option('--stratify <column>', `share each of this column's values among those splits in proportion`)
+    .option('--group_by <column>', 'keep the rows of each of its values in one split');
+}
+
+function parseSizes(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const sizes = Object.entries(parsePairs(text)).map(
+    ([name, size]) => [name, parseNumber(size.replace(/%$/, ''))] as const,
+  );
+  return { ...earlier, ...Object.fromEntries(sizes) };
+}
+
 /** A comma starts a new pair only before a name and `=`, since a glob may hold `{a,b}`. */
 function parseSplits(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
   const splits = new Map(Object.entries(earlier));

@@ -28,6 +28,7 @@ export async function withTrainedModel<Result>(
     const rules: BlockRules = {
       replaced,
       expected: expectedReading(encoding, isPrepared),
+      trainedOn: manifest.trainedOn,
       check: (dataset) => checkDataFits(encoding, dataset.info.features, isPrepared),
     };
     return withBlocks(options, rules, async (job) => {

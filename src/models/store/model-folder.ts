@@ -11,6 +11,8 @@
  *     logs/                    TensorBoard events
  *     next.incomplete/         a run that will replace this one once it has finished
  */
+import type { Provenance } from '../../blocks/foreign/model-files.js';
+import type { TrainingFiles } from '../../blocks/input.js';
 import { MODEL_MANIFEST_FILE } from '../../datasets/metadata/info.js';
 import type { OutsideRead } from '../../runners/modules/outside-reads.js';
 import { exists, readJsonIfPresent, statusOf } from '../../storage/files.js';
@@ -45,6 +47,9 @@ export interface ModelManifest {
   encoding: Encoding;
   /** The rest is absent from older models. `frozenFiles` lists what was copied into `frozen/`. */
   frozenFiles?: string[];
+  /** Where the models that it builds on came from. */
+  models?: Provenance[];
+  trainedOn?: TrainingFiles;
   patience?: number;
   /** What the module read, with paths from `source`, which is where the module was. */
   reads?: OutsideRead[];

@@ -31,6 +31,7 @@ export interface RunRequest {
   module: CompiledModule;
   frozen: ModelFiles;
   identity: ModelManifest['identity'];
+  files: ModelManifest['trainedOn'];
   totalSteps: number;
   watch: Watch;
   fit: () => Promise<Encoding>;
@@ -158,7 +159,7 @@ async function differenceFrom(
 
 async function startRun(
   folder: string,
-  { module, frozen, identity }: RunRequest,
+  { module, frozen, identity, files }: RunRequest,
   encoding: Encoding,
 ): Promise<ModelManifest> {
   await remove(joinPath(folder, MODEL_FILES.manifest));
@@ -170,6 +171,8 @@ async function startRun(
     identity,
     encoding,
     frozenFiles: await copyModelsInto(folder, frozen),
+    trainedOn: files,
+    ...(frozen.models.length > 0 && { models: frozen.models.map(({ provenance }) => provenance) }),
   };
   await writeJson(joinPath(folder, MODEL_FILES.manifest), manifest);
   return manifest;

@@ -1,3 +1,5 @@
+import { INPUT_EFFECTS, type InputOptions } from '../../blocks/input.js';
+import { type FileOptions, INPUT_FILE_EFFECTS, type InputFileOptions } from '../../builders/from-files/file-options.js';
 import type { PathLike } from '../../storage/paths.js';
 import { UsageError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
@@ -15,12 +17,20 @@ export interface EpochResult {
   metrics: Record<string, number>;
 }
 
+/** How the files of `input` are built. */
+export type TrainFileOptions = InputFileOptions & Pick<FileOptions, 'label' | 'splitSizes' | 'stratify' | 'groupBy'>;
+
+export const TRAIN_FILE_EFFECTS: Effects<TrainFileOptions> = {
+  ...INPUT_FILE_EFFECTS,
+  label: 'values',
+  splitSizes: 'values',
+  stratify: 'values',
+  groupBy: 'values',
+};
+
 /** The flags of `tfshard train`, in camel case. */
-export interface TrainOptions extends TensorOptions, Observer {
-  dataset: PathLike;
+export interface TrainOptions extends InputOptions, TrainFileOptions, TensorOptions, Observer {
   modelDir: PathLike;
-  dataDir?: PathLike;
-  split?: string;
   validationSplit?: string;
   validationDataset?: PathLike;
   epochs?: number;
@@ -47,8 +57,8 @@ export interface TrainOptions extends TensorOptions, Observer {
 /** A run's identity is derived from this table; see run-identity.ts. */
 export const TRAIN_EFFECTS: Effects<TrainOptions> = {
   ...TENSOR_EFFECTS,
-  dataset: 'values',
-  split: 'values',
+  ...INPUT_EFFECTS,
+  ...TRAIN_FILE_EFFECTS,
   validationDataset: 'values',
   validationSplit: 'values',
   stepsPerEpoch: 'values',
@@ -72,8 +82,8 @@ export const TRAIN_EFFECTS: Effects<TrainOptions> = {
 };
 
 export function checkTrainOptions(options: TrainOptions): void {
-  if (options?.dataset === undefined || options.modelDir === undefined)
-    throw new UsageError('train needs --dataset and --model_dir');
+  if ((options?.dataset ?? options?.input) === undefined || options.modelDir === undefined)
+    throw new UsageError('train needs --dataset or --input, and --model_dir');
   const { epochs, maxSteps, stepsPerEpoch, batchSize, patience, checkpointSteps } = options;
   for (const [flag, count] of Object.entries({
     epochs,

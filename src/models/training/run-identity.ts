@@ -9,7 +9,7 @@ import { digestOf } from '../../support/digest.js';
 import { optionsWith } from '../../support/options.js';
 import { shuffleBudgetBytes } from './lanes.js';
 import type { ModelManifest } from '../store/model-folder.js';
-import { TRAIN_EFFECTS, type TrainOptions } from './options.js';
+import { TRAIN_EFFECTS, TRAIN_FILE_EFFECTS, type TrainOptions } from './options.js';
 import type { TrainArgs } from './protocol.js';
 
 export interface RunFacts extends Pick<
@@ -33,7 +33,7 @@ const ASPECTS: Record<string, Aspect> = {
   'frozen model': { covers: [], digest: ({ frozen }) => frozen.digest },
   config: { covers: ['config'], digest: ({ config }) => digestOf(Object.entries(config).sort()) },
   'dataset or split': {
-    covers: ['dataset', 'split'],
+    covers: ['dataset', 'input', 'split', ...(Object.keys(TRAIN_FILE_EFFECTS) as (keyof TrainOptions)[])],
     digest: ({ dataset }) => digestOf([dataset.info.splits, dataset.slices()]),
   },
   'dataset, whose features or content differ': { covers: [], digest: ({ dataset }) => datasetStamp(dataset) },

@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { findModelFiles } from '../../blocks/foreign/model-files.js';
-import { openDataset, type Dataset } from '../../datasets/dataset.js';
 import { blocksOf } from '../../datasets/shards/blocks.js';
 import { countRows } from '../../datasets/shards/slices.js';
 import { withRunner } from '../../runners/choose.js';
@@ -30,6 +29,7 @@ import { fitEncoding } from '../inputs/fit.js';
 import { asNumbers } from '../metrics.js';
 import { findTrainedModel, MODEL_FILES, nextRunOf } from '../store/model-folder.js';
 import { RunFolder } from '../store/run-folder.js';
+import { withTrainingData, type TrainingData } from './data.js';
 import { stepsPerPass, type Schedule } from './lanes.js';
 import { TrainMonitor } from './monitor.js';
 import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './options.js';
@@ -64,46 +64,58 @@ export async function train(modulePath: PathLike, options: TrainOptions): Promis
   storageFor(folder);
   checkStartsGangs(engineOf(options));
   const started = performance.now();
-  return withCompiledModule(modulePath, async (module) => {
-    const dataset = await openDataset(options.dataset, options);
-    return withTensorWorkers(options, (runner, choice) =>
-      withLock(joinPath(folder, LOCK_FOLDER), options, async () => {
-        await runner.require?.([dataset.path, joinPath(folder, LOCK_FOLDER)]);
-        await settleReplacement(nextRunOf(folder));
-        const { args, run } = await withPlanner(runner, module, options, (planner) =>
-          planTraining({ module, folder, ...choice }, dataset, options, planner),
-        );
-        const monitor = new TrainMonitor(args, options, run);
-        const { outcome, restarts } = await run
-          .record()
-          .then(() => runGang(args, monitor, options, runner))
-          .finally(() => monitor.close())
-          .catch(async (error: unknown) => {
-            await run.abandon().catch(() => {});
-            throw error;
-          });
-        await run.finish(outcome.step > (monitor.resumedFrom ?? 0));
-        const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
-        const { backend, step: steps, stoppedEarly, best } = outcome;
-        const { metrics } = history.at(best ? best.epoch - 1 : -1)!;
-        const seconds = Math.round(performance.now() - started) / 1000;
-        return {
-          modelDir: folder,
-          backend,
-          workers: runner.parallelism,
-          steps,
-          epochs: history.length,
-          resumedFrom: monitor.resumedFrom ?? 0,
-          restarts,
-          stoppedEarly,
-          bestEpoch: best?.epoch,
-          metrics,
-          history,
-          seconds,
-        };
-      }),
-    );
-  });
+  return withCompiledModule(modulePath, (module) =>
+    withTrainingData(options, (data) =>
+      withTensorWorkers(options, (runner, choice) =>
+        withLock(joinPath(folder, LOCK_FOLDER), options, async () => {
+          const result = await trainOn(data, { module, folder, ...choice }, options, runner);
+          return { ...result, seconds: Math.round(performance.now() - started) / 1000 };
+        }),
+      ),
+    ),
+  );
+}
+
+type RunBase = { module: CompiledModule; folder: string } & BackendChoice;
+
+async function trainOn(
+  data: TrainingData,
+  base: RunBase,
+  options: TrainOptions,
+  runner: Runner,
+): Promise<Omit<TrainResult, 'seconds'>> {
+  const { module, folder } = base;
+  await runner.require?.([data.dataset.path, joinPath(folder, LOCK_FOLDER)]);
+  await settleReplacement(nextRunOf(folder));
+  const { args, run } = await withPlanner(runner, module, options, (planner) =>
+    planTraining(base, data, options, planner),
+  );
+  const monitor = new TrainMonitor(args, options, run);
+  const { outcome, restarts } = await run
+    .record()
+    .then(() => runGang(args, monitor, options, runner))
+    .finally(() => monitor.close())
+    .catch(async (error: unknown) => {
+      await run.abandon().catch(() => {});
+      throw error;
+    });
+  await run.finish(outcome.step > (monitor.resumedFrom ?? 0));
+  const history = outcome.history.map((record) => ({ ...record, metrics: asNumbers(record.metrics) }));
+  const { backend, step: steps, stoppedEarly, best } = outcome;
+  const { metrics } = history.at(best ? best.epoch - 1 : -1)!;
+  return {
+    modelDir: folder,
+    backend,
+    workers: runner.parallelism,
+    steps,
+    epochs: history.length,
+    resumedFrom: monitor.resumedFrom ?? 0,
+    restarts,
+    stoppedEarly,
+    bestEpoch: best?.epoch,
+    metrics,
+    history,
+  };
 }
 
 /**
@@ -125,8 +137,8 @@ async function withPlanner<Result>(
 }
 
 async function planTraining(
-  base: { module: CompiledModule; folder: string } & BackendChoice,
-  dataset: Dataset,
+  base: RunBase,
+  { dataset, validation, files }: TrainingData,
   options: TrainOptions,
   runner: Runner,
 ): Promise<{ args: TrainArgs; run: RunFolder }> {
@@ -134,7 +146,6 @@ async function planTraining(
   const { batchSize = 32, dropRemainder = false, seed = 0, maxSteps, epochs = maxSteps ? Infinity : 1 } = options;
   const definition = await loadModelModule(module);
   const planned = planColumns(definition, dataset.info, mergeConfig(definition.config, options.config));
-  const validation = await openValidation(dataset, options);
   const isPrepared = definition.prepare !== undefined;
   if (validation) {
     checkDataFits(planned, validation.info.features, isPrepared);
@@ -172,7 +183,7 @@ async function planTraining(
       joinPath(folder, LOCK_FOLDER),
     ].filter((path) => path !== undefined && !schemeOf(path)) as string[],
   );
-  const run = await RunFolder.claim(folder, { module, frozen, identity, totalSteps, watch, fit }, options);
+  const run = await RunFolder.claim(folder, { module, frozen, identity, files, totalSteps, watch, fit }, options);
   if (initial) warnOfOtherIndexes(initial.manifest.encoding, run.encoding, options);
   const args: TrainArgs = {
     ...base,
@@ -207,17 +218,6 @@ function warnOfOtherIndexes(initial: Encoding, encoding: Encoding, observer: Obs
         `--init_from numbers the values of ${show(column.path)} differently, so its weights for them stand for other values here`,
       );
   }
-}
-
-async function openValidation(
-  dataset: Dataset,
-  { validationDataset, validationSplit, dataDir }: TrainOptions,
-): Promise<Dataset | undefined> {
-  if (validationDataset === undefined && validationSplit === undefined) return undefined;
-  const { path, info } = validationDataset === undefined ? dataset : await openDataset(validationDataset, { dataDir });
-  return openDataset(path, {
-    split: validationSplit ?? ['validation', 'test'].find((name) => info.splits.some((split) => split.name === name)),
-  });
 }
 
 async function runGang(

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { addTrainCommand } from '../../../dist/commands/train.js';
 import { predict } from '../../../dist/index.js';
-import { TRAIN_EFFECTS } from '../../../dist/models/training/options.js';
+import { TRAIN_EFFECTS, TRAIN_FILE_EFFECTS } from '../../../dist/models/training/options.js';
 import { folderWith, outputOf, writeFiles } from '../../support/harness.js';
 import { points, regression, trained } from '../../support/models.js';
 import { optionsOfCommand } from '../../support/options.js';
@@ -53,7 +53,9 @@ test('each option of train is classified, and one that matters is refused on a f
   };
   const named = (...effects) => Object.keys(TRAIN_EFFECTS).filter((name) => effects.includes(TRAIN_EFFECTS[name]));
   expect(optionsOfCommand(addTrainCommand).filter((name) => !(name in TRAIN_EFFECTS))).toEqual([]);
-  expect([...Object.keys(changes), 'overwrite'].sort()).toEqual(named('values', 'form', 'extent').sort());
+  // Files count by the dataset that they give, which input-files.test.js changes.
+  const untried = ['overwrite', 'input', ...Object.keys(TRAIN_FILE_EFFECTS)];
+  expect([...Object.keys(changes), ...untried].sort()).toEqual(named('values', 'form', 'extent').sort());
   // The backends and the engines are held to the same weights by their own tests.
   expect(
     named('nothing').filter((name) => !(name in harmless) && !/^(backend|spark|ray|beam|on[A-Z]|signal)/.test(name)),
