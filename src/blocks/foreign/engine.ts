@@ -1,4 +1,5 @@
-import type { Dtype, Shape } from '../../columns/dtypes.js';
+import { type Dtype, formatShape, type Shape } from '../../columns/dtypes.js';
+import { show } from '../../support/text.js';
 import type { NdArray } from '../arrays.js';
 
 export interface Port {
@@ -23,4 +24,8 @@ export interface Engine {
   inputs: Port[];
   outputs: string[];
   run(inputs: readonly NdArray[]): NdArray[];
+}
+
+export function describePorts(ports: readonly Port[]): string {
+  return ports.map(({ name, dtype, shape }) => `${show(name)} (${dtype}${shape ? formatShape(shape) : ''})`).join(', ');
 }
