@@ -47,7 +47,8 @@ export class BlockContext {
   readonly imageColumns = new Set<string>();
 
   constructor(
-    readonly tf: Tf,
+    /** A job that runs an ONNX model alone has none. */
+    readonly tf: Tf | undefined,
     readonly features: Schema,
   ) {
     this.leaves = new Map(leavesOf(features));
@@ -99,7 +100,7 @@ export class RowBlock implements Block {
   tensor(column: string, dtype?: 'float32' | 'int32'): Tensor {
     const stored = this.dtypeOf(column);
     return toTensor(
-      this.context.tf,
+      this.context.tf!,
       this.array(column, dtype ?? (isFloat(stored) ? 'float32' : isInteger(stored) ? 'int32' : stored)),
     );
   }
@@ -131,14 +132,14 @@ export class RowBlock implements Block {
     for (;;) {
       for (const column of imageColumns)
         if (!this.pixels.has(column)) this.pixels.set(column, await this.decodeImages(column));
-      tf.engine().startScope();
+      tf?.engine().startScope();
       try {
         return await work();
       } catch (error) {
         if (!(error instanceof ImagesAreDue)) throw error;
         imageColumns.add(error.column);
       } finally {
-        tf.engine().endScope();
+        tf?.engine().endScope();
       }
     }
   }
