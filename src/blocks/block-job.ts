@@ -31,12 +31,17 @@ export const BLOCK_EFFECTS: Effects<BlockOptions> = { ...TENSOR_EFFECTS, ...INPU
 export interface BlockRules extends InputRules {
   /** May refuse the data before any worker starts. */
   check?: (dataset: Dataset) => void;
+  /** The job computes without TensorFlow, and no worker loads it. */
+  skipsTensorFlow?: boolean;
+  /** The most rows in a block, unless the user says how many. */
+  usualBatchSize?: number;
 }
 
 /** What a task needs to read blocks and compute on them. */
 export interface BlockArgs extends BackendChoice {
   format: ShardFormat;
   batchSize: number;
+  skipsTensorFlow?: boolean;
 }
 
 export interface BlockJob {
@@ -45,7 +50,7 @@ export interface BlockJob {
   args: BlockArgs;
   runner: Runner;
   scratch: string;
-  backend: BackendName;
+  backend?: BackendName;
 }
 
 /** Below this, a second process does not repay loading TensorFlow again. */
@@ -64,12 +69,14 @@ export function withBlocks<Result>(
     const rowBytes = sum(splits.map(({ bytes }) => bytes)) / sum(splits.map(({ rows }) => rows));
     // Pixels take many times the room of their files.
     const budget = leavesOf(features).some(([, leaf]) => imageOf(leaf)) ? MIB / 8 : 4 * MIB;
-    const batchSize = given ?? clamp(Math.floor(budget / rowBytes), 8, 4096);
+    const batchSize = given ?? clamp(Math.floor(budget / rowBytes), 8, rules.usualBatchSize ?? 4096);
+    const { skipsTensorFlow } = rules;
     return withTensorWorkers(
-      { ...options, isLarge: rowBytes * dataset.count() > LARGE_BYTES },
+      { ...options, skipsTensorFlow, isLarge: rowBytes * dataset.count() > LARGE_BYTES },
       async (runner, choice) => {
         await runner.require?.([dataset.path]);
-        const nativeProblem = await probeWorkers(runner, choice);
+        const nativeProblem = skipsTensorFlow ? undefined : await probeWorkers(runner, choice);
+        const backend = choice.backend ?? (nativeProblem ? 'wasm' : 'native');
         if (nativeProblem) options.onWarning?.(fallbackNotice(nativeProblem));
         const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
         return work({
@@ -77,8 +84,8 @@ export function withBlocks<Result>(
           blocks,
           runner,
           scratch,
-          backend: choice.backend ?? (nativeProblem ? 'wasm' : 'native'),
-          args: { ...choice, format: dataset.shardFormat, batchSize },
+          backend: skipsTensorFlow ? undefined : backend,
+          args: { ...choice, format: dataset.shardFormat, batchSize, skipsTensorFlow },
         });
       },
     );

@@ -33,7 +33,7 @@ export const TENSOR_EFFECTS: Effects<TensorOptions> = {
  * the native library takes its settings once, cannot be unloaded, and writes notices that only a parent can filter.
  */
 export async function withTensorWorkers<Result>(
-  options: TensorOptions & { isLarge?: boolean },
+  options: TensorOptions & { isLarge?: boolean; skipsTensorFlow?: boolean },
   work: (runner: Runner, choice: BackendChoice) => Promise<Result>,
 ): Promise<Result> {
   checkRunnerOptions(options);
@@ -47,7 +47,7 @@ export async function withTensorWorkers<Result>(
     // On a cluster, a task has one core unless the user says how many there are.
     const shared = isRemote(options) ? (options.cores ?? 1) : cores;
     const choice = { backend, threads: Math.max(1, Math.floor(shared / runner.parallelism)) };
-    if (engine) await probeWorkers(runner, choice);
+    if (engine && !options.skipsTensorFlow) await probeWorkers(runner, choice);
     return work(runner, choice);
   };
   return withRunner(engine ? options : { ...options, runner: 'multiprocess', numProcesses: count }, use, {

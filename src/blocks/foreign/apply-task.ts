@@ -1,48 +1,54 @@
-import { leavesOf } from '../../features/schema.js';
-import { UsageError } from '../../support/errors.js';
-import { listOf, show } from '../../support/text.js';
-import type { Tf } from '../../tensorflow/tf.js';
-import { arrayColumn, defineTransform, type Transform, type TransformArgs } from '../map/transform.js';
-import { describePorts, ForeignModel, type ResolvedSource } from './model.js';
+import { optionalOf, tensorOf } from '../../features/schema.js';
+import { product } from '../../support/numbers.js';
+import { show } from '../../support/text.js';
+import { rowReader } from '../arrays.js';
+import type { BlockContext, RowBlock } from '../block.js';
+import {
+  arrayColumn,
+  columnName,
+  defineTransform,
+  type OutputColumn,
+  type Transform,
+  type TransformArgs,
+} from '../map/transform.js';
+import { bindModel, type ForeignRef } from './rows/bound-model.js';
+import type { TextModel } from './rows/text-model.js';
 
 export interface ApplyArgs {
-  source: ResolvedSource;
-  feed: Readonly<Record<string, string>>;
+  model: ForeignRef;
 }
 
 export const applyTasks = defineTransform<ApplyArgs>('blocks/foreign/apply-task.js', openModel);
 
-async function openModel(args: TransformArgs & ApplyArgs, tf: Tf): Promise<Transform> {
-  const model = await ForeignModel.open(tf, args.source);
-  const columns = bindColumns(
-    model,
-    args.feed,
-    leavesOf(args.format.features).map(([path]) => path),
-  );
+async function openModel({ model, threads }: TransformArgs & ApplyArgs, context: BlockContext): Promise<Transform> {
+  const { reads, names: own, run, text } = await bindModel(model, context, threads);
   // A lone output that the user did not choose is named as that of our own models is.
-  const names = model.outputs.length === 1 && !args.source.outputs ? ['prediction'] : model.outputs;
-  const apply: Transform['apply'] = async (block) => {
-    const results = await block.compute(() =>
-      model.run(model.inputs.map(({ dtype }, index) => block.array(columns[index], dtype))),
-    );
-    return {
-      rows: block.size,
-      columns: results.map((array, index) => arrayColumn(names[index], array, block.size, true)),
-    };
+  const names = own.length === 1 && !model.source.outputs && !model.pool ? ['prediction'] : own;
+  const columnsOf = async (block: RowBlock): Promise<OutputColumn[]> =>
+    text
+      ? textColumns(text, names, block)
+      : (await run(block)).map((array, index) => arrayColumn(names[index], array, block.size, true));
+  return {
+    reads,
+    texts: text?.tally,
+    sampleRows: text && 1,
+    apply: async (block) => ({ rows: block.size, columns: await columnsOf(block) }),
   };
-  return { reads: columns, apply };
 }
 
-function bindColumns({ inputs }: ForeignModel, feed: ApplyArgs['feed'], known: readonly string[]): string[] {
-  const fed = new Map(Object.entries(feed).map(([input, column]) => [input.replace(/:0$/, ''), column]));
-  const columns = inputs.map(({ name }) => fed.get(name) ?? name);
-  const stray = [...fed.keys()].find((input) => !inputs.some(({ name }) => name === input));
-  const unbound = columns.find((column) => !known.includes(column));
-  if (stray === undefined && unbound === undefined) return columns;
-  throw new UsageError(
-    `there is no ${stray === undefined ? `column ${show(unbound)}` : `input ${show(stray)}`}: the inputs are ${describePorts(inputs)}, and the columns are ${listOf(known)}`,
-    {
-      hint: 'Bind them with --feed input=column.',
-    },
-  );
+async function textColumns(text: TextModel, names: readonly string[], block: RowBlock): Promise<OutputColumn[]> {
+  const [outputs, rows] = [await text.describe(block), await text.run(block)];
+  return outputs.map(({ dtype, shape }, index) => {
+    if (shape.length > 1 && outputs.every((output) => output.shape[0] === null))
+      block.context.warnings.add(
+        `${show(names[index])} has a vector for each token; for one for each text, give --pool mean`,
+      );
+    const isScalar = product(shape.map((length) => length ?? 0)) === 1;
+    const schema = tensorOf(dtype, isScalar ? [] : shape);
+    return {
+      name: columnName(names[index]),
+      schema: () => (text.mayBeMissing ? optionalOf(schema) : schema),
+      values: rows.map((row) => (row ? rowReader(row[index], isScalar ? [] : row[index].shape)(0) : null)),
+    };
+  });
 }

@@ -1,56 +1,41 @@
-import { absolutePath, type PathLike } from '../../storage/paths.js';
-import { UsageError } from '../../support/errors.js';
+import type { PathLike } from '../../storage/paths.js';
 import type { Effects } from '../../support/options.js';
-import { BLOCK_EFFECTS, withBlocks, type BlockOptions } from '../block-job.js';
-import { decidingOptions, runMapping } from '../map/mapping.js';
+import { BLOCK_EFFECTS, type BlockOptions } from '../block-job.js';
+import { decidingOptions, type Mapping, runMapping } from '../map/mapping.js';
 import { OUTPUT_EFFECTS, withDestination, type OutputOptions } from '../output/destination.js';
 import type { OutputResult } from '../output/output.js';
-import { applyTasks, type ApplyArgs } from './apply-task.js';
-import type { ModelChoice } from './engine.js';
-import { locateModel } from './locate.js';
-import { findModelFiles, pathsOfModels } from './model-files.js';
-
-export interface ModelOptions extends Omit<ModelChoice, 'inputs'> {
-  /** The column for each input that has another name. */
-  feed?: Readonly<Record<string, string>>;
-}
+import { applyTasks } from './apply-task.js';
+import { pathsOfModels } from './model-files.js';
+import { MODEL_EFFECTS, type ModelOptions, withForeignModel } from './model-job.js';
 
 export type ModelOutputOptions = BlockOptions & OutputOptions & ModelOptions & { keep?: readonly string[] };
 
 export const MODEL_OUTPUT_EFFECTS: Effects<ModelOutputOptions> = {
   ...BLOCK_EFFECTS,
   ...OUTPUT_EFFECTS,
-  feed: 'values',
-  signature: 'values',
-  tags: 'values',
-  outputs: 'values',
+  ...MODEL_EFFECTS,
   keep: 'form',
 };
 
+/** A transformer takes about a minute for this many texts, which is what a kill may then cost. */
+const TEXTS_IN_TASK = 4096;
+
 /** Runs a model from elsewhere on every row. */
-export async function applyModel(model: PathLike, options: ModelOutputOptions): Promise<OutputResult> {
-  const { signature, tags, outputs, feed = {}, keep = [] } = options;
-  const { path } = await locateModel(absolutePath(model));
-  const args: ApplyArgs = { source: { path, signature, tags, outputs, inputs: Object.keys(feed) }, feed };
-  const files = await findModelFiles({ path }, path);
-  const mapping = {
-    identity: [files.digest, decidingOptions(options, MODEL_OUTPUT_EFFECTS)],
-    inputFiles: pathsOfModels(files),
-    title: 'Predicting',
-    tasks: applyTasks(args),
-    keep,
-    replaces: false,
-    fillsBatches: true,
-  };
+export function applyModel(model: PathLike, options: ModelOutputOptions): Promise<OutputResult> {
   return withDestination(options, (destination) =>
-    withBlocks(options, destination, async (job) => {
-      await job.runner.require?.([path]);
+    withForeignModel(model, options, destination, (job, ref, found) => {
+      const mapping: Mapping = {
+        identity: [found.provenance.sha256, decidingOptions(options, MODEL_OUTPUT_EFFECTS)],
+        inputFiles: pathsOfModels({ models: [found] }),
+        models: [found.provenance],
+        title: 'Predicting',
+        tasks: applyTasks({ model: ref }),
+        keep: options.keep ?? [],
+        replaces: false,
+        fillsBatches: true,
+        maxTaskRows: ref.tokenizerFolder === undefined ? undefined : TEXTS_IN_TASK,
+      };
       return runMapping(job, mapping, destination, options);
     }),
   );
-}
-
-export function refuseModelOptions(options: ModelOptions, others: readonly (keyof ModelOptions)[] = []): void {
-  const given = (['feed', 'signature', 'tags', ...others] as const).find((name) => options[name] !== undefined);
-  if (given) throw new UsageError(`--${given} is for a model from elsewhere`);
 }

@@ -9,24 +9,34 @@ import { seedMathRandom } from '../../support/random.js';
 import { isPlainObject, plural, show } from '../../support/text.js';
 import type { Tf } from '../../tensorflow/tf.js';
 import { fromTensor, isTensor, rowReader } from '../arrays.js';
-import type { RowBlock } from '../block.js';
+import type { BlockContext, RowBlock } from '../block.js';
 import { loadMapModule } from '../define.js';
-import { loadModels } from '../foreign/model.js';
+import { loadModels, type ResolvedSource } from '../foreign/model.js';
 import { inferSchema } from './infer-schema.js';
-import { arrayColumn, defineTransform, type OutputColumn, type Outputs, type Transform } from './transform.js';
+import {
+  arrayColumn,
+  defineTransform,
+  type OutputColumn,
+  type Outputs,
+  type Transform,
+  type TransformArgs,
+} from './transform.js';
 
 export interface MapArgs {
   module: CompiledModule;
   config: Record<string, unknown>;
+  /** The module's models, where the driver found them. */
+  models: Record<string, ResolvedSource>;
 }
 
 type Call = (input: object) => Promise<[name: string, value: unknown][]>;
 
-export const mapTasks = defineTransform('blocks/map/map-task.js', openMap);
+export const mapTasks = defineTransform<MapArgs>('blocks/map/map-task.js', openMap);
 
-async function openMap(args: MapArgs, tf: Tf): Promise<Transform> {
-  const { form, compute, features, models: sources } = await loadMapModule(args.module);
-  const models = await loadModels(tf, sources, args.module.source);
+async function openMap(args: TransformArgs & MapArgs, context: BlockContext): Promise<Transform> {
+  const tf = context.tf!;
+  const { form, compute, features } = await loadMapModule(args.module);
+  const models = await loadModels(tf, args.models, args.module.source, args.threads);
   const declared = new Map(features && toDictSchema(features).fields);
   const call: Call = async (input) => {
     const result = await compute({ tf, config: args.config, models, ...input } as never);

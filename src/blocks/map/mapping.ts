@@ -11,6 +11,8 @@ import { UsageError } from '../../support/errors.js';
 import { optionsWith, type Effects } from '../../support/options.js';
 import { listOf, show } from '../../support/text.js';
 import type { BlockJob, BlockOptions } from '../block-job.js';
+import type { Provenance } from '../foreign/model-files.js';
+import { countTexts, type TextTally } from '../foreign/rows/text-counts.js';
 import type { Destination, OutputOptions } from '../output/destination.js';
 import { writeOutput, type OutputJob, type OutputResult } from '../output/output.js';
 import type { TransformTasks } from './transform.js';
@@ -28,6 +30,10 @@ export interface Mapping {
   replaces: boolean;
   /** Whether every batch but the last must be full. */
   fillsBatches?: boolean;
+  /** With `fillsBatches`, keeps tasks short where rows are slow. */
+  maxTaskRows?: number;
+  /** The models from elsewhere that it uses. */
+  models?: Provenance[];
 }
 
 export async function runMapping(
@@ -40,7 +46,9 @@ export async function runMapping(
   checkInputsAreKept(destination.replaced, mapping.inputFiles);
   const kept = keptFields(toDictSchema(dataset.info.features).fields, mapping.keep);
 
-  const groups = mapping.fillsBatches ? groupInBatches(blocks, job.args.batchSize) : groupBlocks(blocks);
+  const groups = mapping.fillsBatches
+    ? groupInBatches(blocks, job.args.batchSize, mapping.maxTaskRows)
+    : groupBlocks(blocks);
   const [added] = await runner.runTasks([mapping.tasks.describe({ ...job.args, blocks: joinNeighbours(blocks) })]);
   const outputs = new Map(added);
   const clash = kept.find(([name]) => outputs.has(name));
@@ -54,19 +62,24 @@ export async function runMapping(
     job.args.batchSize,
     job.backend,
   ]);
-  const produce: OutputJob['produce'] = (journaled, parts, onPart) => {
+  let tallies: TextTally[] = [];
+  const produce: OutputJob['produce'] = async (journaled, parts, onPart) => {
     const tasks = parts.map((part, index) => mapping.tasks.write({ ...job.args, blocks: groups[index], part }));
-    return runStage(
+    const results = await runStage(
       journaled,
       { title: mapping.title, tasks, totalRows: dataset.count(), onResult: (_result, index) => onPart(index) },
       options,
     );
+    tallies = results.flatMap(({ texts }) => texts ?? []);
+    return results;
   };
-  return writeOutput(
+  const models = mapping.models?.length ? mapping.models : undefined;
+  const result = await writeOutput(
     destination,
-    { features, runner, scratch, produce, identity, split: dataset.defaultSplit, partCount: groups.length },
+    { features, runner, scratch, produce, identity, models, split: dataset.defaultSplit, partCount: groups.length },
     options,
   );
+  return tallies.length > 0 ? { ...result, texts: countTexts(tallies, options.onWarning) } : result;
 }
 
 function keptFields(fields: readonly Field[], keep: readonly string[]): readonly Field[] {

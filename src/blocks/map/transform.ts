@@ -11,10 +11,10 @@ import { RowCounter } from '../../runners/stage.js';
 import { TfshardError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
 import { explainMissingKernel, loadBackend } from '../../tensorflow/backend.js';
-import type { Tf } from '../../tensorflow/tf.js';
 import { type NdArray, rowReader } from '../arrays.js';
 import type { BlockArgs } from '../block-job.js';
 import { BlockContext, readBlocks, type RowBlock } from '../block.js';
+import type { TextTally } from '../foreign/rows/text-counts.js';
 import { type OutputPart, type PartResult, withRowWriter } from '../output/row-writers.js';
 
 export interface TransformArgs extends BlockArgs {
@@ -36,29 +36,42 @@ export interface Outputs {
 export interface Transform {
   /** The paths of the columns that it looks at, where that is known. */
   reads?: readonly string[];
+  /** How many rows show the outputs' types, where that is fewer than a block. */
+  sampleRows?: number;
+  /** Set where it tokenizes. It grows with each block. */
+  texts?: TextTally;
   apply(block: RowBlock): Promise<Outputs>;
+}
+
+export interface MappedPart extends PartResult {
+  texts?: TextTally;
 }
 
 /** The two tasks of a mapping, with its own arguments filled in. */
 export interface TransformTasks {
   /** Returns the fields of the first outputs that have rows. */
   describe(args: TransformArgs): Task<Field[]>;
-  write(args: TransformArgs & { part: OutputPart }): Task<PartResult>;
+  write(args: TransformArgs & { part: OutputPart }): Task<MappedPart>;
+}
+
+/** What a task's blocks share, with TensorFlow loaded unless the job does without. */
+export async function blockContextOf(args: BlockArgs): Promise<BlockContext> {
+  return new BlockContext(args.skipsTensorFlow ? undefined : (await loadBackend(args)).tf, args.format.features);
 }
 
 /** `open` loads the module or the model in a worker. */
 export function defineTransform<Own>(
   name: string,
-  open: (args: TransformArgs & Own, tf: Tf) => Promise<Transform>,
+  open: (args: TransformArgs & Own, context: BlockContext) => Promise<Transform>,
 ): (own: Own) => TransformTasks {
   const start = async (args: TransformArgs & Own): Promise<[BlockContext, Transform]> => {
-    const { tf } = await loadBackend(args);
-    const transform = await open(args, tf);
+    const context = await blockContextOf(args);
+    const transform = await open(args, context);
     const apply: Transform['apply'] = (block) =>
       transform.apply(block).catch((error: unknown) => {
-        throw explainMissingKernel(tf, error);
+        throw context.tf ? explainMissingKernel(context.tf, error) : error;
       });
-    return [new BlockContext(tf, args.format.features), { ...transform, apply }];
+    return [context, { ...transform, apply }];
   };
   const describe = defineTask(`${name}#describe`, async (args: TransformArgs & Own) =>
     describeOutputs(args, ...(await start(args))),
@@ -86,7 +99,8 @@ function inputBlocks(
 
 async function describeOutputs(args: TransformArgs, context: BlockContext, transform: Transform): Promise<Field[]> {
   let fields: Field[] = [];
-  for await (const block of inputBlocks(args, context, transform, [])) {
+  const batchSize = transform.sampleRows ?? args.batchSize;
+  for await (const block of inputBlocks({ ...args, batchSize }, context, transform, [])) {
     const { rows, columns } = await transform.apply(block);
     fields = columns.map(({ name, schema }) => [name, schema()]);
     if (rows > 0) break;
@@ -94,16 +108,16 @@ async function describeOutputs(args: TransformArgs, context: BlockContext, trans
   return fields;
 }
 
-function writeOutputs(
+async function writeOutputs(
   args: TransformArgs & { part: OutputPart },
   task: TaskContext,
   context: BlockContext,
   transform: Transform,
-): Promise<PartResult> {
+): Promise<MappedPart> {
   const { part } = args;
   const names = part.features.fields.map(([name]) => name);
   const counter = new RowCounter(task);
-  return withRowWriter(part, context.warnings, async (write) => {
+  const result = await withRowWriter(part, context.warnings, async (write) => {
     for await (const block of inputBlocks(args, context, transform, names)) {
       const { rows, columns } = await transform.apply(block);
       const outputs = new Map(columns.map(({ name, values }) => [name, values]));
@@ -125,6 +139,12 @@ function writeOutputs(
     }
     await counter.report();
   });
+  return { ...result, texts: transform.texts };
+}
+
+/** A slash would make a nested column. */
+export function columnName(output: string): string {
+  return output.replaceAll('/', '_');
 }
 
 /** With `squeezes`, a row of one value becomes a scalar, as a model's single unit should. */
@@ -137,7 +157,7 @@ export function arrayColumn(name: string, array: NdArray, rows: number, squeezes
   }
   const shape = squeezes && array.data.length === rows ? [] : array.shape.slice(1);
   return {
-    name: name.replaceAll('/', '_'),
+    name: columnName(name),
     schema: () =>
       tensorOf(
         array.dtype,

@@ -1,5 +1,6 @@
 /** The driver's side of a command's output: JSON Lines, CSV, a Parquet file or a new dataset, in input order. */
 import { layoutStyleFor } from '../../datasets/metadata/info.js';
+import { withEntries } from '../../datasets/metadata/user-metadata.js';
 import { writeInfo } from '../../datasets/metadata/write-info.js';
 import type { DictSchema } from '../../features/schema.js';
 import { CsvWriter, guardedCellsNotice } from '../../formats/csv/writer.js';
@@ -15,6 +16,8 @@ import { sum } from '../../support/numbers.js';
 import { areSpillsKept, joinSplitOutputs } from '../../writing/spiller.js';
 import { Workspace } from '../../writing/workspace.js';
 import { writeSplits } from '../../writing/write-stage.js';
+import type { Provenance } from '../foreign/model-files.js';
+import type { TextCounts } from '../foreign/rows/text-counts.js';
 import type { Destination, OutputOptions } from './destination.js';
 import type { OutputPart, PartResult } from './row-writers.js';
 
@@ -25,6 +28,7 @@ export interface OutputJob {
   partCount: number;
   /** All that decides the rows. With it, a second run takes up the parts that an interrupted one finished. */
   identity?: string;
+  models?: Provenance[];
   scratch: string;
   runner: Runner;
   /** Runs a task for each part, and tells of each as it finishes. */
@@ -40,6 +44,10 @@ export interface OutputResult {
   columns: string[];
   /** The file, or the new dataset's folder. */
   output?: string;
+  /** The models from elsewhere that made the rows. */
+  models?: Provenance[];
+  /** Set where texts were tokenized. */
+  texts?: TextCounts;
 }
 
 type Produce = (onPart: (index: number) => void) => Promise<PartResult[]>;
@@ -47,7 +55,7 @@ type Options = OutputOptions & RunnerOptions;
 
 export async function writeOutput(destination: Destination, job: OutputJob, options: Options): Promise<OutputResult> {
   const { format } = destination;
-  const { features, runner } = job;
+  const { features, runner, models } = job;
   const split = /^[\w-]+/.exec(job.split.trim())![0].replace(/^all$/, 'train');
   const own = destination.kind === 'stream' ? undefined : destination.workspace;
   // A cluster's workers need not see where a file goes, so its parts are made in the scratch folder.
@@ -123,11 +131,12 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
         splits,
         layout: layoutStyleFor(parquetLayout),
         disableShuffling: true,
+        ...withEntries({}, models && { models }),
       });
       await workspace.commit(name);
     }
   }
-  return { examples, columns: features.fields.map(([name]) => name), output: own?.target };
+  return { examples, columns: features.fields.map(([name]) => name), output: own?.target, ...(models && { models }) };
 }
 
 /** Passes each text part on as soon as all before it are done. */

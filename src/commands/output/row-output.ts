@@ -1,12 +1,13 @@
 /** What the commands that write rows share. */
 import type { Command } from 'commander';
+import { POOLINGS } from '../../blocks/foreign/rows/methods.js';
 import type { OutputOptions } from '../../blocks/output/destination.js';
 import type { OutputResult } from '../../blocks/output/output.js';
 import { FILE_FORMAT_NAMES } from '../../formats/registry.js';
 import { codeOf, UsageError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
-import { plural } from '../../support/text.js';
-import { describeChoices, type OutputFlags, parseList, parsePairs } from '../flags/flags.js';
+import { orList, plural } from '../../support/text.js';
+import { describeChoices, type OutputFlags, parseList, parseNumber, parsePairs } from '../flags/flags.js';
 
 export function withRowOutputFlags(command: Command): Command {
   return command
@@ -22,7 +23,14 @@ export function withRowOutputFlags(command: Command): Command {
 export function withModelFlags(command: Command): Command {
   return command
     .option('--outputs <names>', `a model's outputs, or its inner layers or nodes (default: all outputs)`, parseList)
-    .option('--feed <input=column,...>', 'the columns for inputs that have other names', parsePairs)
+    .option(
+      '--feed <input=column,...>',
+      'the columns for inputs that have other names; text=COLUMN and text_pair=COLUMN are tokenized',
+      parsePairs,
+    )
+    .option('--pool <method>', `make one vector of a text's tokens: ${orList(POOLINGS)}`)
+    .option('--normalize', 'scale each output vector to length 1')
+    .option('--max_length <n>', `cut texts to this many tokens (default: the model's limit)`, parseNumber)
     .option('--signature <name>', `a SavedModel's signature (default: serving_default)`)
     .option('--tags <a,b,...>', `a SavedModel's tags (default: serve)`, parseList);
 }

@@ -47,8 +47,9 @@ export function groupBlocks(blocks: readonly ShardSlice[], tasks = USUAL_TASKS):
  * The same, cut at whole batches. TensorFlow rounds the last rows of a batch differently, so only then is a row's
  * result the same from any format and any number of shards.
  */
-export function groupInBatches(blocks: readonly ShardSlice[], batchSize: number): ShardSlice[][] {
-  const usualRows = sum(blocks.map(({ take }) => take)) / groupBlocks(blocks).length;
+export function groupInBatches(blocks: readonly ShardSlice[], batchSize: number, maxRows = Infinity): ShardSlice[][] {
+  const rows = sum(blocks.map(({ take }) => take));
+  const usualRows = Math.min(rows / groupBlocks(blocks).length, Math.max(maxRows, rows / MAX_BLOCKS));
   const taskRows = Math.ceil(usualRows / batchSize) * batchSize;
   const groups: ShardSlice[][] = [];
   let row = 0;

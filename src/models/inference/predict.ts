@@ -1,8 +1,10 @@
 import type { BlockOptions } from '../../blocks/block-job.js';
-import { applyModel, MODEL_OUTPUT_EFFECTS, refuseModelOptions, type ModelOptions } from '../../blocks/foreign/apply.js';
+import { applyModel, MODEL_OUTPUT_EFFECTS } from '../../blocks/foreign/apply.js';
+import { type ModelOptions, refuseModelOptions } from '../../blocks/foreign/model-job.js';
 import { decidingOptions, runMapping } from '../../blocks/map/mapping.js';
 import { withDestination, type OutputOptions } from '../../blocks/output/destination.js';
 import type { OutputResult } from '../../blocks/output/output.js';
+import { isHubAddress } from '../../builders/downloads/hub/address.js';
 import { filesReadBy, moduleIdentity } from '../../runners/modules/outside-reads.js';
 import { sha256OfFile } from '../../storage/hash-file.js';
 import { absolutePath, type PathLike } from '../../storage/paths.js';
@@ -20,7 +22,8 @@ export const PREDICT_EFFECTS: Effects<PredictOptions> = MODEL_OUTPUT_EFFECTS;
 
 /** Writes a row for each input row, in input order. `model` is a `modelDir` of `train`, or a model from elsewhere. */
 export async function predict(model: PathLike, options: PredictOptions): Promise<OutputResult> {
-  if (!(await readManifest(await currentRunFolder(absolutePath(model))))) return applyModel(model, options);
+  if (isHubAddress(model) || !(await readManifest(await currentRunFolder(absolutePath(model)))))
+    return applyModel(model, options);
   refuseModelOptions(options);
   return withDestination(options, (destination) =>
     withTrainedModel(model, options, { needsLabels: false, replaced: destination.replaced }, async (job, trained) => {
