@@ -5,7 +5,9 @@ const ENDS_IN_WORD = new RegExp(`[${WORD}]$`, 'u');
 const STARTS_WITH_WORD = new RegExp(`^[${WORD}]`, 'u');
 
 /** Cuts text into the ids of the added tokens in it, such as `[SEP]`, and the stretches between them. */
-export function addedTokenFinder(tokens: readonly AddedTokenJson[]): (text: string) => (string | number)[] {
+export function addedTokenFinder(
+  tokens: readonly (AddedTokenJson & { id: number })[],
+): (text: string) => (string | number)[] {
   const byContent = new Map(tokens.filter(({ content }) => content !== '').map((token) => [token.content, token]));
   if (byContent.size === 0) return (text) => (text === '' ? [] : [text]);
   const longestFirst = [...byContent.keys()].sort((a, b) => b.length - a.length);

@@ -1,15 +1,15 @@
-/** The parts of a tokenizer.json that decide token ids, under the file's own names. */
+/** The parts of a tokenizer.json that decide token ids, under the file's own names. `tokenizers` 1.0 writes version 2. */
 
 import { TfshardError } from '../../support/errors.js';
 import { show } from '../../support/text.js';
 
-export type Pattern = { String: string } | { Regex: string };
+export type Pattern = { String: string } | { Regex: string | { pattern: string } };
 
 export type Behavior = 'Removed' | 'Isolated' | 'MergedWithPrevious' | 'MergedWithNext' | 'Contiguous';
 
 export type NormalizerJson =
   | { type: 'Sequence'; normalizers: NormalizerJson[] }
-  | { type: 'NFC' | 'NFD' | 'NFKC' | 'NFKD' | 'Lowercase' | 'StripAccents' }
+  | { type: 'NFC' | 'NFD' | 'NFKC' | 'NFKD' | 'Lowercase' | 'StripAccents' | 'Nmt' }
   | { type: 'Strip'; strip_left: boolean; strip_right: boolean }
   | { type: 'Prepend'; prepend: string }
   | { type: 'Replace'; pattern: Pattern; content: string }
@@ -28,7 +28,8 @@ export type PreTokenizerJson =
   | { type: 'Sequence'; pretokenizers: PreTokenizerJson[] }
   | { type: 'BertPreTokenizer' | 'Whitespace' | 'WhitespaceSplit' }
   | { type: 'ByteLevel'; add_prefix_space: boolean; use_regex?: boolean }
-  | { type: 'Split'; pattern: Pattern; behavior: Behavior; invert: boolean }
+  | { type: 'Split'; pattern: Pattern; behavior?: Behavior; invert?: boolean }
+  | { type: 'FixedLength'; length: number }
   | { type: 'Punctuation'; behavior?: Behavior }
   | { type: 'Digits'; individual_digits: boolean }
   | { type: 'CharDelimiterSplit'; delimiter: string }
@@ -42,8 +43,21 @@ export interface MetaspaceJson {
   split?: boolean;
 }
 
+/** In version 2, what is done to each stretch between added tokens before it is cut into words. */
+export type PieceNormalizerJson =
+  | { type: 'PrefixSpace' }
+  | {
+      type: 'Metaspace';
+      replacement: string;
+      prepend: 'always' | 'first' | 'never';
+      whitespace_match?: 'only_space' | 'any_unicode';
+    };
+
 export type TemplateItemJson =
-  { SpecialToken: { id: string; type_id: number } } | { Sequence: { id: 'A' | 'B'; type_id: number } };
+  | { SpecialToken: { id: string; type_id: number } }
+  | { Sequence: { id: 'A' | 'B'; type_id: number } }
+  | { ids: number[]; type_id?: number }
+  | { seq: 'A' | 'B'; type_id?: number };
 
 export type PostProcessorJson =
   | { type: 'Sequence'; processors: PostProcessorJson[] }
@@ -53,7 +67,7 @@ export type PostProcessorJson =
       type: 'TemplateProcessing';
       single: TemplateItemJson[];
       pair: TemplateItemJson[];
-      special_tokens: Record<string, { ids: number[] }>;
+      special_tokens?: Record<string, { ids: number[] }>;
     };
 
 /** Older files leave `type` out. */
@@ -67,10 +81,11 @@ export interface ModelJson {
   end_of_word_suffix?: string | null;
   dropout?: number | null;
   byte_fallback?: boolean;
+  byte_level?: boolean;
+  ignore_merges?: boolean;
 }
 
 export interface AddedTokenJson {
-  id: number;
   content: string;
   single_word: boolean;
   lstrip: boolean;
@@ -79,9 +94,11 @@ export interface AddedTokenJson {
 }
 
 export interface TokenizerJson {
+  version?: string;
   model: ModelJson;
   added_tokens?: AddedTokenJson[];
   normalizer?: NormalizerJson | null;
+  piece_normalizer?: PieceNormalizerJson | null;
   pre_tokenizer?: PreTokenizerJson | null;
   post_processor?: PostProcessorJson | null;
   truncation?: { max_length: number; direction?: 'Left' | 'Right' } | null;

@@ -6,6 +6,8 @@ import { precompiledNormalizer } from './precompiled.js';
 export type Normalizer = (text: string) => string;
 
 const NORMALIZABLE_RUN = anyOf(NORMALIZABLE, '+');
+const NMT_CONTROLS = String.raw`\x01-\x08\x0b\x0e-\x1f\x7f\x8f\x9f`;
+const NMT_SPACES = String.raw`\t\n\f\r\u1680\u200b-\u200f\u2028\u2029\u2581\ufeff\ufffd`;
 const PLAIN_ASCII = /^[ -~\t\n\r]*$/;
 
 export function normalizerOf(json: NormalizerJson | null | undefined): Normalizer {
@@ -26,6 +28,8 @@ export function normalizerOf(json: NormalizerJson | null | undefined): Normalize
       return lowercase;
     case 'StripAccents':
       return replacing(anyOf(MARKS), '');
+    case 'Nmt':
+      return inTurn([replacing(anyOf(NMT_CONTROLS), ''), replacing(anyOf(NMT_SPACES), ' ')]);
     case 'Strip':
       return (text) =>
         text.slice(

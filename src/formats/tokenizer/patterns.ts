@@ -13,7 +13,8 @@ export function anyOf(characters: string, repeat = ''): RegExp {
 
 /** The library translates from Oniguruma's dialect, in which the file's expressions are written. */
 export function compilePattern(pattern: Pattern): RegExp {
-  return new (library().ReplaceNormalizer)({ pattern }).pattern;
+  const plain = 'Regex' in pattern && typeof pattern.Regex === 'object' ? { Regex: pattern.Regex.pattern } : pattern;
+  return new (library().ReplaceNormalizer)({ pattern: plain }).pattern;
 }
 
 /** Where the run of white space that ends at `end` starts. */

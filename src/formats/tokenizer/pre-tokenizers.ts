@@ -1,5 +1,11 @@
 import { PUNCTUATION } from './character-classes.js';
-import { type MetaspaceJson, type PreTokenizerJson, unsupported } from './description.js';
+import {
+  type MetaspaceJson,
+  type PieceNormalizerJson,
+  type PreTokenizerJson,
+  type TokenizerJson,
+  unsupported,
+} from './description.js';
 import { anyOf, compilePattern, SPACE, splitter, WORD } from './patterns.js';
 
 /** Cuts text into the words that the model sees. `isFirst` says that the text starts where the user's does. */
@@ -13,16 +19,32 @@ export interface PreTokenizer {
 
 const GPT2_WORDS = `'s|'t|'re|'ve|'m|'ll|'d| ?\\p{L}+| ?\\p{N}+| ?[^${SPACE}\\p{L}\\p{N}]+|${SPACE}+(?![^${SPACE}])|${SPACE}+`;
 
-export function preTokenizerOf(json: PreTokenizerJson | null | undefined): PreTokenizer {
-  const steps = json ? stepsOf(json) : [];
+export function preTokenizerOf({ piece_normalizer, pre_tokenizer, model }: TokenizerJson): PreTokenizer {
+  const steps = pre_tokenizer ? stepsOf(pre_tokenizer) : [];
   const cuts = steps.map((step, index): Cut => {
     const cut = cutOf(step);
     const spellsNow = step.type === 'ByteLevel' && index < steps.length - 1;
     return spellsNow ? (text, isFirst) => cut(text, isFirst).map(spellBytes) : cut;
   });
+  const cut: Cut = cuts.length === 0 ? (text) => [text] : cuts.reduce(chain);
+  const normalize = piece_normalizer && pieceNormalizerOf(piece_normalizer);
   return {
-    cut: cuts.length === 0 ? (text) => [text] : cuts.reduce(chain),
-    spell: steps.at(-1)?.type === 'ByteLevel' ? spellBytes : (word) => word,
+    cut: normalize ? (text, isFirst) => cut(normalize(text, isFirst), isFirst) : cut,
+    spell: model.byte_level || steps.at(-1)?.type === 'ByteLevel' ? spellBytes : (word) => word,
+  };
+}
+
+function pieceNormalizerOf(json: PieceNormalizerJson): (text: string, isFirst: boolean) => string {
+  if (json.type === 'PrefixSpace') return (text) => (text.startsWith(' ') ? text : ` ${text}`);
+  if (json.type !== 'Metaspace') throw unsupported('piece normalizer', json);
+  const { replacement, prepend } = json;
+  const wordsOf = json.whitespace_match === 'any_unicode' ? matches(`[^${SPACE}]+`) : undefined;
+  const marked = (word: string): string => (word.startsWith(replacement) ? word : replacement + word);
+  return (text, isFirst) => {
+    const [first, ...rest] = wordsOf?.(text) ?? [text.replaceAll(' ', () => replacement)];
+    if (first === undefined) return '';
+    const prepends = prepend === 'always' || (prepend === 'first' && isFirst);
+    return (prepends ? marked(first) : first) + rest.map(marked).join('');
   };
 }
 
@@ -54,7 +76,9 @@ function cutOf(json: PreTokenizerJson): Cut {
     case 'Metaspace':
       return metaspace(json);
     case 'Split':
-      return splitter(compilePattern(json.pattern), json.behavior, json.invert);
+      return splitter(compilePattern(json.pattern), json.behavior ?? 'Isolated', json.invert);
+    case 'FixedLength':
+      return matches(`[^]{1,${json.length}}`);
     case 'Punctuation':
       return splitter(anyOf(PUNCTUATION), json.behavior ?? 'Isolated');
     case 'Digits':

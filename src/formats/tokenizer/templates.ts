@@ -25,10 +25,13 @@ export function templatesOf(json: PostProcessorJson | null | undefined): Templat
       return { single, pair: [...single, ...rest] };
     }
     case 'TemplateProcessing': {
-      const slotOf = (item: TemplateItemJson): Slot =>
-        'Sequence' in item
-          ? { text: item.Sequence.id === 'A' ? 0 : 1, typeId: item.Sequence.type_id }
-          : { ids: processor.special_tokens[item.SpecialToken.id].ids, typeId: item.SpecialToken.type_id };
+      const slotOf = (item: TemplateItemJson): Slot => {
+        if ('Sequence' in item) return slotOf({ ...item.Sequence, seq: item.Sequence.id });
+        if ('SpecialToken' in item)
+          return slotOf({ ...item.SpecialToken, ids: processor.special_tokens![item.SpecialToken.id].ids });
+        const typeId = item.type_id ?? 0;
+        return 'ids' in item ? { ids: item.ids, typeId } : { text: item.seq === 'A' ? 0 : 1, typeId };
+      };
       return { single: processor.single.map(slotOf), pair: processor.pair.map(slotOf) };
     }
     default:

@@ -10,7 +10,7 @@ import { locate, messageOf, TfshardError } from '../../support/errors.js';
 import { RecentValues } from '../../support/recent-values.js';
 import { isPlainObject, plural } from '../../support/text.js';
 import { addedTokenFinder } from './added-tokens.js';
-import type { TokenizerConfigJson, TokenizerJson } from './description.js';
+import { type TokenizerConfigJson, type TokenizerJson, unsupported } from './description.js';
 import { normalizerOf } from './normalizers.js';
 import { preTokenizerOf } from './pre-tokenizers.js';
 import { keptLengths, type Templates, templatesOf } from './templates.js';
@@ -21,7 +21,8 @@ export const TOKENIZER_CONFIG_FILE = 'tokenizer_config.json';
 
 const MAX_CACHED_WORDS = 100_000;
 const MAX_CACHED_WORD_LENGTH = 64;
-const USUAL_PAD_TOKENS = ['[PAD]', '<pad>'];
+const USUAL_PAD_TOKENS = ['[PAD]', '<pad>', '<|endoftext|>', '</s>'];
+const NEWEST_VERSION = 2;
 
 export interface EncodeOptions {
   pair?: string;
@@ -41,7 +42,7 @@ export interface Encoding {
 export class Tokenizer {
   /** One more than the highest id. */
   readonly size: number;
-  /** 0 if the tokenizer has no token for padding. */
+  /** Without a token for padding, that for the end of a text, or else 0. */
   readonly padId: number;
   /** The length that tokenizer.json itself cuts at. */
   readonly maxLength: number | undefined;
@@ -54,8 +55,12 @@ export class Tokenizer {
   private readonly cutsStart: boolean;
 
   constructor(json: TokenizerJson, config: TokenizerConfigJson = {}) {
+    if (parseInt(json.version ?? '1') > NEWEST_VERSION) throw unsupported('version', { type: json.version });
     const { vocabulary, encode } = wordModelOf(json.model);
-    const added = new Map(json.added_tokens?.map(({ content, id }) => [content, vocabulary.get(content) ?? id]));
+    // Python numbers added tokens on from the vocabulary, whatever ids the file gives them.
+    let nextId = Array.isArray(json.model.vocab) ? json.model.vocab.length : vocabulary.size;
+    const contents = new Set(json.added_tokens?.map(({ content }) => content));
+    const added = new Map(Array.from(contents, (content) => [content, vocabulary.get(content) ?? nextId++]));
     this.idOf = (token) => added.get(token) ?? vocabulary.get(token);
     this.idsOf = textEncoder(json, added, encode);
     this.templates = templatesOf(json.post_processor);
@@ -98,7 +103,7 @@ function textEncoder(
   encodeWord: (word: string) => number[],
 ): (text: string) => number[] {
   const normalize = normalizerOf(json.normalizer);
-  const { cut, spell } = preTokenizerOf(json.pre_tokenizer);
+  const { cut, spell } = preTokenizerOf(json);
   const added = (json.added_tokens ?? []).map((token) => ({ ...token, id: addedIds.get(token.content)! }));
   const findRaw = addedTokenFinder(added.filter(({ normalized }) => !normalized));
   const findNormalized = addedTokenFinder(
@@ -147,7 +152,7 @@ export async function loadTokenizer(path: string): Promise<Tokenizer> {
   return loaded.get(key, async () => parseTokenizer(await readAll(file), displayPath(file), config));
 }
 
-export function parseTokenizer(bytes: Buffer, name: string, config?: TokenizerConfigJson): Tokenizer {
+export function parseTokenizer(bytes: Buffer | string, name: string, config?: TokenizerConfigJson): Tokenizer {
   try {
     const json: unknown = JSON.parse(bytes.toString());
     if (!isPlainObject(json) || !isPlainObject(json.model) || !json.model.vocab)

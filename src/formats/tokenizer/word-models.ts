@@ -51,9 +51,14 @@ function bytePairModel(json: ModelJson): WordModel {
   if (json.dropout)
     throw new TfshardError('a BPE model with dropout gives other ids each time', { hint: 'Set "dropout" to null.' });
   if (json.continuing_subword_prefix) throw unsupported('model', { type: 'BPE with a continuing_subword_prefix' });
-  const model = fromLibrary(new (library().BPE)(json), json);
-  if (json.unk_token || json.byte_fallback || json.end_of_word_suffix) return model;
+  const { vocabulary, encode } = fromLibrary(new (library().BPE)({ ...json, ignore_merges: false }), json);
   // With no unknown token, Python drops a character that it lacks before it merges the neighbours.
-  const known = (word: string): string => [...word].filter((character) => model.vocabulary.has(character)).join('');
-  return { ...model, encode: (word) => model.encode(known(word)) };
+  const dropsUnknown = !(json.unk_token || json.byte_fallback || json.end_of_word_suffix);
+  return {
+    vocabulary,
+    encode(word) {
+      if (json.ignore_merges && vocabulary.has(word)) return [vocabulary.get(word)!];
+      return encode(dropsUnknown ? [...word].filter((character) => vocabulary.has(character)).join('') : word);
+    },
+  };
 }
