@@ -3,7 +3,7 @@
  * which JavaScript lacks, so it is assembled as WebAssembly.
  */
 import { viewOf } from '../../support/bytes.js';
-import { type Code, compile, get, i32, PAGE_BYTES, type Program, repeatWhile, set, v128, when } from './wasm-code.js';
+import { type Code, compile, get, i32, PAGE_BYTES, type Program, repeatWhile, set, v128, when } from '../wasm-code.js';
 
 const KEY = Buffer.from('Riegeli/records\n');
 const FIRST_MUL0 = [0xdbe6d5d5fe4cce2fn, 0xa4093822299f31d0n, 0x13198a2e03707344n, 0x243f6a8885a308d3n];
