@@ -15,12 +15,22 @@ for (let entry = 256; entry < TABLES.length; entry++) {
   TABLES[entry] = (TABLES[entry - 256] >>> 8) ^ TABLES[TABLES[entry - 256] & 0xff];
 }
 
-let native: ((bytes: Uint8Array) => number) | undefined;
+type Crc = (bytes: Uint8Array, earlier?: number) => number;
+
+let native: Crc | undefined;
+
+const loadNative = (): Crc => (requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32c;
+
+/** The CRC-32C of the parts as if they were joined, as a signed 32-bit number. */
+export function crc32cOfParts(parts: readonly Uint8Array[]): number {
+  const extend = (native ??= loadNative());
+  return parts.reduce((earlier, part) => extend(part, earlier), 0) | 0;
+}
 
 /** The CRC-32C of a range, as a signed 32-bit number. */
 export function crc32c(view: DataView, start: number, end: number): number {
   if (end - start >= NATIVE_FROM_BYTES) {
-    native ??= (requireDependency('@node-rs/crc32') as typeof import('@node-rs/crc32')).crc32c;
+    native ??= loadNative();
     return native(new Uint8Array(view.buffer, view.byteOffset + start, end - start)) | 0;
   }
   const tables = TABLES;

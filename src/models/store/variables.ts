@@ -1,11 +1,12 @@
 /** Variables to and from a checkpoint's tensors. */
 import type { Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
-import { writeAll, writeJson } from '../../storage/files.js';
+import { writeJson } from '../../storage/files.js';
 import { joinPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
+import { peek } from '../../tensorflow/memory.js';
 import type { Tf } from '../../tensorflow/tf.js';
 import type { Network } from '../network.js';
-import type { SavedTensor } from './checkpoint.js';
+import { writeArrays, type SavedTensor } from './checkpoint.js';
 
 function snapshot(group: SavedTensor['group'], name: string, tensor: Tensor): SavedTensor {
   const { shape, dtype } = tensor;
@@ -24,6 +25,15 @@ function tensorOf(tf: Tf, { values, shape, dtype }: SavedTensor): Tensor {
 
 export function snapshotWeights({ variables }: Network, group: SavedTensor['group'] = 'weights'): SavedTensor[] {
   return variables.map((variable) => snapshot(group, variable.name, variable));
+}
+
+/** As `snapshotWeights`, with as few copies as can be. The arrays are good until the next tensor op. */
+export function viewWeights({ tf, variables }: Network): SavedTensor[] {
+  return variables.map((variable) => {
+    const { name, shape, dtype } = variable;
+    if (dtype !== 'float32') return snapshot('weights', name, variable);
+    return { group: 'weights', name, shape, dtype, values: peek(tf, variable) };
+  });
 }
 
 function matchInOrder(variables: readonly Variable[], saved: readonly SavedTensor[]): boolean {
@@ -86,21 +96,21 @@ export function restoreOptimizer(tf: Tf, optimizer: Optimizer, saved: readonly S
   }
 }
 
-/** Writes the standard files that `tf.loadLayersModel` opens. */
+/** Writes the standard files that `tf.loadLayersModel` opens. tfjs's own `save` would copy the weights three times. */
 export async function saveLayersModel({ tf, layers }: Network, folder: string): Promise<void> {
-  const handler = tf.io.withSaveHandler(async (artifacts) => {
-    const { modelTopology, format, generatedBy, convertedBy, weightSpecs: weights, weightData } = artifacts;
-    await writeAll(joinPath(folder, 'weights.bin'), new Uint8Array(tf.io.CompositeArrayBuffer.join(weightData)), {
-      durable: true,
-    });
-    await writeJson(joinPath(folder, 'model.json'), {
-      modelTopology,
-      format,
-      generatedBy,
-      convertedBy,
-      weightsManifest: [{ paths: ['weights.bin'], weights }],
-    });
-    return { modelArtifactsInfo: tf.io.getModelArtifactsInfoForJSON(artifacts) };
+  if (!layers) return;
+  const variables = layers.weights.map((weight) => weight.read() as Variable);
+  const weights = layers.weights.map(({ originalName: name, shape, dtype }) => ({ name, shape, dtype }));
+  const modelTopology = layers.toJSON(undefined, false);
+  await writeArrays(
+    joinPath(folder, 'weights.bin'),
+    variables.map((variable) => (variable.dtype === 'float32' ? peek(tf, variable) : variable.dataSync())),
+  );
+  await writeJson(joinPath(folder, 'model.json'), {
+    modelTopology,
+    format: 'layers-model',
+    generatedBy: `TensorFlow.js tfjs-layers v${tf.version_layers}`,
+    convertedBy: null,
+    weightsManifest: [{ paths: ['weights.bin'], weights }],
   });
-  await layers?.save(handler);
 }
