@@ -11,13 +11,7 @@ import type { Network } from '../network.js';
 import { addScores } from '../scoring.js';
 import { writeCheckpoint, type Checkpoint, type SavedTensor } from '../store/checkpoint.js';
 import { MODEL_FILES } from '../store/model-folder.js';
-import {
-  restoreOptimizer,
-  restoreWeights,
-  saveLayersModel,
-  snapshotOptimizer,
-  snapshotWeights,
-} from '../store/variables.js';
+import { restoreWeights, saveLayersModel, snapshotWeights, viewWeights } from '../store/variables.js';
 import type { Feed } from './feed.js';
 import {
   TRACE_OUTDATED,
@@ -86,7 +80,9 @@ export class Training {
     this.state = { ...checkpoint.state, running: network.resume(checkpoint.state.running) };
     this.bestWeights = group('best');
     restoreWeights(network, group('weights'));
-    restoreOptimizer(network.tf, this.stepper.optimizer, group('optimizer'), this.state.step);
+    this.stepper.restore(group('optimizer'), this.state.step, () => this.learningRateAt(this.state.step - 1));
+    // The caller holds the checkpoint for the whole run.
+    checkpoint.tensors = [];
     return undefined;
   }
 
@@ -95,16 +91,15 @@ export class Training {
     const isDue = (): boolean => state.step < args.totalSteps && !this.hasStalled;
     let [rows, lastReport] = [0, 0];
     while (isDue()) {
-      rows += await this.takeStep();
+      const { globalRows, isSaveLate } = await this.takeStep();
+      rows += globalRows;
       if (performance.now() - lastReport > REPORT_MS) {
         this.report({ type: 'progress', step: state.step, rows, metrics: asText(network.finish(state.running)) });
         lastReport = performance.now();
       }
       const endsEpoch = state.step % args.stepsPerEpoch === 0;
       if (endsEpoch) this.closeEpoch(await this.assess());
-      const isSaveDue = args.checkpointSteps
-        ? state.step % args.checkpointSteps === 0
-        : performance.now() - this.lastSave > CHECKPOINT_MS;
+      const isSaveDue = args.checkpointSteps ? state.step % args.checkpointSteps === 0 : isSaveLate;
       if (endsEpoch || isSaveDue || !isDue()) await this.save();
     }
     // A part of an epoch is reported but not recorded, so that a longer run can go on as if it had never stopped.
@@ -117,7 +112,7 @@ export class Training {
       if (!network.definition.models) await saveLayersModel(network, args.folder);
       await writeCheckpoint(joinPath(args.folder, MODEL_FILES.final), {
         state: { step: state.step },
-        tensors: snapshotWeights(network),
+        tensors: viewWeights(network),
       });
     }
     return { step: state.step, history, best, stoppedEarly: state.step < args.totalSteps };
@@ -130,8 +125,17 @@ export class Training {
     );
   }
 
-  private async takeStep(): Promise<number> {
-    const { state, args, network } = this;
+  private learningRateAt(step: number): number | undefined {
+    const { stepsPerEpoch, encoding } = this.args;
+    return this.network.definition.learningRate?.({
+      step,
+      epoch: Math.floor(step / stepsPerEpoch),
+      config: encoding.config,
+    });
+  }
+
+  private async takeStep(): Promise<{ globalRows: number; isSaveLate: boolean }> {
+    const { state, args, ring } = this;
     const { step } = state;
     const { batch, globalRows, reads } = await this.feed.next();
     this.reportReads(reads);
@@ -139,22 +143,20 @@ export class Training {
     const seed = [Math.random(), Math.random()].map((share) => Math.floor(share * 2 ** 30));
     // Only the step decides whether it runs as a graph, so a resumed run rounds as an undisturbed one does.
     const asGraph = !args.isEager && globalRows === Math.min(args.schedule.batchSize, this.totalRows);
-    const learningRate = network.definition.learningRate?.({
-      step,
-      epoch: Math.floor(step / args.stepsPerEpoch),
-      config: args.encoding.config,
-    });
+    const learningRate = this.learningRateAt(step);
     const hadProblem = this.stepper.problem !== undefined;
-    const sums = await this.stepper
-      .step({ batch, globalRows, seed, learningRate, asGraph }, this.ring)
+    const own = await this.stepper
+      .step({ step, batch, globalRows, seed, learningRate, asGraph }, ring)
       .catch((error: unknown) => {
         throw codeOf(error) === LINK_BROKEN ? error : locate(error, `at step ${step + 1}`);
       });
-    if (!sums) throw this.diverged(step + 1);
+    // All members take part in a save, so what their clocks say travels with the sums.
+    const [late, ...sums] = await ring.total([Number(performance.now() - this.lastSave > CHECKPOINT_MS), ...own]);
+    if (!Number.isFinite(sums[0])) throw this.diverged(step + 1);
     if (!hadProblem && this.stepper.problem) this.report({ type: 'eager', step, problem: this.stepper.problem });
     state.running = addScores([state.running, { sums, rows: globalRows }]);
     state.step++;
-    return globalRows;
+    return { globalRows, isSaveLate: late > 0 };
   }
 
   /** The epoch's metrics so far, with those of the validation rows, of which each member takes a share. */
@@ -188,17 +190,19 @@ export class Training {
   }
 
   private async save(): Promise<void> {
-    if (this.gang.rank !== 0) return;
-    if (this.stepper.hasChanged())
+    const isWriter = this.gang.rank === 0;
+    if (isWriter && this.stepper.hasChanged())
       throw Object.assign(new Error('its code changed what it does after it was traced'), { code: TRACE_OUTDATED });
-    const weights = snapshotWeights(this.network);
-    if (!weights.every(({ values }) => areFinite(values))) throw this.diverged(this.state.step);
-    await writeCheckpoint(this.checkpointPath, {
-      state: this.state,
-      tensors: [...weights, ...snapshotOptimizer(this.network.tf, this.stepper.optimizer), ...this.bestWeights],
-    });
-
-    this.lastSave = performance.now();
+    const ofOptimizer = await this.stepper.snapshot(this.ring);
+    if (isWriter) {
+      const weights = viewWeights(this.network);
+      if (!weights.every(({ values }) => areFinite(values))) throw this.diverged(this.state.step);
+      await writeCheckpoint(this.checkpointPath, {
+        state: this.state,
+        tensors: [...weights, ...ofOptimizer, ...this.bestWeights],
+      });
+    }
+    this.lastSave = isWriter ? performance.now() : Infinity;
   }
 
   private diverged(step: number): TfshardError {

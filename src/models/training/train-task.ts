@@ -17,6 +17,7 @@ import { Feed } from './feed.js';
 import { Training } from './loop.js';
 import type { TrainArgs, TrainOutcome, TrainState } from './protocol.js';
 import { Ring } from './ring.js';
+import { withLayerWeights } from './step/constraints.js';
 import { Stepper } from './stepper.js';
 
 const TRIAL_ROWS = 2;
@@ -48,7 +49,9 @@ async function trainAsMember(args: TrainArgs, gang: GangContext, newReads: () =>
   const definition = await loadModelModule(module);
   // tfjs seeds its initializers from Math.random.
   seedMathRandom('create', schedule.seed);
-  const network = await Network.create(tf, definition, encoding, args.folder);
+  const [network, layerWeights] = await withLayerWeights(tf, () =>
+    Network.create(tf, definition, encoding, args.folder),
+  );
   const trial = new TensorBatch(encoding.columns, TRIAL_ROWS);
   await new ExampleSource(format, encoding, definition.prepare, true).read(
     subslices(schedule.blocks, 0, TRIAL_ROWS),
@@ -58,11 +61,16 @@ async function trainAsMember(args: TrainArgs, gang: GangContext, newReads: () =>
     network.explain(error, [{ format, blocks: schedule.blocks }, args.validation]);
   let stepper: Stepper;
   try {
-    stepper = new Stepper(network, trial, gang.size);
+    stepper = new Stepper(network, trial, {
+      place: { rank: gang.rank, size: gang.size },
+      batchSize: schedule.batchSize,
+      accumulateSteps: (args as { gradientAccumulationSteps?: number }).gradientAccumulationSteps,
+      layerWeights,
+    });
   } catch (error) {
     throw await explained(locate(explainMissingKernel(tf, error), 'in the trial step'));
   }
-  const warnings = network.review();
+  const warnings = [...network.review(), ...stepper.warnings];
   if ((await gang.allGather(firstStep)).some((step) => step !== firstStep))
     throw new TfshardError('the workers see different checkpoints in --model_dir');
   const ring = await Ring.join(gang, process.env.TFSHARD_JOB_SECRET!);

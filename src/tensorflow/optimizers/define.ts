@@ -18,19 +18,20 @@ export interface OptimizerOptions {
   globalClipnorm?: number;
   /** Updates only the rows of an embedding that a batch looked up, though momentum or decay would move the others. */
   lazy?: boolean;
+  /** Updates once in this many steps, with the mean of their gradients. */
+  gradientAccumulationSteps?: number;
 }
 
 /** All that a training step needs to know of an optimizer. */
 export interface Method extends Omit<OptimizerOptions, 'learningRate'> {
   rule: rules.Rule;
   rateAt: (step: number) => number;
-  accumulateSteps?: number;
 }
 
 const MOMENTS = { beta1: 0.9, beta2: 0.999, epsilon: 1e-7 };
 const CLIPS = ['clipvalue', 'clipnorm', 'globalClipnorm'] as const;
 const FRACTIONS = ['beta1', 'beta2', 'rho', 'momentum'];
-const COMMON = { learningRate: 0.001, weightDecay: 0, lazy: false };
+const COMMON = { learningRate: 0.001, weightDecay: 0, lazy: false, gradientAccumulationSteps: 1 };
 
 /** Each optimizer's rule, and its own options with Keras's defaults. */
 export const KINDS = {
@@ -90,6 +91,8 @@ function unmetNeed(option: string, value: unknown, usual: unknown): string | fal
   }
   if (typeof usual === 'boolean') return typeof value !== 'boolean' && 'true or false';
   if (option === 'learningRate') return typeof value !== 'function' && !(number >= 0) && 'a function, or 0 or more';
+  if (option === 'gradientAccumulationSteps')
+    return !(Number.isInteger(number) && number > 0) && 'a whole number of at least 1';
   if (FRACTIONS.includes(option)) return !(number >= 0 && number <= 1) && 'a number from 0 to 1';
   if (usual === undefined) return !(number > 0) && 'a number above 0';
   return !(number >= 0) && 'a number of 0 or more';

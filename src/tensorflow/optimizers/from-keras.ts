@@ -20,10 +20,15 @@ const HINT = 'Give defineModel an optimizer, such as: optimizer: () => optimizer
 export function kerasOptimizer(className: string, config: Readonly<Record<string, unknown>> = {}): Optimizer {
   // Keras 2.11 to 2.13 register their own optimizers as custom objects.
   const name = className.replace(/^Custom>/, '').toLowerCase();
+  // Scaling the loss changes nothing in float32.
+  if (name === 'lossscaleoptimizer') {
+    const inner = Object(config.inner_optimizer) as { class_name?: string; config?: Record<string, unknown> };
+    return kerasOptimizer(String(inner.class_name), inner.config);
+  }
   if (!Object.hasOwn(KINDS, name))
     throw new TfshardError(`the Keras optimizer ${show(className)} is not supported`, { hint: HINT });
   const set = Object.entries(config).filter(([key, value]) => value !== null && !IDLE.includes(key));
-  const { use_ema, gradient_accumulation_steps, decay, lr, learning_rate = lr, ...rest } = Object.fromEntries(set);
+  const { use_ema, decay, lr, learning_rate = lr, ...rest } = Object.fromEntries(set);
   if (use_ema) throw new TfshardError(`use_ema of the Keras optimizer ${className} is not supported`, { hint: HINT });
   // Only Keras 2's legacy optimizers have `decay`. For Nadam it is the pace of the momentum, and for the rest the rate's.
   const isLegacy = typeof decay === 'number';
@@ -36,7 +41,6 @@ export function kerasOptimizer(className: string, config: Readonly<Record<string
     return asOptimizer({
       ...method,
       rateAt: (step) => rateAt(step) / (1 + slowing * step),
-      accumulateSteps: gradient_accumulation_steps as number | undefined,
     });
   } catch (error) {
     throw locate(error, `in the Keras optimizer ${className}`);

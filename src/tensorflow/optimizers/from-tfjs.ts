@@ -24,7 +24,7 @@ export function methodBehind(tf: Tf, optimizer: Optimizer): Method | undefined {
   if (fields.method?.rule) return fields.method;
   const known = new Map<unknown, () => rules.Rule>([
     [tf.SGDOptimizer, () => rules.sgd({ momentum: 0, nesterov: false })],
-    [tf.MomentumOptimizer, () => rules.unscaledMomentum({ ...fields, nesterov: fields.useNesterov })],
+    [tf.MomentumOptimizer, () => rules.sgd({ ...fields, nesterov: fields.useNesterov })],
     [tf.AdagradOptimizer, () => rules.adagrad({ ...fields, epsilon: tf.backend().epsilon() })],
     [tf.AdadeltaOptimizer, () => rules.adadelta(fields)],
     [tf.RMSPropOptimizer, () => rules.rmsprop({ ...fields, rho: fields.decay })],
@@ -32,5 +32,13 @@ export function methodBehind(tf: Tf, optimizer: Optimizer): Method | undefined {
     [tf.AdamaxOptimizer, () => rules.adamax(fields)],
   ]);
   const ruleOf = Object.hasOwn(optimizer, 'applyGradients') ? undefined : known.get(optimizer.constructor);
-  return ruleOf && { rule: ruleOf(), rateAt: () => fields.learningRate };
+  // A module may change the fields as training goes on.
+  return (
+    ruleOf && {
+      get rule() {
+        return ruleOf();
+      },
+      rateAt: () => fields.learningRate,
+    }
+  );
 }

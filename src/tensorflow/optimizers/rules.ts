@@ -49,17 +49,6 @@ export function sgd({ momentum, nesterov }: { momentum: number; nesterov: boolea
   };
 }
 
-/** tfjs's momentum applies today's rate to the whole velocity. That equals `sgd` for as long as the rate stays the same. */
-export function unscaledMomentum({ momentum, nesterov }: { momentum: number; nesterov: boolean }): Rule {
-  return {
-    slots: { gradients: 0 },
-    step(tf, gradient, [earlier], [rate]) {
-      const [change, velocity] = pushed(tf, gradient, earlier, momentum, nesterov);
-      return [tf.mul(change, rate), velocity];
-    },
-  };
-}
-
 function pushed(tf: Tf, push: Tensor, earlier: Tensor, momentum: number, nesterov: boolean): Tensor[] {
   const velocity = tf.add(tf.mul(earlier, momentum), push);
   return [nesterov ? tf.add(tf.mul(velocity, momentum), push) : velocity, velocity];
