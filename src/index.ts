@@ -13,6 +13,7 @@ export { defineBuilder } from './builders/define.js';
 export { feature } from './features/feature.js';
 export { input } from './models/inputs/adapters.js';
 export { defineModel } from './models/define.js';
+export { optimizer } from './tensorflow/optimizers/define.js';
 export { source } from './sources/index.js';
 export { TfshardError, UsageError } from './support/errors.js';
 
@@ -122,6 +123,7 @@ export type { CustomModel, InputInfo, ModelDefinition, Step } from './models/def
 export type { EvaluateResult } from './models/inference/evaluate.js';
 export type { PredictOptions } from './models/inference/predict.js';
 export type { EpochResult, TrainOptions } from './models/training/options.js';
+export type { OptimizerOptions } from './tensorflow/optimizers/define.js';
 export type { TrainResult } from './models/training/train.js';
 export type { CsvOptions } from './sources/csv/options.js';
 export type { Key } from './sources/origin.js';

@@ -34,6 +34,11 @@ export function addTrainCommand(program: Command): void {
     .option('--seed <n>', 'decides the initial weights, the batches and dropout (default: 0)', parseNumber)
     .option('--config <json>', `values for the module's config`, parseJsonObject)
     .option('--init_from <dir>', `start from the weights in another --model_dir`)
+    .option(
+      '--gradient_accumulation_steps <n>',
+      'update once in this many steps, with their mean gradient',
+      parseNumber,
+    )
     .option('--patience <n>', 'stop after this many epochs without improvement, and keep the best weights', parseNumber)
     .option('--monitor <metric>', 'what must improve (default: val_loss, or loss)')
     .option('--monitor_mode <mode>', `min or max (default: by the metric's name)`)

@@ -38,6 +38,8 @@ export interface TrainOptions extends InputOptions, TrainFileOptions, TensorOpti
   stepsPerEpoch?: number;
   /** The global batch, whatever the number of workers. */
   batchSize?: number;
+  /** Updates the weights once in this many steps, with the mean of their gradients. */
+  gradientAccumulationSteps?: number;
   dropRemainder?: boolean;
   disableShuffling?: boolean;
   seed?: number;
@@ -63,6 +65,7 @@ export const TRAIN_EFFECTS: Effects<TrainOptions> = {
   validationSplit: 'values',
   stepsPerEpoch: 'values',
   batchSize: 'values',
+  gradientAccumulationSteps: 'values',
   dropRemainder: 'values',
   disableShuffling: 'values',
   seed: 'values',
@@ -95,6 +98,7 @@ export function checkTrainOptions(options: TrainOptions): void {
   })) {
     checkCount(`--${flag}`, count);
   }
+  checkCount('--gradient_accumulation_steps', options.gradientAccumulationSteps);
   checkCount('--seed', options.seed, 0);
   checkCount('--max_restarts', options.maxRestarts, 0);
   checkChoice('--monitor_mode', options.monitorMode, ['min', 'max']);

@@ -20,6 +20,7 @@ export interface TrainArgs extends BackendChoice {
   stepsPerEpoch: number;
   totalSteps: number;
   stopping?: { patience: number; monitor: string; minDelta: number; mode: 'min' | 'max' };
+  gradientAccumulationSteps?: number;
   checkpointSteps?: number;
   folder: string;
   isEager: boolean;

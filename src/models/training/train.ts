@@ -200,6 +200,7 @@ async function planTraining(
       blocks: await blocksOf(validation, validation.defaultSplit, runner, options),
     },
     totalSteps,
+    gradientAccumulationSteps: options.gradientAccumulationSteps,
     checkpointSteps: options.checkpointSteps,
     isEager: options.eager ?? false,
     isPrepared,
