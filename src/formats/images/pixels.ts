@@ -14,14 +14,13 @@ export function withChannels(pixels: Pixels, channels: number): Pixels {
   const { data: from, channels: step } = pixels;
   const data = newData(pixels, pixels.height * pixels.width * channels);
   const opaque = 2 ** (8 * from.BYTES_PER_ELEMENT) - 1;
+  const round = from instanceof Float32Array ? Math.fround : Math.round;
   for (let source = 0, target = 0; target < data.length; source += step) {
     if (channels >= 3)
       for (let colour = 0; colour < 3; colour++) data[target++] = from[source + (step < 3 ? 0 : colour)];
     else
       data[target++] =
-        step < 3
-          ? from[source]
-          : Math.round(0.299 * from[source] + 0.587 * from[source + 1] + 0.114 * from[source + 2]);
+        step < 3 ? from[source] : round(0.299 * from[source] + 0.587 * from[source + 1] + 0.114 * from[source + 2]);
     if (channels % 2 === 0) data[target++] = step % 2 === 0 ? from[source + step - 1] : opaque;
   }
   return { ...pixels, data, channels };
