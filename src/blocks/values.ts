@@ -50,11 +50,16 @@ export const shapedPixels = ({ data, height, width, channels }: Pixels): ShapedV
 });
 
 /** The pixels of an image, or of a list of equal images such as a video's frames. */
-export async function decodeImages(value: unknown, options: DecodeOptions, path: string): Promise<ShapedValues | null> {
-  if (Buffer.isBuffer(value)) return shapedPixels(await decodeImage(value, options));
+export async function decodeImages(
+  value: unknown,
+  options: DecodeOptions,
+  path: string,
+  decode = (bytes: Buffer): Promise<Pixels> => decodeImage(bytes, options),
+): Promise<ShapedValues | null> {
+  if (Buffer.isBuffer(value)) return shapedPixels(await decode(value));
   if (!Array.isArray(value)) return null;
   const frames: (ShapedValues | null)[] = [];
-  for (const frame of value) frames.push(await decodeImages(frame, options, path));
+  for (const frame of value) frames.push(await decodeImages(frame, options, path, decode));
   const [first] = frames;
   if (!first || frames.some((frame) => frame?.shape.join() !== first.shape.join()))
     throw valueError(path, 'is a list of images that is empty or of several sizes, which makes no tensor');

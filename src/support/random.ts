@@ -1,5 +1,8 @@
 import { createHash } from 'node:crypto';
 
+/** What a seed is made of. */
+export type Labels = readonly (string | number)[];
+
 /** A generator of numbers in [0, 1) that depends only on these labels. It is the public-domain sfc32. */
 export function seededRandom(...labels: (string | number)[]): () => number {
   const seed = createHash('sha256').update(labels.join(' ')).digest();
@@ -52,6 +55,8 @@ export function scramble(word: number): number {
 }
 
 /** Makes `Math.random` repeatable, for tfjs's initializers and users' hooks. Only a process that we started may call this. */
-export function seedMathRandom(...labels: (string | number)[]): void {
-  Math.random = seededRandom(...labels);
+export function seedMathRandom(...labels: Labels): void {
+  // Seeding costs more than most hooks do, and most never draw a number.
+  let random: (() => number) | undefined;
+  Math.random = () => (random ??= seededRandom(...labels))();
 }

@@ -4,6 +4,7 @@ import { valueError } from '../../features/values/scalars.js';
 import { product } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
 import type { FittedColumn } from './columns.js';
+import { binFinder, idsOf } from './hashing.js';
 import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
 import { flatten } from '../../blocks/values.js';
 
@@ -57,6 +58,14 @@ export class TensorBatch implements BatchArrays {
     this.rows += count;
   }
 
+  /** Copies one row of another batch to a given row of this one, whose count of rows stays as it is. */
+  setRow(row: number, other: TensorBatch, otherRow: number): void {
+    this.arrays.forEach((target, index) => {
+      const width = this.widths[index];
+      target.set(other.arrays[index].subarray(otherRow * width, (otherRow + 1) * width), row * width);
+    });
+  }
+
   /** The filled part of a column. */
   valuesOf(index: number): Values {
     return this.arrays[index].subarray(0, this.rows * this.widths[index]);
@@ -86,6 +95,20 @@ function writerFor(column: FittedColumn): Writer {
       );
   };
 
+  if (adapter === 'hash') {
+    const binOf = binFinder(column);
+    return (value, target, at) => {
+      checkPresent(!isLabel || !isMissing(value));
+      if (isMissing(value) || (width === 1 && typeof value !== 'object')) {
+        const bin = binOf(value);
+        for (let index = 0; index < width; index++) target[at + index] = bin;
+        return;
+      }
+      const ids = idsOf(value, path);
+      if (ids.length !== width) checkShape([ids.length]);
+      for (let index = 0; index < Math.min(width, ids.length); index++) target[at + index] = binOf(ids[index]);
+    };
+  }
   if (needsVocabulary(column)) {
     const unknown = adapter === 'tokens' ? 1 : 0;
     const indexes = new Map<string | undefined, number>(
@@ -103,6 +126,7 @@ function writerFor(column: FittedColumn): Writer {
     };
   }
   const convert = numberConverter(column);
+  const byteTables = adapter === 'image' ? column.mean?.map((_, channel) => byteTable(convert, channel)) : undefined;
   const fillsGaps = !isLabel && (adapter === 'normalize' || adapter === 'oneHot');
   const takesOneNumber = adapter !== 'oneHot' && shape.join() === '1';
   return (value, target, at) => {
@@ -113,6 +137,7 @@ function writerFor(column: FittedColumn): Writer {
       : flatten(value, path);
     if (adapter !== 'oneHot') checkShape(found);
     const count = adapter === 'oneHot' ? data.length : Math.min(width, data.length);
+    if (data instanceof Uint8Array && byteTables) return writeByTables(data, byteTables, target, at);
     if (data instanceof Uint8Array && adapter !== 'normalize' && adapter !== 'oneHot') {
       const { factor = 1 } = column;
       for (let index = 0; index < count; index++) target[at + index] = data[index] * factor;
@@ -134,18 +159,24 @@ function writerFor(column: FittedColumn): Writer {
   };
 }
 
+type Converter = (number: number, index: number, item: unknown) => number;
+
+function byteTable(convert: Converter, channel: number): Float32Array {
+  return Float32Array.from({ length: 256 }, (_, byte) => convert(byte, channel, byte));
+}
+
+/** Neighbouring bytes take the tables in turn. */
+function writeByTables(bytes: Uint8Array, tables: readonly Float32Array[], target: Values, at: number): void {
+  const step = tables.length;
+  for (const [channel, table] of tables.entries())
+    for (let index = channel; index < bytes.length; index += step) target[at + index] = table[bytes[index]];
+}
+
 /** Arithmetic is done in doubles. Only then is a value narrowed, and an integer must survive that. */
-function numberConverter({
-  path,
-  dtype,
-  factor,
-  mean,
-  deviation,
-  holds,
-}: FittedColumn): (number: number, index: number, item: unknown) => number {
+function numberConverter({ path, dtype, factor, mean, deviation, holds }: FittedColumn): Converter {
   return (number, index, item) => {
     const scaled = mean
-      ? (number - mean[index % mean.length]) / deviation![index % mean.length]
+      ? (number * (factor ?? 1) - mean[index % mean.length]) / deviation![index % mean.length]
       : number * (factor ?? 1);
     const narrowed = dtype === 'int32' ? scaled | 0 : Math.fround(scaled);
     const mustBeExact =

@@ -1,13 +1,17 @@
 /** A model's inputs and labels as a flat list of columns. These types are saved with the model, so they are a file format. */
-import { type Dtype, isFloat, isNumeric } from '../../columns/dtypes.js';
+import { type Dtype, isFloat, isNumeric, type Shape } from '../../columns/dtypes.js';
 import type { DatasetInfo, KeyTree } from '../../datasets/metadata/info.js';
 import { imageOf, plainSchema } from '../../features/kinds/registry.js';
 import { leavesOf, type Schema, withoutOptional } from '../../features/schema.js';
 import { TfshardError } from '../../support/errors.js';
+import { sum } from '../../support/numbers.js';
 import { type Row, setField } from '../../support/objects.js';
 import { isPlainObject, listOf, show } from '../../support/text.js';
 import type { InputInfo, ModelDefinition } from '../define.js';
 import type { Adapter } from './adapters.js';
+
+/** The revision of new models. One without a revision keeps its order of rows, and its way of decoding and resizing images. */
+export const REVISION = 2;
 
 export interface ModelColumn extends Adapter {
   /** The feature's names from the top, joined by `/`. */
@@ -17,6 +21,8 @@ export interface ModelColumn extends Adapter {
   holds?: 'integers' | 'floats';
   /** The type of the feature's values. Pixels have that of their image. */
   storedAs?: Dtype;
+  /** For `input.image`, the shape of the pixels that it is given, as far as the features fix it. */
+  givenShape?: Shape;
   classes?: { count: number; names?: readonly string[] };
 }
 
@@ -31,6 +37,9 @@ export interface Encoding<Kind extends ModelColumn = FittedColumn> {
   /** The features of the training data, and the cells that stood for missing values in its files. Older models have neither. */
   features?: Schema;
   nullValues?: readonly string[];
+  revision?: number;
+  /** About how much memory a row takes as it is stored. Set along with the revision. */
+  rowBytes?: number;
   /** In `predict`, the labels, which may be absent or anything at all. Never saved. */
   unusedLabels?: readonly string[];
 }
@@ -79,7 +88,16 @@ export function planColumns(
     definition.prepare !== undefined || columns.some((column) => column.path === path);
   // `prepare` gets a list of images as it is stored.
   const images = imagesOf(info.features, definition.prepare === undefined).filter(([path]) => isUsed(path));
-  return { columns, config, images, features: info.features, nullValues: info.nullValues };
+  const rowBytes = Math.ceil(sum(info.splits.map(({ bytes }) => bytes)) / sum(info.splits.map(({ rows }) => rows)));
+  return {
+    columns,
+    config,
+    images,
+    features: info.features,
+    nullValues: info.nullValues,
+    revision: REVISION,
+    rowBytes,
+  };
 }
 
 function describeColumn(
@@ -100,6 +118,7 @@ function describeColumn(
         : undefined;
   const adapter = given ?? { adapter: dtype === 'text' && !isPrepared ? 'lookup' : 'raw' };
   return {
+    ...(adapter.adapter === 'image' && feature && describePixels(feature, isPrepared)),
     ...adapter,
     path,
     isLabel,
@@ -107,6 +126,18 @@ function describeColumn(
     storedAs: classes ? 'int64' : isPrepared ? undefined : image ? (image.dtype ?? 'uint8') : dtype,
     holds: isPrepared && holds === 'integers' && !classes ? undefined : holds,
   };
+}
+
+function describePixels(feature: Schema, isPrepared: boolean): Partial<ModelColumn> {
+  const [image, plain] = [imageOf(feature), plainSchema(feature)];
+  // The pixels of a mask are numbers of classes, which must not be blended.
+  const isMask = feature.kind === 'labeledImage' || image?.palette || image?.useColormap || image?.resize === 'nearest';
+  const interpolation = isMask ? 'nearest' : undefined;
+  if (isPrepared || !image)
+    return { interpolation, givenShape: !isPrepared && plain.kind === 'tensor' ? plain.shape : undefined };
+  // A model resizes new images of any size, unless the build did that for it.
+  const [height, width] = image.resize ? image.shape.slice(-3) : [null, null];
+  return { interpolation, givenShape: [...image.shape.slice(0, -3), height, width, image.shape.at(-1) ?? 3] };
 }
 
 function imagesOf(schema: Schema, entersLists: boolean, prefix = ''): Encoding['images'] {

@@ -1,43 +1,49 @@
 /** Reads rows and takes each column's value from them, after decoding images and calling `prepare`. */
 import type { RowBlock } from '../../blocks/block.js';
-import { decodeImages, replaceAt, shapedPixels, valueAt } from '../../blocks/values.js';
+import { replaceAt, valueAt } from '../../blocks/values.js';
 import { type Batch, fieldOf } from '../../columns/column.js';
 import { isFloat } from '../../columns/dtypes.js';
-import { asTensors } from '../../columns/slices.js';
+import { asTensors, byteSize } from '../../columns/slices.js';
 import { valueReader, type ValueReader } from '../../columns/values.js';
 import { columnsAt, type ShardFormat, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
-import { imageOf } from '../../features/kinds/registry.js';
 import { leavesOf, namesAlong } from '../../features/schema.js';
-import type { ShapedValues } from '../../features/types.js';
-import { isShaped } from '../../features/values/tensors.js';
-import { type DecodeOptions, resizePixels } from '../../formats/images/image.js';
-import type { Pixels } from '../../formats/images/png.js';
 import type { Pending } from '../../support/async.js';
 import { locate } from '../../support/errors.js';
 import { product } from '../../support/numbers.js';
 import type { Row } from '../../support/objects.js';
+import { type Labels, seedMathRandom } from '../../support/random.js';
 import type { ModelDefinition } from '../define.js';
 import type { TensorBatch } from './batch.js';
 import type { Encoding, ModelColumn } from './columns.js';
 import { type Conformer, conformersFor } from './conform.js';
+import { type ImageDecoder, ON_THIS_THREAD } from './images/decoding.js';
+import { RowImages } from './images/row-images.js';
 
 export type ExampleConsumer = (values: unknown[]) => Pending | void;
 
+export interface StoredRows extends Pick<RowBlock, 'batch' | 'placeOf'> {
+  /** Seeds all that is random in a row: `Math.random` in `prepare`, and the augmentation, which needs it. */
+  chanceOf?: (index: number) => Labels;
+}
+
 export class ExampleSource {
+  /** The memory that the rows read so far took as they are stored. */
+  bytesRead = 0;
   private readonly reader: ShardReader;
   /** The features that are looked at. `prepare` may look at any. */
   readonly paths: readonly string[] | undefined;
   private readonly names: string[][];
   private readonly namesAt: (path: string) => string[];
   private readonly conformers: Conformer[];
-  private readonly images: [path: string, options: DecodeOptions][];
+  private readonly images: RowImages;
 
   constructor(
     format: ShardFormat,
     private readonly encoding: Encoding<ModelColumn>,
     private readonly prepare: ModelDefinition['prepare'],
     private readonly training: boolean,
+    decoder: ImageDecoder = ON_THIS_THREAD,
   ) {
     this.paths = prepare ? undefined : encoding.columns.map(({ path }) => path);
     this.reader = new ShardReader(format, this.paths && columnsAt(format.features, this.paths));
@@ -45,17 +51,7 @@ export class ExampleSource {
     this.namesAt = (path) => known.get(path) ?? path.split('/');
     this.names = encoding.columns.map(({ path }) => this.namesAt(path));
     this.conformers = conformersFor(encoding, format.features, prepare !== undefined);
-    const [trained, given] = [encoding.features ?? format.features, format.features].map(
-      (features) => new Map(leavesOf(features)),
-    );
-    this.images = encoding.images.flatMap(([path, channels]) => {
-      const [leaf, stored] = [imageOf(trained.get(path)), imageOf(given.get(path))];
-      if (!stored) return [];
-      // Images are resized as the training images were when those were built.
-      const size = leaf?.resize ? (leaf.shape.slice(0, 2) as [number, number]) : undefined;
-      const { dtype, palette, ignoreExif } = stored;
-      return [[path, { channels, size, dtype, isIndexed: palette === 'indexes', ignoreExif }]];
-    });
+    this.images = new RowImages(encoding, format.features, this.namesAt, prepare !== undefined, decoder);
   }
 
   /** The hook may give another result each time, so its rows cannot be kept. */
@@ -65,28 +61,38 @@ export class ExampleSource {
 
   /** An error names the shard and the row's place in it, which is its key. */
   async read(slices: readonly ShardSlice[], consume: ExampleConsumer): Promise<void> {
+    for await (const rows of this.stored(slices)) await this.take(rows, consume);
+  }
+
+  /** The rows as they are stored. Each batch may reuse the memory of the one before. */
+  async *stored(slices: readonly ShardSlice[]): AsyncGenerator<StoredRows> {
     for (const slice of slices) {
-      let first = slice.skip;
+      let next = slice.skip;
       for await (const batch of this.reader.read([slice])) {
-        await this.take(batch, consume, (index) => `${slice.file}, row ${first + index}`);
-        first += batch.length;
+        const first = next;
+        next += batch.length;
+        this.bytesRead += byteSize(batch);
+        yield { batch, placeOf: (index) => `${slice.file}, row ${first + index}` };
       }
     }
   }
 
-  /** The same for rows that have been read already. */
-  fill(target: TensorBatch, { batch, placeOf }: RowBlock): Promise<void> {
-    return this.take(batch, (values) => target.add(values), placeOf);
+  /** As `read`, for rows that have been read already. */
+  fill(target: TensorBatch, rows: StoredRows): Promise<void> {
+    return this.take(rows, (values) => target.add(values));
   }
 
-  private async take(batch: Batch, consume: ExampleConsumer, placeOf: (index: number) => string): Promise<void> {
-    const isPlain = !this.prepare && this.images.length + this.conformers.length === 0;
-    const readers = isPlain ? this.names.map((names) => pathReader(batch, names)) : [valueReader(batch)];
+  private async take({ batch, placeOf, chanceOf }: StoredRows, consume: ExampleConsumer): Promise<void> {
+    const isPlain = !this.prepare && this.images.isIdle && this.conformers.length === 0;
+    const readers = isPlain ? this.names.map((names) => pathReader(batch, names)) : [];
+    const decoded = isPlain ? undefined : this.decodingAhead(batch, chanceOf);
     let index = 0;
     try {
       for (; index < batch.length; index++) {
-        const stored = readers.map((read) => read(index));
-        const pending = consume(isPlain ? stored : await this.valuesOf(stored[0] as Row));
+        const values = decoded
+          ? await this.valuesOf(await decoded(index), chanceOf?.(index))
+          : readers.map((read) => read(index));
+        const pending = consume(values);
         if (pending) await pending;
       }
     } catch (error) {
@@ -94,22 +100,34 @@ export class ExampleSource {
     }
   }
 
-  private async valuesOf(stored: Row): Promise<unknown[]> {
-    const { columns, config } = this.encoding;
-    let row: object = stored;
-    for (const { path, conform } of this.conformers) replaceAt(row, this.namesAt(path), conform);
-    for (const [path, options] of this.images) {
-      const pixels = await decodeImages(valueAt(row, this.namesAt(path)), options, path);
-      replaceAt(row, this.namesAt(path), () => pixels);
-    }
-    if (this.prepare) row = await this.prepare(row, { config, training: this.training });
+  /** Gives the rows, which must be asked for in order, with their images decoded. */
+  private decodingAhead(batch: Batch, chanceOf: StoredRows['chanceOf']): (index: number) => Promise<object> {
+    const [read, { appetite }] = [valueReader(batch), this.images];
+    const decode = async (index: number): Promise<object> => {
+      const row = read(index) as Row;
+      for (const { path, conform } of this.conformers) replaceAt(row, this.namesAt(path), conform);
+      if (!this.images.isIdle) await this.images.decode(row, chanceOf?.(index));
+      return row;
+    };
+    if (appetite === 1) return decode;
+    const started: Promise<object>[] = [];
+    return (index) => {
+      while (started.length < Math.min(appetite, batch.length - index)) {
+        const row = decode(index + started.length);
+        // Its failure is reported in its turn.
+        row.catch(() => {});
+        started.push(row);
+      }
+      return started.shift()!;
+    };
+  }
+
+  private async valuesOf(decoded: object, chance: Labels | undefined): Promise<unknown[]> {
+    const { prepare, encoding, training } = this;
+    if (prepare && chance) seedMathRandom('prepare', ...chance);
+    const row = prepare ? await prepare(decoded, { config: encoding.config, training }) : decoded;
     const values = this.names.map((names) => valueAt(row, names));
-    for (const [index, { imageSize: size, adapter }] of columns.entries()) {
-      const image = values[index];
-      if (adapter !== 'image' || !size || !isShaped(image)) continue;
-      const [height, width, channels = 1] = image.shape;
-      values[index] = shapedPixels(await resizePixels({ data: pixelData(image.data), height, width, channels }, size));
-    }
+    if (this.images.hasLateWork) await this.images.transform(values, chance);
     return values;
   }
 }
@@ -124,12 +142,4 @@ function pathReader(batch: Batch, [name, ...inner]: readonly string[]): ValueRea
     return (index) => ({ data: values.values.subarray(index * size, (index + 1) * size), shape });
   const read = valueReader(column);
   return inner.length === 0 ? read : (index) => valueAt(read(index), inner);
-}
-
-/** `prepare` may give pixels as any numbers. Only bytes are resized as bytes. */
-function pixelData(data: ShapedValues['data']): Pixels['data'] {
-  if (data instanceof Uint8Array) return data;
-  const numbers = Float32Array.from(data as ArrayLike<number>, Number);
-  const areBytes = !(data instanceof Uint16Array) && numbers.every((value) => (value & 255) === value);
-  return areBytes && !(data instanceof Float32Array) ? Uint8Array.from(numbers) : numbers;
 }

@@ -29,12 +29,17 @@ export interface ColumnStatistics {
   moments: Moments[];
 }
 
+export interface FitResult {
+  columns: ColumnStatistics[];
+  bytesRead: number;
+}
+
 export const fitTask = defineTask('models/inputs/fit-task.js', run);
 
 async function run(
   { module, format, encoding, blocks, stem }: FitArgs & { stem: string },
   context: TaskContext,
-): Promise<ColumnStatistics[]> {
+): Promise<FitResult> {
   const { prepare } = await loadModelModule(module);
   const counter = new RowCounter(context);
   const found = encoding.columns.map((column, index) => ({
@@ -43,7 +48,8 @@ async function run(
     counts: new TermCounter(`${stem}-${index}`),
   }));
   if (prepare) seedMathRandom('fit', blocks[0].file, blocks[0].skip);
-  await new ExampleSource(format, encoding, prepare, false).read(blocks, (values) => {
+  const source = new ExampleSource(format, encoding, prepare, false);
+  await source.read(blocks, (values) => {
     for (const [index, { column, statistics, counts }] of found.entries())
       observe(values[index], column, statistics, counts);
     const full = found.filter(({ counts }) => counts.isFull);
@@ -54,10 +60,8 @@ async function run(
   });
   for (const { counts } of found) await counts.spill();
   await counter.report();
-  return found.map(({ statistics, counts }) => ({
-    ...statistics,
-    terms: counts.files,
-  }));
+  const columns = found.map(({ statistics, counts }) => ({ ...statistics, terms: counts.files }));
+  return { columns, bytesRead: source.bytesRead };
 }
 
 function observe(value: unknown, column: ModelColumn, statistics: ColumnStatistics, counts: TermCounter): void {
@@ -65,7 +69,8 @@ function observe(value: unknown, column: ModelColumn, statistics: ColumnStatisti
   if (statistics.shape && typeof value === 'string' && column.adapter === 'lookup') return counts.add(value);
   if (statistics.shape && Number.isFinite(value) && column.adapter === 'normalize')
     return addToMoments((statistics.moments[0] ??= noMoments()), value as number);
-  statistics.shape ??= Buffer.isBuffer(value) && needsVocabulary(column) ? [1] : flatten(value, column.path).shape;
+  const isOneTerm = Buffer.isBuffer(value) && (needsVocabulary(column) || column.adapter === 'hash');
+  statistics.shape ??= isOneTerm ? [1] : flatten(value, column.path).shape;
   if (needsVocabulary(column)) for (const term of termsOf(value, column)) if (term !== undefined) counts.add(term);
   if (column.adapter !== 'normalize') return;
   const { data, shape } = flatten(value, column.path);
