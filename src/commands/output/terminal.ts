@@ -1,4 +1,5 @@
 /** Results go to stdout; progress and warnings go to stderr. */
+import { setMaxListeners } from 'node:events';
 import { constants } from 'node:os';
 import { Writable } from 'node:stream';
 import { valueToJson } from '../../formats/json/value-text.js';
@@ -49,6 +50,8 @@ export async function observed<Result>(
 ): Promise<Result> {
   const display = await ProgressDisplay.open(quiet ?? false);
   const controller = new AbortController();
+  // Any number of downloads may listen at once.
+  setMaxListeners(0, controller.signal);
   const onSignal = (signal: 'SIGINT' | 'SIGTERM'): void => {
     const interrupt = new Interrupted(signal);
     if (controller.signal.aborted) process.exit(interrupt.exitCode);

@@ -38,13 +38,16 @@ export async function fetchFromHub(given: string, purpose: Purpose | undefined, 
   const { HubRepository } = await import('./repository.js');
   const repository = new HubRepository(address, { ...options, downloadDir: downloadDirOf(options) });
   const candidates = candidatesFor(address.path, purpose);
+  await repository.findCommit(candidates);
   for (const path of candidates) {
     const main = await repository.file(path);
     if (!main) continue;
+    const files = await withCompanions(repository, { ...address, path }, main);
+    await repository.recordAbsences();
     return {
       path: main.path,
       address: formatHubAddress({ ...address, revision: main.commit ?? address.revision, path }),
-      files: await withCompanions(repository, { ...address, path }, main),
+      files,
     };
   }
   throw await notFoundError(repository, address, purpose, candidates);

@@ -41,6 +41,8 @@ interface Entry {
   address: string;
   /** Null if the repository has no such file. */
   file: StoredFile | null;
+  /** The commit that had no such file, where that is known. */
+  commit?: string;
 }
 
 export interface HubFile {
@@ -55,6 +57,7 @@ export class HubRepository {
   private readonly server: HubServer;
   private readonly folder: string;
   private readonly files = new Map<string, Promise<HubFile | undefined>>();
+  private readonly absent: HubAddress[] = [];
   private isOffline: boolean;
   private commit: string | undefined;
 
@@ -79,11 +82,33 @@ export class HubRepository {
     return !this.isOffline && (await this.server.describe({ ...this.address, path })) !== undefined;
   }
 
+  /** Asks for a file that the cache has. If the commit is still the same, nothing else need be asked. */
+  async findCommit(paths: readonly string[]): Promise<void> {
+    for (const path of paths)
+      if ((await readEntry(this.entryPathOf({ ...this.address, path })))?.file) return void (await this.file(path));
+  }
+
+  /** Call it once a file has been found, so that a mistyped name leaves nothing in the cache. */
+  async recordAbsences(): Promise<void> {
+    for (const address of this.absent.splice(0)) await this.record(address, null);
+  }
+
+  private entryPathOf({ revision, path }: HubAddress): string {
+    return join(this.folder, 'entries', `${shortHash(revision, path)}.json`);
+  }
+
+  private record(address: HubAddress, file: StoredFile | null): Promise<void> {
+    const entry: Entry = { formatVersion: FORMAT_VERSION, address: formatHubAddress(address), file };
+    return writeJson(this.entryPathOf(address), file ? entry : { ...entry, commit: this.commit });
+  }
+
   private async obtain(address: HubAddress): Promise<HubFile | undefined> {
-    const entryPath = join(this.folder, 'entries', `${shortHash(address.revision, address.path)}.json`);
+    const entryPath = this.entryPathOf(address);
     const known = await readEntry(entryPath);
     // What a commit holds never changes.
-    if (known && isCommit(address.revision) && !this.settings.forceRedownload) {
+    const isCurrent =
+      isCommit(address.revision) || (isCommit(this.commit) && (known?.file ?? known)?.commit === this.commit);
+    if (known && isCurrent && !this.settings.forceRedownload) {
       if (!known.file) return undefined;
       if (await this.isIntact(address, known.file)) return this.use(address, known.file);
     }
@@ -92,11 +117,8 @@ export class HubRepository {
       if (!known) this.unasked.add(address.path);
       return known?.file ? this.useOffline(address, known.file) : undefined;
     }
-    const record = (file: StoredFile | null): Promise<void> =>
-      writeJson(entryPath, { formatVersion: FORMAT_VERSION, address: formatHubAddress(address), file } satisfies Entry);
     if (!remote) {
-      // A mistyped name leaves nothing in the cache.
-      if (existsSync(dirname(entryPath))) await record(null);
+      this.absent.push(address);
       return undefined;
     }
     return withLock(`${entryPath}.lock`, this.settings, async () => {
@@ -106,7 +128,7 @@ export class HubRepository {
         this.settings.onWarning?.(`the cached ${formatHubAddress(address)} is damaged or gone; fetching it again`);
       }
       const stored = await this.download(address, remote, `${entryPath}.${shortHash(remote.commit, remote.etag)}`);
-      await record(stored);
+      await this.record(address, stored);
       return this.use(address, stored);
     });
   }

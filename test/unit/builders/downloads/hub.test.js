@@ -37,12 +37,14 @@ const everythingIn = (folder) =>
     .join('\n');
 
 test('a model is fetched once, with its tokenizer, its commit and its hash', async () => {
-  const { fetch, storage } = await hubWith();
+  const { fetch, storage, hub } = await hubWith();
   const [first, second] = await Promise.all([fetch(), fetch()]);
   expect(first.address).toBe(`hf://acme/net@${COMMIT}/onnx/model.onnx`);
   expect(first.files[0].sha256).toBe(createHash('sha256').update(WEIGHTS).digest('hex'));
   expect(readFileSync(join(first.path, '../../tokenizer.json'), 'utf8')).toBe('{"a":1}');
+  hub.requests.length = 0;
   expect([second, await fetch()]).toEqual([first, first]);
+  expect(hub.requests).toHaveLength(1);
   expect(storage.requests.filter(({ method }) => method === 'GET')).toHaveLength(1);
 });
 
