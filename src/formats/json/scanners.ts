@@ -16,13 +16,15 @@ export class JsonLineScanner extends LineScanner {
 /** `values` is JSON texts one after another; the other states are places in one top-level array. */
 export type JsonPlace = 'values' | 'beforeArray' | 'firstItem' | 'afterItem' | 'afterComma' | 'afterArray';
 
+const isSeparator = (byte: number): boolean => byte === COMMA_BYTE || [SPACE, TAB, LINE_FEED, RETURN].includes(byte);
+
 /** Finds the items of a top-level array, or values that follow each other, by their brackets alone. */
 export class JsonValueScanner extends RecordScanner {
   protected lineBreaks = 0;
   protected readonly brackets: string = '[]';
 
   constructor(
-    private place: JsonPlace,
+    public place: JsonPlace,
     private readonly label: string,
   ) {
     super();
@@ -31,6 +33,36 @@ export class JsonValueScanner extends RecordScanner {
   override finish(): void {
     if (this.place !== 'values' && this.place !== 'afterArray')
       throw this.broken('the file ends before the array does');
+  }
+
+  /** Having reached `stop`, it goes on to where the next value starts, as a part that starts later would guess. */
+  override scan(stop = Infinity, most?: number): boolean {
+    const isFound = super.scan(stop, most);
+    while (
+      this.position >= stop &&
+      this.position < this.length &&
+      isSeparator(this.bytes[this.position]) &&
+      this.step()
+    );
+    return isFound;
+  }
+
+  /** Scans the window as if a row started at `position`. An object in a row's own list shows itself where that list ends. */
+  override startsRowAt(position: number): boolean {
+    const { bytes, place } = this;
+    if (bytes[position] !== OPEN_OBJECT) return false;
+    let before = position - 1;
+    while (before > 0 && bytes[before] <= SPACE) before--;
+    if (bytes[before] > SPACE && bytes[before] !== (place === 'values' ? CLOSE_OBJECT : COMMA_BYTE)) return false;
+    this.position = position;
+    try {
+      return this.scan() && (this.place !== 'afterArray' || this.isLast);
+    } catch (error) {
+      if (error instanceof TfshardError) return false;
+      throw error;
+    } finally {
+      this.place = place;
+    }
   }
 
   protected step(): boolean {

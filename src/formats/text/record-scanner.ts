@@ -57,6 +57,9 @@ export abstract class RecordScanner {
     return this.count > 0;
   }
 
+  /** For records that may start anywhere in a line: whether one seems to start at this place in the window. */
+  startsRowAt?(position: number): boolean;
+
   /** Whether the records of the last scan look as they would if it had started between two records. */
   isPlausible(): boolean {
     return true;

@@ -48,6 +48,8 @@ export interface RecordRange {
   /** Byte offsets, which must lie on record boundaries. */
   start?: number;
   end?: number;
+  /** No record is begun at or after this offset. */
+  stop?: number;
   /** Records to pass over, checking only their headers. */
   skip?: number;
   take?: number;
@@ -58,7 +60,7 @@ export interface RecordRange {
 }
 
 export async function* readRecords(path: string, range: RecordRange = {}): AsyncGenerator<RecordBatch> {
-  const { label = displayPath(path), end = await sizeOf(path), checksData = true } = range;
+  const { label = displayPath(path), end = await sizeOf(path), stop = end, checksData = true } = range;
   let { start: offset = 0, skip = 0, take = Infinity } = range;
   const maxLength = limit('RECORD_BYTES');
   const damaged = (at: number, fault: string): TfshardError =>
@@ -68,7 +70,7 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
 
   let needed = HEADER_BYTES;
   let buffer = Buffer.alloc(0);
-  while (offset < end && take > 0) {
+  while (offset < stop && take > 0) {
     if (offset + needed > end) throw damaged(offset, 'is cut off');
     const size = Math.min(end - offset, Math.max(needed, readSizeFor(path, CHUNK_BYTES)));
     if (size > buffer.length) buffer = Buffer.allocUnsafeSlow(size);
@@ -77,7 +79,7 @@ export async function* readRecords(path: string, range: RecordRange = {}): Async
     const view = viewOf(bytes);
     const batch: RecordBatch = { bytes, starts: [], ends: [], offset };
     let at = 0;
-    for (needed = HEADER_BYTES; take > 0 && at + HEADER_BYTES <= bytes.length;) {
+    for (needed = HEADER_BYTES; take > 0 && at + HEADER_BYTES <= bytes.length && offset + at < stop;) {
       if (view.getInt32(at + 8, true) !== maskedCrc(view, at, at + 8))
         throw damaged(offset + at, 'fails the checksum of its length');
       const length = view.getUint32(at, true) + view.getUint32(at + 4, true) * 2 ** 32;

@@ -39,7 +39,9 @@ export const jsonOrigin = defineFileOrigin(
   textReader<JsonReading, JsonLayout, JsonShape | null, Inferred, RecordScanner>({
     accepts: hasExtension(...JSON_EXTENSIONS, ''),
     open: openJson,
-    hasLines: ({ place }) => place === 'lines',
+    guessedLayout: (layout) => (layout.place === 'beforeArray' ? { ...layout, place: 'afterComma' } : layout),
+    layoutAfter: (layout, scanner) =>
+      scanner instanceof JsonValueScanner ? { ...layout, place: scanner.place } : layout,
     scanner: ({ layout: { place }, label }) =>
       place === 'lines' ? new JsonLineScanner() : new JsonValueScanner(place, label),
 

@@ -11,7 +11,7 @@ import { listOf } from '../../support/text.js';
 import { extensionOf, type InputFile } from '../files/listing.js';
 import { Cursor } from './row-copies.js';
 import { guessTable, type Table, tableAt } from './search.js';
-import { type Context, cutValues, type JsonLayout, type Opened } from './stretches.js';
+import type { Context, JsonLayout, Opened } from './stretches.js';
 import { openLists, openTable } from './tables.js';
 
 const HEAD_BYTES = 256 * KIB;
@@ -47,7 +47,7 @@ export async function openJson(span: TextSpan, file: InputFile, context: Context
   if (found && !Array.isArray(found)) return openTable(span, found, context);
 
   const report = found && isAlone ? oneRowReport(root, found) : undefined;
-  return place === 'lines' ? [{ ...span, layout: { place, report } }] : cutValues(span, { place, report }, context);
+  return [{ ...span, layout: { place, report } }];
 }
 
 /** A few single values are plainly one row. */

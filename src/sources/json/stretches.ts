@@ -1,7 +1,5 @@
-import { type JsonPlace, JsonValueScanner } from '../../formats/json/scanners.js';
-import { scanRecords, type TextSpan } from '../../formats/text/record-scanner.js';
+import type { JsonPlace } from '../../formats/json/scanners.js';
 import type { CutContext } from '../files/reader.js';
-import { partBytesFor } from '../origin.js';
 import type { NoRows, Stretch } from '../text/text-reader.js';
 import type { JsonReading } from './options.js';
 
@@ -16,26 +14,3 @@ export interface JsonLayout {
 
 export type Context = CutContext<JsonReading>;
 export type Opened = Stretch<JsonLayout>[] | NoRows;
-
-/** Nothing but reading from the start shows where a value ends that may span lines. */
-export async function cutValues(
-  span: TextSpan,
-  layout: JsonLayout & { place: JsonPlace },
-  { totalBytes }: Context,
-): Promise<Opened> {
-  const partBytes = partBytesFor(Math.max(totalBytes, span.end));
-  const scanner = new JsonValueScanner(layout.place, span.label);
-  const parts: Stretch<JsonLayout>[] = [{ ...span, layout }];
-  for await (const reached of scanRecords(span, scanner)) {
-    for (let record = 0; record < scanner.count; record++) {
-      const start = reached - scanner.position + scanner.starts[record];
-      const last = parts[parts.length - 1];
-      if (start - last.start < partBytes) continue;
-      last.end = start;
-      const place = layout.place === 'values' ? 'values' : 'afterComma';
-      parts.push({ ...span, start, firstLine: scanner.lines[record], layout: { ...layout, place } });
-    }
-  }
-  scanner.finish();
-  return parts;
-}

@@ -11,7 +11,7 @@ import { isPlainObject, listOf, plural, show } from '../../support/text.js';
 import { splitParts } from './layouts.js';
 import { copyColumns, copyKeyed, copyLists, Cursor } from './row-copies.js';
 import type { Table } from './search.js';
-import { type Context, cutValues, type Opened } from './stretches.js';
+import type { Context, Opened } from './stretches.js';
 
 export async function openTable(
   span: TextSpan,
@@ -56,12 +56,10 @@ export async function openTable(
     return openLists(span, () => Cursor.over(span, rows), parts, `${show(rows.key)}${beside}`, context);
   if (layout === 'rows' && node.kind === LIST && node.kinds === LIST)
     return openLists(span, () => Cursor.over(span, node), {}, field + beside, context);
-  if (layout === 'rows')
-    return cutValues(
-      spanOf(span, node),
-      { place: node.kind === LIST ? 'beforeArray' : 'values', report: reportOf(`the rows in ${field}`) },
-      context,
-    );
+  if (layout === 'rows') {
+    const place = node.kind === LIST ? 'beforeArray' : 'values';
+    return [{ ...spanOf(span, node), layout: { place, report: reportOf(`the rows in ${field}`) } }];
+  }
 
   const copy = context.scratchPath();
   if (layout === 'keyed') {

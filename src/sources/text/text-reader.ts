@@ -6,6 +6,7 @@ import { NotUtf8, type RecordScanner, scanRecords, type TextSpan } from '../../f
 import type { RowCounter } from '../../runners/stage.js';
 import { readExactly } from '../../storage/files.js';
 import { displayPath } from '../../storage/paths.js';
+import { digestOf } from '../../support/digest.js';
 import { RowError, TfshardError } from '../../support/errors.js';
 import { limit } from '../../support/limits.js';
 import { KIB, MIB, rangesOf } from '../../support/numbers.js';
@@ -45,14 +46,18 @@ export interface TextFinding<Layout, Content> {
 }
 
 type Survey<Layout, Content> =
-  'failed' | 'notUtf8' | (TextFinding<Layout, Content> & Record<'start' | 'end' | 'lineCount' | 'emptyRows', number>);
+  | 'failed'
+  | 'notUtf8'
+  | (TextFinding<Layout, Content> &
+      Record<'start' | 'end' | 'lineCount' | 'emptyRows', number> & { nextLayout?: Layout });
 
 export interface TextFormat<Options, Layout, Content, Shared, Scanner extends RecordScanner> {
   accepts(path: string): boolean;
   /** Returns the stretches that hold records, each of which starts between two. */
   open(span: TextSpan, file: InputFile, context: CutContext<Options>): Promise<Stretch<Layout>[] | NoRows>;
-  /** Whether records start only at the starts of lines, which lets a stretch be cut further. */
-  hasLines?(layout: Layout): boolean;
+  /** Where a layout holds the scanner's state: that of a part which starts inside the stretch, and that after a scan. */
+  guessedLayout?(layout: Layout): Layout;
+  layoutAfter?(layout: Layout, scanner: Scanner): Layout;
   columnCount?(layout: Layout): number;
   checkLayouts?(parts: readonly TextPart<Layout>[]): void;
   scanner(part: TextPart<Layout>): Scanner;
@@ -78,6 +83,7 @@ export const NO_ROWS_HINT = 'Check that it was written or downloaded in full, or
 const TRIAL_BYTES = 128 * KIB;
 const TRIAL_RECORDS = 8;
 const MAX_TRIALS = 1000;
+const MAX_TRIAL_MS = 200;
 /** A wrong guess can make the rest of a file look like one quoted cell. */
 const MAX_GUESSED_RECORD_BYTES = 8 * MIB;
 const MAX_CHECKED_HEADER_BYTES = 16 * MIB;
@@ -105,13 +111,12 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
       return cut(file, context, true);
     warnings.forEach((message) => context.warn(message));
     const partBytes = (layout: Layout): number =>
-      format.hasLines?.(layout) === false
-        ? span.end
-        : Math.ceil(partBytesFor(Math.max(context.totalBytes, span.end), format.columnCount?.(layout)));
+      Math.ceil(partBytesFor(Math.max(context.totalBytes, span.end), format.columnCount?.(layout)));
     return stretches.flatMap((stretch) =>
       rangesOf(stretch.end - stretch.start, partBytes(stretch.layout) || 1).map(([from, to]) => ({
         spec: {
           ...stretch,
+          layout: (from > 0 && format.guessedLayout?.(stretch.layout)) || stretch.layout,
           start: stretch.start + from,
           end: stretch.start + to,
           firstRow: 0,
@@ -143,6 +148,7 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
         rows += scanner.count;
         if (counter.add(scanner.count)) await counter.report();
       }
+      if (end === fileEnd) scanner.finish();
     } catch (error) {
       if (error instanceof NotUtf8) return 'notUtf8';
       // Whether it is a fault of the file, and on which line, shows once the part's start is known.
@@ -151,7 +157,8 @@ export function textReader<Options extends TextOptions, Layout, Content, Shared,
     }
     const { layout, label } = part;
     const counts = { rows, lineCount: scanner.nextLine - span.firstLine, emptyRows: scanner.emptyRows };
-    return { layout, label, start: span.start, end, ...counts, content: surveyor.content(), lineShift: 0 };
+    const nextLayout = format.layoutAfter?.(layout, scanner);
+    return { layout, nextLayout, label, start: span.start, end, ...counts, content: surveyor.content(), lineShift: 0 };
   };
 
   return {
@@ -206,10 +213,16 @@ function dropEmptyFiles(files: CutFile<TextPart<unknown>>[]): void {
   }
 }
 
-/** The first start of a line, at or after the part's, from which some records look sound. */
+/** The first place, at or after the part's start, from which some records look sound. */
 async function guessStart({ path, start }: TextSpan, fileEnd: number, scanner: RecordScanner): Promise<number> {
   const length = Math.min(TRIAL_BYTES, fileEnd - start + 1);
   await readExactly(path, scanner.slide(length, start - 1 + length === fileEnd), start - 1);
+  if (scanner.startsRowAt) {
+    const deadline = performance.now() + MAX_TRIAL_MS;
+    let at = 1;
+    while (at < length && !scanner.startsRowAt(at) && (at % 64 > 0 || performance.now() < deadline)) at++;
+    return start - 1 + at;
+  }
   const { bytes } = scanner;
   const lineStarts: number[] = [];
   for (let at = 1; at <= length && lineStarts.length < MAX_TRIALS; at++) {
@@ -233,7 +246,7 @@ class PartChain<Layout, Content> {
   findings!: Exclude<Survey<Layout, Content>, string>[];
   private guessed!: Part<TextPart<Layout>>[];
   private surveys!: Survey<Layout, Content>[];
-  private next!: Record<'index' | 'start' | 'firstLine' | 'firstRow' | 'emptyRows', number>;
+  private next!: Record<'index' | 'start' | 'firstLine' | 'firstRow' | 'emptyRows', number> & { layout?: Layout };
   private isConverted = false;
 
   constructor(readonly cutFile: CutFile<TextPart<Layout>>) {
@@ -257,10 +270,15 @@ class PartChain<Layout, Content> {
     for (; next.index < this.guessed.length; next.index++) {
       const { unsurveyed, ...part } = this.guessed[next.index].spec;
       const survey = this.surveys[next.index];
-      if (!unsurveyed!.isGuess) [next.start, next.firstLine] = [part.start, part.firstLine];
+      if (!unsurveyed!.isGuess) [next.start, next.firstLine, next.layout] = [part.start, part.firstLine, undefined];
       if (next.start >= part.end) continue;
-      const known = { ...part, start: next.start, firstLine: next.firstLine, firstRow: next.firstRow };
-      if (typeof survey === 'string' || survey.start !== next.start) {
+      const { start, firstLine, firstRow, layout = part.layout } = next;
+      const known = { ...part, layout, start, firstLine, firstRow };
+      if (
+        typeof survey === 'string' ||
+        survey.start !== start ||
+        (next.layout && digestOf(survey.layout) !== digestOf(layout))
+      ) {
         this.wanted = [
           { spec: { ...known, unsurveyed: { ...unsurveyed!, isGuess: false } }, bytes: part.end - next.start },
         ];
@@ -271,6 +289,7 @@ class PartChain<Layout, Content> {
         this.findings.push({ ...survey, lineShift: unsurveyed!.isGuess && next.index !== redone ? next.firstLine : 0 });
       }
       next.start = survey.end;
+      next.layout = survey.nextLayout;
       next.firstLine += survey.lineCount;
       next.firstRow += survey.rows;
       next.emptyRows += survey.emptyRows;

@@ -1,7 +1,7 @@
 import { structColumn } from '../../columns/column.js';
 import { dictOf, type Field } from '../../features/schema.js';
 import { SequenceExampleReader } from '../../formats/example/sequence-reader.js';
-import { FOOTER_BYTES, readRecords, startsLikeTfrecord } from '../../formats/tfrecord/records.js';
+import { readRecords, startsLikeTfrecord } from '../../formats/tfrecord/records.js';
 import { displayPath } from '../../storage/paths.js';
 import { sum } from '../../support/numbers.js';
 import { plural } from '../../support/text.js';
@@ -10,25 +10,28 @@ import { defineFileOrigin } from '../files/file-origin.js';
 import { extensionOf } from '../files/listing.js';
 import { unpackedPath } from '../files/reader.js';
 import type { InputKind } from '../input-kind.js';
-import { type Part, partBytesFor } from '../origin.js';
+import { partBytesFor } from '../origin.js';
 import { columnOfList, type NamedList, nameLists, schemaOfList } from './columns.js';
-import { surveyRecords, type TfrecordPart, type TfrecordSurvey } from './survey.js';
+import { cutRecords, type PartSurvey, proveParts, surveyPart } from './parts.js';
+import type { TfrecordPart } from './survey.js';
 
 function isTfrecordName(path: string): boolean {
   return /^\.(tfrecords?|tfrec|tfr)(-\d+(-of-\d+)?)?$/.test(extensionOf(path));
 }
 
 /** Files of tf.Examples or tf.SequenceExamples that come with no schema. */
-export const tfrecordOrigin = defineFileOrigin<null, TfrecordPart, TfrecordSurvey, NamedList[]>(
+export const tfrecordOrigin = defineFileOrigin<null, TfrecordPart, PartSurvey, NamedList[]>(
   'sources/tfrecord/input.js',
   'tfrecord',
   {
     accepts: (path) => isTfrecordName(path) || extensionOf(path) === '',
     cut: async (file, context) =>
       cutRecords(await unpackedPath(file, context), displayPath(file.path), partBytesFor(context.totalBytes)),
-    survey: surveyRecords,
+    survey: surveyPart,
+    plan: proveParts,
 
-    settle(surveys, _options, context) {
+    settle(findings, _options, context) {
+      const surveys = findings.filter((survey) => survey !== null);
       const lists = nameLists(surveys, context.warn);
       const total = sum(surveys.map(({ records }) => records));
       const unknown = sum(surveys.map(({ unknownFields }) => unknownFields));
@@ -77,18 +80,3 @@ export const tfrecordInput: InputKind = {
   options: [],
   origin: (files) => tfrecordOrigin(files, null),
 };
-
-async function cutRecords(path: string, label: string, partBytes: number): Promise<Part<TfrecordPart>[]> {
-  const parts: TfrecordPart[] = [];
-  let rows = 0;
-  for await (const { ends, offset } of readRecords(path, { label, checksData: false })) {
-    for (const end of ends) {
-      const last = parts.at(-1);
-      if (!last || last.end - last.start >= partBytes)
-        parts.push({ path, label, start: last?.end ?? 0, end: 0, firstRow: rows });
-      parts.at(-1)!.end = offset + end + FOOTER_BYTES;
-      rows++;
-    }
-  }
-  return parts.map((spec) => ({ spec, bytes: spec.end - spec.start }));
-}

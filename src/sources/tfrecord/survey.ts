@@ -2,7 +2,7 @@ import { isText } from '../../columns/slices.js';
 import { type ListCollector, StepsCollector } from '../../formats/example/collector.js';
 import type { ListType } from '../../formats/example/lists.js';
 import { SequenceExampleReader } from '../../formats/example/sequence-reader.js';
-import { HEADER_BYTES, readRecords } from '../../formats/tfrecord/records.js';
+import { FOOTER_BYTES, HEADER_BYTES, readRecords } from '../../formats/tfrecord/records.js';
 import type { RowCounter } from '../../runners/stage.js';
 import { locate } from '../../support/errors.js';
 import type { SurveyRequest } from '../files/reader.js';
@@ -13,6 +13,8 @@ export interface TfrecordPart {
   start: number;
   end: number;
   firstRow: number;
+  /** Until the part is surveyed, `end` may lie inside a record. With this, so may `start`. */
+  isGuess: boolean;
 }
 
 /** What the records hold under one name. */
@@ -26,6 +28,10 @@ export interface ListFacts {
 }
 
 export interface TfrecordSurvey {
+  start: number;
+  end: number;
+  rows: number;
+  /** The rows that are not bad. */
   records: number;
   lists: ListFacts[];
   featureLists: ListFacts[];
@@ -38,8 +44,19 @@ export async function surveyRecords(
   counter: RowCounter,
 ): Promise<TfrecordSurvey> {
   const reader = new SequenceExampleReader(true);
-  const survey: TfrecordSurvey = { records: 0, lists: [], featureLists: [], unknownFields: 0 };
-  for await (const records of readRecords(part.path, part)) {
+  const { start, end: stop, label } = part;
+  const survey: TfrecordSurvey = {
+    start,
+    end: start,
+    rows: 0,
+    records: 0,
+    lists: [],
+    featureLists: [],
+    unknownFields: 0,
+  };
+  for await (const records of readRecords(part.path, { start, stop, label })) {
+    survey.end = records.offset + records.ends.at(-1)! + FOOTER_BYTES;
+    survey.rows += records.starts.length;
     survey.records += records.starts.length;
     try {
       reader.read(records, (_index, error) => {
@@ -62,7 +79,7 @@ export async function surveyRecords(
   const [lists, featureLists] = [survey.lists, survey.featureLists].map((all) =>
     all.filter(({ records }) => records > 0),
   );
-  return { records: survey.records, lists, featureLists, unknownFields: reader.unknownFields };
+  return { ...survey, lists, featureLists, unknownFields: reader.unknownFields };
 }
 
 function observe(facts: ListFacts, list: ListCollector): void {

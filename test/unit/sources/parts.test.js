@@ -1,9 +1,10 @@
-// A text file is cut at guessed places. Nothing that a build gives or says may depend on the guesses.
+// A file is cut at guessed places. Nothing that a build gives or says may depend on the guesses.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { afterEach, expect, test, vi } from 'vitest';
+import { afterEach, describe, expect, test, vi } from 'vitest';
 import { builtFrom, range } from '../../support/harness.js';
+import { entry, field, integers, tfrecordOf } from '../../support/table-files.js';
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -96,4 +97,45 @@ test('sparse and nested JSON rows keep every value, whatever the order of their 
     return n % 5 ? json : json.replace('naïve', 'na\\u00efve');
   };
   expect((await builtFrom({ 't.jsonl': rows.map(spell).join('\n') }, { fileFormat: 'parquet' })).rows).toEqual(rows);
+});
+
+describe.each(SIZES)('in parts of %s bytes', (size) => {
+  const rows = range(40).map((n) => ({ n, text: `},{"n":${n}}, {`, inner: range(n % 7).map((m) => ({ n: m })) }));
+  const read = (name, content) => {
+    vi.stubEnv('TFSHARD_PART_BYTES', size);
+    return builtFrom({ [name]: content });
+  };
+
+  test('JSON rows that hold what looks like rows are kept', async () => {
+    for (const text of [
+      JSON.stringify(rows),
+      JSON.stringify(rows, null, 2).replaceAll('\n', '\r\n'),
+      JSON.stringify({ data: rows, count: 40 }),
+      rows.map((row) => JSON.stringify(row, null, 1)).join(''),
+    ])
+      expect((await read('t.json', text)).rows).toEqual(rows);
+  });
+
+  test.each([
+    [(text) => text.slice(0, -1), 't.json:42: broken JSON: the file ends before the array does'],
+    [(text) => text.replace(',\n{"n":30', '\n{"n":30'), 't.json:32: broken JSON: a comma or "]" is missing'],
+    [(text) => text.replace(',\n{"n":30', ',,\n{"n":30'), 't.json:31: broken JSON: a value is missing before ","'],
+    [(text) => text.replace(',\n{"n":30', '],\n{"n":30'), 't.json:31: broken JSON: there is more after the array'],
+  ])('a fault between the rows of a JSON array is named by its line', async (damage, message) => {
+    const text = `[\n${rows.map((row) => JSON.stringify(row)).join(',\n')}\n]`;
+    await expect(read('t.json', damage(text))).rejects.toThrow(message);
+  });
+
+  test('TFRecords that hold TFRecords are kept, and damage is named by its offset', async () => {
+    const example = (n) => field(1, entry('n', integers(n)));
+    const held = (n) => tfrecordOf(...range(n % 3).map(example), example(99));
+    const file = tfrecordOf(
+      ...range(40).map((n) => field(1, entry('n', integers(n)), entry('held', field(1, field(1, held(n)))))),
+    );
+    expect((await read('t.tfrecord', file)).rows.map((row) => [row.n, Buffer.from(row.held)])).toEqual(
+      range(40).map((n) => [n, held(n)]),
+    );
+    const cut = Buffer.concat([file, file.subarray(0, 20)]);
+    await expect(read('t.tfrecord', cut)).rejects.toThrow(`the record at offset ${file.length} is cut off`);
+  });
 });
