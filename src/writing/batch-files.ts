@@ -49,11 +49,16 @@ export class BatchFileWriter {
 }
 
 /** Leaves out the files that hold none of the rows. */
-export function batchRange(files: readonly BatchFile[], start: number, end: number): BatchRange {
-  let next = 0;
-  const placed = files.map((file) => ({ file, first: (next += file.rows) - file.rows }));
-  const touched = placed.filter(({ file, first }) => first < end && first + file.rows > start);
-  return { files: touched.map(({ file }) => file), start: start - touched[0].first, end: end - touched[0].first };
+export function batchRanger(files: readonly BatchFile[]): (start: number, end: number) => BatchRange {
+  let [index, first] = [0, 0];
+  // Ranges are asked for in order, so each search starts where the last one ended.
+  return (start, end) => {
+    if (start < first) [index, first] = [0, 0];
+    while (first + files[index].rows <= start) first += files[index++].rows;
+    let past = index;
+    for (let reached = first; reached < end;) reached += files[past++].rows;
+    return { files: files.slice(index, past), start: start - first, end: end - first };
+  };
 }
 
 export async function* readBatchFiles({ files, start, end }: BatchRange, type: StructType): AsyncGenerator<Batch> {

@@ -16,7 +16,7 @@ import type { Observer } from '../support/events.js';
 import { numberFromEnvironment } from '../support/limits.js';
 import { MIB, rangesOf, sum } from '../support/numbers.js';
 import { formatBytes, plural, show } from '../support/text.js';
-import { type BatchRange, batchRange } from './batch-files.js';
+import { type BatchRange, batchRanger } from './batch-files.js';
 import type { OutputFormat, WriteResult } from './shard-file.js';
 import { shardCount, shardRanges, type ShardSizing } from './shard-plan.js';
 import { aimer } from './sort/aim.js';
@@ -95,10 +95,20 @@ async function writeShards(
   // With fewer shards than workers, shards are written in pieces and then joined.
   const pieceBytes = Math.max(MIN_PIECE_BYTES, totalBytes / runner.parallelism);
   const type = columnTypeOf(features);
+  // Every task of a split has the same list of runs, which may be long.
+  const runDigests = new Map<Run[], string>();
+  const nameOf = (args: WriteArgs): string =>
+    digestOf(
+      args.mode !== 'join' && 'runs' in args.range
+        ? { ...args, range: { ...args.range, runs: runDigests.get(args.range.runs) } }
+        : args,
+    );
   const plans = splits.map(({ output: { name: split, rows, bytes, runs, batchFiles }, count }) => {
     const aim = aimer(runs, settings.isShuffled);
+    const [shared, batchRange] = [runs.map((run) => ({ ...run, samples: [] })), batchRanger(batchFiles)];
+    runDigests.set(shared, digestOf(runs));
     const rangeOf = (start: number, end: number): MergeRange | BatchRange =>
-      batchFiles.length > 0 ? batchRange(batchFiles, start, end) : { split, runs, start, end, fromKey: aim(start) };
+      batchFiles.length > 0 ? batchRange(start, end) : { split, runs: shared, start, end, fromKey: aim(start) };
     return shardRanges(rows, count).map(([first, last], index) => {
       const groupRows = SHARD_FORMATS[fileFormat].groupRows(last - first, bytes / rows, type);
       const format: OutputFormat = { fileFormat, parquetLayout, compression, features, groupRows };
@@ -124,7 +134,7 @@ async function writeShards(
     if (all.length === 0) return;
     const tasks = all.map(writeTask);
     const journaled = workspace.journal.around<WriteResult>(runner, {
-      nameOf: ({ args }) => digestOf(args),
+      nameOf: (_task, index) => nameOf(all[index]),
       holds: async ({ stamp }, index) => (await statusOf(all[index].path))?.stamp === stamp,
     });
     await runStage(
