@@ -20,6 +20,9 @@ export interface LocalSetup {
 }
 
 export interface Engine<Options> {
+  title: string;
+  /** Whether it can start workers together, which training needs. */
+  startsGangs: boolean;
   /** Its Python module, and the pinned package that `tfshard setup` installs. */
   module: string;
   requirement: string;
@@ -33,8 +36,17 @@ export interface Engine<Options> {
   /** Throws if a program that it needs is missing. */
   checkPrograms?(): void;
   /**
-   * Set for an engine that submits a job graph, which its service stores. Such a job holds no secret, cannot start
-   * a gang, and takes our code from the shared folder and leaves its results there.
+   * Set for an engine that submits a job graph, which its service stores. Such a job holds no secret,
+   * takes our code from the shared folder, and leaves its results there.
    */
-  jobGraph?: { title: string; isDryRun(options: Options): boolean };
+  jobGraph?: { isDryRun(options: Options): boolean };
+}
+
+/** `name=value` pairs, separated by commas. A name alone has the value null. */
+export function parseSettings(text = ''): [name: string, value: string | null][] {
+  return text
+    .split(',')
+    .map((pair) => /^\s*-*([^=]*)(?:=(.*))?$/s.exec(pair)!)
+    .filter(([, name]) => name !== '')
+    .map(([, name, value]) => [name, value ?? null]);
 }

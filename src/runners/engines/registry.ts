@@ -1,10 +1,11 @@
 import { UsageError } from '../../support/errors.js';
 import { beam } from './beam/engine.js';
 import type { Engine } from './engine.js';
+import { flink } from './flink/engine.js';
 import { ray } from './ray/engine.js';
 import { spark } from './spark/engine.js';
 
-const REGISTERED = { spark, beam, ray };
+const REGISTERED = { spark, beam, flink, ray };
 
 export type EngineName = keyof typeof REGISTERED;
 
@@ -35,10 +36,9 @@ export function isRemote(options: Choice): boolean {
 }
 
 export function checkStartsGangs(engine: EngineName | undefined): void {
-  const title = engine && ENGINES[engine].jobGraph?.title;
-  if (!title) return;
-  const others = ENGINE_NAMES.filter((name) => !ENGINES[name].jobGraph).map((name) => `--runner ${name}`);
-  throw new UsageError(`${title} cannot start workers together, which training needs`, {
+  if (engine === undefined || ENGINES[engine].startsGangs) return;
+  const others = ENGINE_NAMES.filter((name) => ENGINES[name].startsGangs).map((name) => `--runner ${name}`);
+  throw new UsageError(`${ENGINES[engine].title} cannot start workers together, which training needs`, {
     hint: `Use ${others.join(' or ')}.`,
   });
 }

@@ -1,4 +1,4 @@
-import type { Engine } from '../engine.js';
+import { parseSettings, type Engine } from '../engine.js';
 
 export interface BeamOptions {
   /** As for `tfds build`: `name=value` pairs, separated by commas. */
@@ -6,6 +6,8 @@ export interface BeamOptions {
 }
 
 export const beam: Engine<BeamOptions> = {
+  title: 'Beam',
+  startsGangs: false,
   module: 'apache_beam',
   requirement: 'apache-beam[gcp]==2.78.0',
   flags: { beamPipelineOptions: ['<name=value,...>', 'run on Beam, as tfds build does'] },
@@ -17,13 +19,9 @@ export const beam: Engine<BeamOptions> = {
     );
   },
   driverSettings: (options) => ({ job: { pipelineOptions: pipelineOptionsOf(options) }, environment: {} }),
-  jobGraph: { title: 'Beam', isDryRun: (options) => new Map(pipelineOptionsOf(options)).has('dry_run') },
+  jobGraph: { isDryRun: (options) => new Map(pipelineOptionsOf(options)).has('dry_run') },
 };
 
-function pipelineOptionsOf({ beamPipelineOptions = '' }: BeamOptions): [name: string, value: string | null][] {
-  return beamPipelineOptions
-    .split(',')
-    .map((pair) => /^\s*-*([^=]*)(?:=(.*))?$/s.exec(pair)!)
-    .filter(([, name]) => name !== '')
-    .map(([, name, value]) => [name, value ?? null]);
+function pipelineOptionsOf({ beamPipelineOptions }: BeamOptions): [name: string, value: string | null][] {
+  return parseSettings(beamPipelineOptions);
 }

@@ -10,6 +10,8 @@ export interface RayOptions {
 const addressOf = ({ rayAddress }: RayOptions): string => rayAddress ?? process.env.RAY_ADDRESS ?? 'local';
 
 export const ray: Engine<RayOptions> = {
+  title: 'Ray',
+  startsGangs: true,
   module: 'ray',
   // The switches that keep a local Ray from calling out rest on its internals.
   requirement: 'ray==2.61.0',

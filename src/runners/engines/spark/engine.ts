@@ -10,6 +10,8 @@ export interface SparkOptions {
 }
 
 export const spark: Engine<SparkOptions> = {
+  title: 'Spark',
+  startsGangs: true,
   module: 'pyspark',
   requirement: 'pyspark==4.3.0',
   flags: {
