@@ -30,6 +30,9 @@ const UNUSED_FILE = /\.(map|d\.[cm]?ts|md)$/;
 /** tfjs comes in a dozen builds. */
 const USED_OF_TFJS = /^(package\.json|dist|dist\/[^/]+\.(node\.js|wasm)|wasm-out.*)?$/;
 
+/** These are gzipped tars. Under the usual ending, Spark's `addFile` would unpack them into every executor's folder. */
+const ARCHIVE_ENDING = '.packed';
+
 const readPackage = (folder: string): PackageJson =>
   JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')) as PackageJson;
 
@@ -95,10 +98,13 @@ export async function packInstallation(folder: string): Promise<string[]> {
   const dependencies = join(
     cacheFolder(),
     'archives',
-    `${digestOf([...places].map(([place, from]) => [place, readPackage(from).version])).slice(0, 16)}.tgz`,
+    `${digestOf([...places].map(([place, from]) => [place, readPackage(from).version])).slice(0, 16)}${ARCHIVE_ENDING}`,
   );
   if (!existsSync(dependencies)) await pack(dependencies, (target) => copyPackages(places, target));
-  const code = join(folder, `${sha256(readFileSync(join(root, 'dist/bundle/tfshard.js'))).slice(0, 16)}.tgz`);
+  const code = join(
+    folder,
+    `${sha256(readFileSync(join(root, 'dist/bundle/tfshard.js'))).slice(0, 16)}${ARCHIVE_ENDING}`,
+  );
   await pack(code, (target) =>
     ['package.json', 'dist/bundle'].forEach((name) =>
       cpSync(join(root, name), join(target, name), { recursive: true }),

@@ -1,5 +1,7 @@
 """A Beam pipeline for each stage. A pipeline returns nothing, so the workers leave their outcomes in files."""
 
+from __future__ import annotations
+
 import contextlib
 import json
 from typing import Any

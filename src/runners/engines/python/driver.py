@@ -1,5 +1,7 @@
 """What the drivers share. Node sends a line of JSON for each command and each task, and reads a line for each reply."""
 
+from __future__ import annotations
+
 import json
 import os
 import sys
@@ -15,7 +17,10 @@ Work = Callable[[Fetch, str], str]
 
 class Engine(Protocol):
     def describe(self) -> dict[str, Any]:
-        """How many tasks run at once, as `parallelism`, and the `host` at which workers reach this computer."""
+        """How many tasks run at once, as `parallelism`, and the `host` at which workers reach this computer.
+
+        `bindHost` is the address to listen on, if that is another.
+        """
 
     def run(self, work: Work, payloads: list[str], as_gang: bool) -> list[str]: ...
 

@@ -3,6 +3,8 @@
 The driver sends this file's text with each task, so it needs nothing but the standard library.
 """
 
+from __future__ import annotations
+
 import json
 import os
 import shutil
@@ -21,7 +23,7 @@ ATTEMPTS = 3
 
 Fetch = Callable[[str], IO[bytes]]
 
-idle: list["subprocess.Popen[str]"] = []
+idle: list[subprocess.Popen[str]] = []
 
 
 def run_task(job: dict[str, Any], fetch: Fetch, payload: str, in_gang: bool) -> str:
@@ -32,7 +34,7 @@ def run_task(job: dict[str, Any], fetch: Fetch, payload: str, in_gang: bool) -> 
     outcome = ""
     for _ in range(1 if in_gang else ATTEMPTS):
         try:
-            process = idle.pop() if idle and not in_gang else start(node, job, fetch)
+            process = (None if in_gang else take_idle()) or start(node, job, fetch)
         except (OSError, subprocess.CalledProcessError, tarfile.TarError) as error:
             return failure(f"cannot start tfshard: {error}", "It needs Node 20.9 or later, and a temporary folder.")
         answer = exchange(process, payload)
@@ -46,12 +48,20 @@ def run_task(job: dict[str, Any], fetch: Fetch, payload: str, in_gang: bool) -> 
     return outcome
 
 
+def take_idle() -> subprocess.Popen[str] | None:
+    """Tasks may run on several threads."""
+    try:
+        return idle.pop()
+    except IndexError:
+        return None
+
+
 def failure(problem: str, hint: str) -> str:
     message = f"the worker on {socket.gethostname()} {problem}"
     return json.dumps({"error": {"name": "TfshardError", "message": message, "hint": hint}})
 
 
-def start(node: str, job: dict[str, Any], fetch: Fetch) -> "subprocess.Popen[str]":
+def start(node: str, job: dict[str, Any], fetch: Fetch) -> subprocess.Popen[str]:
     home = job["home"]
     if job["archives"]:
         recent = "const [a, b] = process.versions.node.split('.'); process.exit(a * 100 + +b < 2009 ? 1 : 0)"
@@ -87,7 +97,7 @@ def unpack(archives: list[str], fetch: Fetch) -> str:
     return str(home)
 
 
-def exchange(process: "subprocess.Popen[str]", payload: str) -> str | None:
+def exchange(process: subprocess.Popen[str], payload: str) -> str | None:
     assert process.stdin and process.stdout
     try:
         process.stdin.write(payload + "\n")

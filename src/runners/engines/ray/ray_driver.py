@@ -1,5 +1,7 @@
 """Tasks on Ray, and a placement group for a gang."""
 
+from __future__ import annotations
+
 import io
 from pathlib import Path
 from typing import Any

@@ -1,5 +1,7 @@
 """One Spark application for all of a command's stages."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
 from typing import IO, Any
@@ -17,6 +19,9 @@ DEFAULTS = {
     "spark.scheduler.barrier.maxConcurrentTasksCheck.maxFailures": "30",
 }
 
+# Spark's driver keeps several kilobytes of records for each task.
+MAX_PARTITIONS = 2048
+
 
 class Spark:
     def __init__(self, job: dict[str, Any]) -> None:
@@ -32,7 +37,10 @@ class Spark:
             self.context.parallelize([0], 1).count()  # Waits for executors.
 
     def describe(self) -> dict[str, Any]:
-        return {"parallelism": self.context.defaultParallelism, "host": self.context.getConf().get("spark.driver.host")}
+        conf = self.context.getConf()
+        host = conf.get("spark.driver.host")
+        bind_host = conf.get("spark.driver.bindAddress", host)
+        return {"parallelism": self.context.defaultParallelism, "host": host, "bindHost": bind_host}
 
     def run(self, work: Work, payloads: list[str], as_gang: bool) -> list[str]:
         def fetch(archive: str) -> IO[bytes]:
@@ -41,8 +49,11 @@ class Spark:
         def run_partition(own: Iterator[str]) -> list[str]:
             return [work(fetch, payload) for payload in own]
 
-        tasks = self.context.parallelize(payloads, len(payloads))
-        return list((tasks.barrier() if as_gang else tasks).mapPartitions(run_partition).collect())
+        most = len(payloads) if as_gang else max(MAX_PARTITIONS, 8 * self.context.defaultParallelism)
+        tasks = self.context.parallelize(payloads, min(len(payloads), most))
+        # Spark refuses a barrier under dynamic allocation. A gang's members wait for each other all the same.
+        is_dynamic = self.context.getConf().get("spark.dynamicAllocation.enabled", "false").lower() == "true"
+        return list((tasks.barrier() if as_gang and not is_dynamic else tasks).mapPartitions(run_partition).collect())
 
     def cancel(self) -> None:
         self.context.cancelAllJobs()
