@@ -5,7 +5,7 @@ import { engineOf } from './engines/registry.js';
 import { LocalRunner } from './local.js';
 import type { WorkerSettings } from './multiprocess/worker-process.js';
 import { checkRunnerOptions, type RunnerOptions } from './options.js';
-import type { Runner } from './runner.js';
+import type { Runner, StartSettings } from './runner.js';
 import { withArchives } from './with-archives.js';
 
 async function createRunner(options: RunnerOptions, workers: WorkerSettings): Promise<Runner> {
@@ -22,12 +22,12 @@ async function createRunner(options: RunnerOptions, workers: WorkerSettings): Pr
 export async function withRunner<Result>(
   options: RunnerOptions,
   work: (runner: Runner) => Promise<Result>,
-  workers: WorkerSettings = {},
+  { checksStorage, ...workers }: WorkerSettings & StartSettings = {},
 ): Promise<Result> {
   const runner = withArchives(await createRunner(options, workers));
   return keepingArchives(options.signal, async () => {
     try {
-      await runner.start?.();
+      await runner.start?.({ checksStorage });
       return await work(runner);
     } catch (error) {
       options.signal?.throwIfAborted();

@@ -39,12 +39,17 @@ export interface GangOptions extends RunOptions {
   environment?: Record<string, string>;
 }
 
+export interface StartSettings {
+  /** By default, starting fails unless workers on other computers see the shared folder. */
+  checksStorage?: boolean;
+}
+
 /** Runs tasks somewhere. It knows nothing about datasets or models. */
 export interface Runner {
   readonly name: string;
   /** How many tasks run at once. */
   readonly parallelism: number;
-  start?(): Promise<void>;
+  start?(settings?: StartSettings): Promise<void>;
   /** The caller has learnt that many tasks will come. */
   warmUp?(): void;
   /** Where workers may be on other computers: throws unless they see these paths. */

@@ -36,6 +36,12 @@ export function runnerContract(options, { hasGangs = true } = {}) {
       expect(await runner.runTasks([])).toEqual([]);
     }));
 
+  test('a large value that the tasks share reaches each of them', async () => {
+    const common = range(2000);
+    const results = await runner.runTasks(range(4).map((own) => task('sum', { own, common })));
+    expect(results).toEqual(range(4).map((own) => [own, 1_999_000]));
+  });
+
   test('an error arrives with its hint and cause, and the runner lives on', () =>
     using(async (runner) => {
       await expect(runner.runTasks([task('double', 1), task('throw')])).rejects.toMatchObject({

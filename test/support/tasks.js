@@ -9,6 +9,7 @@ export async function run({ action, value }, context) {
   if (action === 'gather')
     return { rank: context.rank, all: await context.allGather(value), pid: process.pid, flavour: process.env.FLAVOUR };
   if (action === 'spin') for (writeFileSync(value, String(process.pid)); ;);
+  if (action === 'sum') return [value.own, value.common.reduce((a, b) => a + b)];
   context.report(`saw ${value}`);
   return value * 2;
 }

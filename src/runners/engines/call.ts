@@ -2,7 +2,19 @@ import { codeOf, reviveError, TfshardError } from '../../support/errors.js';
 import { LINK_BROKEN, type Link } from '../link.js';
 import type { RunOptions } from '../runner.js';
 import { deathError, WorkerDeathError } from '../multiprocess/worker-process.js';
+import { watchSilence, type SilenceWatch } from '../silence.js';
 import type { FromTask, Outcome, ToTask } from './protocol.js';
+
+/** How long a gang's first member waits for the last, where the engine does not start them together. */
+const GATHERING_SECONDS = 300;
+
+export interface CallEvents {
+  onStop(): void;
+  /** A task has been heard from. */
+  onNews(): void;
+  /** A task has stopped answering, so hanging up will not end it. */
+  onHang(error: Error): void;
+}
 
 /** One call of a runner, as the driver sees it. An outcome comes through the engine, and sooner through the task's socket. */
 export class Call<Result> {
@@ -13,12 +25,16 @@ export class Call<Result> {
   private readonly finished = new Set<number>();
   private readonly links = new Map<Link, number>();
   private readonly gathering = new Map<number, unknown>();
+  private readonly joined = new Set<number>();
+  private joining: NodeJS.Timeout | undefined;
+  /** One member may speak for all. */
+  private gangSilence: SilenceWatch | undefined;
 
   constructor(
     private readonly size: number,
     private readonly isGang: boolean,
     private readonly options: RunOptions<Result>,
-    private readonly onStop: () => void,
+    private readonly events: CallEvents,
   ) {}
 
   has(index: number): boolean {
@@ -41,7 +57,9 @@ export class Call<Result> {
   stop(failure?: Error): void {
     this.failure ??= failure;
     for (const link of this.links.keys()) link.socket.destroy();
-    if (!this.isStopped) this.onStop();
+    clearTimeout(this.joining);
+    this.gangSilence?.stop();
+    if (!this.isStopped) this.events.onStop();
     this.isStopped = true;
   }
 
@@ -53,18 +71,42 @@ export class Call<Result> {
   }
 
   async attend(link: Link, index: number): Promise<void> {
-    if (this.isStopped || this.has(index)) return void link.socket.destroy();
+    if (this.isStopped || this.has(index) || this.joined.has(index)) return void link.socket.destroy();
     this.links.set(link, index);
+    if (this.isGang) this.join(index);
+    const silence = this.isGang ? undefined : this.watch('a worker');
     try {
       await link.sendJson({ type: 'go' } satisfies ToTask);
-      for (;;) await this.receive(await link.readJson<FromTask>(), link, index);
+      for (;;) {
+        this.events.onNews();
+        (silence ?? this.gangSilence)?.hear();
+        await this.receive(await link.readJson<FromTask>(), link, index);
+      }
     } catch (error) {
       if (codeOf(error) !== LINK_BROKEN) this.stop(error as Error);
       else if (this.isGang && !this.has(index)) this.stop();
     } finally {
+      silence?.stop();
       this.links.delete(link);
       link.socket.destroy();
     }
+  }
+
+  private join(rank: number): void {
+    const { joined, size } = this;
+    const hint = `Lower --num_processes, or give the job more cores, as with Spark's spark.dynamicAllocation.maxExecutors.`;
+    const giveUp = (): void =>
+      this.stop(
+        new TfshardError(`${joined.size} of ${size} workers started in ${GATHERING_SECONDS} seconds`, { hint }),
+      );
+    this.joining ??= setTimeout(giveUp, GATHERING_SECONDS * 1000);
+    if (joined.add(rank).size < size) return;
+    clearTimeout(this.joining);
+    this.gangSilence = this.watch('the gang');
+  }
+
+  private watch(who: string): SilenceWatch {
+    return watchSilence(who, (error) => this.events.onHang(error));
   }
 
   private async receive(message: FromTask, link: Link, index: number): Promise<void> {

@@ -10,7 +10,9 @@ interface Reply {
   done?: boolean;
   failure?: string;
   parallelism?: number;
+  /** Where workers reach this computer, and the address to listen on if that is another. */
   host?: string;
+  bindHost?: string;
 }
 
 const KEPT_LOG_LINES = 400;
@@ -31,7 +33,7 @@ export class DriverProcess {
   ) {
     // In a group of its own it is spared the terminal's Ctrl-C, and can cancel the job. It ends when its stdin closes.
     this.child = spawn(program, args, {
-      env: { ...process.env, ...environment, PYTHONDONTWRITEBYTECODE: '1' },
+      env: { ...process.env, ...environment },
       detached: true,
     });
     this.ended = new Promise((resolve) => this.child.on('exit', resolve).on('error', resolve));

@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { makeFolder, readJsonIfPresent, remove } from '../../storage/files.js';
@@ -13,8 +13,10 @@ import { WORKER_FLAGS } from '../multiprocess/worker-process.js';
 import type { RunnerOptions } from '../options.js';
 import type { GangOptions, Runner, RunOptions, Task } from '../runner.js';
 import { newSharedFolder, removeSharedFolder } from '../scratch.js';
+import { watchSilence } from '../silence.js';
 import { Call } from './call.js';
 import { checkTask, type CheckArgs } from './check-task.js';
+import { writeCommonValues } from './common-values.js';
 import { DriverProcess } from './driver-process.js';
 import type { Engine } from './engine.js';
 import { findEngine } from './installation.js';
@@ -24,6 +26,8 @@ import { SharedFiles } from './shared-files.js';
 
 /** How long stopped tasks get to end by themselves before the engine is told to kill them. */
 const STOP_GRACE_MS = 2000;
+/** An engine may take this long to start, or to start a task, however low the limit on silence is. */
+const SCHEDULING_SECONDS = 180;
 const MAX_CHECKS = 256;
 const PARALLEL_TRANSFERS = 16;
 /** Our own settings, which workers on other computers get too. */
@@ -40,6 +44,9 @@ export class EngineRunner implements Runner {
   private shared: SharedFiles | undefined;
   private driver: DriverProcess | undefined;
   private listener: Awaited<ReturnType<typeof listenForLinks>> | undefined;
+  private control: Payload['control'];
+  /** Whether tasks reach the driver's socket, without which its hearing nothing means nothing. */
+  private hearsTasks = false;
   private calls = 0;
   private current: Pick<Call<unknown>, 'stop' | 'attend'> | undefined;
   private lastCall: Promise<unknown> = Promise.resolve();
@@ -58,7 +65,7 @@ export class EngineRunner implements Runner {
   }
 
   /** Starts the engine, and checks that its workers have Node and can see the shared folder. */
-  async start(): Promise<void> {
+  async start({ checksStorage = true } = {}): Promise<void> {
     const { name, engine, options, folder } = this;
     const { python, environment } = await findEngine(name);
     options.onProgress?.({ stage: `Starting ${name}`, unit: 'steps', done: 0 });
@@ -78,6 +85,7 @@ export class EngineRunner implements Runner {
       entry: 'dist/bundle/engine-worker.js',
       archives: (await this.shared?.installation(engine.jobGraph !== undefined)) ?? [],
       cwd: process.cwd(),
+      folder,
       environment: {
         ...Object.fromEntries(inherited),
         ...settings.workerEnvironment,
@@ -91,16 +99,33 @@ export class EngineRunner implements Runner {
       ...settings.environment,
     });
     await this.driver.send(job);
-    const { parallelism, host } = await this.driver.finish();
+    const { parallelism, host, bindHost } = await this.awaitStart(this.driver);
     this.parallelism = options.numProcesses ?? (parallelism || processes);
-    if (!engine.jobGraph || !this.isRemote)
-      this.listener = await listenForLinks(
-        this.isRemote ? host! : '127.0.0.1',
-        this.secret,
-        CONTROL_PURPOSE,
-        (link) => void this.greet(link),
-      );
-    await this.shared?.checkReach();
+    if (!engine.jobGraph || !this.isRemote) {
+      const ownHost = this.isRemote ? host! : '127.0.0.1';
+      const onLink = (link: Link): void => void this.greet(link);
+      this.listener = await listenForLinks(bindHost ?? ownHost, this.secret, CONTROL_PURPOSE, onLink);
+      this.control = { host: ownHost, port: this.listener.address.port, secret: this.secret };
+    }
+    this.hearsTasks = !this.isRemote;
+    if (checksStorage) await this.shared?.checkReach();
+  }
+
+  /** A cluster with no free worker would keep the driver waiting for ever. */
+  private async awaitStart(driver: DriverProcess): ReturnType<DriverProcess['finish']> {
+    let hang: Error | undefined;
+    const onSilence = (error: Error): void => {
+      hang = error;
+      void driver.close();
+    };
+    const silence = watchSilence(this.engine.title, onSilence, SCHEDULING_SECONDS);
+    try {
+      return await driver.finish();
+    } catch (error) {
+      throw hang ?? error;
+    } finally {
+      silence.stop();
+    }
   }
 
   async require(paths: readonly string[]): Promise<void> {
@@ -159,27 +184,35 @@ export class EngineRunner implements Runner {
     signal?.throwIfAborted();
     await this.shared?.shipModulesOf(tasks[0]);
     let cancelling: NodeJS.Timeout | undefined;
-    const call = new Call(
-      tasks.length,
-      isGang,
-      options,
-      () => (cancelling = setTimeout(() => void driver.send({ name: 'cancel' }), STOP_GRACE_MS)),
-    );
-    const outcomes = joinPath(this.shared?.folder ?? this.folder, `outcomes-${++this.calls}`);
+    const onHang = (error: Error): void => {
+      call.stop(error);
+      void driver.close();
+    };
+    const silence = watchSilence(this.engine.title, (error) => this.hearsTasks && onHang(error), SCHEDULING_SECONDS);
+    const call = new Call(tasks.length, isGang, options, {
+      onHang,
+      onStop: () => (cancelling = setTimeout(() => void driver.send({ name: 'cancel' }), STOP_GRACE_MS)),
+      onNews: () => {
+        this.hearsTasks = true;
+        silence.hear();
+      },
+    });
+    const folder = this.shared?.folder ?? this.folder;
+    const outcomes = joinPath(folder, `outcomes-${++this.calls}`);
     const isFiled = this.engine.jobGraph !== undefined;
-    const control = this.listener && { ...this.listener.address, secret: this.secret };
     this.current = call;
     try {
       if (isFiled) await makeFolder(outcomes);
+      const withoutCommon = await writeCommonValues(tasks, () => joinPath(folder, `common-${randomUUID()}.json`));
       await driver.send({ name: isGang ? 'gang' : 'tasks', count: tasks.length });
       for (const [index, task] of tasks.entries()) {
         const gang = isGang ? { rank: index, size: tasks.length } : undefined;
         const outcomePath = isFiled ? joinPath(outcomes, String(index)) : undefined;
         await driver.send({
-          task,
+          ...withoutCommon(task),
           index,
           gang,
-          control,
+          control: this.control,
           outcomePath,
           call: this.calls,
           environment: options.environment,
@@ -198,6 +231,7 @@ export class EngineRunner implements Runner {
       return call.results;
     } finally {
       call.stop();
+      silence.stop();
       clearTimeout(cancelling);
       this.current = undefined;
     }
@@ -206,7 +240,7 @@ export class EngineRunner implements Runner {
   private async collect<Result>(call: Call<Result>, folder: string, count: number): Promise<void> {
     if (this.engine.jobGraph?.isDryRun(this.options)) {
       throw new TfshardError(
-        `${this.engine.jobGraph.title} accepted the job graph of the first stage, and in a dry run nothing is run`,
+        `${this.engine.title} accepted the job graph of the first stage, and in a dry run nothing is run`,
         {
           hint: 'Leave out dry_run to build.',
         },

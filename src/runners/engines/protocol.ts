@@ -2,6 +2,7 @@ import type { SerializedError } from '../../support/errors.js';
 import type { Address } from '../link.js';
 import type { GangPlace } from '../multiprocess/protocol.js';
 import type { Task } from '../runner.js';
+import type { CommonValue } from './common-values.js';
 
 /** As in node_worker.py. */
 export const MARK = '@tfshard@';
@@ -10,6 +11,7 @@ export const CONTROL_PURPOSE = 'control';
 /** What the engine carries to a worker's stdin. */
 export interface Payload {
   task: Task;
+  common: CommonValue[];
   call: number;
   index: number;
   gang?: GangPlace;

@@ -4,9 +4,12 @@ import { createInterface } from 'node:readline';
 import { writeAll } from '../../storage/files.js';
 import { codeOf, serializeError, TfshardError } from '../../support/errors.js';
 import { claimProcess } from '../../support/host.js';
+import { limit } from '../../support/limits.js';
 import { executeTask } from '../execute.js';
 import { Link } from '../link.js';
-import { endWithParent } from '../watchdog.js';
+import { silenceError } from '../silence.js';
+import { endOnSilence, endWithParent } from '../watchdog.js';
+import { restoreCommonValues } from './common-values.js';
 import { CONTROL_PURPOSE, MARK, type FromTask, type Outcome, type Payload, type ToTask } from './protocol.js';
 
 const CONNECT_MS = 5000;
@@ -41,7 +44,7 @@ async function callDriver({ control, call, index }: Payload): Promise<Link | 'st
 }
 
 async function serve(payload: Payload): Promise<Outcome> {
-  const { task, gang, environment, control } = payload;
+  const { task, common, gang, environment, control } = payload;
   const link = await callDriver(payload);
   if (link === 'stopped') return { wasStopped: true };
   const send = (message: FromTask): void => void link?.sendJson(message).catch(() => {});
@@ -64,7 +67,14 @@ async function serve(payload: Payload): Promise<Outcome> {
     : writeToStderr;
 
   let message: unknown;
-  const report = (value: unknown): void => (link ? send({ type: 'message', message: value }) : void (message = value));
+  // With a socket it is the driver that watches for silence.
+  const lastWords = `\n${MARK}${JSON.stringify({ error: serializeError(silenceError('a worker')) } satisfies Outcome)}\n`;
+  const silence = link ? undefined : endOnSilence(limit('SILENCE_SECONDS'), lastWords);
+  const report = (value: unknown): void => {
+    if (link) return send({ type: 'message', message: value });
+    message = value;
+    silence?.hear();
+  };
   const allGather = async (value: unknown): Promise<unknown[]> =>
     ((await ask({ type: 'gather', value })) as { values: unknown[] }).values;
   try {
@@ -75,10 +85,12 @@ async function serve(payload: Payload): Promise<Outcome> {
     Object.assign(process.env, environment);
     const strayError = new Promise((_resolve, reject) => (onStrayError = reject));
     const context = gang ? { report, allGather, host: link!.socket.localAddress, ...gang } : { report };
-    outcome = { result: await Promise.race([executeTask(task, context), strayError]), message };
+    const whole = await restoreCommonValues(task, common);
+    outcome = { result: await Promise.race([executeTask(whole, context), strayError]), message };
   } catch (error) {
     outcome = { error: serializeError(error) };
   }
+  silence?.stop();
   if (link && !link.socket.destroyed) await ask({ type: 'outcome', outcome });
   link?.socket.destroy();
   return outcome;
