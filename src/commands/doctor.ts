@@ -1,7 +1,15 @@
 import type { Command } from 'commander';
-import { ENGINE_NAMES } from '../runners/engines/registry.js';
+import { ENGINE_NAMES, engineOf } from '../runners/engines/registry.js';
+import type { RunnerOptions } from '../runners/options.js';
 import { messageOf } from '../support/errors.js';
-import { flagsOf, withExamples, withOutputFlags, type OutputFlags } from './flags/flags.js';
+import {
+  flagsOf,
+  withDataDir,
+  withExamples,
+  withOutputFlags,
+  withRunnerFlags,
+  type OutputFlags,
+} from './flags/flags.js';
 
 interface Check {
   name: string;
@@ -11,10 +19,18 @@ interface Check {
 }
 
 export function addDoctorCommand(program: Command): void {
-  const command = program.command('doctor').description('say what works on this computer, and how to mend the rest');
-  withExamples(withOutputFlags(command), 'tfshard doctor');
+  const command = program
+    .command('doctor')
+    .description(`say what works on this computer or on a cluster's workers, and how to mend the rest`);
+  withExamples(
+    withOutputFlags(withRunnerFlags(withDataDir(command), 'check this computer')),
+    'tfshard doctor',
+    'tfshard doctor --spark_master spark://host:7077 --data_dir s3://bucket/data',
+  );
 
   command.action(async () => {
+    const flags = flagsOf<RunnerOptions & OutputFlags>(command);
+    if ((engineOf(flags) ?? flags.runner) !== undefined) return checkWorkers(flags);
     const [{ probeBackend }, { missingForNative }, { findEngine }, { print, printJson }] = await Promise.all([
       import('../tensorflow/workers.js'),
       import('../tensorflow/setup-native.js'),
@@ -35,7 +51,7 @@ export function addDoctorCommand(program: Command): void {
       ...ENGINE_NAMES.map((engine) => check(engine, () => findEngine(engine), optional(engine))),
     ]);
     const backend = checks.findLast(({ name, ok }) => ok && name.endsWith(' backend'))?.name.split(' ')[0] ?? null;
-    if (flagsOf<OutputFlags>(command).json) return printJson({ node: process.versions.node, backend, checks });
+    if (flags.json) return printJson({ node: process.versions.node, backend, checks });
     const lines = checks.map(({ name, ok, problem, remedy }) =>
       ok ? `ok       ${name}` : `missing  ${name}: ${problem}\n         ${remedy}`,
     );
@@ -43,6 +59,23 @@ export function addDoctorCommand(program: Command): void {
       [`ok       Node ${process.versions.node}`, ...lines, `Training uses: ${backend ?? 'nothing'}`, ''].join('\n'),
     );
   });
+}
+
+/** Exits with 1 if a job could not run on some worker. */
+async function checkWorkers(flags: RunnerOptions & OutputFlags): Promise<void> {
+  const [{ reportWorkers }, { describeWorker }, { observed, print, printJson }, paths] = await Promise.all([
+    import('../tensorflow/worker-reports.js'),
+    import('./output/workers.js'),
+    import('./output/terminal.js'),
+    import('../storage/paths.js'),
+  ]);
+  const workers = await observed(flags, (observer) => reportWorkers({ ...flags, ...observer }));
+  const ok = workers.every(({ storageProblem, backend }) => storageProblem === undefined && backend !== null);
+  const folder = paths.displayPath(paths.resolveDataDir(flags.scratchDir ?? flags.dataDir));
+  if (flags.json)
+    await printJson({ node: process.versions.node, runner: engineOf(flags) ?? flags.runner, ok, workers });
+  else await print(`${workers.map((worker) => describeWorker(worker, folder)).join('\n\n')}\n`);
+  if (!ok) process.exitCode = 1;
 }
 
 async function check(name: string, attempt: () => Promise<unknown>, remedy: () => Promise<string>): Promise<Check> {

@@ -8,9 +8,9 @@ export interface Probe {
 }
 
 /** Takes a real gradient, since a backend can load and still fail on its first kernel. */
-export const probeTask = defineTask('tensorflow/probe-task.js', run);
+export const probeTask = defineTask('tensorflow/probe-task.js', probe);
 
-async function run(choice: BackendChoice): Promise<Probe> {
+export async function probe(choice: BackendChoice): Promise<Probe> {
   const { tf, name, nativeProblem } = await loadBackend(choice);
   const slope = tf.tidy(
     () =>
