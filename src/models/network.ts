@@ -1,17 +1,23 @@
 import type { LayersModel, Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
 import { loadModels } from '../blocks/foreign/model.js';
-import { formatShape } from '../columns/dtypes.js';
-import type { ShardFormat } from '../datasets/shards/shard-reader.js';
-import type { ShardSlice } from '../datasets/shards/slices.js';
 import { valueError } from '../features/values/scalars.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { product } from '../support/numbers.js';
-import { listOf, plural, show } from '../support/text.js';
+import { show } from '../support/text.js';
 import type { Tf } from '../tensorflow/tf.js';
 import type { CustomModel, ModelDefinition } from './define.js';
 import type { BatchArrays } from './inputs/batch.js';
-import { nestByPath, type Encoding, type FittedColumn } from './inputs/columns.js';
-import { finishMetrics, metricsOf, type Evaluation, type Metric } from './metrics.js';
+import { nestByPath, type FittedColumn } from './inputs/columns.js';
+import { checkLimit, WEIGHT_LIMIT, type Limit } from './measures/limits.js';
+import { directionByName } from './measures/scoreboard.js';
+import { watchCompile } from './objective/compile.js';
+import { explainInData, type Data } from './objective/explain.js';
+import { Judge } from './objective/judge.js';
+import { Endings } from './objective/logits.js';
+import { Objective, type Pass } from './objective/objective.js';
+import { labelOf, planOf, type Evaluation, type Measuring } from './objective/plan.js';
+import { checkInputShapes, crossedNames, idLimitsOf } from './objective/review.js';
+import { labelsOf, rowWeights, type WeightedEncoding } from './objective/weights.js';
 import type { Score } from './scoring.js';
 import { copiedSources } from './store/frozen-models.js';
 
@@ -20,20 +26,35 @@ const DEFAULT_OUTPUT = 'prediction';
 /** A user's model, made: its variables, its forward pass and its loss. */
 export class Network {
   readonly layers: LayersModel | undefined;
-  readonly metrics: Metric[];
   readonly variables: Variable[];
   readonly trainable: Variable[];
   readonly inputs: FittedColumn[];
   readonly labels: FittedColumn[];
+  readonly judge: Judge;
+  private readonly endings: Endings;
+  private readonly objective: Objective;
+  /** For each column. */
+  private readonly limits: (Limit | undefined)[];
+  /** The outputs of the last forward pass, without their batch dimension. */
+  private lastOutputs: [name: string, shape: number[], dtype: Tensor['dtype']][] = [];
 
-  static async create(tf: Tf, definition: ModelDefinition, encoding: Encoding, modelDir: string): Promise<Network> {
-    const models = await loadModels(tf, copiedSources(definition.models, modelDir), modelDir);
+  /** Without a `modelDir`, which would hold their copies, the definition's models are opened where they are. */
+  static async create(
+    tf: Tf,
+    definition: ModelDefinition,
+    encoding: WeightedEncoding,
+    modelDir: string | undefined,
+    measuring: Measuring = {},
+  ): Promise<Network> {
+    watchCompile(tf);
+    const sources = modelDir === undefined ? definition.models : copiedSources(definition.models, modelDir);
+    const models = await loadModels(tf, sources, modelDir ?? '.');
     const registered = (): Variable[] => Object.values(tf.engine().registeredVariables);
     const earlier = new Set(registered());
     const { columns, config } = encoding;
-    const [inputs, labels] = [false, true]
-      .map((isLabel) => columns.filter((column) => column.isLabel === isLabel))
-      .map((own) => nestByPath(own, own));
+    const [inputs, labels] = [columns.filter(({ isLabel }) => !isLabel), labelsOf(encoding)].map((own) =>
+      nestByPath(own, own),
+    );
     try {
       const model = await definition.create({ tf, inputs, labels, config, models });
       if (typeof model?.predict !== 'function')
@@ -49,6 +70,7 @@ export class Network {
         model,
         optimizer,
         registered().filter((variable) => !earlier.has(variable) && !ofOptimizers.has(variable)),
+        measuring,
       );
     } catch (error) {
       throw locate(error, 'in create()');
@@ -58,15 +80,15 @@ export class Network {
   private constructor(
     readonly tf: Tf,
     readonly definition: ModelDefinition,
-    readonly encoding: Encoding,
+    readonly encoding: WeightedEncoding,
     private readonly model: LayersModel | CustomModel,
     readonly optimizer: Optimizer | undefined,
     variables: Variable[],
+    measuring: Measuring,
   ) {
     this.layers = model instanceof tf.LayersModel ? model : undefined;
     this.inputs = encoding.columns.filter(({ isLabel }) => !isLabel);
-    this.labels = encoding.columns.filter(({ isLabel }) => isLabel);
-    this.metrics = metricsOf(definition, this.layers);
+    this.labels = labelsOf(encoding);
     this.variables = variables;
     // A layer that is made with `trainable: false` does not pass that on to its variables.
     const holders = [model, ...(Object.values(model) as unknown[])].filter((part) => part instanceof tf.layers.Layer);
@@ -74,7 +96,23 @@ export class Network {
     this.trainable = variables.filter(
       (variable) => variable.trainable && variable.dtype === 'float32' && !frozen.has(variable),
     );
-    this.checkShapes();
+    const { layers } = this;
+    if (layers) checkInputShapes(layers, this.inputs);
+    this.limits = layers ? idLimitsOf(tf, layers) : [];
+    if (encoding.weighting?.column !== undefined) this.limits[encoding.columns.length - 1] = WEIGHT_LIMIT;
+    this.endings = new Endings(tf, layers);
+    const plan = planOf(tf, definition, layers, this.labels, measuring);
+    this.objective = new Objective(tf, plan, this.labels.map(labelOf), this.endings, layers?.outputNames, measuring);
+    this.judge = new Judge(tf, this.objective, this.endings, this.inputs.length, (rows, fill, scoresOf) => {
+      const tensors = [...this.inputs, ...this.labels].map(({ shape, dtype, isLabel }) =>
+        tf.fill([rows, ...shape], isLabel ? fill : 0, dtype),
+      );
+      const outputs = this.lastOutputs.map(([name, shape, dtype], index) => {
+        const zeros = tf.zeros([rows, ...shape], dtype);
+        return [name, scoresOf?.(zeros, index) ?? zeros] as const;
+      });
+      return this.stepOf(tensors, Object.fromEntries(outputs), false);
+    });
   }
 
   /** Call the rest of these methods inside `tf.tidy`. A batch holds the inputs, and then perhaps the labels. */
@@ -91,12 +129,143 @@ export class Network {
           `is ${inexact}, which the model's float32 would round`,
           `Use input.normalize(), or give the model's input the dtype int32.`,
         );
+      if (this.limits[index]) checkLimit({ path }, this.limits[index], values, batch.rows);
       return this.tf.tensor(values, [batch.rows, ...shape], dtype);
     });
   }
 
   /** The outputs by name. `through` is a model with the same inputs, such as one that ends in inner layers. */
   forward(tensors: readonly Tensor[], training: boolean, through = this.layers): Record<string, Tensor> {
+    const outputs = this.outputsOf(tensors, training, through);
+    if (through === this.layers)
+      this.lastOutputs = Object.entries(outputs).map(([name, output]) => [
+        name,
+        output?.shape?.slice(1),
+        output?.dtype,
+      ]);
+    return outputs;
+  }
+
+  /**
+   * The batch's mean loss, and a vector for `tally`. Where the batch is one worker's share and `hasUnevenRows`,
+   * `divisors` is the workers' total of `countsOf`, times that share.
+   */
+  evaluate(tensors: readonly Tensor[], training: boolean, divisors?: Tensor): { loss: Tensor; sums: Tensor } {
+    const { tf, objective } = this;
+    const pass = this.passOf(tensors, training);
+    const losses = objective.lossesOf(pass, divisors);
+    const loss = [...objective.weighted(losses), ...(this.layers?.calculateLosses() ?? [])].reduce((total, part) =>
+      tf.add(total, part),
+    );
+    return { loss, sums: objective.report(pass, loss, losses, tensors[0].shape[0]) };
+  }
+
+  /** Whether a loss is a mean over something other than rows, such as the steps that a mask leaves. Known after `evaluate`. */
+  get hasUnevenRows(): boolean {
+    return this.objective.unevenTerms.length > 0;
+  }
+
+  /** What those losses divide by, in training on this batch. */
+  countsOf(tensors: readonly Tensor[]): Tensor {
+    return this.objective.countsOf({ ...this.passOf(tensors, false), weights: this.weightsOf(tensors, true) });
+  }
+
+  /** Turns what `evaluate` gave for a batch into sums that can be added across batches and workers. */
+  tally(values: ArrayLike<number>, batch: BatchArrays): Float64Array {
+    return this.judge.board.tally(this.judge.read(values as Float32Array, batch));
+  }
+
+  get sumCount(): number {
+    return this.judge.board.size;
+  }
+
+  get metricNames(): string[] {
+    return this.judge.board.sheet.entries.map(({ name }) => name);
+  }
+
+  finish({ sums, rows }: Score): Record<string, number> {
+    return this.judge.board.finish(sums.map(Number), rows);
+  }
+
+  /** The running sums of a checkpoint. Of those that an older version laid out otherwise, only the loss is known. */
+  resume({ rows, sums }: Score): Score {
+    if (rows === 0 || sums.length === this.sumCount) return { rows, sums };
+    return { rows, sums: Array.from({ length: this.sumCount }, (_, index) => (index === 0 ? sums[0] : 'NaN')) };
+  }
+
+  /** Which way a metric gets better. */
+  directionOf(name: string): 'min' | 'max' {
+    const { board } = this.judge;
+    return board.directionOf(name) ?? board.directionOf(name.replace(/^val_/, '')) ?? directionByName(name);
+  }
+
+  /** The score above which an output's single unit stands for the second class. Known after `forward`. */
+  boundaryOf(output: number): number {
+    return this.judge.meaningOf(output, 1).areLogits ? 0 : 0.5;
+  }
+
+  /** Warnings that need no labels. Call it after `forward`. */
+  reviewNames(): string[] {
+    const { layers, inputs, labels, objective } = this;
+    const outputs = layers?.outputNames ?? this.lastOutputs.map(([name]) => name);
+    const paths = objective.plan.labelIndexes.map((index, output) =>
+      objective.comparesByPosition(output) ? labels[index!]?.path : undefined,
+    );
+    return [
+      ...crossedNames(
+        'input',
+        layers?.inputNames ?? [],
+        inputs.map(({ path }) => path),
+      ),
+      ...crossedNames('output', outputs, paths),
+    ];
+  }
+
+  /** Throws for a mistake that makes training pointless, and returns warnings of the others. Call it after `evaluate`. */
+  review(): string[] {
+    return [...this.reviewNames(), ...this.judge.review()];
+  }
+
+  /** Adds the row to an error about a label or an id. */
+  explain(error: unknown, data: readonly (Data | undefined)[]): Promise<unknown> {
+    return explainInData(error, this.encoding, this.definition.prepare, data);
+  }
+
+  /** The label that an output is compared with. */
+  labelFor(output: number): FittedColumn | undefined {
+    return this.labels[this.objective.plan.labelIndexes[output] ?? -1];
+  }
+
+  private passOf(tensors: readonly Tensor[], training: boolean): Pass {
+    const { outputs, logits } = this.endings.capture(() => this.forward(tensors, training));
+    return {
+      step: this.stepOf(tensors, outputs, training),
+      logits,
+      masks: [],
+      weights: this.weightsOf(tensors, training),
+    };
+  }
+
+  private weightsOf(tensors: readonly Tensor[], training: boolean): Tensor | undefined {
+    return rowWeights(this.tf, this.encoding.weighting ?? {}, tensors.slice(this.inputs.length), training);
+  }
+
+  private stepOf(tensors: readonly Tensor[], outputs: Record<string, Tensor>, training: boolean): Evaluation {
+    const { tf, model } = this;
+    const [results, labels] = [Object.values(outputs), tensors.slice(this.inputs.length)];
+    const truths = this.objective.plan.labelIndexes.map((index) =>
+      index === undefined ? undefined : tf.cast(labels[index], 'float32'),
+    );
+    const named = { inputs: nestByPath(this.inputs, tensors), labels: nestByPath(this.labels, labels) };
+    const { config } = this.encoding;
+    return { ...named, tf, model, config, outputs, prediction: results[0], training, truths, results } as Evaluation;
+  }
+
+  private outputsOf(
+    tensors: readonly Tensor[],
+    training: boolean,
+    through: LayersModel | undefined,
+  ): Record<string, Tensor> {
     const { tf } = this;
     const inputs = tensors.slice(0, this.inputs.length);
     if (!through) {
@@ -118,137 +287,4 @@ export class Network {
       ]),
     );
   }
-
-  /** The batch's mean loss, and the sums over its rows of that and of the metrics' means. */
-  evaluate(tensors: readonly Tensor[], training: boolean): { loss: Tensor; sums: Tensor } {
-    const { tf, layers, definition } = this;
-    const outputs = this.forward(tensors, training);
-    const results = Object.values(outputs);
-    const labels = tensors.slice(this.inputs.length);
-    const truths = labels.map((label) => tf.cast(label, 'float32'));
-    const named = {
-      inputs: nestByPath(this.inputs, tensors),
-      labels: nestByPath(this.labels, labels),
-      model: this.model,
-      config: this.encoding.config,
-    };
-    const step = { ...named, tf, outputs, prediction: results[0], training, truths, results } as Evaluation;
-    const losses = definition.loss
-      ? [definition.loss(step)]
-      : lossesOf(layers)!.map((loss, index) => loss(truths[index], results[index]));
-    const checked = (values: Tensor, what: string): Tensor => {
-      if (values instanceof tf.Tensor) return tf.cast(values, 'float32');
-      throw new TfshardError(`${what} must return a tensor, not ${show(values)}`);
-    };
-    const loss = [
-      ...losses.map((values) => tf.mean(checked(values, 'loss'))),
-      ...(layers?.calculateLosses() ?? []),
-    ].reduce((total, part) => tf.add(total, part));
-    const measured = this.metrics.flatMap(({ name, means }) =>
-      means.map((mean) => checked(mean(step), `the metric ${name}`)),
-    );
-    // Summing, where a mean would round, keeps a count of correct rows exact.
-    return {
-      loss,
-      sums: tf.stack([loss, ...measured].map((values) => tf.mul(tf.sum(values), tensors[0].shape[0] / values.size))),
-    };
-  }
-
-  /** Turns what `evaluate` gave for a batch into sums that can be added across batches and workers. */
-  tally(values: ArrayLike<number>, _batch: BatchArrays): Float64Array {
-    return Float64Array.from(values);
-  }
-
-  get sumCount(): number {
-    return 1 + this.metrics.flatMap(({ means }) => means).length;
-  }
-
-  get metricNames(): string[] {
-    return ['loss', ...this.metrics.map(({ name }) => name)];
-  }
-
-  finish({ sums, rows }: Score): Record<string, number> {
-    return finishMetrics(this.metrics, sums.map(Number), rows);
-  }
-
-  /** The running sums of a checkpoint, as `tally` lays them out. */
-  resume(running: Score): Score {
-    return running;
-  }
-
-  /** Which way a metric gets better. */
-  directionOf(name: string): 'min' | 'max' {
-    return /acc|precision|recall|auc/i.test(name) ? 'max' : 'min';
-  }
-
-  /** Throws for a mistake that makes training pointless, and returns warnings of the others. */
-  review(): string[] {
-    return [];
-  }
-
-  /** Adds the row to an error about a label or an id. */
-  async explain(
-    error: unknown,
-    _data: readonly ({ format: ShardFormat; blocks: ShardSlice[] } | undefined)[],
-  ): Promise<unknown> {
-    return error;
-  }
-
-  private checkShapes(): void {
-    const { layers, inputs, labels, definition } = this;
-    if (!definition.loss && !lossesOf(layers))
-      throw new TfshardError('the model has no loss', { hint: 'Compile it, or give defineModel a loss function.' });
-    if (!layers) return;
-    const paths = (columns: FittedColumn[]): string => listOf(columns.map(({ path }) => path)) || 'none';
-    if (layers.inputs.length !== inputs.length)
-      throw new TfshardError(
-        `the model takes ${plural(layers.inputs.length, 'input')}, but the features for it are ${paths(inputs)}`,
-      );
-    inputs.forEach(({ path, shape }, index) => {
-      const wanted = layers.inputs[index].shape.slice(1);
-      // Only dimensions of length one may be added or dropped, as between [28, 28, 1] and [28, 28].
-      const squeezed = (lengths: (number | null)[]): string => lengths.filter((length) => length !== 1).join();
-      const fits =
-        wanted.length === shape.length
-          ? wanted.every((length, axis) => (length ?? shape[axis]) === shape[axis])
-          : squeezed(wanted) === squeezed(shape);
-      if (!fits)
-        throw valueError(
-          path,
-          `has shape ${formatShape(shape)}, but input ${index + 1} of the model takes ${formatShape(wanted)}`,
-          'Use inputs.NAME.shape in create().',
-        );
-    });
-    if (definition.loss) return;
-    if (layers.outputs.length !== labels.length)
-      throw new TfshardError(
-        `the model has ${plural(layers.outputs.length, 'output')}, but the labels are ${paths(labels)}`,
-      );
-    labels.forEach(({ path, shape, classes, vocabulary, size }, index) => {
-      const given = layers.outputs[index].shape.slice(1);
-      const loss: unknown =
-        typeof layers.loss === 'object'
-          ? Array.isArray(layers.loss)
-            ? layers.loss[index]
-            : layers.loss[layers.outputNames[index]]
-          : layers.loss;
-      if (typeof loss !== 'string') return;
-      // tfjs would broadcast a wrong shape, and give an unknown class no loss, without a word.
-      const fits = loss.startsWith('sparse')
-        ? !(classes ?? vocabulary) || (given.at(-1) ?? size) >= size
-        : given.every((length, axis) => (length ?? shape[axis]) === shape[axis]) && given.length === shape.length;
-      if (fits) return;
-      const has = `has shape ${formatShape(shape)}${classes ? ` and ${plural(size, 'class', 'classes')}` : ''}`;
-      throw valueError(
-        path,
-        `${has}, which ${loss} cannot compare with an output of ${formatShape(given)}`,
-        'For classes, use sparseCategoricalCrossentropy, or input.oneHot() for the label.',
-      );
-    });
-  }
-}
-
-/** A sequential model keeps its compiled losses in an inner model. */
-function lossesOf(layers: LayersModel | undefined): LayersModel['lossFunctions'] | undefined {
-  return ((layers as { model?: LayersModel } | undefined)?.model ?? layers)?.lossFunctions;
 }

@@ -3,18 +3,23 @@ import { Traced } from '../tensorflow/tracing/traced.js';
 import { TensorBatch } from './inputs/batch.js';
 import type { FittedColumn } from './inputs/columns.js';
 import type { ExampleSource } from './inputs/examples.js';
+import type { BatchValues } from './measures/scoreboard.js';
 import type { Network } from './network.js';
 
-/** Sums over the rows of the loss and the metrics' means. They are text, as they may be NaN and travel as JSON. */
+/** Sums over rows, as a `Scoreboard` lays them out. They travel as JSON, so one that is not finite is text. */
 export interface Score {
   rows: number;
-  sums: string[];
+  sums: (number | string)[];
 }
 
-export function addScores(scores: readonly { rows: number; sums: readonly (string | number)[] }[]): Score {
-  const sums: number[] = [];
-  for (const score of scores) score.sums.forEach((total, index) => (sums[index] = (sums[index] ?? 0) + Number(total)));
-  return { rows: scores.reduce((total, { rows }) => total + rows, 0), sums: sums.map(String) };
+export function addScores(scores: readonly { rows: number; sums: ArrayLike<string | number> }[]): Score {
+  const totals: number[] = [];
+  for (const { sums } of scores)
+    for (let index = 0; index < sums.length; index++) totals[index] = (totals[index] ?? 0) + Number(sums[index]);
+  return {
+    rows: scores.reduce((total, { rows }) => total + rows, 0),
+    sums: totals.map((total) => (Number.isFinite(total) ? total : String(total))),
+  };
 }
 
 export async function forEachBatch(
@@ -26,13 +31,27 @@ export async function forEachBatch(
 ): Promise<void> {
   const capacity = Math.min(batchSize, countRows(slices));
   let batch = new TensorBatch(columns, capacity);
-  await source.read(slices, (values) => {
-    batch.add(values);
-    if (batch.rows < capacity) return undefined;
-    const full = batch;
-    batch = new TensorBatch(columns, capacity);
-    return use(full);
-  });
+  // The source would blame an error of a whole batch on the row that happened to fill it.
+  let failure: { error: unknown } | undefined;
+  const useFull = async (full: TensorBatch): Promise<void> => {
+    try {
+      await use(full);
+    } catch (error) {
+      failure = { error };
+      throw new Error('a batch failed', { cause: error });
+    }
+  };
+  await source
+    .read(slices, (values) => {
+      batch.add(values);
+      if (batch.rows < capacity) return undefined;
+      const full = batch;
+      batch = new TensorBatch(columns, capacity);
+      return useFull(full);
+    })
+    .catch((error: unknown) => {
+      throw failure ? failure.error : error;
+    });
   if (batch.rows > 0) await use(batch);
 }
 
@@ -47,9 +66,18 @@ export class Scorer {
     this.traced = new Traced(network.tf, (tensors) => [network.evaluate(tensors, false).sums]);
   }
 
-  score(batch: TensorBatch): Score {
+  read(batch: TensorBatch): BatchValues {
     const { network, traced, tracedRows } = this;
-    const sums = network.tf.tidy(() => traced.run(network.tensorsOf(batch), batch.rows === tracedRows)[0].dataSync());
-    return { rows: batch.rows, sums: Array.from(sums, String) };
+    // tidy would search the array for tensors, a value at a time, if it were returned through it.
+    let values: Float32Array;
+    network.tf.tidy(() => {
+      values = traced.run(network.tensorsOf(batch), batch.rows === tracedRows)[0].dataSync<'float32'>();
+    });
+    return network.judge.read(values!, batch);
+  }
+
+  score(batch: TensorBatch): Score {
+    const values = this.read(batch);
+    return addScores([{ rows: batch.rows, sums: this.network.judge.board.tally(values) }]);
   }
 }

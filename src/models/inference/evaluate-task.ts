@@ -4,41 +4,48 @@ import { defineTask } from '../../runners/execute.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { rememberLast } from '../../support/unrolled.js';
+import { eagerNotice } from '../../tensorflow/workers.js';
 import { ExampleSource } from '../inputs/examples.js';
-import { asText, finishMetrics } from '../metrics.js';
-import { addScores, forEachBatch, Scorer, type Score } from '../scoring.js';
+import type { Network } from '../network.js';
+import { forEachBatch, Scorer } from '../scoring.js';
 import { loadTrained, type ModelRef } from './model-ref.js';
+import { ScoreKeeper, type TaskScores } from './scores.js';
 
-type EvaluateArgs = BlockArgs & { model: ModelRef };
+export interface ScoreArgs extends BlockArgs {
+  blocks: ShardSlice[];
+  confusionMatrix?: boolean;
+}
 
 const scorerFor = rememberLast<Scorer>();
 
-/** Turns the total into named metrics, which only a process that has the model can do. */
-export const finishMetricsTask = defineTask(
-  'models/inference/evaluate-task.js#finish',
-  async (args: EvaluateArgs & { total: Score }) => {
-    const { metrics } = await loadTrained(args.model, args);
-    return asText(finishMetrics(metrics, args.total.sums.map(Number), args.total.rows));
+export const scoreTask = defineTask(
+  'models/inference/evaluate-task.js',
+  async (args: ScoreArgs & { model: ModelRef }, context: TaskContext) => {
+    const { model, batchSize } = args;
+    const network = await loadTrained(model, args);
+    const scorer = scorerFor(model.weightsPath, () => new Scorer(network, model.isEager ? undefined : batchSize));
+    return scoreBlocks(network, scorer, args, context);
   },
 );
 
-export const scoreTask = defineTask('models/inference/evaluate-task.js', scoreBlocks);
-
 async function scoreBlocks(
-  args: EvaluateArgs & { blocks: ShardSlice[] },
+  network: Network,
+  scorer: Scorer,
+  args: ScoreArgs,
   context: TaskContext,
-): Promise<Score & { problem?: string }> {
-  const network = await loadTrained(args.model, args);
-  const [counter, scorer] = [
-    new RowCounter(context),
-    scorerFor(args.model.weightsPath, () => new Scorer(network, args.model.isEager ? undefined : args.batchSize)),
-  ];
-  const source = new ExampleSource(args.format, network.encoding, network.definition.prepare, false);
-  let total = addScores([]);
-  await forEachBatch(source, args.blocks, network.encoding.columns, args.batchSize, (batch) => {
-    total = addScores([total, scorer.score(batch)]);
+): Promise<TaskScores> {
+  const { format, blocks, batchSize, confusionMatrix } = args;
+  const counter = new RowCounter(context);
+  const source = new ExampleSource(format, network.encoding, network.definition.prepare, false);
+  let keeper: ScoreKeeper | undefined;
+  await forEachBatch(source, blocks, network.encoding.columns, batchSize, (batch) => {
+    const values = scorer.read(batch);
+    (keeper ??= new ScoreKeeper(network.judge.board, confusionMatrix)).add(values, batch.rows);
     return counter.add(batch.rows) ? counter.report() : undefined;
+  }).catch(async (error: unknown) => {
+    throw await network.explain(error, [{ format, blocks }]);
   });
   await counter.report();
-  return { ...total, problem: scorer.traced.problem };
+  const { problem } = scorer.traced;
+  return keeper!.result([...network.review(), ...(problem ? [eagerNotice(problem)] : [])]);
 }

@@ -2,16 +2,11 @@ import type { BlockOptions } from '../../blocks/block-job.js';
 import { groupBlocks } from '../../datasets/shards/blocks.js';
 import { runStage } from '../../runners/stage.js';
 import type { PathLike } from '../../storage/paths.js';
-import { eagerNotice } from '../../tensorflow/workers.js';
-import { asNumbers } from '../metrics.js';
-import { addScores } from '../scoring.js';
-import { finishMetricsTask, scoreTask } from './evaluate-task.js';
+import { scoreTask } from './evaluate-task.js';
 import { withTrainedModel } from './open-model.js';
+import { combineScores, type Evaluated } from './scores.js';
 
-export interface EvaluateResult {
-  examples: number;
-  metrics: Record<string, number>;
-}
+export type EvaluateResult = Evaluated;
 
 /** The loss and metrics over every row, each row counting once. */
 export function evaluate(modelDir: PathLike, options: BlockOptions): Promise<EvaluateResult> {
@@ -20,12 +15,11 @@ export function evaluate(modelDir: PathLike, options: BlockOptions): Promise<Eva
     options,
     { needsLabels: true },
     async ({ args, dataset, blocks, runner }, model) => {
-      const tasks = groupBlocks(blocks).map((group) => scoreTask({ ...args, model, blocks: group }));
+      const tasks = groupBlocks(blocks).map((group) =>
+        scoreTask({ ...args, model, blocks: group, confusionMatrix: false }),
+      );
       const scores = await runStage(runner, { title: 'Evaluating', tasks, totalRows: dataset.count() }, options);
-      const [total, problem] = [addScores(scores), scores.find((score) => score.problem)?.problem];
-      if (problem) options.onWarning?.(eagerNotice(problem));
-      const [metrics] = await runner.runTasks([finishMetricsTask({ ...args, model, total })]);
-      return { examples: total.rows, metrics: asNumbers(metrics) };
+      return combineScores(scores, options);
     },
   );
 }

@@ -7,16 +7,19 @@ import {
   type TransformArgs,
 } from '../../blocks/map/transform.js';
 import { tensorOf } from '../../features/schema.js';
-import { UsageError } from '../../support/errors.js';
+import { locate, UsageError } from '../../support/errors.js';
 import { listOf, show } from '../../support/text.js';
 import { rememberLast } from '../../support/unrolled.js';
 import { Traced } from '../../tensorflow/tracing/traced.js';
 import { eagerNotice } from '../../tensorflow/workers.js';
 import { TensorBatch } from '../inputs/batch.js';
-import { classesOf, type FittedColumn } from '../inputs/columns.js';
+import { classesOf } from '../inputs/columns.js';
 import { withoutLabels } from '../inputs/conform.js';
 import { ExampleSource } from '../inputs/examples.js';
+import { largestAt } from '../measures/head.js';
+import { LimitError } from '../measures/limits.js';
 import type { Network } from '../network.js';
+import { explainInBatch } from '../objective/explain.js';
 import { loadTrained, type ModelRef } from './model-ref.js';
 
 export interface PredictArgs {
@@ -41,7 +44,12 @@ async function openPredictor(args: TransformArgs & PredictArgs): Promise<Transfo
     async apply(block) {
       const batch = new TensorBatch(network.inputs, block.size);
       await source.fill(batch, block);
-      return { rows: block.size, columns: compute(batch, block.context.warnings) };
+      try {
+        return { rows: block.size, columns: compute(batch, block.context.warnings) };
+      } catch (error) {
+        const explained = explainInBatch(error, network.encoding, batch);
+        throw explained instanceof LimitError ? locate(explained, block.placeOf(explained.row)) : explained;
+      }
     },
   };
 }
@@ -51,7 +59,7 @@ function outputComputer(
   wanted: readonly string[] | undefined,
   tracedRows: number | undefined,
 ): Computer {
-  const { tf, layers, labels } = network;
+  const { tf, layers } = network;
   const layerNames = layers?.layers.map(({ name }) => name) ?? [];
   const inner = [...new Set(wanted)].filter((name) => layerNames.includes(name));
   const innerOutputs = inner.map((name) => [layers!.getLayer(name).getOutputAt(0)].flat()[0]);
@@ -78,26 +86,24 @@ function outputComputer(
           .map((tensor, index) => fromTensor(tensor, names[index]))),
     );
     if (traced.problem) warnings.add(eagerNotice(traced.problem));
+    for (const warning of network.reviewNames()) warnings.add(warning);
     return arrays.flatMap((array, index) => {
       const output = arrayColumn(names[index], array, batch.rows, true);
-      return [output, ...classColumns(output.name, array, labels[ownNames.indexOf(names[index])])];
+      return [output, ...classColumns(output.name, array, network, ownNames.indexOf(names[index]))];
     });
   };
 }
 
 /** Where an output's label has classes, the likeliest one. */
-function classColumns(name: string, { dtype, shape, data }: NdArray, label: FittedColumn | undefined): OutputColumn[] {
+function classColumns(name: string, { dtype, shape, data }: NdArray, network: Network, output: number): OutputColumn[] {
   const [scores, width] = [data as Float32Array, shape[1] ?? 1];
-  const classes = dtype === 'float32' ? classesOf(name, shape.slice(1), label) : undefined;
+  const classes = dtype === 'float32' ? classesOf(name, shape.slice(1), network.labelFor(output)) : undefined;
   if (!classes) return [];
   const { prefix, names: classNames } = classes;
-  const classAt = (row: number): number => {
-    let best = 0;
-    for (let index = 1; index < width; index++)
-      if (scores[row * width + index] > scores[row * width + best]) best = index;
-    return width === 1 ? Number(scores[row] > 0.5) : best;
-  };
-  const ids = Array.from({ length: shape[0] }, (_, row) => classAt(row));
+  const boundary = width === 1 ? network.boundaryOf(output) : NaN;
+  const ids = Array.from({ length: shape[0] }, (_, row) =>
+    width === 1 ? Number(scores[row] > boundary) : largestAt(scores, row, width),
+  );
   const named: OutputColumn[] = classNames
     ? [{ name: `${prefix}class_name`, schema: () => tensorOf('text'), values: ids.map((id) => classNames[id]) }]
     : [];
