@@ -1,6 +1,7 @@
 /** What a model is to minimize and measure, from `compile` and from its module. */
 import type { LayersModel, Tensor } from '@tensorflow/tfjs';
 import { TfshardError } from '../../support/errors.js';
+import { withoutUndefined } from '../../support/objects.js';
 import { listOf, plural, show } from '../../support/text.js';
 import type { Tf } from '../../tensorflow/tf.js';
 import type { ModelDefinition, Step } from '../define.js';
@@ -65,9 +66,12 @@ export function planOf(
   labels: readonly FittedColumn[],
   extra: Measuring,
 ): Plan {
-  const outputs = layers?.outputNames ?? [];
-  const compiled = compiledSettings(tf, (layers && compileArgsOf(layers)) ?? {}, outputs);
-  const hook = definition.loss as Hook | undefined;
+  const { loss: ownLoss, lossWeights } = definition as { loss?: Hook | string; lossWeights?: unknown };
+  const [hook, named] = typeof ownLoss === 'string' ? [undefined, ownLoss] : [ownLoss];
+  // A custom model's named loss is for its first output.
+  const outputs = layers?.outputNames ?? (named ? ['prediction'] : []);
+  const args = { ...(layers && compileArgsOf(layers)), ...withoutUndefined({ loss: named, lossWeights }) };
+  const compiled = compiledSettings(tf, args, outputs);
   const terms = compiled.losses.flatMap((loss, output): Term[] => {
     if (!loss || (hook && outputs.length === 1)) return [];
     const isAlone = outputs.length === 1;

@@ -4,6 +4,13 @@ import { leavesOf, type Schema } from '../../features/schema.js';
 import type { Tf } from '../../tensorflow/tf.js';
 import type { Encoding, FittedColumn, ModelColumn } from '../inputs/columns.js';
 
+export interface WeightOptions {
+  /** Multiplies the training loss of each row by its class's weight. The keys are the classes' names or indexes. */
+  classWeight?: 'balanced' | Readonly<Record<string, number>> | readonly number[];
+  /** The column that holds each row's weight in the loss, and in `weightedMetrics`. */
+  sampleWeight?: string;
+}
+
 /** Saved with the model. */
 export interface Weighting {
   /** The last of the encoding's columns, which is read as a label is. */
@@ -50,12 +57,9 @@ export function rowWeights(
   const own = column === undefined ? undefined : tf.reshape(labels.at(-1)!, [-1]);
   if (!classes || !training) return own;
   const [label] = labels;
-  const ids =
-    label.shape[1] === 1
-      ? tf.cast(tf.round(tf.cast(tf.reshape(label, [-1]), 'float32')), 'int32')
-      : tf.argMax(label, 1);
-  const table = tf.tensor1d([1, ...classes, 1]);
-  const places = tf.clipByValue(tf.add(tf.cast(ids, 'float32'), 1), 0, classes.length + 1);
-  const byClass = tf.gather(table, tf.cast(places, 'int32'));
+  const ids = tf.cast(label.shape[1] === 1 ? tf.reshape(label, [-1]) : tf.argMax(label, 1), 'float32');
+  // A label out of range is reported after the step, so it must not fail here.
+  const places = tf.cast(tf.clipByValue(ids, 0, classes.length), 'int32');
+  const byClass = tf.gather(tf.tensor1d([...classes, 1]), places);
   return own ? tf.mul(own, byClass) : byClass;
 }
