@@ -9,7 +9,7 @@ import { ExampleSource } from '../inputs/examples.js';
 import type { Network } from '../network.js';
 import { forEachBatch, Scorer } from '../scoring.js';
 import { loadTrained, type ModelRef } from './model-ref.js';
-import { ScoreKeeper, type TaskScores } from './scores.js';
+import { ScoreKeeper, type TaskScores } from './evaluation/scores.js';
 
 export interface ScoreArgs extends BlockArgs {
   blocks: ShardSlice[];

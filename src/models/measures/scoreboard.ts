@@ -40,6 +40,8 @@ interface Slot extends Entry {
 export class Scoreboard {
   readonly size: number;
   readonly warnings = new Set<string>();
+  /** Set once scores that should be probabilities have proved not to be. */
+  doubt: string | undefined;
   private readonly slots: Slot[] = [];
 
   /** `logitsHint` says how to declare that an output holds logits. */
@@ -91,12 +93,14 @@ export class Scoreboard {
       metric.add({ scores, truths, weights }, sums.subarray(start, start + size));
       if (hasTotal)
         sums[start + size] = (weights ? sum(Array.from(weights)) : scores.length / head.width) / head.positions;
-      if (metric.needsChances && !head.areLogits && !areChances(scores))
-        this.warnings.add(
-          `${name} takes the output ${show(head.output)} for probabilities, but it has values outside 0 to 1; ${this.logitsHint}`,
-        );
+      if (metric.needsChances && !head.areLogits) this.expectChances(name, head, scores);
     }
     return sums;
+  }
+
+  expectChances(user: string, { output }: Head, scores: ArrayLike<number>): void {
+    if (this.doubt === undefined && !areChances(scores))
+      this.doubt = `${user} takes the output ${show(output)} for probabilities, but it has values outside 0 to 1; ${this.logitsHint}`;
   }
 
   finish(sums: readonly number[], rows: number): Record<string, number> {
@@ -115,7 +119,7 @@ export class Scoreboard {
   }
 }
 
-function positionWeights(
+export function positionWeights(
   { positions }: Head,
   mask: ArrayLike<number> | undefined,
   rowWeights: ArrayLike<number> | undefined,

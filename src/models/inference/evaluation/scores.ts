@@ -1,9 +1,11 @@
 /** What the tasks of `evaluate` find, and how the driver puts that together. */
-import { UsageError } from '../../support/errors.js';
-import type { Observer } from '../../support/events.js';
-import { classCountOf, ConfusionCounter, confusionOf, type Cells, type Confusion } from '../measures/confusion.js';
-import { Scoreboard, type BatchValues, type Sheet } from '../measures/scoreboard.js';
-import { addScores, type Score } from '../scoring.js';
+import type { Provenance } from '../../../blocks/foreign/model-files.js';
+import type { TextCounts } from '../../../blocks/foreign/rows/text-counts.js';
+import { UsageError } from '../../../support/errors.js';
+import type { Observer } from '../../../support/events.js';
+import { classCountOf, ConfusionCounter, confusionOf, type Cells, type Confusion } from '../../measures/confusion.js';
+import { Scoreboard, type BatchValues, type Sheet } from '../../measures/scoreboard.js';
+import { addScores, type Score } from '../../scoring.js';
 
 /** The most classes that get a matrix unasked, and the most at all. */
 const [USUAL_CLASSES, MOST_CLASSES] = [100, 5000];
@@ -15,11 +17,15 @@ export interface TaskScores extends Score {
   warnings: string[];
 }
 
-export interface Evaluated {
+export interface EvaluateResult {
   examples: number;
   metrics: Record<string, number>;
   /** For each output that is a classifier. */
   confusion?: Confusion[];
+  /** For a model from elsewhere, what was used. */
+  models?: Provenance[];
+  /** Where it tokenizes. */
+  texts?: TextCounts;
 }
 
 /** Adds up one task's batches. */
@@ -52,11 +58,16 @@ export class ScoreKeeper {
   result(warnings: Iterable<string>): TaskScores {
     const { total, board, counters } = this;
     const confusion = counters.map(([head, { cells }]): [number, Cells] => [head, cells]);
-    return { ...total, sheet: board.sheet, confusion, warnings: [...warnings, ...board.warnings] };
+    return {
+      ...total,
+      sheet: board.sheet,
+      confusion,
+      warnings: [...warnings, ...board.warnings, board.doubt ?? []].flat(),
+    };
   }
 }
 
-export function combineScores(parts: readonly TaskScores[], observer: Observer): Evaluated {
+export function combineScores(parts: readonly TaskScores[], observer: Observer): EvaluateResult {
   for (const warning of new Set(parts.flatMap(({ warnings }) => warnings))) observer.onWarning?.(warning);
   const [{ sheet, confusion: counted }, { sums, rows }] = [parts[0], addScores(parts)];
   const confusion = counted.flatMap(
