@@ -147,11 +147,13 @@ export class Network {
   }
 
   /**
-   * The batch's mean loss, and a vector for `tally`. Where the batch is one worker's share and `hasUnevenRows`,
-   * `divisors` is the workers' total of `countsOf`, times that share.
+   * The batch's mean loss, and a vector for `tally`. If it is one worker's share and there are `unevenLosses`, one more
+   * tensor follows the columns: the workers' total of `countsOf`, times that share.
    */
-  evaluate(tensors: readonly Tensor[], training: boolean, divisors?: Tensor): { loss: Tensor; sums: Tensor } {
+  evaluate(given: readonly Tensor[], training: boolean): { loss: Tensor; sums: Tensor } {
     const { tf, objective } = this;
+    const { length } = this.encoding.columns;
+    const [tensors, divisors] = [given.slice(0, length), given.at(length)];
     const pass = this.passOf(tensors, training);
     const losses = objective.lossesOf(pass, divisors);
     const loss = [...objective.weighted(losses), ...(this.layers?.calculateLosses() ?? [])].reduce((total, part) =>
@@ -160,9 +162,9 @@ export class Network {
     return { loss, sums: objective.report(pass, loss, losses, tensors[0].shape[0]) };
   }
 
-  /** Whether a loss is a mean over something other than rows, such as the steps that a mask leaves. Known after `evaluate`. */
-  get hasUnevenRows(): boolean {
-    return this.objective.unevenTerms.length > 0;
+  /** How many losses are means over something other than rows, such as the steps that a mask leaves. Known after `evaluate`. */
+  get unevenLosses(): number {
+    return this.objective.unevenTerms.length;
   }
 
   /** What those losses divide by, in training on this batch. */

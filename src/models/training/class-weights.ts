@@ -49,7 +49,7 @@ export function planWeights(
 }
 
 export async function fitWeights(
-  args: FitArgs & { encoding: Encoding },
+  args: Omit<FitArgs, 'encoding'> & { encoding: Encoding },
   { classWeight, sampleWeight }: WeightOptions,
   runner: Runner,
   observer: Observer,
