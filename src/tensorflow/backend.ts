@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type * as Tfjs from '@tensorflow/tfjs';
 import { messageOf, TfshardError } from '../support/errors.js';
 import { requireDependency } from '../support/installation.js';
+import { mendLayers } from './layers/index.js';
 import { mendNativeKernels } from './native-kernels.js';
 import { nativeBuilds, type NativeBuild } from './native-paths.js';
 import { replaceGenerators } from './step-randomness.js';
@@ -38,6 +39,7 @@ async function load({ backend, threads }: BackendChoice): Promise<Backend> {
   const tf = requireDependency('@tensorflow/tfjs') as Tf;
   // This silences advice to install tfjs-node, and notices of replaced kernels.
   tf.env().set('PROD', true);
+  mendLayers(tf, true);
   let nativeProblem: string | undefined;
   if (backend !== 'wasm') {
     nativeProblem = 'it is not set up';

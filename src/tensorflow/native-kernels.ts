@@ -7,24 +7,27 @@ import type { Tf } from './tf.js';
 export function mendNativeKernels(tf: Tf): void {
   const backend = nativeBackendOf(tf);
   const backendName = 'tensorflow';
-  const reluGrad = (dy: Tensor, y: Tensor): Tensor => tf.engine().runKernel<Tensor>('ReluGrad', { dy, y });
-  tf.registerKernel({
-    kernelName: 'ReluGrad',
-    backendName,
-    kernelFunc: ({ inputs }) =>
-      backend.executeSingleOutput('ReluGrad', [typeAttribute('T', 'float32')], [inputs.dy!, inputs.y!]),
-  });
-  // tfjs builds ReLU's gradient from Step, and Step from Fill and Select.
-  tf.registerGradient({
-    kernelName: 'Relu',
-    outputsToSave: [true],
-    gradFunc: (dy, [y]) => ({ x: () => reluGrad(dy as Tensor, y) }),
-  });
-  tf.registerGradient({
-    kernelName: 'ReluGrad',
-    inputsToSave: ['y'],
-    gradFunc: (outer, [y]) => ({ dy: () => reluGrad(outer as Tensor, y), y: () => tf.zerosLike(y) }),
-  });
+  // tfjs builds these gradients from Step, and Step from Fill and Select.
+  for (const name of ['Relu', 'Relu6']) {
+    const kernelName = `${name}Grad`;
+    const gradient = (dy: Tensor, y: Tensor): Tensor => tf.engine().runKernel<Tensor>(kernelName, { dy, y });
+    tf.registerKernel({
+      kernelName,
+      backendName,
+      kernelFunc: ({ inputs }) =>
+        backend.executeSingleOutput(kernelName, [typeAttribute('T', 'float32')], [inputs.dy!, inputs.y!]),
+    });
+    tf.registerGradient({
+      kernelName: name,
+      outputsToSave: [true],
+      gradFunc: (dy, [y]) => ({ x: () => gradient(dy as Tensor, y) }),
+    });
+    tf.registerGradient({
+      kernelName,
+      inputsToSave: ['y'],
+      gradFunc: (outer, [y]) => ({ dy: () => gradient(outer as Tensor, y), y: () => tf.zerosLike(y) }),
+    });
+  }
   const step = tf.getKernel('Step', backendName);
   tf.registerKernel({
     ...step,

@@ -3,11 +3,9 @@
  * During a native step they come instead from TensorFlow's stateless generators and a seed that is a tensor.
  */
 import type { Tensor } from '@tensorflow/tfjs';
-import { requireDependency } from '../support/installation.js';
 import { nativeBackendOf, typeAttribute } from './binding.js';
+import { coreExports } from './core.js';
 import type { Tf } from './tf.js';
-
-type Generators = Pick<Tf, 'dropout' | 'randomUniform' | 'randomNormal'>;
 
 let step: { seed: Tensor; draws: number } | undefined;
 
@@ -21,11 +19,8 @@ export function withStepSeed<Result>(seed: Tensor, work: () => Result): Result {
   }
 }
 
-/** The layers and users' modules both reach these through the exports of tfjs-core. */
 export function replaceGenerators(tf: Tf): void {
-  const core = requireDependency(
-    requireDependency.resolve('@tensorflow/tfjs-core', { paths: [requireDependency.resolve('@tensorflow/tfjs')] }),
-  ) as Generators;
+  const core = coreExports();
   const { dropout, randomUniform, randomNormal } = core;
   const types = [typeAttribute('dtype', 'float32'), typeAttribute('T', 'int32'), typeAttribute('Tseed', 'int32')];
   const draw = (op: string, shape: readonly number[]): Tensor => {
