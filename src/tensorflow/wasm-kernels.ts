@@ -1,5 +1,6 @@
 /** The kernels that tfjs-backend-wasm lacks for training, or gets wrong. */
-import type { Conv2DBackpropFilterAttrs, KernelFunc, MaxPool3DGradAttrs, Tensor, TensorInfo } from '@tensorflow/tfjs';
+import type { Conv2DBackpropFilterAttrs, KernelFunc, Tensor, TensorInfo } from '@tensorflow/tfjs';
+import { poolingKernels } from './layers/wasm-pooling.js';
 import type { Tf } from './tf.js';
 
 /** The most values in one matrix of image patches. */
@@ -18,55 +19,12 @@ export function addWasmKernels(tf: Tf): void {
       kernelFunc: own[kernelName] ?? onPlainBackend(tf, kernelFunc),
     });
   }
-  for (const kernelName of ['MaxPoolGrad', 'MaxPool3DGrad'])
-    tf.registerKernel({ kernelName, backendName: 'wasm', kernelFunc: maxPoolGradient(tf) });
-}
-
-/** The first of a window's largest values gets the gradient. The backend's kernel takes no negative value for the largest. */
-function maxPoolGradient(tf: Tf): KernelFunc {
-  return ({ inputs, attrs }) => {
-    const { input, dy } = inputs as Record<string, Tensor>;
-    const { filterSize, strides, pad, dimRoundingMode } = attrs as unknown as MaxPool3DGradAttrs;
-    const { backend_util: shapes } = tf;
-    const rest = [filterSize, strides, 1, pad, dimRoundingMode] as [never, never, 1, never, never];
-    const flat = { inDepth: 1, outDepth: 1, filterDepth: 1, strideDepth: 1 };
-    const pool =
-      input.rank === 4
-        ? { ...flat, ...shapes.computePool2DInfo(input.shape as never, ...rest) }
-        : shapes.computePool3DInfo(input.shape as never, ...rest);
-    const { inDepth, inHeight, inWidth, inChannels: channels } = pool;
-    const { front = 0, top, left } = pool.padInfo as { front?: number; top: number; left: number };
-    const spans = (count: number, stride: number, before: number, size: number, length: number): number[][] =>
-      Array.from({ length: count }, (_, at) => [Math.max(0, at * stride - before), Math.min(length, at * stride - before + size)]);
-    const depths = spans(pool.outDepth, pool.strideDepth, front, pool.filterDepth, inDepth);
-    const rows = spans(pool.outHeight, pool.strideHeight, top, pool.filterHeight, inHeight);
-    const columns = spans(pool.outWidth, pool.strideWidth, left, pool.filterWidth, inWidth);
-    // Where each window's cells start, within one image.
-    const windows = depths.flatMap(([firstZ, endZ]) =>
-      rows.flatMap(([firstY, endY]) =>
-        columns.map(([firstX, endX]) => {
-          const cells: number[] = [];
-          for (let z = firstZ; z < endZ; z++)
-            for (let y = firstY; y < endY; y++)
-              for (let x = firstX; x < endX; x++) cells.push(((z * inHeight + y) * inWidth + x) * channels);
-          return cells;
-        }),
-      ),
-    );
-    const [values, gradients, sums] = [input.dataSync(), dy.dataSync(), new Float32Array(input.size)];
-    let next = 0;
-    for (let image = 0; image < input.size; image += input.size / pool.batchSize) {
-      for (const cells of windows) {
-        for (let start = image; start < image + channels; start++) {
-          let best = start + cells[0];
-          for (let cell = 1; cell < cells.length; cell++)
-            if (values[start + cells[cell]] > values[best]) best = start + cells[cell];
-          sums[best] += gradients[next++];
-        }
-      }
-    }
-    return tf.tensor(sums, input.shape);
+  const wrong: Record<string, KernelFunc> = {
+    ...poolingKernels(tf),
+    Conv3DBackpropInputV2: onPlainBackend(tf, tf.getKernel('Conv3DBackpropInputV2', 'cpu').kernelFunc),
   };
+  for (const [kernelName, kernelFunc] of Object.entries(wrong))
+    tf.registerKernel({ kernelName, backendName: 'wasm', kernelFunc });
 }
 
 /** Runs a kernel of the plain JavaScript backend on copies of its inputs. */

@@ -77,7 +77,12 @@ export function mendConvolutions(mends: Mends): void {
   });
   mends.replace<Convolution>('SeparableConv2D', () => ({
     call: callWith((layer, x) =>
-      convolve(tf, convolveDepthwise(tf, x, layer.depthwiseKernel.read(), layer), layer.pointwiseKernel.read(), UNMOVED),
+      convolve(
+        tf,
+        convolveDepthwise(tf, x, layer.depthwiseKernel.read(), layer),
+        layer.pointwiseKernel.read(),
+        UNMOVED,
+      ),
     ),
   }));
 

@@ -88,13 +88,19 @@ function cropToProportions(tf: Tf, x: Tensor, wanted: Sized): Tensor {
   ]);
 }
 
-function resize(tf: Tf, x: Tensor, { height, width, interpolation }: Pick<Sized, 'height' | 'width' | 'interpolation'>): Tensor {
+function resize(
+  tf: Tf,
+  x: Tensor,
+  { height, width, interpolation }: Pick<Sized, 'height' | 'width' | 'interpolation'>,
+): Tensor {
   if (interpolation !== 'nearest') return tf.image.resizeBilinear(x as Tensor4D, [height, width], false, true);
   return [height, width].reduce((rest, length, index) => {
     const axis = x.rank - 3 + index;
     // TensorFlow computes the place in single precision, which decides where it falls on a boundary.
     const scale = Math.fround(x.shape[axis] / length);
-    const places = Array.from({ length }, (_, at) => Math.min(Math.floor(Math.fround((at + 0.5) * scale)), x.shape[axis] - 1));
+    const places = Array.from({ length }, (_, at) =>
+      Math.min(Math.floor(Math.fround((at + 0.5) * scale)), x.shape[axis] - 1),
+    );
     return tf.gather(rest, tf.tensor1d(places, 'int32'), axis);
   }, x);
 }

@@ -38,7 +38,12 @@ export function mendMerging(mends: Mends): void {
         const weights = weightsOf(listed(inputs), options);
         const factors = listed(inputs).map((x, index) => (weights[index] ? choose(tf, weights[index], x, 1) : x));
         const product = stock.call.call(this, factors, options) as Tensor;
-        return weights.every(isTensor) ? tf.mul(product, weights.reduce((a, b) => tf.maximum(a, b))) : product;
+        return weights.every(isTensor)
+          ? tf.mul(
+              product,
+              weights.reduce((a, b) => tf.maximum(a, b)),
+            )
+          : product;
       });
     },
   }));
@@ -82,11 +87,20 @@ export function mendMerging(mends: Mends): void {
   mends.replace<Dot>('Dot', (stock) => ({
     // tfjs's checks hold for any rank once the axes are known.
     build(shapes) {
-      const [left, right] = (shapes as Shape[]).map((shape, side) => [shape[0], shape[axisOf(this, side, shape.length)]]);
-      stock.build.call(Object.assign(Object.create(this) as Dot, { axes: 1 }), [left, right, ...(shapes as Shape[]).slice(2)]);
+      const [left, right] = (shapes as Shape[]).map((shape, side) => [
+        shape[0],
+        shape[axisOf(this, side, shape.length)],
+      ]);
+      stock.build.call(Object.assign(Object.create(this) as Dot, { axes: 1 }), [
+        left,
+        right,
+        ...(shapes as Shape[]).slice(2),
+      ]);
     },
     computeOutputShape(shapes) {
-      const rest = (shapes as Shape[]).flatMap((shape, side) => shape.toSpliced(axisOf(this, side, shape.length), 1).slice(1));
+      const rest = (shapes as Shape[]).flatMap((shape, side) =>
+        shape.toSpliced(axisOf(this, side, shape.length), 1).slice(1),
+      );
       return [(shapes as Shape[])[0][0], ...(rest.length > 0 ? rest : [1])];
     },
     mergeFunction(inputs) {

@@ -111,5 +111,9 @@ function byBatch(tf: Tf, layer: BatchNormalization, x: Tensor): Normalized {
         }),
     };
   });
-  return [normalized(x, layer.gamma?.read() ?? tf.ones(mean.shape), layer.beta?.read() ?? tf.zeros(mean.shape)), mean, variance];
+  return [
+    normalized(x, layer.gamma?.read() ?? tf.ones(mean.shape), layer.beta?.read() ?? tf.zeros(mean.shape)),
+    mean,
+    variance,
+  ];
 }

@@ -64,7 +64,7 @@ export function mendConstruction(mends: Mends, adjust: (options: Config) => Conf
   }
 
   const isModel = (name: string): boolean => 'predict' in mends.prototypeOf(name);
- for (const className of classNames.filter((name) => !isModel(name))) {
+  for (const className of classNames.filter((name) => !isModel(name))) {
     const entry = classNameMap[className];
     const fromConfig = entry[1] as unknown as FromConfig;
     mends.replace<{ 1: FromConfig }>(entry, () => ({
@@ -76,7 +76,9 @@ export function mendConstruction(mends: Mends, adjust: (options: Config) => Conf
     getConfig() {
       const { activityRegularizer: own } = this;
       const config = stock.getConfig.call(this);
-      return own ? { ...config, activityRegularizer: { className: own.getClassName(), config: own.getConfig() } } : config;
+      return own
+        ? { ...config, activityRegularizer: { className: own.getClassName(), config: own.getConfig() } }
+        : config;
     },
   }));
 }

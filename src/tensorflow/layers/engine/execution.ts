@@ -121,7 +121,10 @@ function run(tf: Tf, model: Model, inputs: Tensor[], outputs: SymbolicTensor[], 
     throw new TfshardError(`the model ${model.name} takes ${model.inputs.map(({ name }) => name).join(', ')}`);
   const values = new Map<SymbolicTensor, Tensor>();
   const store = (symbol: SymbolicTensor, value: Tensor): unknown =>
-    values.set(symbol, value.dtype === symbol.dtype ? value : attachMask(tf, tf.cast(value, symbol.dtype), maskOf(value)));
+    values.set(
+      symbol,
+      value.dtype === symbol.dtype ? value : attachMask(tf, tf.cast(value, symbol.dtype), maskOf(value)),
+    );
   model.inputs.forEach((symbol, index) => store(symbol, inputs[index]));
   const nodes = [...inOrder(tf, model.inputs, outputs)];
   const lastUses = new Map(nodes.flatMap((node) => sourcesOf(tf, node).map((symbol) => [symbol, node] as const)));
