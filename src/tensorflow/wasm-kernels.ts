@@ -19,10 +19,9 @@ export function addWasmKernels(tf: Tf): void {
       kernelFunc: own[kernelName] ?? onPlainBackend(tf, kernelFunc),
     });
   }
-  const wrong: Record<string, KernelFunc> = {
-    ...poolingKernels(tf),
-    Conv3DBackpropInputV2: onPlainBackend(tf, tf.getKernel('Conv3DBackpropInputV2', 'cpu').kernelFunc),
-  };
+  const wrong = poolingKernels(tf);
+  for (const name of ['Conv3DBackpropInputV2', 'Conv3DBackpropFilterV2'])
+    wrong[name] = onPlainBackend(tf, tf.getKernel(name, 'cpu').kernelFunc);
   for (const [kernelName, kernelFunc] of Object.entries(wrong))
     tf.registerKernel({ kernelName, backendName: 'wasm', kernelFunc });
 }
