@@ -5,7 +5,7 @@ import { linesOf, succeeded } from '../../support/engine-jobs.js';
 import { builderModule, cli, folderWith, range, ROOT } from '../../support/harness.js';
 import { distance, sequential, TWO_LAYERS } from '../../support/models.js';
 import { STORES } from '../../support/servers.js';
-import { createBridge, DRIVER_HOST, startCluster } from '../../support/spark-cluster.js';
+import { createBridge, DRIVER_HOST, startCluster } from '../../support/clusters.js';
 import { readCheckpoint } from '../../../dist/models/store/checkpoint.js';
 import { readAll } from '../../../dist/storage/files.js';
 
