@@ -2,10 +2,13 @@
 import { execa } from 'execa';
 import { setupEngine } from '../dist/runners/engines/installation.js';
 import { setupNative } from '../dist/tensorflow/setup-native.js';
+import { IS_LONG } from '../test/support/form.js';
+import { condaProgram } from './conda.js';
 import { OFFLINE, peerProgram, PYTHON_ENVIRONMENT } from './python.js';
 
-await Promise.all([setupNative({}), setupEngine('ray', {})]);
-// Spark and Beam are found as a user's own installation, and Ray as that of `tfshard setup`.
+await Promise.all([setupNative({}), setupEngine('ray', {}), setupEngine('flink', {})]);
+if (IS_LONG) condaProgram('python=3.9', 'python');
+// Spark and Beam are found as a user's own installation, and Ray and Flink as those of `tfshard setup`.
 const env = { ...PYTHON_ENVIRONMENT, PYTHON: peerProgram() };
 const [program, ...args] = [...OFFLINE, 'vitest', 'run', '--project', 'engines', ...process.argv.slice(2)];
 process.exitCode =

@@ -15,7 +15,7 @@ async function buildWith(flags, format) {
   return hashesOf(join(folder, 'data'));
 }
 
-test.each(['spark', 'ray', 'beam'])('%s writes the bytes that the local runner does', async (runner) => {
+test.each(['spark', 'ray', 'beam', 'flink'])('%s writes the bytes that the local runner does', async (runner) => {
   for (const format of cases(['tfrecord'], ['parquet']))
     expect(await buildWith(['--runner', runner], format)).toEqual(await buildWith(['--runner', 'local'], format));
 });
@@ -96,8 +96,8 @@ test(`a DataFrame that PySpark saved builds and trains, and PySpark reads our Pa
   expect(metrics.loss).toBeLessThan(0.01);
 });
 
-test.each(cases(['beam'], ['spark', 'ray']))(
-  `on %s, a task's error is our message, and an interrupt leaves no worker`,
+test.each(cases(['beam'], ['spark', 'ray', 'flink']))(
+  `on %s, a task's error is our message, and an interrupt or a long silence leaves no worker`,
   async (runner) => {
     const rows = `source.from([0, 1]).map((n) => { if (process.env.SPIN) for (writeFileSync('pid', String(process.pid)); ; ); return { n: 'many' }; })`;
     const folder = folderWith({
@@ -118,6 +118,9 @@ test.each(cases(['beam'], ['spark', 'ray']))(
     spinning.kill('SIGINT');
     expect((await spinning).exitCode).toBe(130);
     await vi.waitUntil(() => !isAlive(pid), { timeout: 20_000 });
+    const silent = await build({ SPIN: '1', TFSHARD_MAX_SILENCE_SECONDS: '4' });
+    expect(silent.stderr).toContain('a worker made no progress for 4 seconds');
+    await vi.waitUntil(() => !isAlive(Number(readFileSync(join(folder, 'pid'), 'utf8'))), { timeout: 20_000 });
   },
 );
 

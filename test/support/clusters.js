@@ -1,69 +1,102 @@
-// A standalone Spark cluster. Each worker has a network namespace and an empty view of the driver's folders.
-import { mkdirSync } from 'node:fs';
+// Each engine as a cluster on a network of network.js, with one slot on each worker. `flags` select it.
+import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { vi } from 'vitest';
 import { peerProgram } from '../../scripts/python.js';
-import { startProgram, startServer } from './servers.js';
+import { findEngine } from '../../dist/runners/engines/installation.js';
+import { writeFiles } from './harness.js';
+import { startServer } from './servers.js';
 
-/** From the range for benchmarks of networks. The namespaces are joined only to each other. */
-export const DRIVER_HOST = '198.18.0.1';
+const PATIENCE = { timeout: 240_000, interval: 1000 };
 
-const ip = (words) => execa('ip', words.split(' '));
+const folderOfModule = async (python, module) =>
+  (await execa(python, ['-c', `import ${module}; print(${module}.__path__[0])`])).stdout;
 
-export async function createBridge() {
-  for (const words of [
-    'link add cluster type bridge',
-    `address add ${DRIVER_HOST}/24 dev cluster`,
-    'link set cluster up',
-  ])
-    await ip(words);
-}
-
-/** `hidden` are the folders that the workers cannot see. */
-export async function startCluster(folder, hidden, environment) {
-  const { stdout: home } = await execa(peerProgram(), ['-c', 'import pyspark; print(pyspark.__path__[0])']);
+export async function startSpark({ driverHost, folder, workers, onStop }, environment) {
+  const home = await folderOfModule(peerProgram(), 'pyspark');
   const sparkClass = join(home, 'bin/spark-class');
   const envFor = (host) => ({
-    ...environment,
     SPARK_HOME: home,
     SPARK_LOCAL_IP: host,
     PYSPARK_PYTHON: peerProgram(),
     SPARK_DAEMON_MEMORY: '512m',
   });
-  const masterArgs = (port) => ['org.apache.spark.deploy.master.Master', '--host', DRIVER_HOST, '--port', port];
-  const master = await startServer(sparkClass, masterArgs, {
-    host: DRIVER_HOST,
-    env: envFor(DRIVER_HOST),
-    cwd: folder,
-  });
-  const url = `spark://${DRIVER_HOST}:${master.port}`;
-  const stops = [master.stop];
-  for (const number of [2, 3]) {
-    const [host, own] = [`198.18.0.${number}`, join(folder, `worker-${number}`)];
-    mkdirSync(own);
-    const holder = execa('unshare', ['--net', '--mount', 'sleep', '3600'], { reject: false, cwd: own });
-    const inside = (...command) => ['--target', String(holder.pid), '--net', '--mount', `--wd=${own}`, ...command];
-    await vi.waitFor(() => execa('grep', ['-q', '^sleep', `/proc/${holder.pid}/comm`]));
-    await ip(`link add port${number} type veth peer name uplink netns ${holder.pid}`);
-    await ip(`link set port${number} master cluster up`);
-    for (const words of ['link set lo up', `address add ${host}/24 dev uplink`, 'link set uplink up'])
-      await execa('nsenter', inside('ip', ...words.split(' ')));
-    for (const path of hidden) await execa('nsenter', inside('mount', '-t', 'tmpfs', 'none', path));
-    const worker = [
-      sparkClass,
-      'org.apache.spark.deploy.worker.Worker',
-      '--host',
-      host,
-      '--cores',
-      '1',
-      '--work-dir',
-      own,
-      url,
-    ];
-    stops.push(startProgram('nsenter', inside(...worker), { env: { ...envFor(host), TMPDIR: own } }), () =>
-      holder.kill('SIGKILL'),
-    );
+  const masterArgs = (port) => ['org.apache.spark.deploy.master.Master', '--host', driverHost, '--port', port];
+  const master = await startServer(sparkClass, masterArgs, { host: driverHost, env: envFor(driverHost), cwd: folder });
+  onStop(master.stop);
+  const url = `spark://${driverHost}:${master.port}`;
+  for (const { host, folder: own, start } of workers) {
+    const worker = ['org.apache.spark.deploy.worker.Worker', '--host', host, '--cores', '1', '--work-dir', own, url];
+    start([sparkClass, ...worker], { ...environment, ...envFor(host) });
   }
-  return { url, environment: envFor(DRIVER_HOST), stop: () => Promise.all(stops.map((stop) => stop())) };
+  const settings = ['spark.cores.max=2', 'spark.ui.enabled=false', `spark.driver.host=${driverHost}`];
+  const flagsWith = (...more) => [
+    '--spark_master',
+    url,
+    '--spark_submit_args',
+    [...settings, ...more].map((setting) => `--conf ${setting}`).join(' '),
+  ];
+  return { flags: flagsWith(), flagsWith, environment: envFor(driverHost) };
+}
+
+export async function startFlink({ driverHost, folder, workers, onStop }, environment) {
+  const home = await folderOfModule((await findEngine('flink')).python, 'pyflink');
+  const env = { ...environment, FLINK_HOME: home, FLINK_LOG_DIR: folder, FLINK_PID_DIR: folder };
+  const settings = (own) =>
+    Object.entries({ 'jobmanager.rpc.address': driverHost, ...own }).map(([name, value]) => `-D${name}=${value}`);
+  const managerArgs = (port) => [
+    'start-foreground',
+    ...settings({
+      'jobmanager.bind-host': driverHost,
+      'rest.address': driverHost,
+      'rest.port': port,
+      'io.tmp.dirs': folder,
+      'web.tmpdir': folder,
+      'heartbeat.interval': '2s',
+    }),
+  ];
+  const manager = await startServer(join(home, 'bin/jobmanager.sh'), managerArgs, { host: driverHost, env });
+  onStop(manager.stop);
+  for (const { host, folder: own, start } of workers) {
+    const place = settings({ 'taskmanager.host': host, 'taskmanager.bind-host': host, 'io.tmp.dirs': own });
+    start([join(home, 'bin/taskmanager.sh'), 'start-foreground', ...place], env);
+  }
+  const address = `${driverHost}:${manager.port}`;
+  const overview = async () => (await fetch(`http://${address}/overview`)).json();
+  await vi.waitUntil(async () => (await overview()).taskmanagers === workers.length, PATIENCE);
+  return { address, overview, flags: ['--flink_master', address], environment: {} };
+}
+
+export async function startRay({ driverHost, folder, workers, onStop }, environment) {
+  const { python } = await findEngine('ray');
+  // With this file and variable, Ray looks for no cloud and reports to no one. Its other probes find no route from here.
+  writeFiles(folder, { 'ray_bootstrap_config.yaml': '{}' });
+  const common = {
+    RAY_USAGE_STATS_ENABLED: '0',
+    RAY_AUTH_MODE: 'token',
+    RAY_AUTH_TOKEN: randomBytes(32).toString('hex'),
+  };
+  const env = { ...environment, ...common, HOME: folder, RAY_health_check_period_ms: '1000' };
+  const ray = (host, ...args) => [
+    ...'-m ray.scripts.scripts start --block --disable-usage-stats --object-store-memory=200000000'.split(' '),
+    `--node-ip-address=${host}`,
+    ...args,
+  ];
+  const headArgs = (port) =>
+    ray(
+      driverHost,
+      '--head',
+      `--port=${port}`,
+      '--num-cpus=0',
+      '--include-dashboard=false',
+      `--temp-dir=${folder}/ray`,
+    );
+  const head = await startServer(python, headArgs, { host: driverHost, env });
+  onStop(head.stop);
+  const address = `${driverHost}:${head.port}`;
+  for (const { host, start } of workers) start([python, ...ray(host, `--address=${address}`, '--num-cpus=1')], env);
+  const wait = `import ray, time\nray.init('${address}')\nwhile ray.cluster_resources().get('CPU', 0) < 2: time.sleep(1)`;
+  await vi.waitFor(() => execa(python, ['-c', wait], { env, timeout: PATIENCE.timeout }), PATIENCE);
+  return { flags: ['--ray_address', address], environment: common };
 }
