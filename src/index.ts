@@ -122,6 +122,7 @@ export type { Feature, Features, RowOf, ShapedValues } from './features/types.js
 export type { CustomModel, InputInfo, ModelDefinition, Step } from './models/define.js';
 export type { EvaluateResult } from './models/inference/evaluate.js';
 export type { PredictOptions } from './models/inference/predict.js';
+export type { WeightsOptions, WeightsSource } from './models/pretrained/source.js';
 export type { EpochResult, TrainOptions } from './models/training/options.js';
 export type { OptimizerOptions } from './tensorflow/optimizers/define.js';
 export type { TrainResult } from './models/training/train.js';

@@ -33,7 +33,10 @@ export function addTrainCommand(program: Command): void {
     .option('--disable_shuffling', 'take the rows in their stored order')
     .option('--seed <n>', 'decides the initial weights, the batches and dropout (default: 0)', parseNumber)
     .option('--config <json>', `values for the module's config`, parseJsonObject)
-    .option('--init_from <dir>', `start from the weights in another --model_dir`)
+    .option(
+      '--init_from <path>',
+      'start from the weights in another --model_dir, safetensors, a TensorFlow checkpoint or hf://OWNER/NAME',
+    )
     .option(
       '--gradient_accumulation_steps <n>',
       'update once in this many steps, with their mean gradient',

@@ -8,6 +8,7 @@ import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/tf.js';
 import type { Adapter } from './inputs/adapters.js';
+import type { WeightsField } from './pretrained/source.js';
 
 /** Adapters by feature name, nested as the features are; or just names, for their default adapters. */
 export type Bindings = readonly string[] | { readonly [name: string]: Adapter | Bindings };
@@ -26,6 +27,8 @@ export interface InputInfo {
   /** The size of the vocabulary with its reserved indexes, or the number of classes; otherwise the values in a row. */
   size: number;
   vocabulary?: readonly string[];
+  /** The id that `input.tokenizer` pads with. */
+  padId?: number;
   mean?: readonly number[];
   deviation?: readonly number[];
 }
@@ -66,12 +69,14 @@ export interface ModelDefinition<
   Model extends LayersModel | CustomModel<Bound<Inputs, Tensor>> = LayersModel | CustomModel<Bound<Inputs, Tensor>>,
 > {
   /** Fed to the model in this order. With these two left out, the dataset's supervised keys serve. */
-  inputs?: Inputs;
+  inputs?: Inputs | ((context: { config: Config }) => Inputs);
   labels?: Labels;
   /** Defaults, which `--config` overrides. */
   config?: Config;
   /** Models from elsewhere to build on. `create` gets them loaded. */
   models?: Record<string, ModelSource>;
+  /** Published weights for a new run to start from, which are matched by name: safetensors or a TensorFlow checkpoint. */
+  weights?: WeightsField<Config>;
   /** Maps each row before the adapters see it. An image is `{ data, shape }`. In `predict` the labels may be absent. */
   prepare?: (row: FileRow, context: { config: Config; training: boolean }) => object | Promise<object>;
   create: (context: {
@@ -101,6 +106,7 @@ const FIELDS = [
   'labels',
   'config',
   'models',
+  'weights',
   'prepare',
   'create',
   'loss',

@@ -49,6 +49,9 @@ export interface ModelManifest {
   frozenFiles?: string[];
   /** Where the models that it builds on came from. */
   models?: Provenance[];
+  /** Where its starting weights and its tokenizers came from. */
+  weights?: Provenance;
+  tokenizers?: Provenance[];
   trainedOn?: TrainingFiles;
   patience?: number;
   /** What the module read, with paths from `source`, which is where the module was. */

@@ -16,6 +16,7 @@ import { TfshardError } from '../../support/errors.js';
 import { formatCount, plural } from '../../support/text.js';
 import { MODEL_FORMAT_VERSION, savedStep } from './checkpoint.js';
 import type { Encoding } from '../inputs/columns.js';
+import type { Pretrained } from '../pretrained/find.js';
 import { copyModelsInto } from './frozen-models.js';
 import {
   MODEL_FILES,
@@ -30,6 +31,7 @@ import type { TrainOptions } from '../training/options.js';
 export interface RunRequest {
   module: CompiledModule;
   frozen: ModelFiles;
+  pretrained: Pretrained;
   identity: ModelManifest['identity'];
   files: ModelManifest['trainedOn'];
   totalSteps: number;
@@ -62,7 +64,7 @@ export class RunFolder {
     await checkNamesAreFree(modelDir, RUN_FILES, owned);
     checkInputsAreKept(
       owned.map((file) => joinPath(modelDir, file)),
-      [...filesReadBy(request.module), ...pathsOfModels(request.frozen)],
+      [...filesReadBy(request.module), ...pathsOfModels(request.frozen), ...(request.pretrained.weights?.files ?? [])],
     );
     const manifest = await startRun(next.staged, request, await request.fit());
     if (!current) await putInPlace(modelDir);
@@ -159,7 +161,7 @@ async function differenceFrom(
 
 async function startRun(
   folder: string,
-  { module, frozen, identity, files }: RunRequest,
+  { module, frozen, pretrained: { weights, tokenizers }, identity, files }: RunRequest,
   encoding: Encoding,
 ): Promise<ModelManifest> {
   await remove(joinPath(folder, MODEL_FILES.manifest));
@@ -172,6 +174,8 @@ async function startRun(
     encoding,
     frozenFiles: await copyModelsInto(folder, frozen),
     trainedOn: files,
+    weights: weights?.provenance,
+    ...(tokenizers.length > 0 && { tokenizers: tokenizers.map(({ provenance }) => provenance) }),
     ...(frozen.models.length > 0 && { models: frozen.models.map(({ provenance }) => provenance) }),
   };
   await writeJson(joinPath(folder, MODEL_FILES.manifest), manifest);

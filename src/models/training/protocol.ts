@@ -11,6 +11,12 @@ import type { Score } from '../scoring.js';
 /** The `code` of the error with which a gang asks to be run again, eagerly, from the last checkpoint. */
 export const TRACE_OUTDATED = 'ETRACE';
 
+export interface InitialWeights {
+  path: string;
+  /** What messages call safetensors or a TensorFlow checkpoint. Without it, the file is another run's. */
+  publishedAs?: string;
+}
+
 export interface TrainArgs extends BackendChoice {
   module: CompiledModule;
   encoding: Encoding;
@@ -25,7 +31,7 @@ export interface TrainArgs extends BackendChoice {
   folder: string;
   isEager: boolean;
   isPrepared: boolean;
-  initialWeights?: string;
+  initialWeights?: InitialWeights;
   /** Set where the workers share the driver's files, so that what the module reads can be recorded. */
   watch?: Watch;
 }

@@ -7,6 +7,7 @@ import { absolutePath } from '../../storage/paths.js';
 import { isSameFile } from '../../storage/same-file.js';
 import { digestOf } from '../../support/digest.js';
 import { optionsWith } from '../../support/options.js';
+import type { Pretrained } from '../pretrained/find.js';
 import { shuffleBudgetBytes } from './lanes.js';
 import type { ModelManifest } from '../store/model-folder.js';
 import { TRAIN_EFFECTS, TRAIN_FILE_EFFECTS, type TrainOptions } from './options.js';
@@ -17,6 +18,7 @@ export interface RunFacts extends Pick<
   'module' | 'schedule' | 'stepsPerEpoch' | 'stopping' | 'initialWeights'
 > {
   frozen: ModelFiles;
+  pretrained: Pretrained;
   config: Record<string, unknown>;
   dataset: Dataset;
   validation: Dataset | undefined;
@@ -52,8 +54,11 @@ const ASPECTS: Record<string, Aspect> = {
   '--min_delta': { covers: ['minDelta'], digest: ({ stopping }) => digestOf(stopping?.minDelta) },
   '--init_from': {
     covers: ['initFrom'],
-    digest: async ({ initialWeights }) => digestOf(initialWeights && (await sha256OfFile(initialWeights))),
+    digest: async ({ initialWeights, pretrained }) =>
+      digestOf(initialWeights && !pretrained.weights ? await sha256OfFile(initialWeights.path) : undefined),
   },
+  'set of starting weights': { covers: [], digest: ({ pretrained }) => digestOf(pretrained.weights?.digest) },
+  tokenizer: { covers: [], digest: ({ pretrained }) => digestOf(pretrained.tokenizers.map(({ digest }) => digest)) },
   TFSHARD_SHUFFLE_MB: { covers: [], digest: ({ schedule }) => digestOf(schedule.shuffles && shuffleBudgetBytes()) },
 };
 

@@ -27,6 +27,7 @@ import { planColumns, type Encoding, type FittedColumn } from '../inputs/columns
 import { checkClassesAreKnown, checkDataFits } from '../inputs/conform.js';
 import { fitEncoding } from '../inputs/fit.js';
 import { asNumbers } from '../metrics.js';
+import { findPretrained } from '../pretrained/find.js';
 import { findTrainedModel, MODEL_FILES, nextRunOf } from '../store/model-folder.js';
 import { RunFolder } from '../store/run-folder.js';
 import { withTrainingData, type TrainingData } from './data.js';
@@ -145,7 +146,9 @@ async function planTraining(
   const { module, folder } = base;
   const { batchSize = 32, dropRemainder = false, seed = 0, maxSteps, epochs = maxSteps ? Infinity : 1 } = options;
   const definition = await loadModelModule(module);
-  const planned = planColumns(definition, dataset.info, mergeConfig(definition.config, options.config));
+  const config = mergeConfig(definition.config, options.config);
+  const inputs = typeof definition.inputs === 'function' ? definition.inputs({ config }) : definition.inputs;
+  const planned = planColumns({ ...definition, inputs }, dataset.info, config);
   const isPrepared = definition.prepare !== undefined;
   if (validation) {
     checkDataFits(planned, validation.info.features, isPrepared);
@@ -153,9 +156,13 @@ async function planTraining(
   }
   for (const data of validation ? [dataset, validation] : [dataset])
     if (data.count() === 0) throw new UsageError(`${show(data.defaultSplit)} has no rows`);
-  const initial =
-    options.initFrom === undefined ? undefined : await findTrainedModel(absolutePath(options.initFrom), options);
-  const initialWeights = initial?.weightsPath;
+  const pretrained = await findPretrained(definition.weights, planned, module.source, options);
+  const { weights, initialRun } = pretrained;
+  const initial = initialRun === undefined ? undefined : await findTrainedModel(initialRun, options);
+  const initialWeights = weights
+    ? { path: weights.files[0], publishedAs: weights.label }
+    : initial && { path: initial.weightsPath };
+  if (weights) await runner.share?.(weights.files);
 
   const blocks = await blocksOf(dataset, dataset.defaultSplit, runner, options);
   const schedule: Schedule = { blocks, batchSize, dropRemainder, seed, shuffles: !options.disableShuffling };
@@ -165,25 +172,41 @@ async function planTraining(
   const stopping = stoppingRule(options, validation !== undefined);
   const frozen = await findModelFiles(definition.models, module.source, options);
   const identity = await runIdentity(
-    { module, frozen, config: planned.config, dataset, validation, schedule, stepsPerEpoch, stopping, initialWeights },
+    {
+      module,
+      frozen,
+      pretrained,
+      config: planned.config,
+      dataset,
+      validation,
+      schedule,
+      stepsPerEpoch,
+      stopping,
+      initialWeights,
+    },
     options,
   );
   const totalSteps = Math.min(maxSteps ?? Infinity, epochs * stepsPerEpoch);
   const fit = (): Promise<Encoding> =>
     withScratch(options, (scratch) =>
       fitEncoding({ module, format: dataset.shardFormat, encoding: planned, blocks }, runner, scratch, options),
-    );
+    ).then(pretrained.complete);
   const watch = newWatch(
     [
       dataset.path,
       validation?.path,
       initial?.folder,
+      ...(weights?.files ?? []),
       cacheFolder(),
       ...Object.values(MODEL_FILES).map((name) => joinPath(folder, name)),
       joinPath(folder, LOCK_FOLDER),
     ].filter((path) => path !== undefined && !schemeOf(path)) as string[],
   );
-  const run = await RunFolder.claim(folder, { module, frozen, identity, files, totalSteps, watch, fit }, options);
+  const run = await RunFolder.claim(
+    folder,
+    { module, frozen, pretrained, identity, files, totalSteps, watch, fit },
+    options,
+  );
   if (initial) warnOfOtherIndexes(initial.manifest.encoding, run.encoding, options);
   const args: TrainArgs = {
     ...base,
