@@ -14,6 +14,7 @@ import { leavesOf, namesAlong, type Schema } from '../features/schema.js';
 import type { ShapedValues } from '../features/types.js';
 import { decodeOptionsOf } from '../features/values/images.js';
 import { valueError } from '../features/values/scalars.js';
+import type { DecodeOptions } from '../formats/images/image.js';
 import type { FileRow } from '../sources/index.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { product } from '../support/numbers.js';
@@ -45,6 +46,8 @@ export class BlockContext {
   readonly leaves: Map<string, Schema>;
   readonly warnings = new Set<string>();
   readonly imageColumns = new Set<string>();
+  /** For the columns whose images a model takes at one size, or with other channels. */
+  readonly imageFits = new Map<string, Partial<DecodeOptions>>();
 
   constructor(
     /** A job that runs an ONNX model alone has none. */
@@ -52,6 +55,16 @@ export class BlockContext {
     readonly features: Schema,
   ) {
     this.leaves = new Map(leavesOf(features));
+  }
+
+  /** Whether a column, or a dict that holds it, lies inside a feature of this kind. */
+  isWithin(kind: 'optional' | 'sequence', column: string): boolean {
+    const look = (schema: Schema, names: readonly string[]): boolean => {
+      if ('inner' in schema) return schema.kind === kind || look(schema.inner, names);
+      const field = schema.kind === 'dict' ? schema.fields.find(([name]) => name === names[0]) : undefined;
+      return field !== undefined && look(field[1], names.slice(1));
+    };
+    return look(this.features, namesAlong(this.features, column));
   }
 }
 
@@ -196,7 +209,8 @@ export class RowBlock implements Block {
   }
 
   private async decodeImages(column: string): Promise<(ShapedValues | null)[]> {
-    const options = decodeOptionsOf(imageOf(this.context.leaves.get(column))!);
+    const { leaves, imageFits } = this.context;
+    const options = { ...decodeOptionsOf(imageOf(leaves.get(column))!), ...imageFits.get(column) };
     const images: (ShapedValues | null)[] = [];
     for (const value of this.values(column) as unknown[]) images.push(await decodeImages(value, options, column));
     return images;

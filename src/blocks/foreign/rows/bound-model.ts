@@ -8,7 +8,7 @@ import type { Engine } from '../engine.js';
 import type { ResolvedSource } from '../model.js';
 import { openEngine } from '../open-engine.js';
 import { gatherRows } from '../shapes.js';
-import { bindColumns, type Feed, inputArray } from './feed.js';
+import { bindInputs, type Feed } from './feed.js';
 import { type Finishing, finishOf } from './pooling.js';
 import { textLimitOf } from './text-limit.js';
 import { fixedTextLength, TextModel } from './text-model.js';
@@ -17,6 +17,8 @@ import { fixedTextLength, TextModel } from './text-model.js';
 export interface ForeignRef extends Finishing {
   source: ResolvedSource;
   feed: Feed;
+  /** The inputs among the dataset's supervised keys. */
+  usualColumns?: string[];
   /** The folder of the model's tokenizer.json, where texts are to be tokenized. */
   tokenizerFolder?: string;
   maxLength?: number;
@@ -44,15 +46,15 @@ export async function bindModel(ref: ForeignRef, context: BlockContext, threads:
     const text = new TextModel(engine, finish, tokenizer, limit, feed, context);
     return { reads: text.reads, names, text, run: (block) => stackedOutputs(text, names, block) };
   }
-  const reads = bindColumns(engine.inputs, feed, [...context.leaves.keys()]);
+  const inputs = bindInputs(engine.inputs, feed, context, ref.usualColumns);
   if (maxLength !== undefined) throw new UsageError('--max_length is for a model that is given text to tokenize');
   const maskIndex = engine.inputs.findIndex(({ name }) => name === 'attention_mask');
   const run: BoundModel['run'] = (block) =>
     block.compute(() => {
-      const arrays = engine.inputs.map((port, index) => inputArray(block, reads[index], port));
+      const arrays = inputs.map((input) => input.read(block));
       return finish.apply(engine.run(arrays), arrays[maskIndex]);
     });
-  return { reads, names, run };
+  return { reads: inputs.flatMap(({ columns }) => columns), names, run };
 }
 
 /** Token ids in a column are used as they are, unless a text is named. */

@@ -1,56 +1,64 @@
 /** Gives a model's inputs their columns. */
-import { imageOf } from '../../../features/kinds/registry.js';
 import { UsageError } from '../../../support/errors.js';
+import { product, sum } from '../../../support/numbers.js';
 import { listOf, show } from '../../../support/text.js';
 import type { NdArray } from '../../arrays.js';
-import type { RowBlock } from '../../block.js';
+import type { BlockContext, RowBlock } from '../../block.js';
 import { describePorts, type Port } from '../engine.js';
+import { imageReader } from './images.js';
 
 export type Feed = Readonly<Record<string, string>>;
 
-/** The column of each input. */
-export function bindColumns(inputs: readonly Port[], feed: Feed, known: readonly string[]): string[] {
-  const fed = new Map(Object.entries(feed).map(([input, column]) => [input.replace(/:0$/, ''), column]));
-  const columns = inputs.map(({ name }) => fed.get(name.replace(/:0$/, '')) ?? name);
-  const stray = [...fed.keys()].find((input) => !inputs.some(({ name }) => name.replace(/:0$/, '') === input));
-  const unbound = columns.find((column) => !known.includes(column));
-  if (stray === undefined && unbound === undefined) return columns;
-  const takesTokens = inputs.some(({ name }) => name === 'input_ids');
+export interface BoundInput {
+  columns: readonly string[];
+  /** Call it inside `block.compute`. */
+  read(block: RowBlock): NdArray;
+}
+
+/** TensorFlow's name of a node's first tensor. */
+const plainName = (name: string): string => name.replace(/:0$/, '');
+
+/** An input takes the column that `feed` names, or else that of its own name. Failing both, a lone input takes the `usual` columns. */
+export function bindInputs(
+  inputs: readonly Port[],
+  feed: Feed,
+  context: BlockContext,
+  usual: readonly string[] = [],
+): BoundInput[] {
+  const known = [...context.leaves.keys()];
+  const fed = new Map(Object.entries(feed).map(([input, column]) => [plainName(input), column]));
+  const columnsOf = ({ name }: Port): readonly string[] => {
+    const given = fed.get(plainName(name));
+    if (given !== undefined) return known.includes(given) ? [given] : given.split('+');
+    return inputs.length === 1 && usual.length > 0 && !known.includes(name) ? usual : [name];
+  };
+  const columns = inputs.map(columnsOf);
+  const stray = [...fed.keys()].find((input) => !inputs.some(({ name }) => plainName(name) === input));
+  const unbound = columns.flat().find((column) => !known.includes(column));
+  if (stray === undefined && unbound === undefined)
+    return inputs.map((port, index) => ({ columns: columns[index], read: readerOf(port, columns[index], context) }));
   throw new UsageError(
     `there is no ${stray === undefined ? `column ${show(unbound)}` : `input ${show(stray)}`}: the inputs are ${describePorts(inputs)}, and the columns are ${listOf(known)}`,
     {
-      hint: takesTokens
+      hint: inputs.some(({ name }) => name === 'input_ids')
         ? 'To tokenize a column, give --feed text=column, and keep a tokenizer.json beside the ONNX file.'
-        : 'Bind them with --feed input=column.',
+        : 'Bind them with --feed input=column, or join several with --feed input=a+b+c.',
     },
   );
 }
 
-/** A column as an input takes it. Call it inside `block.compute`. */
-export function inputArray(block: RowBlock, column: string, port: Port): NdArray {
-  const array = block.array(column, port.dtype);
-  if (!imageOf(block.context.leaves.get(column)) || array.shape.length !== 4) return array;
-  if (port.name === 'pixel_values')
-    block.context.warnings.add(
-      `"pixel_values" is given the pixels of ${show(column)} as they are; if the model expects them scaled, do that in a defineMap module`,
-    );
-  return takesChannelsFirst(port, array) ? channelsFirst(array) : array;
+function readerOf(port: Port, columns: readonly string[], context: BlockContext): BoundInput['read'] {
+  if (columns.length > 1) return (block) => joined(columns.map((column) => block.array(column, port.dtype)));
+  return imageReader(port, columns[0], context) ?? ((block) => block.array(columns[0], port.dtype));
 }
 
-function takesChannelsFirst({ name, shape }: Port, { shape: [, height, width, channels] }: NdArray): boolean {
-  const fits = (lengths: number[]): boolean =>
-    shape?.length === 4 && lengths.every((length, axis) => (shape[axis + 1] ?? length) === length);
-  if (!fits([channels, height, width])) return false;
-  if (!fits([height, width, channels])) return true;
-  // Transformers' exports leave every length open.
-  return shape![3] === null && (shape![1] !== null || name === 'pixel_values');
-}
-
-function channelsFirst({ dtype, shape: [rows, height, width, channels], data: given }: NdArray): NdArray {
-  const data = new (given.constructor as new (length: number) => unknown[])(given.length);
-  const pixels = height * width;
-  for (let row = 0, to = 0; row < rows; row++)
-    for (let channel = 0; channel < channels; channel++)
-      for (let pixel = 0; pixel < pixels; pixel++) data[to++] = given[(row * pixels + pixel) * channels + channel];
-  return { dtype, shape: [rows, channels, height, width], data };
+/** Each row's values from all the arrays, as one vector. */
+function joined(arrays: readonly NdArray[]): NdArray {
+  const [{ dtype, shape, data: like }] = arrays;
+  const widths = arrays.map((array) => product(array.shape.slice(1)));
+  const data = new (like.constructor as new (length: number) => unknown[])(shape[0] * sum(widths));
+  for (let row = 0, to = 0; row < shape[0]; row++)
+    for (let index = 0; index < arrays.length; index++)
+      for (let at = 0; at < widths[index]; at++) data[to++] = arrays[index].data[row * widths[index] + at];
+  return { dtype, shape: [shape[0], sum(widths)], data };
 }

@@ -1,7 +1,7 @@
 export interface BatchLimits {
   /** The most tokens in a batch, with its padding. One text may exceed it. */
   tokens: number;
-  /** How much of a batch may be padding, from 0 to 1. */
+  /** The most tokens of padding in a batch. */
   padding: number;
   rows?: number;
 }
@@ -15,7 +15,7 @@ export function batchesByLength(lengths: readonly number[], limits: BatchLimits)
     const batch = batches.at(-1);
     const padded = batch ? lengths[batch[0]] * (batch.length + 1) : Infinity;
     used += lengths[index];
-    if (batch && batch.length !== limits.rows && padded <= limits.tokens && padded - used <= padded * limits.padding) {
+    if (batch && batch.length !== limits.rows && padded <= limits.tokens && padded - used <= limits.padding) {
       batch.push(index);
     } else {
       batches.push([index]);

@@ -1,7 +1,6 @@
 /** Runs a transformer on text: tokenizes a block, runs texts of like length together, and puts the rows back in order. */
 import { DTYPES, type Dtype, isNumeric, isWide, type Shape } from '../../../columns/dtypes.js';
 import { plainSchema } from '../../../features/kinds/registry.js';
-import { namesAlong, type Schema } from '../../../features/schema.js';
 import type { Encoding, Tokenizer } from '../../../formats/tokenizer/tokenizer.js';
 import { locate, TfshardError, UsageError } from '../../../support/errors.js';
 import { product } from '../../../support/numbers.js';
@@ -10,14 +9,14 @@ import type { NdArray } from '../../arrays.js';
 import type { BlockContext, RowBlock } from '../../block.js';
 import type { Engine, Port } from '../engine.js';
 import { fixedBatchSize } from '../shapes.js';
-import { bindColumns, type Feed, inputArray } from './feed.js';
+import { bindInputs, type BoundInput, type Feed } from './feed.js';
 import { batchesByLength, type BatchLimits } from './length-batches.js';
 import type { Finish } from './pooling.js';
 import type { TextTally } from './text-counts.js';
 import type { TextLimit } from './text-limit.js';
 
-/** A processor gains nothing from a larger batch, whose activations no longer fit its cache. */
-const USUAL_LIMITS: BatchLimits = { tokens: 512, padding: 0.03 };
+/** On a processor, a larger batch no longer fits the cache, and starting another costs about as much as this padding. */
+const USUAL_LIMITS: BatchLimits = { tokens: 512, padding: 24 };
 
 /** The inputs that a tokenizer gives, as Transformers names them: each token's value, and that of padding. */
 const TOKEN_INPUTS = new Map<string, (encoding: Encoding, at: number, padId: number) => number>([
@@ -45,8 +44,8 @@ export class TextModel {
   /** Whether a row can be without tokens, and so without outputs. */
   readonly mayBeMissing: boolean;
   private readonly textColumns: string[];
-  /** The columns of the inputs that are not tokens. */
-  private readonly otherColumns: Map<string, string>;
+  /** The inputs that are not tokens. */
+  private readonly others: Map<string, BoundInput>;
   private outputs: TextOutput[] | undefined;
 
   constructor(
@@ -62,12 +61,12 @@ export class TextModel {
     const given = Object.keys(feed).find((name) => TOKEN_INPUTS.has(name));
     if (given) throw new UsageError(`--feed gives both text and ${given}, which the tokenizer makes of the text`);
     const others = engine.inputs.filter(({ name }) => !TOKEN_INPUTS.has(name));
-    const columns = bindColumns(others, feed, [...context.leaves.keys()]);
-    this.otherColumns = new Map(others.map(({ name }, index) => [name, columns[index]]));
-    this.reads = [...this.textColumns, ...columns];
+    const bound = bindInputs(others, feed, context);
+    this.others = new Map(others.map(({ name }, index) => [name, bound[index]]));
+    this.reads = [...this.textColumns, ...bound.flatMap(({ columns }) => columns)];
     this.tally = { rows: 0, cut: 0, missing: 0, limit };
     this.mayBeMissing =
-      this.textColumns.some((column) => isWithin('optional', column, context)) ||
+      this.textColumns.some((column) => context.isWithin('optional', column)) ||
       this.encode('', pair === undefined ? undefined : '').ids.length === 0;
   }
 
@@ -118,8 +117,8 @@ export class TextModel {
     const [length, size] = [fixedTextLength(this.engine), fixedBatchSize(this.engine)];
     // Without a mask, padding would change the result.
     if (!length && !this.engine.inputs.some(({ name }) => name === MASK.name)) return { ...USUAL_LIMITS, padding: 0 };
-    if (size) return { tokens: Infinity, padding: 1, rows: size };
-    return length ? { tokens: Infinity, padding: 1, rows: Math.ceil(USUAL_LIMITS.tokens / length) } : USUAL_LIMITS;
+    if (!size && !length) return USUAL_LIMITS;
+    return { tokens: Infinity, padding: Infinity, rows: size ?? Math.ceil(USUAL_LIMITS.tokens / length!) };
   }
 
   private encode(text: string, pair: string | undefined): Encoding {
@@ -139,21 +138,11 @@ export class TextModel {
     const tokens = (port: Port): NdArray => tokenArray(port, encodings, length, this.tokenizer.padId);
     return block.compute(() => {
       const arrays = this.engine.inputs.map((port) =>
-        TOKEN_INPUTS.has(port.name) ? tokens(port) : inputArray(block, this.otherColumns.get(port.name)!, port),
+        TOKEN_INPUTS.has(port.name) ? tokens(port) : this.others.get(port.name)!.read(block),
       );
       return this.finish.apply(this.engine.run(arrays), tokens(MASK));
     });
   }
-}
-
-/** Whether a column, or a dict that holds it, lies inside a feature of this kind. */
-function isWithin(kind: 'optional' | 'sequence', column: string, { features }: BlockContext): boolean {
-  const look = (schema: Schema, names: readonly string[]): boolean => {
-    if ('inner' in schema) return schema.kind === kind || look(schema.inner, names);
-    const field = schema.kind === 'dict' ? schema.fields.find(([name]) => name === names[0]) : undefined;
-    return field !== undefined && look(field[1], names.slice(1));
-  };
-  return look(features, namesAlong(features, column));
 }
 
 function checkTextColumn(column: string, context: BlockContext): void {
@@ -161,7 +150,7 @@ function checkTextColumn(column: string, context: BlockContext): void {
   const texts = [...leaves].filter(([name, leaf]) => {
     const plain = leaf.kind === 'sparse' ? leaf : plainSchema(leaf);
     return (
-      !isWithin('sequence', name, context) &&
+      !context.isWithin('sequence', name) &&
       plain.kind === 'tensor' &&
       plain.dtype === 'text' &&
       plain.shape.length === 0
