@@ -35,6 +35,8 @@ export interface BlockRules extends InputRules {
   skipsTensorFlow?: boolean;
   /** The most rows in a block, unless the user says how many. */
   usualBatchSize?: number;
+  /** The most processes that are worth starting, unless the user says how many. */
+  usualProcesses?: (rows: number, isLarge: boolean) => number;
 }
 
 /** What a task needs to read blocks and compute on them. */
@@ -71,8 +73,9 @@ export function withBlocks<Result>(
     const budget = leavesOf(features).some(([, leaf]) => imageOf(leaf)) ? MIB / 8 : 4 * MIB;
     const batchSize = given ?? clamp(Math.floor(budget / rowBytes), 8, rules.usualBatchSize ?? 4096);
     const { skipsTensorFlow } = rules;
+    const isLarge = rowBytes * dataset.count() > LARGE_BYTES;
     return withTensorWorkers(
-      { ...options, skipsTensorFlow, isLarge: rowBytes * dataset.count() > LARGE_BYTES },
+      { ...options, skipsTensorFlow, isLarge, usualProcesses: rules.usualProcesses?.(dataset.count(), isLarge) },
       async (runner, choice) => {
         await runner.require?.([dataset.path]);
         const nativeProblem = skipsTensorFlow ? undefined : await probeWorkers(runner, choice);

@@ -33,16 +33,17 @@ export const TENSOR_EFFECTS: Effects<TensorOptions> = {
  * the native library takes its settings once, cannot be unloaded, and writes notices that only a parent can filter.
  */
 export async function withTensorWorkers<Result>(
-  options: TensorOptions & { isLarge?: boolean; skipsTensorFlow?: boolean },
+  options: TensorOptions & { isLarge?: boolean; usualProcesses?: number; skipsTensorFlow?: boolean },
   work: (runner: Runner, choice: BackendChoice) => Promise<Result>,
 ): Promise<Result> {
   checkRunnerOptions(options);
   const backend = checkChoice('--backend', options.backend, ['native', 'wasm']);
   const cores = checkCount('--cores', options.cores) ?? availableParallelism();
   const engine = engineOf(options);
-  const count =
-    options.numProcesses ??
-    (options.runner === 'multiprocess' || (options.runner === undefined && options.isLarge) ? cores : 1);
+  const { runner: name, isLarge, usualProcesses = isLarge ? cores : 1 } = options;
+  const most = name === undefined ? usualProcesses : 1;
+  // Each process gets as many threads as the others.
+  const count = options.numProcesses ?? (name === 'multiprocess' ? cores : Math.floor(cores / Math.ceil(cores / most)));
   const use = async (runner: Runner): Promise<Result> => {
     // On a cluster, a task has one core unless the user says how many there are.
     const shared = isRemote(options) ? (options.cores ?? 1) : cores;

@@ -7,6 +7,7 @@ import type { OutputResult } from '../output/output.js';
 import { applyTasks } from './apply-task.js';
 import { pathsOfModels } from './model-files.js';
 import { MODEL_EFFECTS, type ModelOptions, withForeignModel } from './model-job.js';
+import { TEXTS_IN_TASK } from './onnx/job-rules.js';
 
 export type ModelOutputOptions = BlockOptions & OutputOptions & ModelOptions & { keep?: readonly string[] };
 
@@ -17,15 +18,12 @@ export const MODEL_OUTPUT_EFFECTS: Effects<ModelOutputOptions> = {
   keep: 'form',
 };
 
-/** A transformer takes about a minute for this many texts, which is what a kill may then cost. */
-const TEXTS_IN_TASK = 4096;
-
 /** Runs a model from elsewhere on every row. */
 export function applyModel(model: PathLike, options: ModelOutputOptions): Promise<OutputResult> {
   return withDestination(options, (destination) =>
     withForeignModel(model, options, destination, (job, ref, found) => {
       const mapping: Mapping = {
-        identity: [found.provenance.sha256, decidingOptions(options, MODEL_OUTPUT_EFFECTS)],
+        identity: [found.provenance.sha256, ref.usualColumns, decidingOptions(options, MODEL_OUTPUT_EFFECTS)],
         inputFiles: pathsOfModels({ models: [found] }),
         models: [found.provenance],
         title: 'Predicting',
@@ -33,7 +31,7 @@ export function applyModel(model: PathLike, options: ModelOutputOptions): Promis
         keep: options.keep ?? [],
         replaces: false,
         fillsBatches: true,
-        maxTaskRows: ref.tokenizerFolder === undefined ? undefined : TEXTS_IN_TASK,
+        ...(ref.tokenizerFolder && { maxTaskRows: TEXTS_IN_TASK, opensEverywhere: true }),
       };
       return runMapping(job, mapping, destination, options);
     }),

@@ -1,17 +1,19 @@
 /** The driver's side of running a model from elsewhere over a dataset. */
 import { isHubAddress } from '../../builders/downloads/hub/address.js';
+import type { KeyTree } from '../../datasets/metadata/info.js';
 import { TOKENIZER_FILE } from '../../formats/tokenizer/tokenizer.js';
 import { absolutePath, type PathLike } from '../../storage/paths.js';
 import { UsageError } from '../../support/errors.js';
 import { checkChoice, checkCount, type Effects, flagName, reportIdleOptions } from '../../support/options.js';
 import { type BlockJob, type BlockOptions, type BlockRules, withBlocks } from '../block-job.js';
 import type { ModelChoice } from './engine.js';
-import { findModel, type FoundModel, shareModels } from './model-files.js';
+import { findModel, type FoundModel, pathsOfModels, shareModels } from './model-files.js';
+import { onnxRules } from './onnx/job-rules.js';
 import type { ForeignRef } from './rows/bound-model.js';
 import { type Pooling, POOLINGS } from './rows/methods.js';
 
 export interface ModelOptions extends Omit<ModelChoice, 'inputs'> {
-  /** The column for each input that has another name. `text` and `text_pair` are columns to tokenize. */
+  /** The column for each input that has another name, or several as `a+b+c`. `text` and `text_pair` are columns to tokenize. */
   feed?: Readonly<Record<string, string>>;
   /** Makes one vector of a row's vectors for its tokens. */
   pool?: Pooling;
@@ -31,9 +33,6 @@ export const MODEL_EFFECTS: Effects<ModelOptions> = {
   maxLength: 'values',
 };
 
-/** Enough texts to find others of like length, and few enough that a kill loses little. */
-const TEXTS_IN_BLOCK = 256;
-
 /** Fetches the model, starts workers that can read it, and runs `work`. Its tasks pass the ref to `bindModel`. */
 export async function withForeignModel<Result>(
   model: PathLike,
@@ -51,13 +50,18 @@ export async function withForeignModel<Result>(
   const source = { path: found.path, signature, tags, outputs, inputs: Object.keys(feed) };
   const textColumns = [feed.text ?? 'text', feed.text_pair ?? []].flat();
   const own: BlockRules = {
-    skipsTensorFlow: isOnnx,
-    ...(tokenizerFolder && { usualBatchSize: TEXTS_IN_BLOCK, expected: { ...rules.expected, textColumns } }),
+    ...(isOnnx && (await onnxRules(pathsOfModels({ models: [found] }), tokenizerFolder !== undefined))),
+    ...(tokenizerFolder && { expected: { ...rules.expected, textColumns } }),
   };
   return withBlocks(options, { ...rules, ...own }, async (job) => {
     await shareModels(job.runner, { models: [found] });
-    return work(job, { source, feed, pool, normalize, maxLength, tokenizerFolder }, found);
+    const usualColumns = columnsIn(job.dataset.info.supervisedKeys?.[0] ?? []);
+    return work(job, { source, feed, usualColumns, pool, normalize, maxLength, tokenizerFolder }, found);
   });
+}
+
+function columnsIn(keys: KeyTree): string[] {
+  return typeof keys === 'string' ? [keys] : Object.values(keys).flatMap(columnsIn);
 }
 
 export function refuseModelOptions(options: ModelOptions, others: readonly (keyof ModelOptions)[] = []): void {

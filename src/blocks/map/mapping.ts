@@ -32,6 +32,8 @@ export interface Mapping {
   fillsBatches?: boolean;
   /** With `fillsBatches`, keeps tasks short where rows are slow. */
   maxTaskRows?: number;
+  /** Whether all workers open the model side by side, while the first finds the outputs' types. */
+  opensEverywhere?: boolean;
   /** The models from elsewhere that it uses. */
   models?: Provenance[];
 }
@@ -49,7 +51,9 @@ export async function runMapping(
   const groups = mapping.fillsBatches
     ? groupInBatches(blocks, job.args.batchSize, mapping.maxTaskRows)
     : groupBlocks(blocks);
-  const [added] = await runner.runTasks([mapping.tasks.describe({ ...job.args, blocks: joinNeighbours(blocks) })]);
+  const describe = mapping.tasks.describe({ ...job.args, blocks: joinNeighbours(blocks) });
+  const openers = mapping.opensEverywhere ? Math.min(runner.parallelism, groups.length) : 1;
+  const [added] = await runner.runTasks(Array.from({ length: openers }, () => describe));
   const outputs = new Map(added);
   const clash = kept.find(([name]) => outputs.has(name));
   if (clash && !mapping.replaces) throw new UsageError(`--keep ${show(clash[0])} has the name of an output`);

@@ -21,9 +21,11 @@ export async function openOnnxModel(
   const session = newSession();
   await withLocalModel(path, async (local) => {
     try {
-      await session.loadModel(local, { intraOpNumThreads: threads, interOpNumThreads: 1, logSeverityLevel: 4 });
+      // A plan of memory is kept for each shape of input, and texts have thousands.
+      const settings = { intraOpNumThreads: threads, interOpNumThreads: 1, enableMemPattern: false };
+      await session.loadModel(local, { ...settings, logSeverityLevel: 4 });
     } catch (error) {
-      throw new TfshardError(`ONNX Runtime cannot load it: ${reasonOf(error)}`, { cause: error });
+      throw new TfshardError(`ONNX Runtime cannot load it: ${reasonOf(error)}`);
     }
   });
   return sessionEngine(session, wanted);
@@ -47,7 +49,7 @@ function sessionEngine(session: Session, wanted: readonly string[] | undefined):
         const results = session.run(feeds, fetches, {});
         return outputs.map((name) => fromRuntime(results[name]));
       } catch (error) {
-        throw new TfshardError(`the model failed: ${reasonOf(error)}`, { cause: error });
+        throw new TfshardError(`the model failed: ${reasonOf(error)}`);
       }
     },
   };

@@ -73,7 +73,7 @@ export function newSession(): Session {
 
 function sessionFrom(folder: string): Session {
   // Its builds can report their use to Microsoft.
-  process.env.ORT_DISABLE_TELEMETRY ??= '1';
+  process.env.ORT_DISABLE_TELEMETRY = '1';
   const { env } = requireDependency(folder) as { env: { logLevel: string } };
   // It would print each error that it also throws.
   env.logLevel = 'fatal';
