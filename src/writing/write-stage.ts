@@ -90,7 +90,8 @@ async function writeShards(
   splits: readonly { output: SplitOutput; count: number }[],
   settings: WriteSettings,
 ): Promise<SplitInfo[]> {
-  const { name: dataset, fileFormat, parquetLayout, compression, features, runner, workspace, observer } = settings;
+  const { name: dataset, fileFormat, parquetLayout, compression, features, metadata } = settings;
+  const { runner, workspace, observer } = settings;
   const totalBytes = sum(splits.map(({ output }) => output.bytes));
   // With fewer shards than workers, shards are written in pieces and then joined.
   const pieceBytes = Math.max(MIN_PIECE_BYTES, totalBytes / runner.parallelism);
@@ -111,7 +112,7 @@ async function writeShards(
       batchFiles.length > 0 ? batchRange(start, end) : { split, runs: shared, start, end, fromKey: aim(start) };
     return shardRanges(rows, count).map(([first, last], index) => {
       const groupRows = SHARD_FORMATS[fileFormat].groupRows(last - first, bytes / rows, type);
-      const format: OutputFormat = { fileFormat, parquetLayout, compression, features, groupRows };
+      const format: OutputFormat = { fileFormat, parquetLayout, compression, features, metadata, groupRows };
       const file = shardFileName({ dataset, split, format: fileFormat, index, count }, shardTemplateFor(parquetLayout));
       const path = joinPath(workspace.staged, file);
       const pieceCount = Math.max(1, Math.round(((last - first) * bytes) / rows / pieceBytes));
