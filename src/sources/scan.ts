@@ -41,6 +41,7 @@ export async function scanSource(source: Source, scan: Scan): Promise<void> {
   };
   try {
     for (const part of parts) await source.origin.read(part, shared, sink);
+    await route.finish?.();
   } catch (error) {
     throw sink.file === undefined ? error : locate(error, sink.file);
   }

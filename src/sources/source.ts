@@ -1,3 +1,5 @@
+import type { DictSchema } from '../features/schema.js';
+import type { PathLike } from '../storage/paths.js';
 import { isThenable, type Pending } from '../support/async.js';
 import { TfshardError } from '../support/errors.js';
 import { show } from '../support/text.js';
@@ -6,6 +8,8 @@ import type { Emit, Key, Origin } from './origin.js';
 import { type SplitOptions, type SplitRule, splitRuleOf } from './splitting/rule.js';
 import { splitStep } from './splitting/step.js';
 import type { EmitBatch, Route, Step } from './step.js';
+import { type TokenizeOptions, tokenizeSettings } from './tokens/options.js';
+import { tokenizeStep } from './tokens/step.js';
 
 type Awaitable<Value> = Value | PromiseLike<Value>;
 
@@ -68,6 +72,33 @@ export class Source<Row = unknown> {
     return new Source(this.origin, [...this.steps, splitStep(rule)], rule.names);
   }
 
+  /**
+   * Adds the token ids of a column of text, by a `tokenizer.json`, its folder or an `hf://` address. With `pack`, the
+   * rows hold only ids, and the source and the steps before this one are read twice.
+   */
+  tokenize<Into extends string = 'input_ids'>(
+    tokenizer: PathLike,
+    options: TokenizeOptions<Into> & { pack: number },
+  ): Source<Record<Into, number[]>>;
+  tokenize<Into extends string = 'input_ids'>(
+    tokenizer: PathLike,
+    options?: TokenizeOptions<Into>,
+  ): Source<(Row extends string ? { text: string } : Row) & Record<Into, number[]>>;
+  tokenize(tokenizer: PathLike, options: TokenizeOptions = {}): Source<unknown> {
+    const step = tokenizeStep(tokenizer, tokenizeSettings(options), this.isPartitioned);
+    if (step.packLength && this.isPacked) throw new TfshardError('a source can be packed only once');
+    return new Source(this.origin, [...this.steps, step], this.splitNames);
+  }
+
+  get isPacked(): boolean {
+    return this.steps.some(({ kind }) => kind === 'pack');
+  }
+
+  /** The features of its rows, given those of its origin's. What a callback changes is not known. */
+  featuresFrom(ofOrigin: DictSchema | undefined): DictSchema | undefined {
+    return this.steps.reduce((before, step) => (step.features ? step.features(before) : before), ofOrigin);
+  }
+
   get isPartitioned(): boolean {
     return this.steps.some(({ kind }) => kind === 'partition' || kind === 'split');
   }
@@ -78,7 +109,8 @@ export class Source<Row = unknown> {
 
   /** Whether the keys are still the origin's own, which are unique by construction. */
   get keepsKeys(): boolean {
-    return this.origin.kind !== 'generate' && !this.steps.some(({ kind }) => kind === 'flatMap' || kind === 'keyBy');
+    const makesKeys = this.steps.some(({ kind }) => ['flatMap', 'keyBy', 'pack'].includes(kind));
+    return this.origin.kind !== 'generate' && !makesKeys;
   }
 
   /** The function that takes the origin's rows through every step to `last`. */

@@ -1,9 +1,6 @@
 import type { AddedTokenJson } from './description.js';
 import { endOfSpace, startOfSpace, WORD } from './patterns.js';
 
-const ENDS_IN_WORD = new RegExp(`[${WORD}]$`, 'u');
-const STARTS_WITH_WORD = new RegExp(`^[${WORD}]`, 'u');
-
 /** Cuts text into the ids of the added tokens in it, such as `[SEP]`, and the stretches between them. */
 export function addedTokenFinder(
   tokens: readonly (AddedTokenJson & { id: number })[],
@@ -15,6 +12,10 @@ export function addedTokenFinder(
     longestFirst.map((content) => content.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|'),
     'g',
   );
+
+  const [endsInWord, startsWithWord] = [`[${WORD}]$`, `^[${WORD}]`].map((source) => new RegExp(source, 'u'));
+  const touchesWord = (text: string, start: number, end: number): boolean =>
+    endsInWord.test(text.slice(Math.max(0, start - 2), start)) || startsWithWord.test(text.slice(end, end + 2));
 
   return (text) => {
     const parts: (string | number)[] = [];
@@ -31,10 +32,4 @@ export function addedTokenFinder(
     if (done < text.length) parts.push(text.slice(done));
     return parts;
   };
-}
-
-function touchesWord(text: string, start: number, end: number): boolean {
-  return (
-    ENDS_IN_WORD.test(text.slice(Math.max(0, start - 2), start)) || STARTS_WITH_WORD.test(text.slice(end, end + 2))
-  );
 }

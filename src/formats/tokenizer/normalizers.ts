@@ -5,7 +5,6 @@ import { precompiledNormalizer } from './precompiled.js';
 
 export type Normalizer = (text: string) => string;
 
-const NORMALIZABLE_RUN = anyOf(NORMALIZABLE, '+');
 const NMT_CONTROLS = String.raw`\x01-\x08\x0b\x0e-\x1f\x7f\x8f\x9f`;
 const NMT_SPACES = String.raw`\t\n\f\r\u1680\u200b-\u200f\u2028\u2029\u2581\ufeff\ufffd`;
 const PLAIN_ASCII = /^[ -~\t\n\r]*$/;
@@ -60,8 +59,8 @@ function lowercase(text: string): string {
 
 /** Characters that are newer than Python's tables stay as they are. */
 function unicodeForm(form: string): Normalizer {
-  return (text) =>
-    text.normalize(form) === text ? text : text.replace(NORMALIZABLE_RUN, (run) => run.normalize(form));
+  const runs = anyOf(NORMALIZABLE, '+');
+  return (text) => (text.normalize(form) === text ? text : text.replace(runs, (run) => run.normalize(form)));
 }
 
 function bertNormalizer(json: BertNormalizerJson): Normalizer {

@@ -6,6 +6,7 @@
 
 import { readAll, readJsonIfPresent, statusOf } from '../../storage/files.js';
 import { displayPath, joinPath, parentPath } from '../../storage/paths.js';
+import { sha256 } from '../../support/digest.js';
 import { locate, messageOf, TfshardError } from '../../support/errors.js';
 import { RecentValues } from '../../support/recent-values.js';
 import { isPlainObject, plural } from '../../support/text.js';
@@ -150,6 +151,12 @@ export async function loadTokenizer(path: string): Promise<Tokenizer> {
   const config = await readJsonIfPresent<TokenizerConfigJson>(joinPath(parentPath(file), TOKENIZER_CONFIG_FILE));
   const key = JSON.stringify([file, await statusOf(file), config]);
   return loaded.get(key, async () => parseTokenizer(await readAll(file), displayPath(file), config));
+}
+
+/** Opens a tokenizer.json alone, as Python's `tokenizers` does. */
+export async function loadTokenizerFile(file: string): Promise<Tokenizer> {
+  const bytes = await readAll(file);
+  return loaded.get(sha256(bytes), async () => parseTokenizer(bytes, displayPath(file)));
 }
 
 export function parseTokenizer(bytes: Buffer | string, name: string, config?: TokenizerConfigJson): Tokenizer {
