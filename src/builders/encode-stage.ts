@@ -4,6 +4,7 @@ import { runStage } from '../runners/stage.js';
 import { groupParts, isLargeInput, type Part } from '../sources/origin.js';
 import type { SplitRule } from '../sources/splitting/rule.js';
 import { planDeals } from '../sources/splitting/shares.js';
+import { planPacking } from '../sources/tokens/packing.js';
 import { exists, readChunks, writeWith } from '../storage/files.js';
 import { joinPath } from '../storage/paths.js';
 import { digestOf } from '../support/digest.js';
@@ -13,7 +14,7 @@ import { groupBy } from '../support/objects.js';
 import { plural } from '../support/text.js';
 import { areSpillsKept, joinSplitOutputs, type SplitOutput } from '../writing/spiller.js';
 import type { Workspace } from '../writing/workspace.js';
-import { countTask } from './count-task.js';
+import { countIdsTask, countTask } from './count-task.js';
 import { type EncodeArgs, type EncodeResult, encodeTask } from './encode-task.js';
 import type { Feed, Job } from './job.js';
 import { emptySplit, type Plan } from './plan.js';
@@ -31,7 +32,7 @@ export interface EncodeSettings extends Pick<
 }
 
 /** The parts that one task reads. */
-interface Group extends Pick<EncodeArgs, 'feed' | 'shared' | 'deal'> {
+interface Group extends Pick<EncodeArgs, 'feed' | 'shared' | 'deal' | 'packPlaces'> {
   group: Part[];
 }
 
@@ -49,7 +50,10 @@ export async function encodeFeeds(
   );
   for (const [feed, { source }] of feeds.entries()) {
     const own = groups.filter((group) => group.feed === feed);
-    if (source.splitRule) await addDeals(own, source.splitRule, job, settings);
+    for (const { rule, packLength } of source.steps) {
+      if (rule) await addDeals(own, rule, job, settings);
+      if (packLength && own.length > 1) await addPackPlaces(own, packLength, job, settings);
+    }
   }
   const sharesSplits =
     feeds.length > 1 &&
@@ -57,9 +61,10 @@ export async function encodeFeeds(
   const checksTextKeys = sharesSplits || feeds.some(({ source }) => !source.keepsKeys);
   const keepsColumns =
     layout === 'exact' && !isShuffled && !checksTextKeys && !feeds.some(({ source }) => source.isPartitioned);
-  const all = groups.map(({ feed, shared, group, deal }, taskIndex): EncodeArgs => ({
+  const all = groups.map(({ feed, shared, group, deal, packPlaces }, taskIndex): EncodeArgs => ({
     job,
     deal,
+    packPlaces,
     feed,
     shared,
     taskIndex,
@@ -119,14 +124,31 @@ async function addDeals(
   job: Job,
   { runner, observer }: EncodeSettings,
 ): Promise<void> {
-  const tasks = groups.map(({ feed, shared, group }) =>
-    countTask({ job, feed, shared, parts: group.map(({ spec }) => spec) }),
-  );
-  const isLarge = isLargeInput(sum(groups.flatMap(({ group }) => group.map(({ bytes }) => bytes))));
+  const { args, isLarge } = firstPass(groups, job);
+  const tasks = args.map(countTask);
   const counts = await runStage(runner, { title: 'Counting rows to split', tasks, isLarge }, observer);
   planDeals(rule, counts, (message) => observer.onWarning?.(message)).forEach(
     (deal, index) => (groups[index].deal = deal),
   );
+}
+
+async function addPackPlaces(
+  groups: Group[],
+  length: number,
+  job: Job,
+  { runner, observer }: EncodeSettings,
+): Promise<void> {
+  const { args, isLarge } = firstPass(groups, job);
+  const tasks = args.map(countIdsTask);
+  const counts = await runStage(runner, { title: 'Counting tokens to pack', tasks, isLarge }, observer);
+  planPacking(counts, length).forEach((places, index) => (groups[index].packPlaces = places));
+}
+
+function firstPass(groups: readonly Group[], job: Job) {
+  return {
+    args: groups.map(({ group, ...rest }) => ({ ...rest, job, parts: group.map(({ spec }) => spec) })),
+    isLarge: isLargeInput(sum(groups.flatMap(({ group }) => group.map(({ bytes }) => bytes)))),
+  };
 }
 
 async function joinRejects(paths: readonly string[], workspace: Workspace): Promise<void> {

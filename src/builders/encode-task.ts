@@ -15,6 +15,7 @@ import { type BatchKeys, type Emit, type Key, keyAt, type RowSink, type SourceBa
 import type { Source } from '../sources/source.js';
 import { type Deal, dealerFor } from '../sources/splitting/dealers.js';
 import type { EmitBatch, KeyedBatch, Route } from '../sources/step.js';
+import type { PackPlace } from '../sources/tokens/packing.js';
 import { loggingReads, type ReadLog } from '../storage/read-log.js';
 import { storageFor } from '../storage/registry.js';
 import type { FileWriter } from '../storage/storage.js';
@@ -33,6 +34,7 @@ export interface EncodeArgs extends SpillSettings {
   shared: unknown;
   /** Set where the source ends in `split`. */
   deal?: Deal;
+  packPlaces?: PackPlace[];
   maxRowsPerSplit?: number;
   checkImages?: ImageCheck;
   keepsOnlyPlaces?: boolean;
@@ -67,7 +69,8 @@ export const encodeTask = defineTask('builders/encode-task.js', run);
 
 async function run(args: EncodeArgs, context: TaskContext): Promise<EncodeResult> {
   const { split, source } = (await feedsOf(args.job))[args.feed];
-  const route = { split: split ?? '', dealer: args.deal && dealerFor(source.splitRule!, args.deal) };
+  const { deal, packPlaces } = args;
+  const route = { split: split ?? '', dealer: deal && dealerFor(source.splitRule!, deal), packPlaces };
   const encoding = new Encoding(args, source, route, new RowCounter(context));
   await loggingReads(args.readLog, async () => {
     try {
@@ -108,6 +111,7 @@ class Encoding implements RowSink {
     private readonly counter: RowCounter,
   ) {
     const note = (text: string, times?: number): void => this.note(text, times);
+    route.note = note;
     this.load = loaderFor(args.features, { note, checkImages: args.checkImages });
     this.spiller = new Spiller(args, note);
     // A record that is too large must fill a batch, so that it is found while its place is known.
@@ -127,6 +131,7 @@ class Encoding implements RowSink {
   async read(): Promise<void> {
     try {
       for (const part of this.args.parts) await this.source.origin.read(part, this.args.shared, this);
+      await this.route.finish?.();
     } catch (error) {
       if (!(error instanceof SampleIsFull)) throw error;
     }

@@ -74,6 +74,8 @@ export async function callSplits(
     findings.close();
     const feeds = (Array.isArray(result) ? result : [result]).flatMap(toFeeds);
     if (feeds.length === 0) throw new TfshardError('there are no splits');
+    // A local file that goes through `extract` is hashed for the reuse check, and shared with an engine's workers.
+    for (const { source } of feeds) for (const step of source.steps) await step.open?.(download.extract);
     return feeds;
   } catch (error) {
     throw locate(error, `in splits() of ${builder.name}`);

@@ -58,9 +58,10 @@ export async function planFeeds(
     declared ??
     agreedFeatures(
       feeds,
-      settlements.map((settlement) => settlement.features),
+      settlements.map((settlement, index) => feeds[index].source.featuresFrom(settlement.features)),
     );
-  const supervisedKeys = builder.supervisedKeys ?? (declared ? undefined : settlements[0].supervisedKeys);
+  const keepsColumns = !declared && !feeds[0].source.isPacked;
+  const supervisedKeys = builder.supervisedKeys ?? (keepsColumns ? settlements[0].supervisedKeys : undefined);
   checkFeatures(features, supervisedKeys);
   return {
     feeds: cuts.map(({ parts }, index) => ({ parts, shared: settlements[index].shared })),
