@@ -4,6 +4,7 @@ import { valueError } from '../features/values/scalars.js';
 import { locate, TfshardError } from '../support/errors.js';
 import { product } from '../support/numbers.js';
 import { show } from '../support/text.js';
+import { layerWarnings, maskOf, mendLayers, withPenalties } from '../tensorflow/layers/index.js';
 import type { Tf } from '../tensorflow/tf.js';
 import type { CustomModel, ModelDefinition } from './define.js';
 import type { BatchArrays } from './inputs/batch.js';
@@ -46,6 +47,7 @@ export class Network {
     modelDir: string | undefined,
     measuring: Measuring = {},
   ): Promise<Network> {
+    mendLayers(tf, encoding.revision !== undefined);
     watchCompile(tf);
     const sources = modelDir === undefined ? definition.models : copiedSources(definition.models, modelDir);
     const models = await loadModels(tf, sources, modelDir ?? '.');
@@ -154,9 +156,12 @@ export class Network {
     const { tf, objective } = this;
     const { length } = this.encoding.columns;
     const [tensors, divisors] = [given.slice(0, length), given.at(length)];
-    const pass = this.passOf(tensors, training);
-    const losses = objective.lossesOf(pass, divisors);
-    const loss = [...objective.weighted(losses), ...(this.layers?.calculateLosses() ?? [])].reduce((total, part) =>
+    const { result, penalties } = withPenalties(() => {
+      const pass = this.passOf(tensors, training);
+      return { pass, losses: objective.lossesOf(pass, divisors), ofWeights: this.layers?.calculateLosses() ?? [] };
+    });
+    const { pass, losses, ofWeights } = result;
+    const loss = [...objective.weighted(losses), ...ofWeights, ...penalties].reduce((total, part) =>
       tf.add(total, part),
     );
     return { loss, sums: objective.report(pass, loss, losses, tensors[0].shape[0]) };
@@ -225,7 +230,7 @@ export class Network {
 
   /** Throws for a mistake that makes training pointless, and returns warnings of the others. Call it after `evaluate`. */
   review(): string[] {
-    return [...this.reviewNames(), ...this.judge.review()];
+    return [...this.reviewNames(), ...this.judge.review(), ...layerWarnings()];
   }
 
   /** Adds the row to an error about a label or an id. */
@@ -243,7 +248,7 @@ export class Network {
     return {
       step: this.stepOf(tensors, outputs, training),
       logits,
-      masks: [],
+      masks: Object.values(outputs).map((output) => positionMask(this.tf, output)),
       weights: this.weightsOf(tensors, training),
     };
   }
@@ -289,4 +294,19 @@ export class Network {
       ]),
     );
   }
+}
+
+/** An output's mask, with a value for each set of scores on its last axis. */
+function positionMask(tf: Tf, output: Tensor): Tensor | undefined {
+  const mask = maskOf(output);
+  if (!mask || mask.rank >= output.rank) return undefined;
+  const [ones, shape] = [tf.cast(mask, 'float32'), output.shape.slice(0, -1)];
+  if (mask.rank === shape.length) return ones;
+  return tf.broadcastTo(
+    tf.reshape(
+      ones,
+      shape.map((_, axis) => mask.shape[axis] ?? 1),
+    ),
+    shape,
+  );
 }
