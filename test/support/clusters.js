@@ -95,8 +95,13 @@ export async function startRay({ driverHost, folder, workers, onStop }, environm
   const head = await startServer(python, headArgs, { host: driverHost, env });
   onStop(head.stop);
   const address = `${driverHost}:${head.port}`;
+  const awaitCpus = (count) => {
+    const code = `import ray, time\nray.init('${address}')\nwhile ray.cluster_resources().get('CPU', 0) < ${count}: time.sleep(1)`;
+    return vi.waitFor(() => execa(python, ['-c', code], { env, timeout: PATIENCE.timeout }), PATIENCE);
+  };
+  // The head listens before it can take workers.
+  await awaitCpus(0);
   for (const { host, start } of workers) start([python, ...ray(host, `--address=${address}`, '--num-cpus=1')], env);
-  const wait = `import ray, time\nray.init('${address}')\nwhile ray.cluster_resources().get('CPU', 0) < 2: time.sleep(1)`;
-  await vi.waitFor(() => execa(python, ['-c', wait], { env, timeout: PATIENCE.timeout }), PATIENCE);
+  await awaitCpus(workers.length);
   return { flags: ['--ray_address', address], environment: common };
 }

@@ -34,8 +34,11 @@ export async function createNetwork(subnet, folder, hidden) {
     for (const words of ['link set lo up', `address add ${host}/24 dev uplink`, 'link set uplink up'])
       await execa('nsenter', inside('ip', ...words.split(' ')));
     for (const path of hidden) await execa('nsenter', inside('mount', '-t', 'tmpfs', 'none', path));
+    const log = { file: join(own, 'output.log'), append: true };
     const start = (command, env) =>
-      stops.push(startProgram('nsenter', inside(...command), { env: { ...env, TMPDIR: own } }));
+      stops.push(
+        startProgram('nsenter', inside(...command), { env: { ...env, TMPDIR: own }, stdio: ['ignore', log, log] }),
+      );
     return { host, folder: own, start };
   }
 
