@@ -1,6 +1,5 @@
 /** The public interface. Workers import it with every user's module, so what only a driver needs is loaded on first use. */
 
-import { BLOCK_EFFECTS } from './blocks/block-job.js';
 import { BUILD_EFFECTS } from './builders/options.js';
 import { TRAIN_EFFECTS } from './models/training/options.js';
 import type { Observer } from './support/events.js';
@@ -82,7 +81,7 @@ export const train = entry(
 export const evaluate = entry(
   () => import('./models/inference/evaluate.js'),
   'evaluate',
-  () => BLOCK_EFFECTS,
+  (module) => module.EVALUATE_EFFECTS,
 );
 export const predict = entry(
   () => import('./models/inference/predict.js'),
@@ -96,7 +95,6 @@ export const exportModel = entry(
 );
 
 export type { Analysis, AnalyzeOptions } from './blocks/analyze/analyze.js';
-export type { BlockOptions as EvaluateOptions } from './blocks/block-job.js';
 export type { Block } from './blocks/block.js';
 export type { MapDefinition, Reduction } from './blocks/define.js';
 export type { LoadedModel, ModelSource } from './blocks/foreign/model.js';
@@ -120,7 +118,7 @@ export type { VerifyOptions, VerifyResult } from './datasets/verify.js';
 export type { Dtype, Shape } from './columns/dtypes.js';
 export type { Feature, Features, RowOf, ShapedValues } from './features/types.js';
 export type { CustomModel, InputInfo, ModelDefinition, Step } from './models/define.js';
-export type { EvaluateResult } from './models/inference/evaluate.js';
+export type { ClassFigures, Confusion, EvaluateOptions, EvaluateResult } from './models/inference/evaluate.js';
 export type { PredictOptions } from './models/inference/predict.js';
 export type { WeightsOptions, WeightsSource } from './models/pretrained/source.js';
 export type { EpochResult, TrainOptions } from './models/training/options.js';

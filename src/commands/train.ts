@@ -13,6 +13,7 @@ import {
   withTensorFlags,
   type OutputFlags,
 } from './flags/flags.js';
+import { withWeightFlags } from './flags/measure-flags.js';
 
 export function addTrainCommand(program: Command): void {
   const command = program
@@ -44,12 +45,12 @@ export function addTrainCommand(program: Command): void {
     )
     .option('--patience <n>', 'stop after this many epochs without improvement, and keep the best weights', parseNumber)
     .option('--monitor <metric>', 'what must improve (default: val_loss, or loss)')
-    .option('--monitor_mode <mode>', `min or max (default: by the metric's name)`)
+    .option('--monitor_mode <mode>', `min or max (default: the way that the metric improves)`)
     .option('--min_delta <x>', 'the least change that counts as improvement', parseNumber)
     .option('--checkpoint_steps <n>', 'save this often (default: every 30 seconds), and after each epoch', parseNumber)
     .option('--max_restarts <n>', 'how often to restart after a worker dies (default: 3)', parseNumber)
     .option('--overwrite', 'start afresh, and replace the run in --model_dir once the new one has finished');
-  withEagerFlag(command);
+  withEagerFlag(withWeightFlags(command));
   withLabelFlags(withFileFlags(withTensorFlags(withDataDir(command), 'one worker with every core')));
   withExamples(
     withOutputFlags(command),

@@ -8,6 +8,7 @@ import { checkOptionNames } from '../support/options.js';
 import { isPlainObject, show } from '../support/text.js';
 import type { Tf } from '../tensorflow/tf.js';
 import type { Adapter } from './inputs/adapters.js';
+import type { WeightOptions } from './objective/weights.js';
 import type { WeightsField } from './pretrained/source.js';
 
 /** Adapters by feature name, nested as the features are; or just names, for their default adapters. */
@@ -58,7 +59,10 @@ export interface Step<
   training: boolean;
 }
 
-export type MetricName = 'accuracy' | 'rmse' | 'mse' | 'mae' | 'precision' | 'recall';
+/** As tfjs or Keras names it, perhaps with options, as in `precision(threshold=0.3)`. */
+export type MetricName =
+  | ('accuracy' | 'auc' | 'pr_auc' | 'f1' | 'precision' | 'recall' | 'top_5_accuracy' | 'rmse' | 'mse' | 'mae' | 'r2')
+  | (string & {});
 
 type StepOf<Inputs, Labels, Config, Model> = Step<Bound<Inputs, Tensor>, Bound<Labels, Tensor>, Config, Model>;
 
@@ -67,7 +71,7 @@ export interface ModelDefinition<
   Labels extends Bindings = Record<string, Adapter>,
   Config extends object = Record<string, unknown>,
   Model extends LayersModel | CustomModel<Bound<Inputs, Tensor>> = LayersModel | CustomModel<Bound<Inputs, Tensor>>,
-> {
+> extends WeightOptions {
   /** Fed to the model in this order. With these two left out, the dataset's supervised keys serve. */
   inputs?: Inputs | ((context: { config: Config }) => Inputs);
   labels?: Labels;
@@ -86,14 +90,18 @@ export interface ModelDefinition<
     config: Config;
     models: Record<string, LoadedModel>;
   }) => Model | Promise<Model>;
-  /** The mean loss of the rows, or a loss for each. It replaces that of a compiled model. */
-  loss?: (step: StepOf<Inputs, Labels, Config, Model>) => Tensor;
+  /** A name, or a function for the mean loss of the rows or a loss for each. It replaces that of a compiled model. */
+  loss?: string | ((step: StepOf<Inputs, Labels, Config, Model>) => Tensor);
+  /** Factors for the outputs' losses, in order or by name. They replace those of `compile`. */
+  lossWeights?: readonly number[] | Readonly<Record<string, number>>;
   /** Needed where the model has no optimizer of its own. */
   optimizer?: (context: { tf: Tf; config: Config }) => Optimizer;
   /** Added to those of a compiled model. A function gives the mean over the rows, or a value for each. */
   metrics?:
     | readonly MetricName[]
     | Readonly<Record<string, MetricName | ((step: StepOf<Inputs, Labels, Config, Model>) => Tensor)>>;
+  /** Metrics in which each row counts by its weight. */
+  weightedMetrics?: readonly MetricName[];
   /** Steps and epochs count from 0. */
   learningRate?: (context: { step: number; epoch: number; config: Config }) => number;
   /** Bounds on each value of the summed gradient, and on its norm over all variables. */
@@ -112,6 +120,10 @@ const FIELDS = [
   'loss',
   'optimizer',
   'metrics',
+  'lossWeights',
+  'weightedMetrics',
+  'classWeight',
+  'sampleWeight',
   'learningRate',
   'clipValue',
   'clipNorm',
@@ -134,6 +146,7 @@ function checkModel(value: unknown): ModelDefinition {
     });
   }
   for (const hook of ['prepare', 'loss', 'optimizer', 'learningRate']) {
+    if (hook === 'loss' && typeof value.loss === 'string') continue;
     if (value[hook] !== undefined && typeof value[hook] !== 'function')
       throw new TfshardError(`${hook} must be a function, not ${show(value[hook])}`);
   }

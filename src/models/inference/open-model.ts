@@ -7,6 +7,8 @@ import { newWatch } from '../../storage/watched-reads.js';
 import type { Observer } from '../../support/events.js';
 import { checkDataFits, expectedReading, withoutLabels } from '../inputs/conform.js';
 import { loadModelModule } from '../define.js';
+import type { FittedColumn } from '../inputs/columns.js';
+import { withWeightColumn } from '../objective/weights.js';
 import { findTrainedModel, MODEL_FILES, type ModelManifest } from '../store/model-folder.js';
 import type { ModelRef } from './model-ref.js';
 
@@ -19,7 +21,8 @@ export async function withTrainedModel<Result>(
   const { folder, manifest, weightsPath } = await findTrainedModel(absolutePath(modelDir), options);
   return withCompiledModule(joinPath(folder, MODEL_FILES.module), async (module) => {
     const isPrepared = (await loadModelModule(module)).prepare !== undefined;
-    const encoding = needsLabels ? manifest.encoding : withoutLabels(manifest.encoding);
+    const unweighted = withWeightColumn<FittedColumn>(manifest.encoding, undefined);
+    const encoding = needsLabels ? unweighted : withoutLabels(manifest.encoding);
     if (isPrepared && !encoding.features)
       options.onWarning?.(
         'this model has a prepare hook and no record of the features that it was trained on, so new data cannot be checked against them; give --types where a column could be read in two ways',

@@ -5,6 +5,7 @@ import { UsageError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
 import { checkChoice, checkCount, type Effects } from '../../support/options.js';
 import { TENSOR_EFFECTS, type TensorOptions } from '../../tensorflow/workers.js';
+import type { WeightOptions } from '../objective/weights.js';
 import type { TrainArgs } from './protocol.js';
 
 export interface EpochResult {
@@ -29,7 +30,7 @@ export const TRAIN_FILE_EFFECTS: Effects<TrainFileOptions> = {
 };
 
 /** The flags of `tfshard train`, in camel case. */
-export interface TrainOptions extends InputOptions, TrainFileOptions, TensorOptions, Observer {
+export interface TrainOptions extends InputOptions, TrainFileOptions, WeightOptions, TensorOptions, Observer {
   modelDir: PathLike;
   validationSplit?: string;
   validationDataset?: PathLike;
@@ -71,6 +72,8 @@ export const TRAIN_EFFECTS: Effects<TrainOptions> = {
   seed: 'values',
   config: 'values',
   initFrom: 'values',
+  classWeight: 'values',
+  sampleWeight: 'values',
   monitor: 'values',
   monitorMode: 'values',
   minDelta: 'values',
@@ -117,6 +120,6 @@ export function stoppingRule(
         patience,
         minDelta,
         monitor: watched,
-        mode: monitorMode ?? (/acc|precision|recall|auc/i.test(watched) ? 'max' : 'min'),
+        mode: monitorMode,
       };
 }

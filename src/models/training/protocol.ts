@@ -25,7 +25,8 @@ export interface TrainArgs extends BackendChoice {
   validation?: { format: ShardFormat; blocks: ShardSlice[] };
   stepsPerEpoch: number;
   totalSteps: number;
-  stopping?: { patience: number; monitor: string; minDelta: number; mode: 'min' | 'max' };
+  /** Without a `mode`, the metric says which way is better. */
+  stopping?: { patience: number; monitor: string; minDelta: number; mode?: 'min' | 'max' };
   gradientAccumulationSteps?: number;
   checkpointSteps?: number;
   folder: string;

@@ -9,6 +9,7 @@ import { digestOf } from '../../support/digest.js';
 import { optionsWith } from '../../support/options.js';
 import type { Pretrained } from '../pretrained/find.js';
 import { shuffleBudgetBytes } from './lanes.js';
+import { directionByName } from '../measures/scoreboard.js';
 import type { ModelManifest } from '../store/model-folder.js';
 import { TRAIN_EFFECTS, TRAIN_FILE_EFFECTS, type TrainOptions } from './options.js';
 import type { TrainArgs } from './protocol.js';
@@ -49,7 +50,8 @@ const ASPECTS: Record<string, Aspect> = {
   },
   'metric to monitor': {
     covers: ['monitor', 'monitorMode'],
-    digest: ({ stopping }) => digestOf([stopping?.monitor, stopping?.mode]),
+    digest: ({ stopping }) =>
+      digestOf([stopping?.monitor, stopping && (stopping.mode ?? directionByName(stopping.monitor))]),
   },
   '--min_delta': { covers: ['minDelta'], digest: ({ stopping }) => digestOf(stopping?.minDelta) },
   '--init_from': {

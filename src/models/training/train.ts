@@ -30,6 +30,7 @@ import { asNumbers } from '../metrics.js';
 import { findPretrained } from '../pretrained/find.js';
 import { findTrainedModel, MODEL_FILES, nextRunOf } from '../store/model-folder.js';
 import { RunFolder } from '../store/run-folder.js';
+import { fitWeights, planWeights, weightOptionsOf } from './class-weights.js';
 import { withTrainingData, type TrainingData } from './data.js';
 import { stepsPerPass, type Schedule } from './lanes.js';
 import { TrainMonitor } from './monitor.js';
@@ -148,7 +149,9 @@ async function planTraining(
   const definition = await loadModelModule(module);
   const config = mergeConfig(definition.config, options.config);
   const inputs = typeof definition.inputs === 'function' ? definition.inputs({ config }) : definition.inputs;
-  const planned = planColumns({ ...definition, inputs }, dataset.info, config);
+  const weighting = weightOptionsOf(definition, options);
+  const columns = planColumns({ ...definition, inputs }, dataset.info, config);
+  const planned = planWeights(columns, weighting, definition, [dataset.info.features, validation?.info.features]);
   const isPrepared = definition.prepare !== undefined;
   if (validation) {
     checkDataFits(planned, validation.info.features, isPrepared);
@@ -187,10 +190,13 @@ async function planTraining(
     options,
   );
   const totalSteps = Math.min(maxSteps ?? Infinity, epochs * stepsPerEpoch);
-  const fit = (): Promise<Encoding> =>
-    withScratch(options, (scratch) =>
-      fitEncoding({ module, format: dataset.shardFormat, encoding: planned, blocks }, runner, scratch, options),
+  const fit = async (): Promise<Encoding> => {
+    const data = { module, format: dataset.shardFormat, blocks };
+    const encoding = await withScratch(options, (scratch) =>
+      fitEncoding({ ...data, encoding: planned }, runner, scratch, options),
     ).then(pretrained.complete);
+    return fitWeights({ ...data, encoding }, weighting, runner, options);
+  };
   const watch = newWatch(
     [
       dataset.path,
