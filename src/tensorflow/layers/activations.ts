@@ -31,6 +31,9 @@ export function mendActivations(mends: Mends): void {
     apply = (x: Tensor): Tensor => tf.tidy(() => tf.div(tf.relu6(tf.add(x, 3)), 6));
   }
   tf.serialization.registerClass(HardSigmoid);
+  // Loading a model turns the name into this.
+  const { classNameMap } = tf.serialization.SerializationMap.getMap();
+  classNameMap.geluNew = classNameMap.gelu_new;
   mends.replace<TensorFunction>('relu6', () => ({ apply: (x) => tf.relu6(x) }));
 
   mends.construct<Rectifier>('ReLU', (options, make) =>

@@ -1,13 +1,14 @@
 /** Pooling over a mask, dropout, reshaping and the encoding of categories. */
 import type { Tensor } from '@tensorflow/tfjs';
-import { first, firstShape, type Layer, type Shape, type Tensors } from './engine/layer.js';
-import { maskWeights } from './engine/masks.js';
+import { first, firstShape, type Layer, type Shape } from './engine/layer.js';
+import { choose, maskWeights } from './engine/masks.js';
 import type { Mends } from './engine/mends.js';
+import { SELU_LEAST } from './gradients.js';
 
 interface Dropout extends Layer {
   seed?: number;
   noiseShape?: Shape | null;
-  _getNoiseShape(inputs: Tensors): number[];
+  rate: number;
 }
 
 interface CategoryEncoding extends Layer {
@@ -35,9 +36,17 @@ export function mendBasics(mends: Mends): void {
       return stock.call.call(Object.create(this, { seed: { value: undefined } }), inputs, options);
     },
   }));
+  // tfjs gives dropped values the wrong sign.
   mends.replace<Dropout>('AlphaDropout', () => ({
-    _getNoiseShape(inputs) {
-      return first(inputs).shape.map((length, axis) => this.noiseShape?.[axis] ?? length);
+    call(inputs, { training }) {
+      const [x, { rate }] = [first(inputs), this];
+      if (!training || !(rate > 0 && rate < 1)) return x;
+      return tf.tidy(() => {
+        const shape = x.shape.map((length, axis) => this.noiseShape?.[axis] ?? length);
+        const kept = tf.cast(tf.greaterEqual(tf.randomUniform(shape), rate), 'float32');
+        const scale = ((1 - rate) * (1 + rate * SELU_LEAST ** 2)) ** -0.5;
+        return tf.mul(tf.sub(choose(tf, kept, x, SELU_LEAST), SELU_LEAST * rate), scale);
+      });
     },
   }));
 

@@ -75,7 +75,10 @@ export function mendConvolutions(mends: Mends): void {
     const spare = tf.layers.dense({ name: 'spare', units: 1, kernelInitializer }) as unknown as Convolution;
     return Object.assign(make(options), { pointwiseInitializer: spare.kernelInitializer });
   });
-  mends.replace<Convolution>('SeparableConv2D', () => ({
+  mends.replace<Convolution>('SeparableConv2D', (stock) => ({
+    getConfig() {
+      return { ...stock.getConfig.call(this), depthMultiplier: this.depthMultiplier };
+    },
     call: callWith((layer, x) =>
       convolve(
         tf,

@@ -3,7 +3,8 @@ import type { GradConfig, Tensor } from '@tensorflow/tfjs';
 import type { Tf } from '../tf.js';
 
 const SELU_SCALE = 1.0507009873554805;
-const SELU_SCALED_ALPHA = 1.7580993408473768;
+/** What SELU tends to, far below zero. */
+export const SELU_LEAST = -1.7580993408473768;
 const COMPARISONS = ['Equal', 'NotEqual', 'Greater', 'GreaterEqual', 'Less', 'LessEqual', 'LogicalAnd', 'LogicalOr'];
 
 type Gradient = (dy: Tensor, saved: Tensor[], attrs: Record<string, unknown>) => Record<string, () => Tensor>;
@@ -26,7 +27,7 @@ export function mendGradients(tf: Tf): void {
   for (const name of ['LogicalNot', 'Any', 'All']) setGradient(tf, name, ['x'], (_, [x]) => ({ x: none(x) }));
   setGradient(tf, 'Abs', ['x'], (dy, [x]) => ({ x: () => tf.mul(dy, tf.sign(x)) }));
   setGradient(tf, 'Selu', [], (dy, [y]) => ({
-    x: () => tf.where(tf.less(y, 0), tf.mul(dy, tf.add(y, SELU_SCALED_ALPHA)), tf.mul(dy, SELU_SCALE)),
+    x: () => tf.where(tf.less(y, 0), tf.mul(dy, tf.sub(y, SELU_LEAST)), tf.mul(dy, SELU_SCALE)),
   }));
   setGradient(tf, 'Relu6', [], (dy, [y]) => ({
     x: () => tf.mul(dy, weights(tf.logicalAnd(tf.greater(y, 0), tf.less(y, 6)))),
