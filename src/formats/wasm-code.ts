@@ -80,6 +80,7 @@ export const v128 = {
   /** Takes a value and the order of its bytes. A place past 15 gives zero. */
   swizzle: vector(0x0e),
   splat32: vector(0x11),
+  andNot: vector(0x4f),
   or: vector(0x50),
   xor: vector(0x51),
   shiftLeft32: vector(0xab),
@@ -95,6 +96,18 @@ export const v128 = {
   add32: vector(0xae),
   multiply32: vector(0xb5),
   signedShiftRight32: vector(0xac),
+};
+
+export const f32x4 = {
+  below: vector(0x43),
+  abs: vector(0xe0),
+  sqrt: vector(0xe3),
+  add: vector(0xe4),
+  sub: vector(0xe5),
+  mul: vector(0xe6),
+  div: vector(0xe7),
+  minimum: vector(0xe8),
+  maximum: vector(0xe9),
 };
 
 interface Locals {
