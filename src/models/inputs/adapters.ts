@@ -1,11 +1,13 @@
+import type { PathLike } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
 import { checkOptionNames, reportUnknownOptions } from '../../support/options.js';
 import { show } from '../../support/text.js';
 import { type ImageOptions, type ImageSettings, imageSettings } from './images/options.js';
+import { tokenizerAdapter, type TokenizerChoice, type TokenizerOptions } from './tokenized.js';
 
 /** How a feature becomes a tensor. It is plain data, and is saved with the model. */
 export interface Adapter extends ImageSettings {
-  adapter: 'raw' | 'normalize' | 'lookup' | 'oneHot' | 'hash' | 'tokens' | 'image';
+  adapter: 'raw' | 'normalize' | 'lookup' | 'oneHot' | 'hash' | 'tokens' | 'tokenizer' | 'image';
   factor?: number;
   /** Pads a list with zeros, or cuts it, to this many values. */
   length?: number;
@@ -16,6 +18,7 @@ export interface Adapter extends ImageSettings {
   numBins?: number;
   /** The id that has bin 0 to itself. */
   maskValue?: string;
+  tokenizer?: TokenizerChoice;
 }
 
 interface HashOptions {
@@ -76,6 +79,8 @@ export const input = {
   /** The indexes of a text's lower-cased words, with 0 for padding and 1 for unknown words. */
   tokens: (options: { length: number; maxSize?: number }): Adapter =>
     make('tokens', options, ['length', 'maxSize'], 'length'),
+  /** The ids that a `tokenizer.json` gives for a text. Name the file, its folder or an `hf://` address. */
+  tokenizer: (source: PathLike, options: TokenizerOptions): Adapter => tokenizerAdapter(source, options),
   /** Pixels from 0 to 255: resized and cropped to `size`, times `factor`, less `mean`, over `deviation`. */
   image: (options: ImageOptions = {}): Adapter => ({ adapter: 'image', ...imageSettings(options) }),
 };

@@ -5,6 +5,7 @@ import { product } from '../../support/numbers.js';
 import { show } from '../../support/text.js';
 import type { FittedColumn } from './columns.js';
 import { binFinder, idsOf } from './hashing.js';
+import { tokenWriter } from './tokenized.js';
 import { isMissing, needsVocabulary, termsOf, toNumber } from './values.js';
 import { flatten } from '../../blocks/values.js';
 
@@ -73,6 +74,7 @@ export class TensorBatch implements BatchArrays {
 }
 
 function writerFor(column: FittedColumn): Writer {
+  if (column.tokenizer) return tokenWriter(column);
   const { adapter, path, classes, shape, length, isLabel } = column;
   const width = product(shape);
   const checkShape = (found: readonly number[]): void => {

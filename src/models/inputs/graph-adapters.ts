@@ -29,6 +29,8 @@ export function exportedInputOf(column: FittedColumn): ExportedInput {
     shape: column.shape,
     leftToCaller,
   });
+  if (adapter === 'tokenizer')
+    return asIndexes(`tokenize the text, and cut it or pad it with ${column.padId} to ${length} ids`);
   if (adapter === 'tokens')
     return asIndexes('split the text into words, and look them up in the vocabulary in tfshard-model.json');
   if (needsVocabulary(column) && (column.holds === 'floats' || storedAs === 'bytes'))
@@ -76,7 +78,7 @@ export function addAdapter(graph: GraphBuilder, column: FittedColumn, fed: strin
   const { adapter, classes, vocabulary, mean, deviation, factor, missing, size, shape, dtype } = column;
   const input = exportedInputOf(column);
   const given = { type: TF_TYPES[input.dtype] };
-  if (needsVocabulary(column) && input.leftToCaller?.includes('vocabulary')) return fed;
+  if (column.tokenizer || (needsVocabulary(column) && input.leftToCaller?.includes('vocabulary'))) return fed;
   const cast = (tensor: string, from: { type: number }, to: { type: number }): string =>
     graph.add('Cast', [tensor], { SrcT: from, DstT: to });
   const transform = fitsInGraph(column) ? transformOf(column) : undefined;
