@@ -1,20 +1,23 @@
 /**
- * Which rows form each batch. Every pass shuffles the blocks, and deals them out to a fixed number of lanes; a lane
- * decodes a window of rows ahead and shuffles that too. A batch takes rows from the lanes in turn. Seed and step thus
- * decide a batch, while a worker, which owns some of the lanes, decodes only its share. Where a window holds a whole
- * lane, the lanes keep their rows from pass to pass and only reshuffle them, so nothing is decoded twice.
+ * Which rows form each batch. Rows are shuffled within windows, which together fit a budget of memory; small data is one
+ * window. A window is made of pieces from all along the data, so it is a fair sample even of sorted rows. Large data has
+ * several lanes of windows side by side. A batch takes as many rows from each, lane after lane, and a worker takes a
+ * stretch of the batch, so it reads only some of the lanes. Nothing but that last cut depends on the number of workers.
+ *
+ * A checkpoint relies on this order: any change to it needs a new `REVISION`.
  */
-import { countRows, subslices, type ShardSlice } from '../../datasets/shards/slices.js';
+import { countRows, type ShardSlice } from '../../datasets/shards/slices.js';
+import type { GangPlace } from '../../runners/multiprocess/protocol.js';
 import { numberFromEnvironment } from '../../support/limits.js';
-import { MIB, product, sum } from '../../support/numbers.js';
-import { permutation, seededRandom, seedMathRandom } from '../../support/random.js';
-import { TensorBatch } from '../inputs/batch.js';
+import { clamp, MIB, product, rangesOf, sum } from '../../support/numbers.js';
+import { permutation, seededRandom } from '../../support/random.js';
 import type { FittedColumn } from '../inputs/columns.js';
-import type { ExampleSource } from '../inputs/examples.js';
 
-export const LANES = 24;
-/** Coprime to the number of lanes. It spreads even a small batch over the workers, which own neighbouring lanes. */
-const STRIDE = 7;
+const MAX_LANES = 64;
+/** Less data than this for each lane is so quickly read that every worker may as well read it all. */
+const MIN_LANE_ROWS = 16_384;
+const MIN_LANE_SHARE = 4;
+const MIN_WINDOW_PIECES = 16;
 
 export interface Schedule {
   blocks: ShardSlice[];
@@ -24,139 +27,199 @@ export interface Schedule {
   shuffles: boolean;
 }
 
-interface Lane {
-  /** Its rows are `[first, first + length)` of the pass's order. */
-  first: number;
-  length: number;
-  window?: { pass: number; from: number; rows: TensorBatch; order: Uint32Array };
+/** Rows are numbered through the blocks, from 0. */
+export type RowRange = [start: number, end: number];
+
+export interface Window {
+  /** A worker needs one window at a time for each slot. */
+  slot: number;
+  /** Windows of one slot and key have the same rows. */
+  key: string;
+  /** In ascending order. */
+  ranges: RowRange[];
+}
+
+/** Some rows of a window, by their places in it. */
+export interface Draw {
+  window: Window;
+  places: Uint32Array;
+}
+
+export interface Share {
+  pass: number;
+  /** The size of the whole batch. */
+  globalRows: number;
+  /** This worker's rows, of which there may be none. */
+  draws: Draw[];
 }
 
 export function stepsPerPass({ blocks, batchSize, dropRemainder }: Schedule): number {
   return (dropRemainder ? Math.floor : Math.ceil)(countRows(blocks) / batchSize);
 }
 
-/** How many decoded rows the workers together hold. */
+export function decodedRowBytes(columns: readonly FittedColumn[]): number {
+  return 4 * sum(columns.map(({ shape }) => product(shape)));
+}
+
+/** How many decoded rows the budget holds. */
 export function rowsInBudget(columns: readonly FittedColumn[]): number {
-  return shuffleBudgetBytes() / (4 * sum(columns.map(({ shape }) => product(shape))));
+  return shuffleBudgetBytes() / decodedRowBytes(columns);
 }
 
 export function shuffleBudgetBytes(): number {
   return (numberFromEnvironment('TFSHARD_SHUFFLE_MB') ?? 512) * MIB;
 }
 
-export class TrainingRows {
+export function shareOf(start: number, end: number, { rank, size }: GangPlace): RowRange {
+  const boundary = (index: number): number => start + Math.ceil(((end - start) * index) / size);
+  return [boundary(rank), boundary(rank + 1)];
+}
+
+export const lengthOf = ([start, end]: RowRange): number => end - start;
+
+interface Lane {
+  /** Its rows are these of a pass's pieces, taken one after another. */
+  dealt: RowRange;
+  /** How many of them it gives to the short batch. */
+  spare: number;
+  current?: { pass: number; index: number; window: Window; order: Uint32Array };
+}
+
+export class RowOrder {
   private readonly total: number;
   private readonly steps: number;
-  private readonly windowRows: number;
-  private readonly keepsRows: boolean;
-  /** Without shuffling, each step's batch. */
-  private readonly batches = new Map<number, TensorBatch>();
-  /** By a row's place in the pass, modulo the number of lanes. Other workers' lanes are left out. */
-  private readonly lanes = new Array<Lane | undefined>(LANES);
-  private order = { pass: -1, blocks: [] as ShardSlice[] };
+  /** Then windows keep their rows from pass to pass, and nothing is read twice. */
+  private readonly fitsBudget: boolean;
+  private readonly lanes: Lane[];
+  private readonly windowsPerLane: number;
+  private deal?: { pass: number; pieces: RowRange[] };
 
+  /** `budgetRows` is how many rows all windows together may hold. */
   constructor(
     private readonly schedule: Schedule,
-    private readonly columns: readonly FittedColumn[],
-    private readonly source: ExampleSource,
-    private readonly place: { rank: number; size: number },
+    budgetRows: number,
+    private readonly place: GangPlace,
   ) {
-    this.total = countRows(schedule.blocks);
+    const { blocks, batchSize } = schedule;
+    const total = (this.total = countRows(blocks));
     this.steps = stepsPerPass(schedule);
-    this.windowRows = Math.ceil(rowsInBudget(columns) / LANES);
-    this.keepsRows = this.windowRows * LANES >= this.total && !source.isPrepared;
-    for (let index = 0, first = 0; index < LANES; index++) {
-      const turn = (index * STRIDE) % LANES;
-      const length = Math.max(0, Math.ceil((this.total - turn) / LANES));
-      if (Math.floor((index * place.size) / LANES) === place.rank) this.lanes[turn] = { first, length };
-      first += length;
-    }
+    this.fitsBudget = total <= budgetRows;
+    this.windowsPerLane = Math.max(1, Math.ceil(total / Math.max(1, budgetRows)));
+    const heldBlocks = blocks.length / this.windowsPerLane;
+    const most = Math.min(MAX_LANES, heldBlocks / MIN_WINDOW_PIECES, total / MIN_LANE_ROWS, batchSize / MIN_LANE_SHARE);
+    const size = greatestDivisor(batchSize, most);
+    const remainder = total % batchSize;
+    this.lanes = Array.from({ length: size }, (_, rank) => {
+      const [spare, whole] = [remainder, total - remainder].map((rows) => shareOf(0, rows, { rank, size }));
+      return { dealt: [whole[0] + spare[0], whole[1] + spare[1]], spare: lengthOf(spare) };
+    });
   }
 
-  /** This worker's share of a step's batch, which may be empty, and the size of the whole batch. */
-  async batchAt(step: number): Promise<{ batch: TensorBatch; globalRows: number }> {
-    const { batchSize, shuffles, dropRemainder } = this.schedule;
-    const pass = Math.floor(step / this.steps);
-    // A short batch takes a noisier step, so a shuffled pass has it first, where the rest of the pass makes up for it.
-    const shortfall = shuffles && !dropRemainder ? this.steps * batchSize - this.total : 0;
-    const end = Math.min(this.total, ((step % this.steps) + 1) * batchSize - shortfall);
-    const start = Math.max(0, (step % this.steps) * batchSize - shortfall);
-    if (!shuffles) return { batch: await this.inOrder(step, start, end), globalRows: end - start };
-    const rangeOf = (turn: number): number[] => [start, end].map((position) => Math.ceil((position - turn) / LANES));
-    const own = this.lanes.flatMap((lane, turn) => (lane ? [{ lane, range: rangeOf(turn) }] : []));
-    const batch = new TensorBatch(this.columns, sum(own.map(({ range: [first, last] }) => last - first)));
-    // A batch may reach into the next window, which all lanes must finish with first.
-    for (
-      let from = Math.floor(start / LANES / this.windowRows) * this.windowRows;
-      from * LANES < end;
-      from += this.windowRows
-    ) {
-      for (const { lane, range } of own) {
-        const [first, last] = [Math.max(range[0], from), Math.min(range[1], from + this.windowRows)];
-        if (first >= last) continue;
-        if (lane.window?.pass !== pass || lane.window.from !== from) await this.refill(pass, from);
-        batch.addFrom(lane.window!.rows, lane.window!.order, first - from, last - first);
+  shareAt(step: number): Share {
+    const [pass, index] = [Math.floor(step / this.steps), step % this.steps];
+    if (!this.schedule.shuffles) return { pass, ...this.inOrder(index) };
+    const taken = this.lanes.map((lane) => this.takenFrom(lane, index));
+    const globalRows = sum(taken.map(lengthOf));
+    const [start, end] = shareOf(0, globalRows, this.place);
+    let passed = 0;
+    const draws = taken.flatMap(([from, to], slot) => {
+      const shift = from - passed;
+      passed += to - from;
+      return this.draw(pass, slot, [Math.max(from, start + shift), Math.min(to, end + shift)]);
+    });
+    return { pass, globalRows, draws };
+  }
+
+  private inOrder(index: number): Omit<Share, 'pass'> {
+    const start = index * this.schedule.batchSize;
+    const end = Math.min(this.total, start + this.schedule.batchSize);
+    const own = shareOf(start, end, this.place);
+    const window = { slot: this.fitsBudget ? index : 0, key: String(index), ranges: [own] };
+    const places = new Uint32Array(lengthOf(own)).map((_, place) => place);
+    return { globalRows: end - start, draws: places.length > 0 ? [{ window, places }] : [] };
+  }
+
+  /** A short batch takes a noisier step, so it comes first, where the rest of the pass makes up for it. */
+  private takenFrom({ spare }: Lane, index: number): RowRange {
+    const { batchSize, dropRemainder } = this.schedule;
+    const rows = batchSize / this.lanes.length;
+    const shortfall = dropRemainder || this.total % batchSize === 0 ? 0 : rows - spare;
+    return [Math.max(0, index * rows - shortfall), (index + 1) * rows - shortfall];
+  }
+
+  /** These rows of a lane's shuffled order. */
+  private draw(pass: number, slot: number, [from, to]: RowRange): Draw[] {
+    const lane = this.lanes[slot];
+    const size = this.windowsPerLane;
+    const draws: Draw[] = [];
+    while (from < to) {
+      const index = Math.floor((from * size) / lengthOf(lane.dealt));
+      const [start, end] = shareOf(0, lengthOf(lane.dealt), { rank: index, size });
+      if (lane.current?.pass !== pass || lane.current.index !== index) {
+        const dealtIn = this.fitsBudget ? 0 : pass;
+        const ranges = rangesAt(this.piecesIn(dealtIn), [lane.dealt[0] + start, lane.dealt[0] + end]);
+        const order = permutation(end - start, seededRandom('window', this.schedule.seed, pass, slot, index));
+        lane.current = { pass, index, window: { slot, key: `${dealtIn} ${index}`, ranges }, order };
       }
+      draws.push({ window: lane.current.window, places: lane.current.order.subarray(from - start, to - start) });
+      from = end;
     }
-    return { batch, globalRows: end - start };
+    return draws;
   }
 
-  private async inOrder(step: number, start: number, end: number): Promise<TensorBatch> {
-    const kept =
-      this.batches.get(start) ??
-      (await this.decode(
-        subslices(this.schedule.blocks, ...shareOf(start, end, this.place)),
-        `${step} ${this.place.rank}`,
-      ));
-    if (!this.keepsRows) return kept;
-    this.batches.set(start, kept);
-    const copy = new TensorBatch(this.columns, kept.rows);
-    copy.addFrom(
-      kept,
-      Uint32Array.from({ length: kept.rows }, (_, row) => row),
-      0,
-      kept.rows,
-    );
-    return copy;
-  }
-
-  /** All lanes move to their next window together, in the order of the data, so that they share Parquet row groups. */
-  private async refill(pass: number, from: number): Promise<void> {
+  private piecesIn(pass: number): RowRange[] {
+    if (this.deal?.pass === pass) return this.deal.pieces;
     const { blocks, seed } = this.schedule;
-    const deal = this.keepsRows ? 0 : pass;
-    if (this.order.pass !== deal)
-      this.order = {
-        pass: deal,
-        blocks: Array.from(permutation(blocks.length, seededRandom('blocks', seed, deal)), (index) => blocks[index]),
-      };
-    for (const lane of this.lanes.filter((own) => own !== undefined).sort((a, b) => a.first - b.first)) {
-      const key = `${pass} ${lane.first + from}`;
-      const kept = this.keepsRows ? lane.window?.rows : undefined;
-      lane.window = undefined;
-      const rows =
-        kept ??
-        (await this.decode(
-          subslices(this.order.blocks, lane.first + from, lane.first + Math.min(lane.length, from + this.windowRows)),
-          key,
-        ));
-      lane.window = { pass, from, rows, order: permutation(rows.rows, seededRandom('window', seed, key)) };
-    }
-  }
-
-  private async decode(slices: ShardSlice[], key: string): Promise<TensorBatch> {
-    const rows = new TensorBatch(this.columns, countRows(slices));
-    // Random augmentation in `prepare` repeats with the seed.
-    seedMathRandom('prepare', this.schedule.seed, key);
-    await this.source.read(slices, (values) => rows.add(values));
-    return rows;
+    const windows = this.lanes.length * this.windowsPerLane;
+    const pieces = cut(blocks, Math.ceil(this.total / windows / MIN_WINDOW_PIECES));
+    const strata = clamp(Math.round(pieces.length / windows), 1, pieces.length);
+    this.deal = { pass, pieces: stratified(pieces, strata, seededRandom('pieces', seed, pass)) };
+    return this.deal.pieces;
   }
 }
 
-export function shareOf(
-  start: number,
-  end: number,
-  { rank, size }: { rank: number; size: number },
-): [start: number, end: number] {
-  const boundary = (index: number): number => start + Math.ceil(((end - start) * index) / size);
-  return [boundary(rank), boundary(rank + 1)];
+function greatestDivisor(whole: number, most: number): number {
+  let divisor = Math.max(1, Math.floor(most));
+  while (whole % divisor !== 0) divisor--;
+  return divisor;
+}
+
+/** The blocks, with those of more than `most` rows cut evenly. */
+function cut(blocks: readonly ShardSlice[], most: number): RowRange[] {
+  let next = 0;
+  return blocks.flatMap(({ take }) => {
+    const first = next;
+    next += take;
+    const rows = Math.ceil(take / Math.ceil(take / most));
+    return rangesOf(take, rows).map(([start, end]): RowRange => [first + start, first + end]);
+  });
+}
+
+/** A random order in which any `count` neighbours come one from each of `count` stretches of the items. */
+function stratified<Item>(items: readonly Item[], count: number, random: () => number): Item[] {
+  const strata = Array.from(permutation(count, random), (rank) => {
+    const [start, end] = shareOf(0, items.length, { rank, size: count });
+    return Array.from(permutation(end - start, random), (index) => items[start + index]);
+  });
+  const rounds = Array.from({ length: Math.ceil(items.length / count) }, (_, round) =>
+    strata.filter(({ length }) => round < length).map((stratum) => stratum[round]),
+  );
+  return rounds.flat(1);
+}
+
+/** Rows `[from, to)` of the pieces taken one after another, sorted, and with neighbours joined. */
+function rangesAt(pieces: readonly RowRange[], [from, to]: RowRange): RowRange[] {
+  const found: RowRange[] = [];
+  for (let index = 0, passed = 0; passed < to; passed += lengthOf(pieces[index++])) {
+    const [start, end] = pieces[index];
+    const part: RowRange = [start + Math.max(0, from - passed), Math.min(end, start + to - passed)];
+    if (lengthOf(part) > 0) found.push(part);
+  }
+  const joined: RowRange[] = [];
+  for (const range of found.sort(([a], [b]) => a - b)) {
+    const last = joined.at(-1);
+    if (last?.[1] === range[0]) last[1] = range[1];
+    else joined.push(range);
+  }
+  return joined;
 }
