@@ -183,7 +183,8 @@ export class Training {
     state.running = addScores([]);
     if (!stopping) return;
     const value = Number(record.metrics[stopping.monitor]);
-    const gain = state.best ? (value - state.best.value) * (stopping.mode === 'min' ? -1 : 1) : Infinity;
+    const mode = stopping.mode ?? this.network.directionOf(stopping.monitor);
+    const gain = state.best ? (value - state.best.value) * (mode === 'min' ? -1 : 1) : Infinity;
     if (!Number.isFinite(value) || gain <= stopping.minDelta) return;
     state.best = { epoch: record.epoch, value };
     this.bestWeights = snapshotWeights(this.network, 'best');
