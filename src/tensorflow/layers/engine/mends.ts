@@ -17,6 +17,7 @@ interface Swap {
 }
 
 export class Mends {
+  isOn = false;
   private readonly swaps: Swap[] = [];
   private readonly makers = new Map<string, Maker>();
 
@@ -45,6 +46,7 @@ export class Mends {
   }
 
   switch(isOn: boolean): void {
+    this.isOn = isOn;
     for (const { target, name, stock, mended } of this.swaps) {
       const descriptor = isOn ? mended : stock;
       if (descriptor) Object.defineProperty(target, name, descriptor);

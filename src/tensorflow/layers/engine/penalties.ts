@@ -7,7 +7,10 @@ import type { Mends } from './mends.js';
 interface Penalized extends Layer {
   _losses: (() => Tensor)[];
   calculateLosses(): Tensor[];
-  addWeight(...args: [string, unknown, unknown, unknown, (TensorFunction | null)?, ...unknown[]]): Weight;
+  addWeight: (
+    this: Penalized,
+    ...args: [string, unknown, unknown, unknown, (TensorFunction | null)?, ...unknown[]]
+  ) => Weight;
 }
 
 let pass: { activity: Tensor[]; applied: Set<Layer>; counted: Set<Layer> } | undefined;
@@ -51,13 +54,15 @@ export function mendPenalties(mends: Mends): void {
     return weightPenalties(layers);
   };
   mends.replace<Penalized>(tf.LayersModel.prototype, () => ({ calculateLosses }));
-  mends.replace<Penalized>(tf.layers.Layer.prototype, (stock) => ({
-    calculateLosses,
-    addWeight(name, shape, dtype, initializer, regularizer, ...rest) {
-      const weight = stock.addWeight.call(this, name, shape, dtype, initializer, null, ...rest);
-      if (regularizer)
-        this._losses.push(() => (this.trainable && weight.trainable ? regularizer.apply(weight.read()) : tf.scalar(0)));
-      return weight;
-    },
-  }));
+  mends.replace<Penalized>(tf.layers.Layer.prototype, () => ({ calculateLosses }));
+
+  // Training wraps addWeight while a model is made, which is when the mends are switched. So this one stays in place.
+  const prototype = tf.layers.Layer.prototype as unknown as Penalized;
+  const { addWeight } = prototype;
+  prototype.addWeight = function (name, shape, dtype, initializer, regularizer, ...rest) {
+    if (!mends.isOn || !regularizer) return addWeight.call(this, name, shape, dtype, initializer, regularizer, ...rest);
+    const weight = addWeight.call(this, name, shape, dtype, initializer, null, ...rest);
+    this._losses.push(() => (this.trainable && weight.trainable ? regularizer.apply(weight.read()) : tf.scalar(0)));
+    return weight;
+  };
 }
