@@ -16,16 +16,21 @@ export function withAnyBatchSize(engine: Engine): Engine {
     const batches = rangesOf(rows, size).map(([start]) =>
       engine.run(arrays.map((array) => gatherRows([array], size, (row) => [0, Math.min(start + row, rows - 1)]))),
     );
-    return engine.outputs.map((name, index) => {
-      const parts = batches.map((batch) => batch[index]);
-      if (parts[0].shape[0] !== size)
-        throw new TfshardError(`the output ${show(name)} does not have a row for each input row`);
-      if (parts.some(({ shape }) => shape.join() !== parts[0].shape.join()))
-        throw new TfshardError(`the output ${show(name)} has another shape in each batch`);
-      return gatherRows(parts, rows, (row) => [Math.floor(row / size), row % size]);
-    });
+    return joinBatches(engine.outputs, batches, size, rows);
   };
   return { ...engine, run };
+}
+
+/** The first `rows` rows of each output, from batches of `size` and perhaps a shorter last one. */
+export function joinBatches(names: readonly string[], batches: NdArray[][], size: number, rows: number): NdArray[] {
+  return names.map((name, index) => {
+    const parts = batches.map((batch) => batch[index]);
+    const rowShapes = new Set(parts.map(({ shape }) => shape.slice(1).join()));
+    if (parts.some(({ shape: [count] }, place) => count !== size && count !== rows - place * size))
+      throw new TfshardError(`the output ${show(name)} does not have a row for each input row`);
+    if (rowShapes.size > 1) throw new TfshardError(`the output ${show(name)} has another shape in each batch`);
+    return gatherRows(parts, rows, (row) => [Math.floor(row / size), row % size]);
+  });
 }
 
 export function fixedBatchSize({ inputs }: Engine): number | undefined {

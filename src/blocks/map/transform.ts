@@ -152,7 +152,7 @@ export function arrayColumn(name: string, array: NdArray, rows: number, squeezes
   if (array.shape[0] !== rows) {
     throw new TfshardError(
       `the output ${show(name)} has the shape [${array.shape.join()}], not a row for each of ${rows}`,
-      { hint: 'To return another number of rows, use defineMap.flat.' },
+      { hint: squeezes ? 'Leave it out with --outputs.' : 'To return another number of rows, use defineMap.flat.' },
     );
   }
   const shape = squeezes && array.data.length === rows ? [] : array.shape.slice(1);

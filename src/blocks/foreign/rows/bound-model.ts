@@ -10,6 +10,7 @@ import { openEngine } from '../open-engine.js';
 import { gatherRows } from '../shapes.js';
 import { bindInputs, type Feed } from './feed.js';
 import { type Finishing, finishOf } from './pooling.js';
+import { runInParts } from './runs.js';
 import { textLimitOf } from './text-limit.js';
 import { fixedTextLength, TextModel } from './text-model.js';
 
@@ -49,11 +50,9 @@ export async function bindModel(ref: ForeignRef, context: BlockContext, threads:
   const inputs = bindInputs(engine.inputs, feed, context, ref.usualColumns);
   if (maxLength !== undefined) throw new UsageError('--max_length is for a model that is given text to tokenize');
   const maskIndex = engine.inputs.findIndex(({ name }) => name === 'attention_mask');
-  const run: BoundModel['run'] = (block) =>
-    block.compute(() => {
-      const arrays = inputs.map((input) => input.read(block));
-      return finish.apply(engine.run(arrays), arrays[maskIndex]);
-    });
+  const read = (part: RowBlock): NdArray[] => inputs.map((input) => input.read(part));
+  const compute = (arrays: NdArray[]): NdArray[] => finish.apply(engine.run(arrays), arrays[maskIndex]);
+  const run: BoundModel['run'] = (block) => runInParts(block, engine, read, compute, names);
   return { reads: inputs.flatMap(({ columns }) => columns), names, run };
 }
 
