@@ -112,6 +112,8 @@ export async function writeOutput(destination: Destination, job: OutputJob, opti
       parquetLayout,
       features,
       numShards,
+      // A dataset has its metadata.json for this.
+      metadata: models && destination.kind === 'file' ? { 'tfshard.models': JSON.stringify(models) } : undefined,
       isShuffled: false,
       runner,
       workspace,
