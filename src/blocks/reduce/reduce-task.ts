@@ -14,7 +14,7 @@ import { BlockContext, readBlocks } from '../block.js';
 import { loadReduceModule } from '../define.js';
 import { type OutputPart, type PartResult, withRowWriter } from '../output/row-writers.js';
 import { compareKeys, type Group, type GroupKey, mergeGroups, writeGroups } from './group-runs.js';
-import { Reducer } from './reducer.js';
+import { Reducer } from './module-reducer.js';
 
 export type ReduceArgs = BlockArgs & { module: CompiledModule; keys: readonly string[] };
 
