@@ -51,6 +51,7 @@ export const defineMap: Definer<{ block: Block }, Columns> & {
 
 export interface Reduction {
   column: string;
+  columns?: undefined;
   /** Removes the first axis. It runs on each block's rows, and again on the stacked results. */
   reduce: (tf: Tf, rows: Tensor) => Tensor;
   /** Runs on the stacked results in place of `reduce`, as a count or a sum of squares needs. */
@@ -58,8 +59,21 @@ export interface Reduction {
   dtype?: 'float32' | 'int32';
 }
 
-export function defineReduce<Reductions extends Record<string, Reduction>>(
-  reductions: Reductions & Record<string, Reduction>,
+/** A reduction of several columns at once. It may give several results by name. */
+export interface JointReduction {
+  columns: readonly string[];
+  column?: undefined;
+  /** Runs again on the stacked results if they are named as the columns are, and there is no `combine`. */
+  reduce: (tf: Tf, rows: Record<string, Tensor>) => Tensor | Record<string, Tensor>;
+  /** Gets what `reduce` gives, stacked: a tensor, or tensors by name. */
+  combine?: (tf: Tf, results: Tensor & Record<string, Tensor>) => Tensor | Record<string, Tensor>;
+  dtype?: 'float32' | 'int32';
+}
+
+export type AnyReduction = Reduction | JointReduction;
+
+export function defineReduce<Reductions extends Record<string, AnyReduction>>(
+  reductions: Reductions & Record<string, AnyReduction>,
 ): Reductions {
   checkReduce(reductions);
   return reductions;
@@ -70,21 +84,30 @@ function checkMap(value: unknown): MapDefinition {
   throw new TfshardError('this is not a map', { hint: 'Write: export default defineMap(({ tf, block }) => ({ … }))' });
 }
 
-function checkReduce(value: unknown): Record<string, Reduction> {
+function namesColumns({ column, columns }: Record<string, unknown>): boolean {
+  if (columns === undefined) return typeof column === 'string';
+  const isList = Array.isArray(columns) && columns.length > 0 && columns.every((name) => typeof name === 'string');
+  return isList && column === undefined;
+}
+
+function checkReduce(value: unknown): Record<string, AnyReduction> {
   const hint = 'Write: export default defineReduce({ total: { column, reduce: (tf, rows) => tf.sum(rows, 0) } })';
   if (!isPlainObject(value) || Object.keys(value).length === 0)
     throw new TfshardError('there are no reductions', { hint });
   for (const [name, reduction] of Object.entries(value)) {
-    if (!isPlainObject(reduction) || typeof reduction.column !== 'string' || typeof reduction.reduce !== 'function') {
-      throw new TfshardError(`${show(name)} needs a column and a reduce function`, { hint });
+    if (!isPlainObject(reduction) || !namesColumns(reduction) || typeof reduction.reduce !== 'function') {
+      throw new TfshardError(
+        `${show(name)} needs a column, or a list of columns under columns, and a reduce function`,
+        { hint },
+      );
     }
-    checkOptionNames(`the reduction ${show(name)}`, reduction, ['column', 'reduce', 'combine', 'dtype']);
+    checkOptionNames(`the reduction ${show(name)}`, reduction, ['column', 'columns', 'reduce', 'combine', 'dtype']);
   }
-  return value as Record<string, Reduction>;
+  return value as Record<string, AnyReduction>;
 }
 
 export const loadMapModule = (module: CompiledModule): Promise<MapDefinition> => loadDefinition(module, checkMap);
-export const loadReduceModule = (module: CompiledModule): Promise<Record<string, Reduction>> =>
+export const loadReduceModule = (module: CompiledModule): Promise<Record<string, AnyReduction>> =>
   loadDefinition(module, checkReduce);
 
 export async function loadDefinition<Definition>(

@@ -4,10 +4,10 @@ import { readRange, sizeOf, writeWith } from '../../storage/files.js';
 import { asBuffer } from '../../support/bytes.js';
 import { KIB } from '../../support/numbers.js';
 import { compareText } from '../../support/text.js';
-import type { NdArray } from '../arrays.js';
+import { arraysOf, type Result } from './reducer.js';
 
 export type GroupKey = (string | number | bigint | boolean | null)[];
-export type Group = [key: GroupKey, results: NdArray[]];
+export type Group = [key: GroupKey, results: Result[]];
 
 const CHUNK_ITEMS = 8 * KIB;
 
@@ -34,7 +34,7 @@ export function writeGroups(path: string, groups: AsyncIterable<Group> | Iterabl
     };
     for await (const group of groups) {
       chunk.push(group);
-      for (const { data } of group[1]) items += 32 + data.length;
+      for (const { data } of group[1].flatMap(arraysOf)) items += 32 + data.length;
       if (items > CHUNK_ITEMS) await flush();
     }
     if (chunk.length > 0) await flush();
@@ -50,14 +50,14 @@ async function* readGroups(path: string): AsyncGenerator<Group, undefined> {
 }
 
 /** Each key of these files in order, with its results in the order of the files. */
-export async function* mergeGroups(paths: readonly string[]): AsyncGenerator<[key: GroupKey, results: NdArray[][]]> {
+export async function* mergeGroups(paths: readonly string[]): AsyncGenerator<[key: GroupKey, results: Result[][]]> {
   const readers = paths.map(readGroups);
   const heads = await Promise.all(readers.map(async (reader) => (await reader.next()).value));
   for (;;) {
     let least: GroupKey | undefined;
     for (const head of heads) if (head && (!least || compareKeys(head[0], least) < 0)) least = head[0];
     if (!least) return;
-    const results: NdArray[][] = [];
+    const results: Result[][] = [];
     for (let index = 0; index < heads.length; index++) {
       if (!heads[index] || compareKeys(heads[index]![0], least) !== 0) continue;
       results.push(heads[index]![1]);

@@ -1,22 +1,27 @@
 import { columnsAt, ShardReader } from '../../datasets/shards/shard-reader.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
-import { type Field, tensorOf } from '../../features/schema.js';
+import { dictOf, type Field, leavesOf, type Schema, tensorOf } from '../../features/schema.js';
 import { valueToJson } from '../../formats/json/value-text.js';
 import { defineTask } from '../../runners/execute.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
 import { RowCounter } from '../../runners/stage.js';
 import { groupBy } from '../../support/objects.js';
+import { rememberLast } from '../../support/unrolled.js';
 import { loadBackend } from '../../tensorflow/backend.js';
 import { sortBufferBytes } from '../../writing/sort/runs.js';
-import { type NdArray, rowReader } from '../arrays.js';
+import { rowReader } from '../arrays.js';
 import type { BlockArgs } from '../block-job.js';
 import { BlockContext, readBlocks } from '../block.js';
 import { loadReduceModule } from '../define.js';
 import { type OutputPart, type PartResult, withRowWriter } from '../output/row-writers.js';
+import { type GraphRef, openGraphReducer } from './graph-reducer.js';
 import { compareKeys, type Group, type GroupKey, mergeGroups, writeGroups } from './group-runs.js';
-import { Reducer } from './module-reducer.js';
+import { ModuleReducer } from './module-reducer.js';
+import { arraysOf, mapResult, type Reducer, type Result } from './reducer.js';
 
-export type ReduceArgs = BlockArgs & { module: CompiledModule; keys: readonly string[] };
+export type ReducerRef = { module: CompiledModule } | { graph: GraphRef };
+
+export type ReduceArgs = BlockArgs & ReducerRef & { keys: readonly string[] };
 
 export interface BlocksResult {
   runs: string[];
@@ -34,8 +39,8 @@ type OfRuns = ReduceArgs & { runs: string[] };
 export const reduceBlocksTask = defineTask(
   NAME,
   async (args: ReduceArgs & { blocks: ShardSlice[]; path: string }, task) => {
-    const reducer = await openReducer(args);
-    return reduceBlocks(args, reducer, new BlockContext(reducer.tf, args.format.features), new RowCounter(task));
+    const context = new BlockContext((await loadBackend(args)).tf, args.format.features);
+    return reduceBlocks(args, await openReducer(args), context, new RowCounter(task));
   },
 );
 
@@ -46,13 +51,23 @@ export const combineTask = defineTask(`${NAME}#combine`, (args: OfRuns & { path:
 export const describeResultsTask = defineTask(`${NAME}#describe`, async (args: OfRuns): Promise<Field[]> => {
   const { names } = await openReducer(args);
   const [, results] = (await combined(args).next()).value as Group;
-  return results.map(({ dtype, shape }, index) => [names[index], tensorOf(dtype, shape)]);
+  return results.map((result, index) => [names[index], schemaOf(result)]);
 });
+
+function schemaOf(result: Result): Schema {
+  if (!(result instanceof Map)) return tensorOf(result.dtype, result.shape);
+  return dictOf(Array.from(result, ([field, array]) => [field, schemaOf(array)]));
+}
 
 export const writeResultsTask = defineTask(`${NAME}#write`, writeResults);
 
+const lastGraph = rememberLast<Promise<Reducer>>();
+
 async function openReducer(args: ReduceArgs): Promise<Reducer> {
-  return new Reducer((await loadBackend(args)).tf, await loadReduceModule(args.module));
+  const { tf } = await loadBackend(args);
+  if ('module' in args) return new ModuleReducer(tf, await loadReduceModule(args.module));
+  const columns = leavesOf(args.format.features).map(([path]) => path);
+  return lastGraph(JSON.stringify(args.graph), () => openGraphReducer(tf, args.graph, columns));
 }
 
 function writeResults(args: OfRuns & { part: OutputPart }): Promise<PartResult> {
@@ -61,7 +76,10 @@ function writeResults(args: OfRuns & { part: OutputPart }): Promise<PartResult> 
   return withRowWriter(args.part, new Set(), async (write) => {
     let columns = names.map((): unknown[] => []);
     for await (const [key, results] of groups) {
-      const values = [...key, ...results.map((result) => rowReader(result, result.shape)(0))];
+      const values = [
+        ...key,
+        ...results.map((result) => mapResult(result, (array) => rowReader(array, array.shape)(0))),
+      ];
       values.forEach((value, index) => columns[index].push(value));
       if (columns[0].length < WRITTEN_ROWS) continue;
       await write(columns, WRITTEN_ROWS);
@@ -84,7 +102,7 @@ async function reduceBlocks(
   counter: RowCounter,
 ): Promise<BlocksResult> {
   const runs: string[] = [];
-  const held = new Map<string, { key: GroupKey; partials: NdArray[][] }>();
+  const held = new Map<string, { key: GroupKey; partials: Result[][] }>();
   const budget = sortBufferBytes();
   let bytes = 0;
   const spill = async (): Promise<void> => {
@@ -107,7 +125,7 @@ async function reduceBlocks(
       const results = await reducer.reduce(indexes ? block.pick(indexes) : block);
       if (!held.has(id)) held.set(id, { key: keyAt(indexes?.[0] ?? 0), partials: [] });
       held.get(id)!.partials.push(results);
-      for (const { data } of results) bytes += RESULT_BYTES + 4 * data.length;
+      for (const { data } of results.flatMap(arraysOf)) bytes += RESULT_BYTES + 4 * data.length;
       if (bytes > budget) await spill();
     }
     if (counter.add(block.size)) await counter.report();

@@ -1,13 +1,15 @@
 /** Tasks reduce their blocks into sorted runs of partial results, which are merged in a fixed tree. */
+import { isHubAddress } from '../../builders/downloads/hub/address.js';
 import { openDataset, type Dataset } from '../../datasets/dataset.js';
 import { groupBlocks } from '../../datasets/shards/blocks.js';
 import { toDictSchema } from '../../features/feature.js';
 import { dictOf, isScalar, withoutOptional, type Field } from '../../features/schema.js';
-import { withCompiledModule } from '../../runners/modules/compile-module.js';
+import { MODULE_EXTENSIONS, withCompiledModule } from '../../runners/modules/compile-module.js';
 import { filesReadBy } from '../../runners/modules/outside-reads.js';
 import { runStage } from '../../runners/stage.js';
+import { extensionOf } from '../../sources/files/listing.js';
 import type { FileRow } from '../../sources/index.js';
-import { joinPath, type PathLike } from '../../storage/paths.js';
+import { absolutePath, displayPath, joinPath, type PathLike } from '../../storage/paths.js';
 import { checkInputsAreKept } from '../../storage/same-file.js';
 import { UsageError } from '../../support/errors.js';
 import { rangesOf } from '../../support/numbers.js';
@@ -16,6 +18,8 @@ import type { Effects } from '../../support/options.js';
 import { listOf, show } from '../../support/text.js';
 import { BLOCK_EFFECTS, withBlocks, type BlockJob, type BlockOptions } from '../block-job.js';
 import { loadReduceModule } from '../define.js';
+import { findModel, pathsOfModels } from '../foreign/model-files.js';
+import { type ModelOptions, refuseModelOptions } from '../foreign/model-job.js';
 import { OUTPUT_EFFECTS, withDestination, type Destination, type OutputOptions } from '../output/destination.js';
 import { writeOutput, type OutputJob, type OutputResult } from '../output/output.js';
 import {
@@ -24,20 +28,31 @@ import {
   reduceBlocksTask,
   writeResultsTask,
   type ReduceArgs,
+  type ReducerRef,
 } from './reduce-task.js';
 
-export interface ReduceOptions extends BlockOptions, OutputOptions {
+type GraphOptions = Pick<ModelOptions, 'feed' | 'outputs' | 'signature' | 'tags'>;
+
+export interface ReduceOptions extends BlockOptions, OutputOptions, GraphOptions {
   /** Gives a result for each combination of these columns' values, in their order. */
   groupBy?: readonly string[];
 }
 
-export const REDUCE_EFFECTS: Effects<ReduceOptions> = { ...BLOCK_EFFECTS, ...OUTPUT_EFFECTS, groupBy: 'values' };
+export const REDUCE_EFFECTS: Effects<ReduceOptions> = {
+  ...BLOCK_EFFECTS,
+  ...OUTPUT_EFFECTS,
+  groupBy: 'values',
+  feed: 'values',
+  outputs: 'values',
+  signature: 'values',
+  tags: 'values',
+};
 
 const FAN_IN = 32;
 /** Each key in a block costs a call of the module, so grouping takes this many blocks at once. */
 const GROUPED_BLOCKS = 16;
 
-/** Returns the results by name; with `groupBy`, a row of them for each key; with `output`, what was written. */
+/** Runs a `defineReduce` module or a saved graph. Returns the results by name; with `groupBy`, a row of them for each key; with `output`, what was written. */
 export function reduce(
   module: PathLike,
   options: ReduceOptions & Required<Pick<ReduceOptions, 'output'>>,
@@ -50,18 +65,15 @@ export function reduce(module: PathLike, options: ReduceOptions): Promise<Record
 export async function reduce(modulePath: PathLike, options: ReduceOptions): Promise<OutputResult | Row | Row[]> {
   const { groupBy: keys = [], output } = options;
   const run = (destination?: Destination): Promise<OutputResult | Row | Row[]> =>
-    withCompiledModule(modulePath, async (module) => {
-      const names = Object.keys(await loadReduceModule(module));
-      const clash = [...keys, ...names].find((name, index, all) => all.indexOf(name) < index);
-      if (clash !== undefined)
-        throw new UsageError(`${show(clash)} is named twice among --group_by and the reductions`);
-      checkInputsAreKept(destination?.replaced ?? [], filesReadBy(module));
+    withReducer(modulePath, options, async (reducer, files) => {
+      checkInputsAreKept(destination?.replaced ?? [], files);
       return withBlocks(
         options,
         { replaced: destination?.replaced, check: (dataset) => keyFields(dataset, keys) },
         async (job) => {
           const batchSize = options.batchSize ?? job.args.batchSize * (keys.length > 0 ? GROUPED_BLOCKS : 1);
-          const args = { ...job.args, batchSize, module, keys };
+          const args = { ...job.args, ...reducer, batchSize, keys };
+          if ('graph' in reducer) await job.runner.share?.(files);
           if (destination) return reduceInto(destination, job, args, options);
           const inScratch = { output: 'result', dataDir: job.scratch, fileFormat: 'parquet' as const };
           const { output: path } = await withDestination(inScratch, (result) => reduceInto(result, job, args, options));
@@ -72,6 +84,34 @@ export async function reduce(modulePath: PathLike, options: ReduceOptions): Prom
       );
     });
   return output === undefined ? run() : withDestination(options, run);
+}
+
+/** `work` also gets the files that the reducer is made from. */
+async function withReducer<Result>(
+  path: PathLike,
+  options: ReduceOptions,
+  work: (reducer: ReducerRef, files: string[]) => Promise<Result>,
+): Promise<Result> {
+  if (MODULE_EXTENSIONS.includes(extensionOf(String(path)))) {
+    refuseModelOptions(options, ['outputs']);
+    return withCompiledModule(path, async (module) => {
+      checkNamesDiffer([...(options.groupBy ?? []), ...Object.keys(await loadReduceModule(module))]);
+      return work({ module }, filesReadBy(module));
+    });
+  }
+  const { feed = {}, outputs, signature, tags } = options;
+  const found = await findModel(isHubAddress(path) ? String(path) : absolutePath(path), options);
+  if (found.kind !== 'graph' && found.kind !== 'savedModel')
+    throw new UsageError(`${displayPath(found.path)} is not a module, a frozen graph or a SavedModel`);
+  if (found.kind === 'graph' && (signature ?? tags))
+    throw new UsageError('only a SavedModel has --signature and --tags');
+  const graph = { kind: found.kind, path: found.path, feed, outputs, signature, tags };
+  return work({ graph }, pathsOfModels({ models: [found] }));
+}
+
+function checkNamesDiffer(names: readonly string[]): void {
+  const clash = names.find((name, index) => names.indexOf(name) < index);
+  if (clash !== undefined) throw new UsageError(`${show(clash)} is named twice among --group_by and the reductions`);
 }
 
 async function reduceInto(
@@ -97,6 +137,7 @@ async function reduceInto(
     runs = merges.map(({ path }) => path);
   }
   const [fields] = await runner.runTasks([describeResultsTask({ ...args, runs })]);
+  checkNamesDiffer([...args.keys, ...fields.map(([name]) => name)]);
   const produce: OutputJob['produce'] = (_runner, [part], onPart) =>
     runner.runTasks([writeResultsTask({ ...args, runs, part })], { onResult: () => onPart(0) });
   const features = dictOf([...keyFields(dataset, args.keys), ...fields]);
