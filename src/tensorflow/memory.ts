@@ -70,11 +70,6 @@ export function memoriesOf(tf: Tf, variables: readonly Variable[]): Float32Array
   return variables.map((variable) => memoryOf(tf, variable));
 }
 
-/** A tensor of a part of a variable's memory. wasm's heap may move while it makes room, so there the part is copied out first. */
-export function tensorOver(tf: Tf, values: Float32Array, shape: number[]): Tensor {
-  return tf.tensor(isNative(tf) ? values : values.slice(), shape);
-}
-
 /** A variable's values, without a copy if it has none to make. They must not be changed, nor kept past the next tensor op. */
 export function peek(tf: Tf, variable: Variable): Float32Array {
   if (!isNative(tf)) return heapViewOf(tf, variable);

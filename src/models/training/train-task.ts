@@ -44,6 +44,7 @@ async function trainAsMember(args: TrainArgs, gang: GangContext, newReads: () =>
     totalSteps,
     watch: args.watch,
     place: { rank: gang.rank, size: gang.size },
+    threads: args.threads,
   });
   const { tf, name: backend, nativeProblem } = await loadBackend(args);
   const definition = await loadModelModule(module);
@@ -64,7 +65,7 @@ async function trainAsMember(args: TrainArgs, gang: GangContext, newReads: () =>
     stepper = new Stepper(network, trial, {
       place: { rank: gang.rank, size: gang.size },
       batchSize: schedule.batchSize,
-      accumulateSteps: (args as { gradientAccumulationSteps?: number }).gradientAccumulationSteps,
+      gradientAccumulationSteps: args.gradientAccumulationSteps,
       layerWeights,
     });
   } catch (error) {

@@ -1,4 +1,5 @@
 import type { Optimizer } from '@tensorflow/tfjs';
+import { rememberLast } from '../../support/unrolled.js';
 import type { Tf } from '../tf.js';
 import type { Method } from './define.js';
 import * as rules from './rules.js';
@@ -18,6 +19,8 @@ interface Fields {
   centered: boolean;
 }
 
+const CONSTANTS = ['momentum', 'useNesterov', 'beta1', 'beta2', 'epsilon', 'decay', 'rho'] as const;
+
 /** How one of our optimizers or of tfjs's steps. Undefined for one that a module has written or changed. */
 export function methodBehind(tf: Tf, optimizer: Optimizer): Method | undefined {
   const fields = optimizer as unknown as Fields;
@@ -32,13 +35,13 @@ export function methodBehind(tf: Tf, optimizer: Optimizer): Method | undefined {
     [tf.AdamaxOptimizer, () => rules.adamax(fields)],
   ]);
   const ruleOf = Object.hasOwn(optimizer, 'applyGradients') ? undefined : known.get(optimizer.constructor);
-  // A module may change the fields as training goes on.
-  return (
-    ruleOf && {
-      get rule() {
-        return ruleOf();
-      },
-      rateAt: () => fields.learningRate,
-    }
-  );
+  if (!ruleOf) return undefined;
+  const ruleFor = rememberLast<rules.Rule>();
+  return {
+    // A module may change the fields as training goes on.
+    get rule() {
+      return ruleFor(CONSTANTS.map((name) => fields[name]).join(), ruleOf);
+    },
+    rateAt: () => fields.learningRate,
+  };
 }

@@ -2,8 +2,7 @@
  * The optimizers' arithmetic, as Keras 3 has it. A rule treats each value by itself, so it serves for a whole variable,
  * for a worker's share of one, and for some rows of a table.
  */
-import type { Tensor } from '@tensorflow/tfjs';
-import type { Tf } from '../tf.js';
+import type { Arithmetic } from '../elementwise.js';
 
 export interface Rule {
   /** The state that is kept for each weight, with its first value. Checkpoints hold these names. */
@@ -13,7 +12,7 @@ export interface Rule {
   /** The numbers that change from update to update. `count` is 1 for the first. The default is the rate alone. */
   factors?: (rate: number, count: number) => number[];
   /** Returns what to take from the weights, and then the new slots. */
-  step: (tf: Tf, gradient: Tensor, slots: readonly Tensor[], factors: readonly Tensor[]) => Tensor[];
+  step: <Value>(ops: Arithmetic<Value>, gradient: Value, slots: readonly Value[], factors: readonly Value[]) => Value[];
 }
 
 interface Moments {
@@ -31,36 +30,42 @@ interface Root {
 /** By then Nadam's product of momentums is too small for float32. */
 const NADAM_HORIZON = 10_000;
 
-const average = (tf: Tf, earlier: Tensor, value: Tensor, decay: number): Tensor =>
-  tf.add(earlier, tf.mul(tf.sub(value, earlier), 1 - decay));
+const average = <Value>(ops: Arithmetic<Value>, earlier: Value, value: Value, decay: number): Value =>
+  ops.add(earlier, ops.mul(ops.sub(value, earlier), 1 - decay));
 
-const rootOf = (tf: Tf, squares: Tensor, { epsilon, isEpsilonOutside }: Root): Tensor =>
-  isEpsilonOutside ? tf.add(tf.sqrt(squares), epsilon) : tf.sqrt(tf.add(squares, epsilon));
+const rootOf = <Value>(ops: Arithmetic<Value>, squares: Value, { epsilon, isEpsilonOutside }: Root): Value =>
+  isEpsilonOutside ? ops.add(ops.sqrt(squares), epsilon) : ops.sqrt(ops.add(squares, epsilon));
 
 /** How much of an average that began at zero has been filled. Keras rounds the decay to float32 first. */
 const filled = (decay: number, count: number): number => 1 - Math.fround(decay) ** count;
 
 export function sgd({ momentum, nesterov }: { momentum: number; nesterov: boolean }): Rule {
   if (momentum === 0)
-    return { slots: {}, restsAtZero: true, step: (tf, gradient, _, [rate]) => [tf.mul(gradient, rate)] };
+    return { slots: {}, restsAtZero: true, step: (ops, gradient, _, [rate]) => [ops.mul(gradient, rate)] };
   return {
     slots: { velocity: 0 },
-    step: (tf, gradient, [earlier], [rate]) => pushed(tf, tf.mul(gradient, rate), earlier, momentum, nesterov),
+    step: (ops, gradient, [earlier], [rate]) => pushed(ops, ops.mul(gradient, rate), earlier, momentum, nesterov),
   };
 }
 
-function pushed(tf: Tf, push: Tensor, earlier: Tensor, momentum: number, nesterov: boolean): Tensor[] {
-  const velocity = tf.add(tf.mul(earlier, momentum), push);
-  return [nesterov ? tf.add(tf.mul(velocity, momentum), push) : velocity, velocity];
+function pushed<Value>(
+  ops: Arithmetic<Value>,
+  push: Value,
+  earlier: Value,
+  momentum: number,
+  nesterov: boolean,
+): Value[] {
+  const velocity = ops.add(ops.mul(earlier, momentum), push);
+  return [nesterov ? ops.add(ops.mul(velocity, momentum), push) : velocity, velocity];
 }
 
 export function adagrad(options: Root & { initialAccumulatorValue: number }): Rule {
   return {
     slots: { squares: options.initialAccumulatorValue },
     restsAtZero: true,
-    step(tf, gradient, [earlier], [rate]) {
-      const squares = tf.add(earlier, tf.square(gradient));
-      return [tf.div(tf.mul(gradient, rate), rootOf(tf, squares, options)), squares];
+    step(ops, gradient, [earlier], [rate]) {
+      const squares = ops.add(earlier, ops.square(gradient));
+      return [ops.div(ops.mul(gradient, rate), rootOf(ops, squares, options)), squares];
     },
   };
 }
@@ -69,13 +74,13 @@ export function rmsprop(options: Root & { rho: number; momentum: number; centere
   const { rho, momentum, centered } = options;
   return {
     slots: { squares: 0, ...(centered && { mean: 0 }), ...(momentum > 0 && { velocity: 0 }) },
-    step(tf, gradient, slots, [rate]) {
-      const squares = average(tf, slots[0], tf.square(gradient), rho);
-      const mean = centered ? [average(tf, slots[1], gradient, rho)] : [];
-      const spread = centered ? tf.sub(squares, tf.square(mean[0])) : squares;
-      const push = tf.div(tf.mul(gradient, rate), rootOf(tf, spread, options));
+    step(ops, gradient, slots, [rate]) {
+      const squares = average(ops, slots[0], ops.square(gradient), rho);
+      const mean = centered ? [average(ops, slots[1], gradient, rho)] : [];
+      const spread = centered ? ops.sub(squares, ops.square(mean[0])) : squares;
+      const push = ops.div(ops.mul(gradient, rate), rootOf(ops, spread, options));
       if (momentum === 0) return [push, squares, ...mean];
-      const [change, velocity] = pushed(tf, push, slots.at(-1)!, momentum, false);
+      const [change, velocity] = pushed(ops, push, slots.at(-1)!, momentum, false);
       return [change, squares, ...mean, velocity];
     },
   };
@@ -84,10 +89,10 @@ export function rmsprop(options: Root & { rho: number; momentum: number; centere
 export function adadelta(options: Root & { rho: number }): Rule {
   return {
     slots: { squares: 0, changes: 0 },
-    step(tf, gradient, slots, [rate]) {
-      const squares = average(tf, slots[0], tf.square(gradient), options.rho);
-      const change = tf.div(tf.mul(rootOf(tf, slots[1], options), gradient), rootOf(tf, squares, options));
-      return [tf.mul(change, rate), squares, average(tf, slots[1], tf.square(change), options.rho)];
+    step(ops, gradient, slots, [rate]) {
+      const squares = average(ops, slots[0], ops.square(gradient), options.rho);
+      const change = ops.div(ops.mul(rootOf(ops, slots[1], options), gradient), rootOf(ops, squares, options));
+      return [ops.mul(change, rate), squares, average(ops, slots[1], ops.square(change), options.rho)];
     },
   };
 }
@@ -96,11 +101,11 @@ export function adam({ beta1, beta2, epsilon, amsgrad }: Moments & { amsgrad: bo
   return {
     slots: { mean: 0, squares: 0, ...(amsgrad && { peak: 0 }) },
     factors: (rate, count) => [(rate * Math.sqrt(filled(beta2, count))) / filled(beta1, count)],
-    step(tf, gradient, slots, [rate]) {
-      const mean = average(tf, slots[0], gradient, beta1);
-      const squares = average(tf, slots[1], tf.square(gradient), beta2);
-      const peak = amsgrad ? [tf.maximum(slots[2], squares)] : [];
-      return [tf.div(tf.mul(mean, rate), tf.add(tf.sqrt(peak[0] ?? squares), epsilon)), mean, squares, ...peak];
+    step(ops, gradient, slots, [rate]) {
+      const mean = average(ops, slots[0], gradient, beta1);
+      const squares = average(ops, slots[1], ops.square(gradient), beta2);
+      const peak = amsgrad ? [ops.maximum(slots[2], squares)] : [];
+      return [ops.div(ops.mul(mean, rate), ops.add(ops.sqrt(peak[0] ?? squares), epsilon)), mean, squares, ...peak];
     },
   };
 }
@@ -110,10 +115,10 @@ export function adamax({ beta1, beta2, epsilon, decay = 0 }: Moments & { decay?:
   return {
     slots: { mean: 0, peak: 0 },
     factors: (rate, count) => [rate / (1 + decay * (count - 1)) / filled(beta1, count)],
-    step(tf, gradient, slots, [rate]) {
-      const mean = average(tf, slots[0], gradient, beta1);
-      const peak = tf.maximum(tf.mul(slots[1], beta2), tf.abs(gradient));
-      return [tf.div(tf.mul(mean, rate), tf.add(peak, epsilon)), mean, peak];
+    step(ops, gradient, slots, [rate]) {
+      const mean = average(ops, slots[0], gradient, beta1);
+      const peak = ops.maximum(ops.mul(slots[1], beta2), ops.abs(gradient));
+      return [ops.div(ops.mul(mean, rate), ops.add(peak, epsilon)), mean, peak];
     },
   };
 }
@@ -129,11 +134,11 @@ export function nadam({ beta1, beta2, epsilon, pace = 1 }: Moments & { pace?: nu
       const [now, next] = [momentumAt(count), momentumAt(count + 1)];
       return [(rate * next) / (1 - product * next), (rate * (1 - now)) / (1 - product), filled(beta2, count)];
     },
-    step(tf, gradient, slots, [ofMean, ofGradient, correction]) {
-      const mean = average(tf, slots[0], gradient, beta1);
-      const squares = average(tf, slots[1], tf.square(gradient), beta2);
-      const ahead = tf.add(tf.mul(mean, ofMean), tf.mul(gradient, ofGradient));
-      return [tf.div(ahead, tf.add(tf.sqrt(tf.div(squares, correction)), epsilon)), mean, squares];
+    step(ops, gradient, slots, [ofMean, ofGradient, correction]) {
+      const mean = average(ops, slots[0], gradient, beta1);
+      const squares = average(ops, slots[1], ops.square(gradient), beta2);
+      const ahead = ops.add(ops.mul(mean, ofMean), ops.mul(gradient, ofGradient));
+      return [ops.div(ahead, ops.add(ops.sqrt(ops.div(squares, correction)), epsilon)), mean, squares];
     },
   };
 }

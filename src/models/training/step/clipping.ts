@@ -1,5 +1,6 @@
 /** Bounds on the summed gradient: as tensor code for a step that is one graph, and in place for one that is not. */
 import type { Tensor } from '@tensorflow/tfjs';
+import { kernelOf, scale } from '../../../tensorflow/elementwise.js';
 import { sum } from '../../../support/numbers.js';
 import type { Method } from '../../../tensorflow/optimizers/define.js';
 import type { Tf } from '../../../tensorflow/tf.js';
@@ -35,7 +36,10 @@ export function clipTensors(
   return { gradients: gradients.map((gradient, index) => tf.mul(gradient, common ?? factorOf(totals[index]))), total };
 }
 
-/** Each worker has its own stretch of some gradients, and all of the `common` ones. Returns whether these are finite. */
+const clamp = kernelOf((ops, [values], [low, high]) => ({ results: [ops.minimum(ops.maximum(values, low), high)] }));
+const sumOfSquares = kernelOf((ops, [values]) => ({ results: [], total: ops.square(values) }));
+
+/** Each worker has its own stretch of some gradients, and all of the `common` ones. Returns false if their norm is not finite. */
 export async function clipArrays(
   stretches: readonly Float32Array[],
   common: readonly Float32Array[],
@@ -43,27 +47,13 @@ export async function clipArrays(
   ring: Ring,
 ): Promise<boolean> {
   const all = [...stretches, ...common];
-  if (value !== undefined) for (const values of all) clamp(values, value);
-  const own = stretches.map(sumOfSquares);
-  const squares = [...(norm === undefined ? own : await ring.total(own)), ...common.map(sumOfSquares)];
+  if (value !== undefined) for (const values of all) clamp([values], [-value, value]);
+  if (norm === undefined) return true;
+  const squaresOf = (arrays: readonly Float32Array[]): number[] => arrays.map((values) => sumOfSquares([values]));
+  const squares = [...(await ring.total(squaresOf(stretches))), ...squaresOf(common)];
   const total = sum(squares);
-  if (norm !== undefined)
-    all.forEach((values, index) =>
-      scale(values, norm / Math.max(Math.sqrt(isPerVariable ? squares[index] : total), norm)),
-    );
+  all.forEach((values, index) =>
+    scale(values, norm / Math.max(Math.sqrt(isPerVariable ? squares[index] : total), norm)),
+  );
   return Number.isFinite(total);
-}
-
-export function scale(values: Float32Array, factor: number): void {
-  if (factor !== 1) for (let index = 0; index < values.length; index++) values[index] *= factor;
-}
-
-function clamp(values: Float32Array, bound: number): void {
-  for (let index = 0; index < values.length; index++) values[index] = Math.min(bound, Math.max(-bound, values[index]));
-}
-
-function sumOfSquares(values: Float32Array): number {
-  let total = 0;
-  for (let index = 0; index < values.length; index++) total += values[index] * values[index];
-  return total;
 }

@@ -5,6 +5,9 @@ interface Constraint {
   apply(values: Tensor): Tensor;
 }
 
+/** Variables, each with the tensor code that gives its allowed value. */
+export type Constraints = Map<Variable, () => Tensor>;
+
 /** Notes the weights that layers add during `create`, since a custom model may hold its layers where nothing else sees them. */
 export async function withLayerWeights<Made>(tf: Tf, create: () => Promise<Made>): Promise<[Made, LayerVariable[]]> {
   const layer = tf.layers.Layer.prototype as unknown as { addWeight: (...args: unknown[]) => LayerVariable };
@@ -22,12 +25,8 @@ export async function withLayerWeights<Made>(tf: Tf, create: () => Promise<Made>
   }
 }
 
-/** The trainable variables that a layer constrains, each with the tensor code that gives its allowed value. */
-export function constraintsOf(
-  weights: readonly LayerVariable[],
-  trainable: readonly Variable[],
-): Map<Variable, () => Tensor> {
-  const constraints = new Map<Variable, () => Tensor>();
+export function constraintsOf(weights: readonly LayerVariable[], trainable: readonly Variable[]): Constraints {
+  const constraints: Constraints = new Map();
   for (const { constraint, val } of weights as unknown as { constraint?: Constraint | null; val: Variable }[])
     if (constraint && trainable.includes(val)) constraints.set(val, () => constraint.apply(val));
   return constraints;

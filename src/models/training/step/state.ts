@@ -2,7 +2,15 @@
 import type { Variable } from '@tensorflow/tfjs';
 import { TfshardError } from '../../../support/errors.js';
 import { show } from '../../../support/text.js';
+import type { Method } from '../../../tensorflow/optimizers/define.js';
 import type { SavedTensor } from '../../store/checkpoint.js';
+import type { Ring } from '../ring.js';
+
+export interface Stateful {
+  /** Every worker must call it. The arrays are good until the next tensor op. */
+  snapshot(ring: Ring): SavedTensor[] | Promise<SavedTensor[]>;
+  restore(saved: SavedState): void;
+}
 
 /** A trainable variable, and its place among those. */
 export interface Weight {
@@ -23,6 +31,13 @@ const SLOTS_BY_FIELD: Record<string, string> = {
   accumulations: 'velocity',
 };
 
+/** Zeros take no memory until their page is written to. */
+export function freshSlots({ rule }: Method, length: number): Float32Array[] {
+  return Object.values(rule.slots).map((first) =>
+    first === 0 ? new Float32Array(length) : new Float32Array(length).fill(first),
+  );
+}
+
 export function savedSlot(
   slot: string,
   { variable, index }: Weight,
@@ -39,6 +54,7 @@ export class SavedState {
   constructor(
     readonly tensors: readonly SavedTensor[],
     readonly updates: number,
+    readonly hasPending: boolean,
     private readonly lastRate: () => number,
   ) {
     for (const tensor of tensors) {

@@ -1,12 +1,13 @@
 import type { GangPlace } from '../../../runners/multiprocess/protocol.js';
+import { addTo } from '../../../tensorflow/elementwise.js';
 import { sharedArray } from '../../../tensorflow/memory.js';
 import type { Tf } from '../../../tensorflow/tf.js';
 import type { SavedTensor } from '../../store/checkpoint.js';
-import { addTo, stretchOf, type Ring } from '../ring.js';
-import { savedSlot, type SavedState, type Weight } from './state.js';
+import { stretchOf, type Ring } from '../ring.js';
+import { savedSlot, type SavedState, type Stateful, type Weight } from './state.js';
 
 /** The gradients of the variables that are updated whole, as they are added up over workers and over steps. */
-export class GradientSums {
+export class GradientSums implements Stateful {
   /** A step's gradients are put here. After `add`, this worker's stretches hold the sums. */
   readonly arrays: Float32Array[];
   readonly stretches: Float32Array[];
@@ -41,6 +42,7 @@ export class GradientSums {
   }
 
   restore(saved: SavedState): void {
-    this.earlier = this.weights.map((weight) => stretchOf(saved.slot('pending', weight), this.place).slice());
+    if (saved.hasPending)
+      this.earlier = this.weights.map((weight) => stretchOf(saved.slot('pending', weight), this.place).slice());
   }
 }

@@ -3,11 +3,11 @@ import { sum } from '../../../support/numbers.js';
 import type { Gradient } from '../../../tensorflow/lookups.js';
 import { memoryOf } from '../../../tensorflow/memory.js';
 import type { Method } from '../../../tensorflow/optimizers/define.js';
-import { advance } from '../../../tensorflow/optimizers/update.js';
+import { arrayUpdateOf } from '../../../tensorflow/optimizers/update.js';
 import type { Tf } from '../../../tensorflow/tf.js';
 import type { SavedTensor } from '../../store/checkpoint.js';
 import type { Ring } from '../ring.js';
-import { savedSlot, type SavedState, type Weight } from './state.js';
+import { freshSlots, savedSlot, type SavedState, type Stateful, type Weight } from './state.js';
 
 /** The gradients of some rows of a table. */
 export interface Rows {
@@ -18,7 +18,7 @@ export interface Rows {
 export const NO_ROWS: Rows = { ids: new Int32Array(0), values: new Float32Array(0) };
 
 /** An embedding of which only the rows that were looked up are exchanged and updated, in place. Every worker holds all of it. */
-export class Table {
+export class Table implements Stateful {
   /** The sums since the last update, with each id once. */
   pending = NO_ROWS;
   private readonly height: number;
@@ -33,10 +33,7 @@ export class Table {
     const { size, shape } = weight.variable;
     this.height = shape[0];
     this.width = size / this.height;
-    // Zeros take no memory until their page is written to.
-    this.slots = Object.values(method.rule.slots).map((first) =>
-      first === 0 ? new Float32Array(size) : new Float32Array(size).fill(first),
-    );
+    this.slots = freshSlots(method, size);
   }
 
   /** Tensor code: the ids and their gradients. A gradient that came another way counts as a lookup of every row. */
@@ -62,20 +59,17 @@ export class Table {
     this.pending = merge([this.pending, ...parts], width);
   }
 
-  update(factors: readonly number[]): void {
-    const { tf, method, width, slots } = this;
+  /** Returns whether the gradients were finite. */
+  update(factors: readonly number[]): boolean {
+    const { tf, method, width } = this;
     const { variable } = this.weight;
     const { ids, values } = this.pending;
     this.pending = NO_ROWS;
-    if (ids.length === 0) return;
-    tf.tidy(() => {
-      const taken = [memoryOf(tf, variable), ...slots].map((table) => takeRows(table, ids, width));
-      const state = taken.map((rows) => tf.tensor1d(rows));
-      const scalars = factors.map((factor) => tf.scalar(factor));
-      const next = advance(tf, method, variable, state, tf.tensor1d(values), scalars);
-      const tables = [memoryOf(tf, variable), ...slots];
-      next.forEach((rows, index) => putRows(tables[index], ids, width, rows.dataSync<'float32'>()));
-    });
+    const tables = [memoryOf(tf, variable), ...this.slots];
+    const state = tables.map((table) => takeRows(table, ids, width));
+    const isFinite = arrayUpdateOf(method, factors)(variable, state, values);
+    state.forEach((rows, index) => putRows(tables[index], ids, width, rows));
+    return isFinite;
   }
 
   snapshot(): SavedTensor[] {

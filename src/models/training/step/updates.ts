@@ -1,36 +1,78 @@
-/** Ways to apply the gradients of the variables that are updated whole. */
+/** Ways to apply the gradients of the variables that are updated whole, each with its own hold on the optimizer's state. */
 import type { Optimizer, Tensor, Variable } from '@tensorflow/tfjs';
 import type { GangPlace } from '../../../runners/multiprocess/protocol.js';
-import { copyInto, memoriesOf, memoryOf, peek, tensorOver } from '../../../tensorflow/memory.js';
+import type { Arithmetic } from '../../../tensorflow/elementwise.js';
+import { memoriesOf, peek } from '../../../tensorflow/memory.js';
 import type { Method } from '../../../tensorflow/optimizers/define.js';
-import { advance } from '../../../tensorflow/optimizers/update.js';
+import { advance, arrayUpdateOf, decays } from '../../../tensorflow/optimizers/update.js';
 import type { Tf } from '../../../tensorflow/tf.js';
 import type { Parameter } from '../../../tensorflow/tracing/rehearsal.js';
 import { Traced } from '../../../tensorflow/tracing/traced.js';
 import type { SavedTensor } from '../../store/checkpoint.js';
 import { restoreOptimizer, snapshotOptimizer } from '../../store/variables.js';
 import { boundsOfStretch, stretchOf, type Ring } from '../ring.js';
-import { savedSlot, type SavedState, type Weight } from './state.js';
+import { freshSlots, savedSlot, type SavedState, type Stateful, type Weight } from './state.js';
 
-export interface Update {
+/** Tensor code, for a step that is one graph. */
+export interface TensorUpdate extends Stateful {
   /** The rate, where the update reads it from JavaScript and not from its factors. */
   readonly rate?: Parameter;
-  /** Why it runs eagerly, if it has to. */
-  readonly problem: string | undefined;
-  /** Tensor code, for a worker that is alone. */
   apply(gradients: readonly Tensor[], factors: readonly Tensor[]): void;
-  /** For a gang, in which each worker has the sums in its own stretch of each gradient. */
-  applyShared(gradients: readonly Float32Array[], factors: number[], asGraph: boolean, ring: Ring): Promise<void>;
-  snapshot(ring: Ring): Promise<SavedTensor[]>;
-  restore(saved: SavedState): void;
 }
 
-/** Each worker updates its own stretch of each variable, keeps the optimizer's state for that alone, and passes the weights on. */
-export class ShardedUpdate implements Update {
-  /** The weights of which this worker has any part. */
-  private readonly owned: (Weight & { at: number; shape: number[]; slots: Variable[] })[];
-  private readonly slotNames: string[];
-  private readonly traced: Traced;
+export interface GangUpdate extends Stateful {
+  /** Why it runs eagerly, if it has to. */
+  readonly problem?: string;
+  /** Each worker has the sums in its own stretch of each gradient. Returns whether those were finite. */
+  applySums(gradients: readonly Float32Array[], factors: number[], ring: Ring, asGraph: boolean): Promise<boolean>;
+}
+
+export class RuleUpdate implements TensorUpdate {
+  private readonly slots: Variable[][];
+
+  constructor(
+    private readonly tf: Tf,
+    private readonly method: Method,
+    private readonly weights: readonly Weight[],
+  ) {
+    this.slots = weights.map(({ variable }) =>
+      Object.values(method.rule.slots).map((first) =>
+        tf.tidy(() => tf.variable(tf.fill(variable.shape, first, 'float32'), false)),
+      ),
+    );
+  }
+
+  apply(gradients: readonly Tensor[], factors: readonly Tensor[]): void {
+    const { tf, method } = this;
+    const ops: Arithmetic<Tensor> = tf;
+    this.weights.forEach(({ variable }, at) =>
+      tf.tidy(() => {
+        const state = [variable, ...this.slots[at]];
+        const next = advance(ops, method, decays(method, variable), state, gradients[at], factors);
+        next.forEach((values, index) => state[index].assign(values));
+      }),
+    );
+  }
+
+  snapshot(): SavedTensor[] {
+    return Object.keys(this.method.rule.slots).flatMap((name, slot) =>
+      this.weights.map((weight, at) => savedSlot(name, weight, peek(this.tf, this.slots[at][slot]))),
+    );
+  }
+
+  restore(saved: SavedState): void {
+    const { tf } = this;
+    this.weights.forEach((weight, at) =>
+      Object.keys(this.method.rule.slots).forEach((name, slot) =>
+        tf.tidy(() => this.slots[at][slot].assign(tf.tensor(saved.slot(name, weight), weight.variable.shape))),
+      ),
+    );
+  }
+}
+
+/** Each worker updates its own stretch of each variable in place, keeps the slots for that alone, and passes the weights on. */
+export class ShardedUpdate implements GangUpdate {
+  private slots: Float32Array[][];
 
   constructor(
     private readonly tf: Tf,
@@ -38,67 +80,30 @@ export class ShardedUpdate implements Update {
     private readonly weights: readonly Weight[],
     private readonly place: GangPlace,
   ) {
-    this.slotNames = Object.keys(method.rule.slots);
-    this.owned = weights.flatMap((weight, at) => {
-      const [start, end] = boundsOfStretch(weight.variable.size, place);
-      if (start === end) return [];
-      const shape = place.size === 1 ? weight.variable.shape : [end - start];
-      const slots = Object.values(method.rule.slots).map((first) =>
-        tf.tidy(() => tf.variable(tf.fill(shape, first, 'float32'), false)),
-      );
-      return { ...weight, at, shape, slots };
+    this.slots = weights.map(({ variable }) => {
+      const [start, end] = boundsOfStretch(variable.size, place);
+      return freshSlots(method, end - start);
     });
-    const { length } = this.owned;
-    this.traced = new Traced(tf, (inputs) =>
-      this.advance(inputs.slice(0, length), inputs.slice(length, 2 * length), inputs.slice(2 * length)),
+  }
+
+  async applySums(gradients: readonly Float32Array[], factors: number[], ring: Ring): Promise<boolean> {
+    const { place } = this;
+    const variables = this.weights.map(({ variable }) => variable);
+    const [arrays, update] = [memoriesOf(this.tf, variables), arrayUpdateOf(this.method, factors)];
+    const areFinite = variables.map((variable, at) =>
+      update(variable, [stretchOf(arrays[at], place), ...this.slots[at]], stretchOf(gradients[at], place)),
     );
-  }
-
-  get problem(): string | undefined {
-    return this.traced.problem;
-  }
-
-  apply(gradients: readonly Tensor[], factors: readonly Tensor[]): void {
-    const variables = this.owned.map(({ variable }) => variable);
-    const own = this.owned.map(({ at }) => gradients[at]);
-    this.advance(variables, own, factors).forEach((values, index) => variables[index].assign(values));
-  }
-
-  async applyShared(
-    gradients: readonly Float32Array[],
-    factors: number[],
-    asGraph: boolean,
-    ring: Ring,
-  ): Promise<void> {
-    const { tf, owned, place } = this;
-    const stretch = (variable: Variable): Float32Array => stretchOf(memoryOf(tf, variable), place);
-    if (owned.length > 0)
-      tf.tidy(() => {
-        const inputs = [
-          ...owned.map(({ variable, shape }) => tensorOver(tf, stretch(variable), shape)),
-          ...owned.map(({ at, shape }) => tf.tensor(stretchOf(gradients[at], place), shape)),
-          ...factors.map((factor) => tf.scalar(factor)),
-        ];
-        this.traced
-          .run(inputs, asGraph)
-          .forEach((values, index) => copyInto(tf, values, stretch(owned[index].variable)));
-      });
-    await ring.allGather(
-      memoriesOf(
-        tf,
-        this.weights.map(({ variable }) => variable),
-      ),
-    );
+    await ring.allGather(arrays);
+    return !areFinite.includes(false);
   }
 
   async snapshot(ring: Ring): Promise<SavedTensor[]> {
-    const { tf, place } = this;
-    const saved = this.slotNames.flatMap((name, slot) =>
-      this.weights.map((weight) => {
-        const own = this.owned.find(({ index }) => index === weight.index)?.slots[slot];
-        if (own && place.size === 1) return savedSlot(name, weight, peek(tf, own));
+    const { place } = this;
+    const saved = Object.keys(this.method.rule.slots).flatMap((name, slot) =>
+      this.weights.map((weight, at) => {
+        if (place.size === 1) return savedSlot(name, weight, this.slots[at][slot]);
         const values = new Float32Array(weight.variable.size);
-        if (own) copyInto(tf, own, stretchOf(values, place));
+        stretchOf(values, place).set(this.slots[at][slot]);
         return savedSlot(name, weight, values);
       }),
     );
@@ -107,28 +112,14 @@ export class ShardedUpdate implements Update {
   }
 
   restore(saved: SavedState): void {
-    const { tf, place } = this;
-    for (const weight of this.owned)
-      this.slotNames.forEach((name, slot) =>
-        tf.tidy(() => weight.slots[slot].assign(tf.tensor(stretchOf(saved.slot(name, weight), place), weight.shape))),
-      );
-  }
-
-  /** Moves the slots on, and returns the new weights. */
-  private advance(weights: readonly Tensor[], gradients: readonly Tensor[], factors: readonly Tensor[]): Tensor[] {
-    const { tf, method } = this;
-    return this.owned.map(({ variable, slots }, index) =>
-      tf.tidy(() => {
-        const [next, ...state] = advance(tf, method, variable, [weights[index], ...slots], gradients[index], factors);
-        state.forEach((values, slot) => slots[slot].assign(values));
-        return next;
-      }),
+    this.slots = this.weights.map((weight) =>
+      Object.keys(this.method.rule.slots).map((name) => stretchOf(saved.slot(name, weight), this.place).slice()),
     );
   }
 }
 
 /** An optimizer that a module has written may do anything with a variable, so every worker runs all of it. */
-export class CustomUpdate implements Update {
+export class CustomUpdate implements TensorUpdate, GangUpdate {
   readonly rate: Parameter | undefined;
   private readonly traced: Traced;
 
@@ -144,7 +135,11 @@ export class CustomUpdate implements Update {
       set: (rate) => (fields.setLearningRate ? fields.setLearningRate(rate) : void (fields.learningRate = rate)),
     };
     this.rate = isScheduled ? rate : undefined;
-    this.traced = new Traced(tf, (gradients) => (this.apply(gradients), []), this.rate);
+    const code = (gradients: readonly Tensor[]): Tensor[] => {
+      this.apply(gradients);
+      return [tf.addN(gradients.map((gradient) => tf.sum(gradient)))];
+    };
+    this.traced = new Traced(tf, code, this.rate);
   }
 
   get problem(): string | undefined {
@@ -157,21 +152,22 @@ export class CustomUpdate implements Update {
     );
   }
 
-  async applyShared(gradients: readonly Float32Array[], _: number[], asGraph: boolean, ring: Ring): Promise<void> {
+  async applySums(gradients: readonly Float32Array[], _: number[], ring: Ring, asGraph: boolean): Promise<boolean> {
     const { tf } = this;
     await ring.allGather(gradients);
-    // The optimizer may keep a gradient, and these arrays are written over in the next step.
-    const tensors = (): Tensor[] =>
-      this.weights.map(({ variable }, at) => tf.tensor(gradients[at].slice(), variable.shape));
-    tf.tidy(() => void this.traced.run(tensors(), asGraph));
+    return tf.tidy(() => {
+      // The optimizer may keep a gradient, and these arrays are written over in the next step.
+      const tensors = this.weights.map(({ variable }, at) => tf.tensor(gradients[at].slice(), variable.shape));
+      return Number.isFinite(this.traced.run(tensors, asGraph)[0].dataSync()[0]);
+    });
   }
 
-  snapshot(): Promise<SavedTensor[]> {
-    return Promise.resolve(snapshotOptimizer(this.tf, this.optimizer));
+  snapshot(): SavedTensor[] {
+    return snapshotOptimizer(this.tf, this.optimizer);
   }
 
   restore({ tensors, updates }: SavedState): void {
-    const own = tensors.filter(({ name }) => !name.startsWith('pending'));
+    const own = tensors.filter(({ name }) => !name.startsWith('pending/'));
     restoreOptimizer(this.tf, this.optimizer, own, updates);
   }
 }
