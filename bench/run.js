@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { BUILD_CASES } from './build-cases.js';
 import { CONTAINER_CASES } from './container-cases.js';
 import { work } from './context.js';
+import { EMBEDDING_CASES } from './embedding-cases.js';
 import { compare } from './measure.js';
 import { ONNX_CASES } from './onnx-cases.js';
 import { TENSOR_CASES } from './tensor-cases.js';
@@ -14,7 +15,14 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { rounds: { type: 'string', default: '3' } },
 });
-const CASES = { ...WORKLOAD_CASES, ...BUILD_CASES, ...CONTAINER_CASES, ...TENSOR_CASES, ...ONNX_CASES };
+const CASES = {
+  ...WORKLOAD_CASES,
+  ...BUILD_CASES,
+  ...CONTAINER_CASES,
+  ...TENSOR_CASES,
+  ...EMBEDDING_CASES,
+  ...ONNX_CASES,
+};
 
 const against = (value, first) =>
   value < first ? `${(first / value).toFixed(2)}x faster` : `${(value / first).toFixed(2)}x`;
