@@ -102,7 +102,7 @@ export class Network {
     if (layers) checkInputShapes(layers, this.inputs);
     this.limits = layers ? idLimitsOf(tf, layers) : [];
     if (encoding.weighting?.column !== undefined) this.limits[encoding.columns.length - 1] = WEIGHT_LIMIT;
-    this.endings = new Endings(tf, layers);
+    this.endings = new Endings(tf, layers, encoding.revision !== undefined);
     const plan = planOf(tf, definition, layers, this.labels, measuring);
     this.objective = new Objective(tf, plan, this.labels.map(labelOf), this.endings, layers?.outputNames, measuring);
     this.judge = new Judge(tf, this.objective, this.endings, this.inputs.length, (rows, fill, scoresOf) => {

@@ -18,15 +18,22 @@ interface Ending {
 export class Endings {
   private readonly endings: (Ending | undefined)[];
 
+  /** With `servesAnyLoss`, as in Keras, a cross-entropy of the other kind takes the logits too. Older models did not train so. */
   constructor(
     private readonly tf: Tf,
     private readonly layers: LayersModel | undefined,
+    private readonly servesAnyLoss: boolean,
   ) {
     this.endings = layers?.outputs.map((output) => endingOf(tf, output)) ?? [];
   }
 
   linkOf(output: number): Link | undefined {
     return this.endings[output]?.link;
+  }
+
+  /** Whether a loss of this kind takes an output's logits. */
+  serves(output: number, link: Link | undefined): boolean {
+    return link !== undefined && (this.servesAnyLoss || this.linkOf(output) === link);
   }
 
   /** Whether an output comes straight from a dense layer whose values are not probabilities. */

@@ -98,7 +98,7 @@ export class Objective {
       if (typeof loss === 'function') return tf.mean(this.weighed(this.call(loss, pass, title), pass.weights, title));
       const { width, isSparse } = this.layout!.heads[output]!;
       const { results, truths } = pass.step;
-      const logits = this.endings.linkOf(output) === loss.link ? pass.logits[output] : undefined;
+      const logits = this.endings.serves(output, loss.link) ? pass.logits[output] : undefined;
       const values = loss.formula(this.math, {
         truth: this.asMatrix(truths[output]!, isSparse ? 1 : width),
         scores: this.asMatrix(tf.cast(results[output], 'float32'), width),

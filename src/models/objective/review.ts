@@ -68,6 +68,10 @@ export function mismatchedLink(
     return [`${name} is always 0 for the one unit of ${own}; use binaryCrossentropy`];
   if (fromLogits && ending)
     return [`${name} takes logits, but ${own} ends in a ${ending}; drop that activation, or from_logits`];
+  if (link && ending && link !== ending)
+    return [
+      `${name} is for a ${link}, but ${own} ends in a ${ending}, so its values are not the probabilities that are trained`,
+    ];
   if (link && !fromLogits && isBare)
     return [
       `${name} takes probabilities, but ${own} has no ${link}; add that activation, or use '${name}(from_logits=true)'`,
