@@ -99,9 +99,11 @@ export async function startRay({ driverHost, folder, workers, onStop }, environm
     const code = `import ray, time\nray.init('${address}')\nwhile ray.cluster_resources().get('CPU', 0) < ${count}: time.sleep(1)`;
     return vi.waitFor(() => execa(python, ['-c', code], { env, timeout: PATIENCE.timeout }), PATIENCE);
   };
-  // The head listens before it can take workers.
+  // The head listens before it can take workers, and two that start at once choose the same names in its folder.
   await awaitCpus(0);
-  for (const { host, start } of workers) start([python, ...ray(host, `--address=${address}`, '--num-cpus=1')], env);
-  await awaitCpus(workers.length);
+  for (const [index, { host, start }] of workers.entries()) {
+    start([python, ...ray(host, `--address=${address}`, '--num-cpus=1')], env);
+    await awaitCpus(index + 1);
+  }
   return { flags: ['--ray_address', address], environment: common };
 }
