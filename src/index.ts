@@ -96,7 +96,7 @@ export const exportModel = entry(
 
 export type { Analysis, AnalyzeOptions } from './blocks/analyze/analyze.js';
 export type { Block } from './blocks/block.js';
-export type { MapDefinition, Reduction } from './blocks/define.js';
+export type { JointReduction, MapDefinition, Reduction } from './blocks/define.js';
 export type { LoadedModel, ModelSource } from './blocks/foreign/model.js';
 export type { MapOptions } from './blocks/map/map.js';
 export type { OutputResult } from './blocks/output/output.js';
@@ -128,6 +128,7 @@ export type { CsvOptions } from './sources/csv/options.js';
 export type { Key } from './sources/origin.js';
 export type { Source } from './sources/source.js';
 export type { SplitOptions } from './sources/splitting/rule.js';
+export type { TokenizeOptions } from './sources/tokens/options.js';
 export type { Progress } from './support/events.js';
 export type { Row } from './support/objects.js';
 export type { ExportOptions, ExportResult } from './models/inference/export.js';
