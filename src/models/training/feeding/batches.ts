@@ -34,11 +34,14 @@ export interface StartedBatch {
 /** It is called for one step at a time. */
 export type BatchStarter = (step: number) => Promise<StartedBatch>;
 
+export function decoderThreadsFor(encoding: Encoding, threads: number): DecoderThreads | undefined {
+  return threads > 1 && hasPhotos(encoding) ? new DecoderThreads(threads) : undefined;
+}
+
 export function batchStarter(plan: BatchPlan, prepare: ModelDefinition['prepare']): BatchStarter {
   const { format, encoding, schedule, place, firstStep, totalSteps, threads = 1 } = plan;
   const { columns, revision } = encoding;
-  const decoder = threads > 1 && hasPhotos(encoding) ? new DecoderThreads(threads) : undefined;
-  const source = new ExampleSource(format, encoding, prepare, true, decoder);
+  const source = new ExampleSource(format, encoding, prepare, true, decoderThreadsFor(encoding, threads));
   if (revision === undefined) {
     const batches = new FirstRevisionBatches(schedule, columns, source, place);
     return (step) => batches.batchAt(step);

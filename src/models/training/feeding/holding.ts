@@ -19,7 +19,7 @@ export function isRandom({ columns }: Encoding, isPrepared: boolean): boolean {
 
 /** Otherwise they are decoded a window at a time, which is quicker where decoding a row is cheap. */
 export function holdsStoredRows(encoding: Encoding, isPrepared: boolean): boolean {
-  return isRandom(encoding, isPrepared) || hasPhotos(encoding);
+  return isRandom(encoding, isPrepared) || hasPhotos(encoding) || encoding.columns.some(({ tokenizer }) => tokenizer);
 }
 
 export function rowsHeld(encoding: Encoding, isPrepared: boolean): number {
