@@ -10,7 +10,7 @@ const tableJob = (...args) => python('bench/table_jobs.py', ...args);
 const run = ({ command: [program, ...args] }) => execa(program, args);
 
 /** Made afresh with BENCH_SEED, unless the folder BENCH_WORKLOADS has a file of this name. */
-async function workload(file) {
+export async function workload(file) {
   const given = process.env.BENCH_WORKLOADS && join(process.env.BENCH_WORKLOADS, file);
   if (given && existsSync(given)) return given;
   const path = join(work, file);
