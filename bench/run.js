@@ -8,6 +8,7 @@ import { work } from './context.js';
 import { EMBEDDING_CASES } from './embedding-cases.js';
 import { compare } from './measure.js';
 import { ONNX_CASES } from './onnx-cases.js';
+import { PHOTO_CASES } from './photo-cases.js';
 import { TENSOR_CASES } from './tensor-cases.js';
 import { WORKLOAD_CASES } from './workload-cases.js';
 
@@ -20,6 +21,7 @@ const CASES = {
   ...BUILD_CASES,
   ...CONTAINER_CASES,
   ...TENSOR_CASES,
+  ...PHOTO_CASES,
   ...EMBEDDING_CASES,
   ...ONNX_CASES,
 };
