@@ -11,7 +11,7 @@ import type { BatchArrays } from './inputs/batch.js';
 import { nestByPath, type FittedColumn } from './inputs/columns.js';
 import { checkLimit, WEIGHT_LIMIT, type Limit } from './measures/limits.js';
 import { directionByName } from './measures/scoreboard.js';
-import { watchCompile } from './objective/compile.js';
+import { portNames, watchCompile } from './objective/compile.js';
 import { explainInData, type Data } from './objective/explain.js';
 import { Judge } from './objective/judge.js';
 import { Endings } from './objective/logits.js';
@@ -104,7 +104,14 @@ export class Network {
     if (encoding.weighting?.column !== undefined) this.limits[encoding.columns.length - 1] = WEIGHT_LIMIT;
     this.endings = new Endings(tf, layers, encoding.revision !== undefined);
     const plan = planOf(tf, definition, layers, this.labels, measuring);
-    this.objective = new Objective(tf, plan, this.labels.map(labelOf), this.endings, layers?.outputNames, measuring);
+    this.objective = new Objective(
+      tf,
+      plan,
+      this.labels.map(labelOf),
+      this.endings,
+      layers && portNames(layers, 'outputs'),
+      measuring,
+    );
     this.judge = new Judge(tf, this.objective, this.endings, this.inputs.length, (rows, fill, scoresOf) => {
       const tensors = [...this.inputs, ...this.labels].map(({ shape, dtype, isLabel }) =>
         tf.fill([rows, ...shape], isLabel ? fill : 0, dtype),
@@ -214,14 +221,14 @@ export class Network {
   /** Warnings that need no labels. Call it after `forward`. */
   reviewNames(): string[] {
     const { layers, inputs, labels, objective } = this;
-    const outputs = layers?.outputNames ?? this.lastOutputs.map(([name]) => name);
+    const outputs = layers ? portNames(layers, 'outputs') : this.lastOutputs.map(([name]) => name);
     const paths = objective.plan.labelIndexes.map((index, output) =>
       objective.comparesByPosition(output) ? labels[index!]?.path : undefined,
     );
     return [
       ...crossedNames(
         'input',
-        layers?.inputNames ?? [],
+        layers ? portNames(layers, 'inputs') : [],
         inputs.map(({ path }) => path),
       ),
       ...crossedNames('output', outputs, paths),

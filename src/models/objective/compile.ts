@@ -58,3 +58,9 @@ export function compiledSettings(tf: Tf, args: CompileArgs, outputs: readonly st
   names.delete(tf.losses.computeWeightedLoss);
   return settingsOf<Comparison>(args, outputs, (given) => names.get(given));
 }
+
+/** A sequential model has no names for these until it is compiled or called. */
+export function portNames(layers: LayersModel, side: 'inputs' | 'outputs'): string[] {
+  const names: string[] | undefined = side === 'inputs' ? layers.inputNames : layers.outputNames;
+  return names?.length ? names : layers[side].map(({ sourceLayer }) => sourceLayer.name);
+}

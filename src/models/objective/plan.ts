@@ -11,7 +11,7 @@ import type { Loss } from '../measures/losses.js';
 import { withDistinctNames } from '../measures/scoreboard.js';
 import { metricName } from '../measures/settings.js';
 import { parseSpec, type Spec } from '../measures/specs.js';
-import { compileArgsOf, compiledSettings, type Comparison } from './compile.js';
+import { compileArgsOf, compiledSettings, portNames, type Comparison } from './compile.js';
 
 /** A step, with the labels and outputs also as float tensors in the outputs' order. */
 export interface Evaluation extends Step<never, never, never, never> {
@@ -69,7 +69,7 @@ export function planOf(
   const { loss: ownLoss, lossWeights } = definition as { loss?: Hook | string; lossWeights?: unknown };
   const [hook, named] = typeof ownLoss === 'string' ? [undefined, ownLoss] : [ownLoss];
   // A custom model's named loss is for its first output.
-  const outputs = layers?.outputNames ?? (named ? ['prediction'] : []);
+  const outputs = (layers && portNames(layers, 'outputs')) ?? (named ? ['prediction'] : []);
   const args = { ...(layers && compileArgsOf(layers)), ...withoutUndefined({ loss: named, lossWeights }) };
   const compiled = compiledSettings(tf, args, outputs);
   const terms = compiled.losses.flatMap((loss, output): Term[] => {
