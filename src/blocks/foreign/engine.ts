@@ -1,5 +1,8 @@
+import type { LayersModel } from '@tensorflow/tfjs';
 import { type Dtype, formatShape, type Shape } from '../../columns/dtypes.js';
+import type { KerasCompile } from '../../formats/keras/description.js';
 import { show } from '../../support/text.js';
+import type { BuildOptions } from '../../tensorflow/keras/build-model.js';
 import type { NdArray } from '../arrays.js';
 
 export interface Port {
@@ -7,6 +10,8 @@ export interface Port {
   dtype: Dtype;
   /** With the batch dimension. Undefined where the model does not say. */
   shape?: Shape;
+  /** Set on float32 that the model narrows further. */
+  precision?: 'float16';
 }
 
 /** Which part of a model to run. */
@@ -24,6 +29,9 @@ export interface Engine {
   inputs: Port[];
   outputs: string[];
   run(inputs: readonly NdArray[]): NdArray[];
+  /** For a Keras file: a new layers model with the file's weights, and the file's compile settings. */
+  build?: (options?: BuildOptions) => LayersModel;
+  compiled?: KerasCompile;
 }
 
 export function describePorts(ports: readonly Port[]): string {

@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import type { layers, Tensor } from '@tensorflow/tfjs';
+import type { layers, LayersModel, Tensor } from '@tensorflow/tfjs';
 import { isFloat, isNumeric } from '../../columns/dtypes.js';
 import { absolutePath, schemeOf, type PathLike } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
@@ -18,8 +18,10 @@ export interface LoadedModel {
   readonly inputs: readonly Port[];
   /** The outputs by name. The inputs are given by name, or in the order of `inputs`. */
   predict(inputs: Tensor | Tensor[] | Record<string, Tensor>): Record<string, Tensor>;
-  /** The model as a layer that is not trained, and that no gradient passes through. */
-  layer(): layers.Layer;
+  /** The model as a frozen layer. Only a Keras file can be `trainable`, and passes gradients on to the layers before it. */
+  layer(options?: { trainable?: boolean }): layers.Layer;
+  /** A Keras file as a new layers model, in which the layers that were frozen still are. */
+  model(): LayersModel;
 }
 
 export type ResolvedSource = ModelChoice & { path: string };
@@ -57,12 +59,12 @@ export async function loadModels(
 }
 
 /** An engine as a module sees it, with tfjs's tensors in and out. */
-class ForeignModel implements LoadedModel {
+export class ForeignModel implements LoadedModel {
   readonly inputs: Port[];
 
   constructor(
     private readonly tf: Tf,
-    private readonly engine: Engine,
+    readonly engine: Engine,
   ) {
     this.inputs = engine.inputs;
   }
@@ -104,7 +106,16 @@ class ForeignModel implements LoadedModel {
     );
   }
 
-  layer(): layers.Layer {
+  layer(options: { trainable?: boolean } = {}): layers.Layer {
+    const { trainable = false } = checkOptionNames('layer', options, ['trainable']);
+    if (trainable || this.engine.build) return Object.assign(this.model(), { trainable });
     return frozenLayer(this.tf, (tensors) => Object.values(this.predict(tensors)));
+  }
+
+  model(): LayersModel {
+    if (this.engine.build) return this.engine.build();
+    throw new TfshardError('only a Keras file can be trained, or taken apart into layers', {
+      hint: 'Use layer() for a frozen model, or load its weights into a model of your own.',
+    });
   }
 }

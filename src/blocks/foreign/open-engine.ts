@@ -4,6 +4,7 @@ import { locate, TfshardError, UsageError } from '../../support/errors.js';
 import { listOf } from '../../support/text.js';
 import type { Tf } from '../../tensorflow/tf.js';
 import type { Engine, ModelChoice } from './engine.js';
+import { openKerasModel } from './keras-engine.js';
 import { locateModel, type ModelFile } from './locate.js';
 import { openFrozenGraph, openSavedModel } from './native-engine.js';
 import { openOnnxModel } from './onnx/engine.js';
@@ -22,7 +23,7 @@ const OPENERS: Record<ModelFile['kind'], Opener> = {
   savedModel: (path, choice, { tf }) => openSavedModel(native(tf!), path, choice),
   graph: (path, choice, { tf }) => openFrozenGraph(native(tf!), path, choice),
   tfjs: (path, choice, { tf }) => openTfjsModel(tf!, path, choice),
-  keras: () => Promise.reject(new TfshardError('a Keras file must be exported first, with model.export("folder")')),
+  keras: (path, choice, { tf }) => openKerasModel(tf!, path, choice),
   onnx: (path, choice, { threads }) => openOnnxModel(path, choice, threads),
 };
 

@@ -1,5 +1,5 @@
 /** tfjs layers models and graph models. */
-import type { io, SymbolicTensor, Tensor } from '@tensorflow/tfjs';
+import type { io, LayersModel, SymbolicTensor, Tensor } from '@tensorflow/tfjs';
 import type { Dtype } from '../../columns/dtypes.js';
 import { readAll, readJsonIfPresent } from '../../storage/files.js';
 import { isPlainFileName, joinPath, parentPath } from '../../storage/paths.js';
@@ -32,16 +32,7 @@ export async function openTfjsModel(tf: Tf, path: string, { outputs: wanted }: M
   const engine = (inputs: Port[], outputs: string[], compute: (tensors: Tensor[]) => Tensor | Tensor[]): Engine => ({
     inputs,
     outputs,
-    run(arrays) {
-      let results: NdArray[] = [];
-      tf.tidy(
-        () =>
-          void (results = [compute(arrays.map((array) => toTensor(tf, array)))]
-            .flat()
-            .map((tensor, index) => fromTensor(tensor, outputs[index]))),
-      );
-      return results;
-    },
+    run: (arrays) => runOnArrays(tf, arrays, outputs, compute),
   });
   const port = ({
     name,
@@ -70,20 +61,47 @@ export async function openTfjsModel(tf: Tf, path: string, { outputs: wanted }: M
     );
   }
   const whole = await tf.loadLayersModel(loader);
-  const layerNames = whole.layers.map(({ name }) => name);
-  const unknown = wanted?.find((name) => !layerNames.includes(name));
-  if (unknown !== undefined)
-    throw new UsageError(`the model has no layer ${show(unknown)}`, { hint: `It has ${listOf(layerNames)}.` });
-  const model = wanted
-    ? tf.model({
-        inputs: whole.inputs,
-        outputs: wanted.map((name) => whole.getLayer(name).getOutputAt(0) as SymbolicTensor),
-      })
-    : whole;
+  checkLayerNames(
+    wanted,
+    whole.layers.map(({ name }) => name),
+  );
+  const model = endingAt(tf, whole, wanted);
   const inputs = model.inputs.map(({ dtype, shape, sourceLayer }) => port({ name: sourceLayer.name, dtype, shape }));
   return engine(
     inputs,
     model.outputs.map(({ sourceLayer }) => sourceLayer.name),
     (tensors) => model.predictOnBatch(tensors),
   );
+}
+
+export function runOnArrays(
+  tf: Tf,
+  arrays: readonly NdArray[],
+  outputs: readonly string[],
+  compute: (tensors: Tensor[]) => Tensor | Tensor[],
+): NdArray[] {
+  let results: NdArray[] = [];
+  tf.tidy(() => {
+    const tensors = [compute(arrays.map((array) => toTensor(tf, array)))].flat();
+    results = tensors.map((tensor, index) => fromTensor(tensor, outputs[index]));
+  });
+  return results;
+}
+
+export function checkLayerNames(wanted: readonly string[] | undefined, known: readonly string[]): void {
+  const unknown = wanted?.find((name) => !known.includes(name));
+  if (unknown !== undefined)
+    throw new UsageError(`the model has no layer ${show(unknown)}`, { hint: `It has ${listOf(known)}.` });
+}
+
+/** The part of a model that leads to these outputs or inner layers. */
+export function endingAt(tf: Tf, whole: LayersModel, wanted: readonly string[] | undefined): LayersModel {
+  if (!wanted) return whole;
+  const tensorOf = (name: string): SymbolicTensor => {
+    const layer = whole.layers.find((own) => own.name === name);
+    if (!layer) return whole.outputs[whole.outputNames.indexOf(name)];
+    // The first node of a model within the model is that of its own inputs.
+    return [layer.getOutputAt(layer instanceof tf.LayersModel ? 1 : 0)].flat()[0];
+  };
+  return tf.model({ inputs: whole.inputs, outputs: wanted.map(tensorOf) });
 }

@@ -126,13 +126,6 @@ describe('map', () => {
     const inside = `defineMap(({ block, models }) => ({ p: Object.values(models.net.predict(block.tensor('x')))[0] }), { models: { net: ${JSON.stringify(path)} } })`;
     expect((await mapped(inside, dataset)).rows.map(({ p }) => p[0])).toEqual(expected);
   });
-
-  test('a Keras file is refused with the command that exports it', async () => {
-    const folder = folderWith({ 'net.keras': 'PK' });
-    expect((await cli(folder, ['predict', 'net.keras', '--dataset', await points(1)])).stderr).toMatch(
-      /Keras file[^]*python -c .*\.export\(/,
-    );
-  });
 });
 
 describe('reduce', () => {
