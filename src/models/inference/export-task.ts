@@ -125,16 +125,18 @@ function addForwardPass(network: Network, graph: GraphBuilder, inputs: readonly 
 }
 
 function classOutputs(
-  { labels }: Network,
+  network: Network,
   graph: GraphBuilder,
   { name, dtype, shape, tensor }: Output,
   index: number,
 ): Output[] {
-  const classes = dtype === 'float32' ? classesOf(name, shape, labels[index]) : undefined;
+  const classes = dtype === 'float32' ? classesOf(name, shape, network.labelFor(index)) : undefined;
   if (!classes) return [];
   const [floats, wide] = [{ type: TF_TYPES.float32 }, { type: TF_TYPES.int64 }];
   const isSecond = (): string =>
-    graph.add('Greater', [tensor, graph.constant(floats.type, [], Float32Array.of(0.5))], { T: floats });
+    graph.add('Greater', [tensor, graph.constant(floats.type, [], Float32Array.of(network.boundaryOf(index)))], {
+      T: floats,
+    });
   const id =
     shape.length === 0
       ? graph.add('Cast', [isSecond()], { SrcT: { type: TF_TYPES.bool }, DstT: INT32 })
