@@ -12,6 +12,7 @@ export { defineBuilder } from './builders/define.js';
 export { feature } from './features/feature.js';
 export { input } from './models/inputs/adapters.js';
 export { defineModel } from './models/define.js';
+export { fromKeras } from './models/keras/definition.js';
 export { optimizer } from './tensorflow/optimizers/define.js';
 export { source } from './sources/index.js';
 export { TfshardError, UsageError } from './support/errors.js';

@@ -19,7 +19,7 @@ export function addTrainCommand(program: Command): void {
   const command = program
     .command('train')
     .description('train a model on a dataset; the same command goes on after an interrupt')
-    .argument('<module>', 'a module whose default export is defineModel({ … })')
+    .argument('<model>', 'a module whose default export is defineModel({ … }), or a compiled .keras or .h5 file')
     .option('--dataset <dataset>', `name[/config][:version], or a version's folder`)
     .option('--input <paths...>', 'anything that build takes, in place of a dataset')
     .requiredOption('--model_dir <dir>', 'where the checkpoint, the model and the logs go')

@@ -5,7 +5,6 @@ import { countRows } from '../../datasets/shards/slices.js';
 import { withRunner } from '../../runners/choose.js';
 import { checkStartsGangs, engineOf, isRemote } from '../../runners/engines/registry.js';
 import { LINK_BROKEN } from '../../runners/link.js';
-import { withCompiledModule } from '../../runners/modules/compile-module.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
 import { WorkerDeathError } from '../../runners/multiprocess/worker-process.js';
 import type { Runner } from '../../runners/runner.js';
@@ -26,12 +25,13 @@ import { loadModelModule } from '../define.js';
 import { planColumns, type Encoding, type FittedColumn } from '../inputs/columns.js';
 import { checkClassesAreKnown, checkDataFits } from '../inputs/conform.js';
 import { fitEncoding } from '../inputs/fit.js';
+import { withModuleAndData } from '../keras/training.js';
 import { asNumbers } from '../metrics.js';
 import { findPretrained } from '../pretrained/find.js';
 import { findTrainedModel, MODEL_FILES, nextRunOf } from '../store/model-folder.js';
 import { RunFolder } from '../store/run-folder.js';
 import { fitWeights, planWeights, weightOptionsOf } from './class-weights.js';
-import { withTrainingData, type TrainingData } from './data.js';
+import type { TrainingData } from './data.js';
 import { stepsPerPass, type Schedule } from './lanes.js';
 import { TrainMonitor } from './monitor.js';
 import { checkTrainOptions, stoppingRule, type EpochResult, type TrainOptions } from './options.js';
@@ -59,21 +59,19 @@ export interface TrainResult {
 
 const LOCK_FOLDER = '.lock';
 
-/** Trains the model of a `defineModel` module, or goes on from the checkpoint in `modelDir`. */
-export async function train(modulePath: PathLike, options: TrainOptions): Promise<TrainResult> {
+/** Trains the model of a `defineModel` module or a Keras file, or goes on from the checkpoint in `modelDir`. */
+export async function train(model: PathLike, options: TrainOptions): Promise<TrainResult> {
   checkTrainOptions(options);
   const folder = absolutePath(options.modelDir);
   storageFor(folder);
   checkStartsGangs(engineOf(options));
   const started = performance.now();
-  return withCompiledModule(modulePath, (module) =>
-    withTrainingData(options, (data) =>
-      withTensorWorkers(options, (runner, choice) =>
-        withLock(joinPath(folder, LOCK_FOLDER), options, async () => {
-          const result = await trainOn(data, { module, folder, ...choice }, options, runner);
-          return { ...result, seconds: Math.round(performance.now() - started) / 1000 };
-        }),
-      ),
+  return withModuleAndData(model, options, (module, data) =>
+    withTensorWorkers(options, (runner, choice) =>
+      withLock(joinPath(folder, LOCK_FOLDER), options, async () => {
+        const result = await trainOn(data, { module, folder, ...choice }, options, runner);
+        return { ...result, seconds: Math.round(performance.now() - started) / 1000 };
+      }),
     ),
   );
 }
