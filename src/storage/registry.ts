@@ -8,7 +8,7 @@ import { ObjectStorage } from './stores/object-store.js';
 
 /** The stores, by the scheme of their URLs. Each loads its SDK when it is first used. */
 const STORES = new Map<string, Storage>([
-  ['s3', new ObjectStorage(async () => (await import('./stores/s3.js')).openS3())],
+  ['s3', new ObjectStorage(async () => (await import('./stores/s3/s3.js')).openS3())],
   ['gs', new ObjectStorage(async () => (await import('./stores/gcs.js')).openGcs())],
 ]);
 

@@ -1,10 +1,10 @@
 import type { Readable } from 'node:stream';
 import type * as S3 from '@aws-sdk/client-s3';
 import type * as Uploads from '@aws-sdk/lib-storage';
-import { requireDependency } from '../../support/installation.js';
-import { GIB } from '../../support/numbers.js';
-import { PART_BYTES, type ObjectStore, type Place } from './object-store.js';
-import type { FileStatus } from '../storage.js';
+import { requireDependency } from '../../../support/installation.js';
+import { GIB } from '../../../support/numbers.js';
+import { PART_BYTES, type ObjectStore, type Place } from '../object-store.js';
+import type { FileStatus } from '../../storage.js';
 
 /** S3 copies no larger object in one call. */
 const MAX_COPY_BYTES = 5 * GIB;
