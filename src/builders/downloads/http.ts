@@ -2,6 +2,9 @@
 import * as fs from 'node:fs';
 import type * as http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { codingOf, decodeFile, encodedPathsOf } from '../../storage/compression/content-coding.js';
+import { proxyFinder } from '../../storage/proxies.js';
+import { allowSlowLinks } from '../../storage/slow-links.js';
 import { codeOf, messageOf, TfshardError } from '../../support/errors.js';
 import { packageVersion, requireDependency } from '../../support/installation.js';
 import { numberFromEnvironment } from '../../support/limits.js';
@@ -76,7 +79,7 @@ class PassingError extends Error {
 /** Appends to `partial`, which may hold the start of the file from an earlier try. */
 export async function fetchToFile(url: string, partial: string, options: FetchOptions): Promise<SuggestedNames> {
   const names = await withRetries(url, options, () => attempt(url, partial, options), {
-    progress: () => sizeOf(partial),
+    progress: () => sizeOf(heldFormOf(partial)),
   });
   fs.rmSync(`${partial}.validator`, { force: true });
   return names;
@@ -145,21 +148,26 @@ async function withRetries<Result>(
 
 async function attempt(url: string, partial: string, options: FetchOptions): Promise<SuggestedNames> {
   const validatorFile = `${partial}.validator`;
-  const offset = sizeOf(partial);
+  const held = heldFormOf(partial);
+  const offset = sizeOf(held);
   const validator = offset > 0 && fs.existsSync(validatorFile) ? fs.readFileSync(validatorFile, 'latin1') : '';
   const range = offset > 0 ? { range: `bytes=${offset}-`, ...(validator && { 'if-range': validator }) } : {};
   const { response, url: finalUrl, body } = await getConfirmed(directAddress(new URL(url)), range, options);
   try {
     const { statusCode: status = 0, headers } = response;
     const resumes = status === 206;
-    if (status === 416 || (resumes && !headers['content-range']?.startsWith(`bytes ${offset}-`))) {
-      fs.rmSync(partial, { force: true });
+    const coding = codingOf(headers['content-encoding']);
+    const file = coding ? encodedPathsOf(partial)[coding] : partial;
+    const continues = headers['content-range']?.startsWith(`bytes ${offset}-`) && (file === held || offset === 0);
+    if (status === 416 || (resumes && !continues)) {
+      removeForms(partial);
       throw new PassingError('the server could not resume it');
     }
     if (status !== 200 && !resumes) throw statusError(response);
     let received = resumes ? offset : 0;
     const total = Number(resumes ? headers['content-range']?.split('/')[1] : headers['content-length']) || undefined;
-    const descriptor = fs.openSync(partial, resumes ? 'a' : 'w');
+    if (!resumes) removeForms(partial);
+    const descriptor = fs.openSync(file, resumes ? 'a' : 'w');
     try {
       if (!resumes)
         fs.writeFileSync(
@@ -179,11 +187,20 @@ async function attempt(url: string, partial: string, options: FetchOptions): Pro
       throw new PassingError(`the connection ended after ${received} of ${total} bytes`);
     const disposition = headers['content-disposition'] ?? '';
     const encoded = /filename\*="?utf-8'[^']*'([^";]+)/i.exec(disposition)?.[1];
-    return {
+    const names = {
       plain: /filename="?([^";]+)/i.exec(disposition)?.[1],
       encoded: encoded && percentDecoded(encoded),
       final: pathSegmentsOf(finalUrl.href).at(-1)!,
     };
+    if (coding) {
+      const allNames = [...Object.values(names), pathSegmentsOf(url).at(-1)];
+      await decodeFile(coding, file, partial, allNames, options).catch((error: unknown) => {
+        removeForms(partial);
+        const isDamaged = /^(Z_|ERR__ERROR)/.test(codeOf(error) ?? '');
+        throw isDamaged ? new PassingError(`its Content-Encoding cannot be undone: ${messageOf(error)}`) : error;
+      });
+    }
+    return names;
   } finally {
     response.destroy();
   }
@@ -254,9 +271,11 @@ async function request(
   headers: http.OutgoingHttpHeaders,
   { signal, verifySsl, bearer }: RequestOptions,
 ): Promise<http.IncomingMessage> {
+  allowSlowLinks();
   const settings = {
     method,
-    agent: await proxyAgent(url),
+    // `false` is a connection of its own, which keeps no socket open afterwards.
+    agent: (await proxyFinder())?.(url.href) ?? false,
     headers: {
       'user-agent': `tfshard/${packageVersion()}`,
       'accept-encoding': 'identity',
@@ -288,13 +307,13 @@ function statusError({ statusCode: status = 0, headers }: http.IncomingMessage):
     : new Error(message);
 }
 
-/** `false` is a connection of its own, which keeps no socket open afterwards. */
-async function proxyAgent(url: URL): Promise<http.Agent | false> {
-  const proxy = (await import('proxy-from-env')).getProxyForUrl(url.href);
-  if (!proxy) return false;
-  return url.protocol === 'https:'
-    ? new (await import('https-proxy-agent')).HttpsProxyAgent(proxy)
-    : new (await import('http-proxy-agent')).HttpProxyAgent(proxy);
+/** Lengths and ranges count a body as it was sent, so an encoded one is kept like that until it is whole. */
+function heldFormOf(partial: string): string {
+  return Object.values(encodedPathsOf(partial)).find((path) => fs.existsSync(path)) ?? partial;
+}
+
+function removeForms(partial: string): void {
+  for (const path of [partial, ...Object.values(encodedPathsOf(partial))]) fs.rmSync(path, { force: true });
 }
 
 function sizeOf(path: string): number {
