@@ -11,7 +11,7 @@ import { withTemporaryFolder } from './temporary.js';
 export async function filesUnder(folder: string): Promise<string[]> {
   const files: string[] = [];
   for (const { name, isFolder } of (await storageFor(folder).list(folder)).filter((entry) =>
-    isPlainFileName(entry.name),
+    isPlainFileName(entry.name.replace(/^\/+/, '')),
   )) {
     if (isFolder) for (const inner of await filesUnder(joinPath(folder, name))) files.push(`${name}/${inner}`);
     else files.push(name);

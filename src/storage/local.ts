@@ -13,6 +13,21 @@ export const listUnwatched = fs.readdirSync;
 /** A file has this ending until it is whole. */
 export const PARTIAL_SUFFIX = '.partial';
 
+export function partialNameFor(path: string): string {
+  return `${path}.${randomBytes(4).toString('hex')}${PARTIAL_SUFFIX}`;
+}
+
+/** Reads a file of settings or credentials, if it is there. No record of what a module read may name it. */
+export function readUnwatched(path: string): Buffer | undefined {
+  if (!statIfPresent(path)?.isFile()) return undefined;
+  const descriptor = openUnwatched(path, 'r');
+  try {
+    return fs.readFileSync(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
 /** The name that a file which is still being written will have. */
 export function finalNameOf(name: string): string {
   return name.replace(/\.[\da-f]{8}\.partial$/, '');
@@ -62,7 +77,7 @@ export const localStorage: Storage = {
   },
 
   async create(path: string, { durable = false }: WriteOptions = {}): Promise<FileWriter> {
-    const partial = `${path}.${randomBytes(4).toString('hex')}${PARTIAL_SUFFIX}`;
+    const partial = partialNameFor(path);
     const descriptor = fs.openSync(partial, 'wx');
     const flusher = durable ? new Flusher(descriptor) : undefined;
     let isOpen = true;
@@ -96,6 +111,10 @@ export const localStorage: Storage = {
 
   async makeFolder(path: string): Promise<void> {
     makeLocalFolder(path);
+  },
+
+  async rename(from: string, to: string): Promise<void> {
+    fs.renameSync(from, to);
   },
 
   async remove(path: string): Promise<void> {

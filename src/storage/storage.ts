@@ -38,6 +38,10 @@ export interface Storage {
   create(path: string, options?: WriteOptions): Promise<FileWriter>;
   /** Where it is faster than reading and writing. */
   copy?(from: string, to: string): Promise<void>;
+  /** Moves a file over any other, or a folder to a free name, in one step. Object stores cannot. */
+  rename?(from: string, to: string): Promise<void>;
+  /** Where a file has several URLs, what they have in common. */
+  identify?(path: string): string;
   makeFolder(path: string): Promise<void>;
   /** Removes a file or a whole folder, if it is there. */
   remove(path: string): Promise<void>;

@@ -51,7 +51,9 @@ export async function walk(
     }
     if (status) findings.listed.set(path, status);
     if (isFolder && name.endsWith(INCOMPLETE_SUFFIX)) continue;
-    if (CLUTTER.test(name) || (isFolder && findings.own.has(fileIdentity(path) ?? ''))) findings.skipped.push(path);
+    // In a store, a name that follows a doubled slash starts with one.
+    const isClutter = CLUTTER.test(name.replace(/^\/+/, ''));
+    if (isClutter || (isFolder && findings.own.has(fileIdentity(path) ?? ''))) findings.skipped.push(path);
     else if (!isFolder) found.push(path);
     else if (depth > 1) await walk(path, depth - 1, findings, found, [...ancestors, real]);
   }

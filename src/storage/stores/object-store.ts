@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf, TfshardError } from '../../support/errors.js';
 import { MIB } from '../../support/numbers.js';
 import { displayPath } from '../paths.js';
+import { allowSlowLinks } from '../slow-links.js';
 import type { FileStatus, FileWriter, FolderEntry, Storage } from '../storage.js';
 
 export interface Place {
@@ -13,7 +14,8 @@ export interface Place {
 }
 
 export interface Page {
-  objects: { key: string; status: FileStatus }[];
+  /** A status is left out where it would take more work to learn. */
+  objects: { key: string; status?: FileStatus }[];
   prefixes: string[];
   next?: string;
 }
@@ -32,6 +34,8 @@ export interface ObjectStore {
   guard?<Result>(attempt: () => Promise<Result>): Promise<Result>;
   /** The HTTP status behind an error, if a reply came. */
   statusOf(error: unknown): number | undefined;
+  /** Where the store can say more than that a call failed. */
+  explain?(error: unknown): { message?: string; hint?: string };
 }
 
 export const PART_BYTES = 16 * MIB;
@@ -46,8 +50,7 @@ function placeOf(url: string): Place {
 }
 
 function prefixOf(url: string): Place {
-  const { bucket, key } = placeOf(url);
-  return { bucket, key: key && `${key}/` };
+  return placeOf(`${url}/`);
 }
 
 export class ObjectStorage implements Storage {
@@ -59,20 +62,23 @@ export class ObjectStorage implements Storage {
     const place = placeOf(path);
     const file = place.key === '' ? undefined : await this.call(path, (store) => store.head(place), { 404: undefined });
     if (file) return file;
-    const { objects, prefixes } = await this.call(path, (store) =>
-      store.list(prefixOf(path), { isShallow: false, limit: 1 }),
-    );
-    return objects.length + prefixes.length > 0 || place.key === ''
-      ? { isFolder: true, size: 0, stamp: '', modified: 0 }
-      : undefined;
+    const folder = { isFolder: true, size: 0, stamp: '', modified: 0 };
+    // A page may be empty and still not be the last, as when it passed over only deleted versions.
+    for await (const { objects } of this.pages(path, false, 1))
+      if (objects.length > 0 || place.key === '') return folder;
+    return undefined;
   }
 
+  /** What lies behind a doubled slash is listed with the folder, under a name that starts with a slash. */
   async list(folder: string): Promise<FolderEntry[]> {
     const start = prefixOf(folder).key.length;
     const entries: FolderEntry[] = [];
     for await (const { objects, prefixes } of this.pages(folder, true)) {
       for (const { key, status } of objects) entries.push({ name: key.slice(start), isFolder: false, status });
-      for (const prefix of prefixes) entries.push({ name: prefix.slice(start, -1), isFolder: true });
+      for (const name of prefixes.map((prefix) => prefix.slice(start, -1))) {
+        if (name !== '') entries.push({ name, isFolder: true });
+        else for (const entry of await this.list(`${folder}/`)) entries.push({ ...entry, name: `/${entry.name}` });
+      }
     }
     // Consoles make an empty object to stand for a folder.
     return entries.filter(({ name }) => name !== '');
@@ -136,10 +142,11 @@ export class ObjectStorage implements Storage {
     return this.call(to, (store) => store.copy(placeOf(from), placeOf(to)));
   }
 
-  private async *pages(folder: string, isShallow: boolean): AsyncGenerator<Page> {
+  private async *pages(folder: string, isShallow: boolean, firstLimit?: number): AsyncGenerator<Page> {
     let token: string | undefined;
     do {
-      const page = await this.call(folder, (store) => store.list(prefixOf(folder), { isShallow, token }));
+      const options = { isShallow, token, limit: token ? undefined : firstLimit };
+      const page = await this.call(folder, (store) => store.list(prefixOf(folder), options));
       token = page.next;
       yield page;
     } while (token);
@@ -152,6 +159,7 @@ export class ObjectStorage implements Storage {
     answers: Record<number, Result | undefined> = {},
     attempts = ATTEMPTS,
   ): Promise<Result> {
+    allowSlowLinks();
     const store = await (this.store ??= this.open());
     for (let attempt = 1; ; attempt++) {
       try {
@@ -164,23 +172,26 @@ export class ObjectStorage implements Storage {
           status === 429 ||
           status === 408 ||
           BROKEN_CONNECTION.test(`${codeOf(error)} ${messageOf(error)}`);
-        if (!mayPass || attempt === attempts) throw storeError(path, status, error);
+        if (!mayPass || attempt === attempts) throw storeError(path, status, error, store.explain?.(error));
         await sleep(FIRST_WAIT_MS * 2 ** attempt * Math.random());
       }
     }
   }
 }
 
-function storeError(path: string, status: number, cause: unknown): Error {
-  const error = new TfshardError(
-    `${displayPath(path)}: ${messageOf(cause) || codeOf(cause)}${status ? ` (HTTP ${status})` : ''}`,
-    {
-      hint:
-        status === 404
-          ? 'Check the bucket and the path.'
-          : 'Check the credentials, the region and the endpoint, as the vendor’s own tools take them.',
-      cause,
-    },
-  );
+function storeError(
+  path: string,
+  status: number,
+  cause: unknown,
+  { message = messageOf(cause) || codeOf(cause), hint }: { message?: string; hint?: string } = {},
+): Error {
+  const usualHint =
+    status === 404
+      ? 'Check the bucket and the path.'
+      : 'Check the credentials, the region and the endpoint, as the vendor’s own tools take them.';
+  const error = new TfshardError(`${displayPath(path)}: ${message}${status ? ` (HTTP ${status})` : ''}`, {
+    hint: hint ?? usualHint,
+    cause,
+  });
   return status === 404 ? Object.assign(error, { code: 'ENOENT' }) : error;
 }

@@ -1,17 +1,35 @@
+import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import type * as S3 from '@aws-sdk/client-s3';
 import type * as Uploads from '@aws-sdk/lib-storage';
+import { mapConcurrently } from '../../../support/async.js';
+import { messageOf } from '../../../support/errors.js';
 import { requireDependency } from '../../../support/installation.js';
 import { GIB } from '../../../support/numbers.js';
-import { PART_BYTES, type ObjectStore, type Place } from '../object-store.js';
 import type { FileStatus } from '../../storage.js';
+import { PART_BYTES, type ObjectStore, type Place } from '../object-store.js';
+import { connectToS3 } from './client.js';
 
 /** S3 copies no larger object in one call. */
 const MAX_COPY_BYTES = 5 * GIB;
-const SILENCE_MS = 60_000;
-/** Set only while the client is made. */
-const VERSION_WARNING_SWITCH = 'AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED';
+const PARALLEL_DELETES = 16;
 
+const RENEW_HINT = 'The session’s credentials have run out or are not whole. Fetch new ones.';
+const REGION_HINT = 'Set AWS_REGION to the bucket’s region.';
+const HINTS: Record<string, string> = {
+  SignatureDoesNotMatch: 'The secret key is not that of the access key. Check AWS_SECRET_ACCESS_KEY, or the profile.',
+  InvalidAccessKeyId:
+    'The store does not know the access key. Check AWS_ACCESS_KEY_ID or the profile, and the endpoint.',
+  ExpiredToken: RENEW_HINT,
+  InvalidToken: RENEW_HINT,
+  AuthorizationHeaderMalformed: REGION_HINT,
+  PermanentRedirect: REGION_HINT,
+  RequestTimeTooSkewed: 'Set this computer’s clock.',
+  AccessDenied: 'Check what these credentials may do in the bucket. For a public one, set AWS_NO_SIGN_REQUEST=true.',
+};
+
+const statusOf = (error: unknown): number | undefined =>
+  (error as Partial<S3.S3ServiceException>).$metadata?.httpStatusCode;
 const named = ({ bucket, key }: Place) => ({ Bucket: bucket, Key: key });
 const fileStatus = (size = 0, stamp = '', modified?: Date): FileStatus => ({
   isFolder: false,
@@ -20,23 +38,19 @@ const fileStatus = (size = 0, stamp = '', modified?: Date): FileStatus => ({
   modified: Number(modified),
 });
 
-/** The SDK finds credentials, region and endpoint as the AWS command line does. */
-export function openS3(): ObjectStore {
-  const { env } = process;
-  const wasSet = VERSION_WARNING_SWITCH in env;
-  env[VERSION_WARNING_SWITCH] ??= 'true';
-  const client = new (requireDependency('@aws-sdk/client-s3') as typeof S3).S3({
-    region: env.AWS_REGION ? undefined : env.AWS_DEFAULT_REGION,
-    followRegionRedirects: true,
-    // Other stores that speak S3 seldom have a host name for each bucket.
-    forcePathStyle: Boolean(env.AWS_ENDPOINT_URL_S3 ?? env.AWS_ENDPOINT_URL) || undefined,
-    requestHandler: { connectionTimeout: SILENCE_MS, socketTimeout: SILENCE_MS },
-    maxAttempts: env.AWS_MAX_ATTEMPTS ? undefined : 6,
-  });
-  if (!wasSet) delete env[VERSION_WARNING_SWITCH];
+export async function openS3(): Promise<ObjectStore> {
+  const sdk = requireDependency('@aws-sdk/client-s3') as typeof S3;
+  const { client, unsignedBecause } = await connectToS3(sdk);
+  /** A reply to HEAD has no body, so a read is what tells why it was refused. */
+  const withReason = async (place: Place, error: unknown): Promise<never> => {
+    if ([400, 403].includes(statusOf(error) ?? 0)) (await store.read(place, [0, 0])).destroy();
+    throw error;
+  };
   const store: ObjectStore = {
     async head(place) {
-      const { ContentLength, ETag, LastModified } = await client.headObject(named(place));
+      const { ContentLength, ETag, LastModified } = await client
+        .headObject(named(place))
+        .catch((error: unknown) => withReason(place, error));
       return fileStatus(ContentLength, ETag, LastModified);
     },
     async list({ bucket, key }, { isShallow, token, limit }) {
@@ -71,13 +85,42 @@ export function openS3(): ObjectStore {
       });
     },
     async delete(bucket, keys) {
-      const { Errors: [refused] = [] } = await client.deleteObjects({
-        Bucket: bucket,
-        Delete: { Objects: keys.map((Key) => ({ Key })), Quiet: true },
+      const Objects = keys.map((Key) => ({ Key }));
+      const command = new sdk.DeleteObjectsCommand({ Bucket: bucket, Delete: { Objects, Quiet: true } });
+      command.middlewareStack.add((next) => (args) => (addContentMd5(args.request as HttpRequest), next(args)), {
+        step: 'build',
       });
-      if (refused) throw new Error(`${refused.Key} cannot be deleted: ${refused.Message}`);
+      const { Errors = [] } = await client.send(command);
+      // Alone, each gets the SDK's retries, and a status of its own.
+      await mapConcurrently(
+        Errors.filter(({ Code }) => Code !== 'NoSuchKey'),
+        PARALLEL_DELETES,
+        ({ Key }) => client.deleteObject({ Bucket: bucket, Key }),
+      );
     },
-    statusOf: (error) => (error as Partial<S3.S3ServiceException>).$metadata?.httpStatusCode,
+    statusOf,
+    explain(error) {
+      const { name = '' } = error as Partial<Error>;
+      const isUnsigned = unsignedBecause && statusOf(error) === 403;
+      return {
+        ...(name in HINTS && { message: `${name}: ${messageOf(error)}` }),
+        hint: isUnsigned ? `The request was not signed, since ${unsignedBecause}.` : HINTS[name],
+      };
+    },
   };
   return store;
+}
+
+interface HttpRequest {
+  headers: Record<string, string>;
+  body: string;
+}
+
+/** The SDK sends a CRC in its place, which some other stores do not take. */
+function addContentMd5({ headers, body }: HttpRequest): void {
+  try {
+    headers['content-md5'] = createHash('md5').update(body).digest('base64');
+  } catch {
+    // In FIPS mode there is no MD5.
+  }
 }
