@@ -114,6 +114,15 @@ export async function copyFile(from: string, to: string): Promise<void> {
     : writeChunks(to, readChunks(from), { durable: true }));
 }
 
+/** Puts a file in the place of any other. Where that takes a copy, the first file stays. */
+export async function placeFile(from: string, to: string): Promise<void> {
+  const storage = storageFor(to);
+  const canRename = schemeOf(to) && rootOf(from) === rootOf(to);
+  await (storage.rename && canRename ? storage.rename(from, to) : copyFile(from, to));
+}
+
+const rootOf = (url: string): string => url.split('/', 3).join('/');
+
 export async function writeJson(path: string, value: unknown): Promise<void> {
   await writeAll(path, `${JSON.stringify(value, null, 2)}\n`, { durable: true });
 }

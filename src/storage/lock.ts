@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { remove, statusOf, writeAll } from './files.js';
-import { makeLocalFolder } from './local.js';
+import { makeLocalFolder, PARTIAL_SUFFIX } from './local.js';
 import { displayPath, joinPath, schemeOf } from './paths.js';
 import { ownerOf, processTag } from './processes.js';
 import { storageFor } from './registry.js';
@@ -70,7 +70,7 @@ async function placeLocalClaim(folder: string, claim: string): Promise<void> {
 async function findRival(folder: string, ownName: string): Promise<number | undefined> {
   for (const { name } of await storageFor(folder).list(folder)) {
     const [owner, claim] = [ownerOf(name), joinPath(folder, name)];
-    if (!owner || name === ownName) continue;
+    if (!owner || name === ownName || (owner.isAlive && name.endsWith(PARTIAL_SUFFIX))) continue;
     if (owner.isAlive ?? Date.now() - ((await statusOf(claim))?.modified ?? 0) < FOREIGN_SILENCE_MS) return owner.pid;
     await remove(claim);
   }

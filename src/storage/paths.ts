@@ -11,14 +11,14 @@ export function schemeOf(path: string): string | undefined {
 
 /** An absolute path, or the URL as it is. `~` is expanded here because shells leave it alone in `--flag=~/x`. */
 export function absolutePath(path: PathLike): string {
-  const text = String(path);
+  const text = String(path).replace(/^hdfs:\/(?!\/)/i, 'hdfs:///');
   const scheme = schemeOf(text);
   if (scheme === 'file') return fileURLToPath(text);
   if (scheme && /^[^/]*\/\/[^/]*@/.test(text) && !scheme.startsWith('http'))
     throw new UsageError(`a ${scheme}:// path must not hold a user or a password`, {
       hint: 'Give credentials as the vendor’s own tools take them.',
     });
-  if (scheme) return text.replace(/\/+$/, '');
+  if (scheme) return text.replace(/(?<=:\/\/.*)\/+$/s, '');
   return resolve(/^~($|[/\\])/.test(text) ? homedir() + text.slice(1) : text);
 }
 

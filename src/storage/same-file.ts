@@ -3,10 +3,11 @@ import { UsageError } from '../support/errors.js';
 import { outermostFile } from './archives/mounts.js';
 import { statUnwatched } from './local.js';
 import { displayPath, schemeOf } from './paths.js';
+import { identityOfUrl } from './registry.js';
 
 /** Equal for two paths that lead to one file or folder, through any link. Undefined if nothing is there. */
 export function fileIdentity(path: string): string | undefined {
-  if (schemeOf(path)) return path;
+  if (schemeOf(path)) return identityOfUrl(path);
   try {
     const { dev, ino } = statUnwatched(path, { bigint: true });
     // Some network file systems give every file the number 0.
