@@ -17,9 +17,8 @@ import { KIB, MIB, sum } from '../support/numbers.js';
 import type { Row } from '../support/objects.js';
 import { checkChoice, checkCount, checkOptionNames, type Effects } from '../support/options.js';
 import { listOf, plural, show } from '../support/text.js';
-import { locateDataset } from './locate.js';
+import { findDataset } from './locate.js';
 import type { DatasetInfo } from './metadata/info.js';
-import { readInfo } from './metadata/read-info.js';
 import { SERIALIZERS, STREAM_FORMATS, type StreamFormat, type StreamSettings } from './serialize.js';
 import { RandomAccess } from './shards/random-access.js';
 import { readAhead } from './shards/read-ahead.js';
@@ -66,8 +65,7 @@ export async function datasetStamp({ path, info }: Dataset): Promise<string> {
 
 /** Opens `name[/config][:version]` under the data directory, or a version's folder. No code of the dataset's is run. */
 export async function openDataset(dataset: PathLike, { dataDir, split }: OpenOptions = {}): Promise<Dataset> {
-  const path = await locateDataset(dataset, resolveDataDir(dataDir));
-  const info = await readInfo(path);
+  const { path, info } = await findDataset(dataset, resolveDataDir(dataDir));
   info.warnings?.forEach(warnCallerOnce);
   return new Dataset(path, info, split);
 }

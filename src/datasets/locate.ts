@@ -4,7 +4,8 @@ import { storageFor } from '../storage/registry.js';
 import { INCOMPLETE_SUFFIX, replacementOf, wholeFolder } from '../storage/replace.js';
 import { TfshardError } from '../support/errors.js';
 import { compareText, listOf, show } from '../support/text.js';
-import { INFO_FILE } from './metadata/info.js';
+import { INFO_FILE, type DatasetInfo } from './metadata/info.js';
+import { readInfo } from './metadata/read-info.js';
 import {
   compareVersions,
   CONFIG_PATTERN,
@@ -19,8 +20,24 @@ import {
 
 export type BuiltVersion = DatasetName & { version: string; path: string };
 
+const OPENING_ATTEMPTS = 5;
+
+/** Finds a dataset and reads its metadata, and does both again if a replacement of it moved on meanwhile. */
+export async function findDataset(dataset: PathLike, dataDir: string): Promise<{ path: string; info: DatasetInfo }> {
+  for (let attempt = 1; ; attempt++) {
+    const path = await locateDataset(dataset, dataDir);
+    const stampNow = async (): Promise<string | undefined> => (await statusOf(joinPath(path, INFO_FILE)))?.stamp;
+    const stamp = await stampNow();
+    const reading = readInfo(path);
+    await reading.catch(() => {});
+    const isSteady =
+      stamp !== undefined && (await wholeFolder(replacementOf(path))) === path && (await stampNow()) === stamp;
+    if (isSteady || attempt === OPENING_ATTEMPTS) return { path, info: await reading };
+  }
+}
+
 /** The version folder that a `DATASET` argument means: `name[/config][:version]` in the data directory, or a path. */
-export async function locateDataset(dataset: PathLike, dataDir: string): Promise<string> {
+async function locateDataset(dataset: PathLike, dataDir: string): Promise<string> {
   const wanted = typeof dataset === 'string' ? parseDatasetName(dataset) : undefined;
   const path = absolutePath(dataset);
   const built = wanted ? await versionsUnder(joinPath(dataDir, wanted.name), wanted.name) : [];
@@ -84,11 +101,14 @@ async function versionsUnder(folder: string, name: string, config?: string): Pro
   return found;
 }
 
-/** Where the version's files are: in its folder or, after a commit that was cut short, in the work folder. */
+/** Where the version's files are: in its folder or, during a commit or after one that was cut short, in the work folder. */
 async function builtFolder(path: string): Promise<string | undefined> {
-  if (await exists(joinPath(path, INFO_FILE))) return path;
-  const whole = await wholeFolder(replacementOf(path));
-  return whole !== path && (await exists(joinPath(whole, INFO_FILE))) ? whole : undefined;
+  const look = async (): Promise<string | undefined> => {
+    const whole = await wholeFolder(replacementOf(path));
+    return (await exists(joinPath(whole, INFO_FILE))) ? whole : undefined;
+  };
+  // A commit may move the files between the two halves of a look.
+  return (await look()) ?? look();
 }
 
 async function subfolders(folder: string): Promise<string[]> {

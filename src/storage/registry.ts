@@ -4,6 +4,7 @@ import { archiveHolding } from './archives/mounts.js';
 import { localStorage } from './local.js';
 import { schemeOf } from './paths.js';
 import type { Storage } from './storage.js';
+import { arrivedPathOf, ArrivingStorage, isArriving } from './stores/arriving.js';
 import { HDFS_SCHEMES } from './stores/hdfs/addresses.js';
 import { HdfsStorage } from './stores/hdfs/hdfs.js';
 import { ObjectStorage } from './stores/object-store.js';
@@ -19,13 +20,13 @@ const STORES = new Map<string, Storage>([
 
 /** Equal for two URLs of one file. */
 export function identityOfUrl(url: string): string {
-  return STORES.get(schemeOf(url)!)?.identify?.(url) ?? url;
+  return STORES.get(schemeOf(url)!)?.identify?.(arrivedPathOf(url)) ?? arrivedPathOf(url);
 }
 
 export function storageFor(path: string): Storage {
   const scheme = schemeOf(path);
   const storage = archiveHolding(path) ?? (scheme === undefined ? localStorage : STORES.get(scheme));
-  if (storage) return storage;
+  if (storage) return scheme && isArriving(path) ? new ArrivingStorage(storage) : storage;
   throw new UsageError(`there is no storage for ${scheme}:// paths`, {
     hint: scheme!.startsWith('http')
       ? 'Fetch the file first, or call download(url) in a builder.'
