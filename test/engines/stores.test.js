@@ -5,9 +5,13 @@ import { readAll, readRange, writeAll, writeChunks } from '../../dist/storage/fi
 import { storageFor } from '../../dist/storage/registry.js';
 import { mapConcurrently } from '../../dist/support/async.js';
 import { CLOSURE_BUILDER, succeeded } from '../support/engine-jobs.js';
-import { cli, folderWith, hashesOf, range } from '../support/harness.js';
+import { cases, IS_LONG } from '../support/form.js';
+import { built, cli, folderWith, hashesOf, range } from '../support/harness.js';
 import { regression } from '../support/models.js';
 import { startFaultyProxy, STORES } from '../support/servers.js';
+import { storeContract } from '../support/storage/contract.js';
+import { killAtEveryStep } from '../support/storage/kills.js';
+import { MINIO } from '../support/storage/minio.js';
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
@@ -18,16 +22,46 @@ async function hashesIn(folder) {
   );
 }
 
-describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
+const SERVERS = cases(
+  [
+    ['moto', 's3', STORES.s3],
+    ['the GCS emulator', 'gs', STORES.gs],
+  ],
+  [['MinIO', 's3', MINIO]],
+);
+
+describe.each(SERVERS)('%s', { timeout: 240_000 }, (name, scheme, server) => {
   const bucket = `${scheme}://tests`;
   let store, proxy;
   beforeAll(async () => {
-    store = await STORES[scheme].start();
+    store = await server.start();
     proxy = await startFaultyProxy(store.port);
-    Object.assign(process.env, STORES[scheme].environment(`http://127.0.0.1:${proxy.port}`));
+    Object.assign(process.env, server.environment(`http://127.0.0.1:${proxy.port}`));
+    // A client keeps the endpoint that it was opened with.
+    storageFor(bucket).store = undefined;
   });
   afterEach(() => void (proxy.faultFor = () => undefined));
   afterAll(() => Promise.all([proxy.stop(), store.stop()]));
+
+  storeContract(() => `${bucket}/contract`);
+
+  if (IS_LONG) test('a kill at any step of a commit loses nothing', () => killAtEveryStep(proxy, `${bucket}/kills`));
+
+  // MinIO takes no such key, and is the only one that checks a signature.
+  if (name === 'MinIO') {
+    test('a wrong secret or access key is called that', async () => {
+      const run = (env) => cli(folderWith(), ['cat', `${bucket}/rows`], env);
+      expect((await run({ AWS_SECRET_ACCESS_KEY: 'mistyped' })).stderr).toMatch(/SignatureDoesNotMatch[^]*secret key/);
+      expect((await run({ AWS_ACCESS_KEY_ID: 'mistyped' })).stderr).toMatch(/InvalidAccessKeyId[^]*AWS_ACCESS_KEY_ID/);
+    });
+  } else {
+    test('keys with a doubled slash are inputs like any other', async () => {
+      const keys = ['1.csv', '/2.csv', 'a//3.csv', '//a/4.csv', '/_SUCCESS'];
+      for (const key of keys) await writeAll(`${bucket}/doubled/${key}`, `n\n${/\d/.exec(key)}\n`);
+      for (const input of [`${bucket}/doubled`, `${bucket}/doubled/**/*.csv`])
+        expect((await built(input, { name: 'rows' })).rows.map(({ n }) => n).sort()).toEqual([1, 2, 3, 4]);
+    });
+  }
 
   function injectFaults(errorEvery, cutEvery) {
     const counts = { requests: 0, error: 0, cut: 0 };
@@ -126,8 +160,8 @@ describe.each(Object.keys(STORES))('%s://', { timeout: 240_000 }, (scheme) => {
     proxy.faultFor = ({ method }) => (/^(PUT|POST)$/.test(method) ? 'denied' : undefined);
     const { stderr } = await cli(folder, ['build', 'b.ts', '--data_dir', `${bucket}/closed`]);
     expect(stderr).toMatch(/^error: .*closed.*HTTP 403/);
-    expect((await cli(folder, ['build', 'b.ts', '--data_dir', 'hdfs://x/y'])).stderr).toMatch(
-      /^error: there is no storage for hdfs/,
+    expect((await cli(folder, ['build', 'b.ts', '--data_dir', 'ftp://x/y'])).stderr).toMatch(
+      /^error: there is no storage for ftp/,
     );
   });
 });
