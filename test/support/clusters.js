@@ -44,13 +44,17 @@ export async function startFlink({ driverHost, folder, workers, onStop }, enviro
   const home = await folderOfModule((await findEngine('flink')).python, 'pyflink');
   const env = { ...environment, FLINK_HOME: home, FLINK_LOG_DIR: folder, FLINK_PID_DIR: folder };
   const settings = (own) =>
-    Object.entries({ 'jobmanager.rpc.address': driverHost, ...own }).map(([name, value]) => `-D${name}=${value}`);
+    Object.entries({ 'jobmanager.rpc.address': driverHost, ...own }).flatMap(([name, value]) => [
+      '-D',
+      `${name}=${value}`,
+    ]);
   const managerArgs = (port) => [
     'start-foreground',
     ...settings({
       'jobmanager.bind-host': driverHost,
       'rest.address': driverHost,
       'rest.port': port,
+      'rest.bind-address': driverHost,
       'io.tmp.dirs': folder,
       'web.tmpdir': folder,
       'heartbeat.interval': '2s',
