@@ -1,8 +1,9 @@
 import { renameSync } from 'node:fs';
 import { INFO_FILE } from '../datasets/metadata/info.js';
 import { ownFilesOfVersion } from '../datasets/metadata/own-files.js';
+import { standInForVersion } from '../datasets/metadata/stand-in.js';
 import { Journal } from '../runners/journal.js';
-import { copyFile, makeFolder, remove } from '../storage/files.js';
+import { makeFolder, placeFile, remove } from '../storage/files.js';
 import { removeEmptyFolders } from '../storage/folders.js';
 import { makeLocalFolder, syncFolder } from '../storage/local.js';
 import { withLock } from '../storage/lock.js';
@@ -100,13 +101,14 @@ export class Workspace implements Replacement {
   /** Puts the staged dataset of this name in the target's place. */
   async commit(name: string): Promise<void> {
     await this.journal.discard();
-    await replaceFolder(this, { keystone: INFO_FILE, owned: await ownFilesOfVersion(this.target, name) });
+    const owned = await ownFilesOfVersion(this.target, name);
+    await replaceFolder(this, { keystone: INFO_FILE, owned }, standInForVersion);
   }
 
   /** Where the target is one file, which `stagedFile` has become. */
   async commitFile(stagedFile: string): Promise<void> {
     if (schemeOf(this.target) || !isInside(this.staged, stagedFile) || schemeOf(stagedFile))
-      return copyFile(stagedFile, this.target);
+      return placeFile(stagedFile, this.target);
     renameSync(stagedFile, this.target);
     syncFolder(parentPath(this.target));
   }

@@ -2,6 +2,7 @@ import { basename } from 'node:path';
 import { MAIN_FILES } from '../../builders/downloads/hub/layouts.js';
 import { exists, statusOf } from '../../storage/files.js';
 import { displayPath, joinPath, parentPath } from '../../storage/paths.js';
+import { replacementWithin, wholeFolder } from '../../storage/replace.js';
 import { TfshardError } from '../../support/errors.js';
 
 export interface ModelFile {
@@ -30,8 +31,11 @@ export async function locateModel(path: string): Promise<ModelFile> {
   const kind = status.isFolder ? undefined : kindOfModelFile(path);
   if (kind) return { kind, path };
   // TensorFlow's own kinds come first: they were the only ones once, and a folder keeps its meaning.
-  for (const name of status.isFolder ? ['saved_model.pb', 'model.json', ...MAIN_FILES.model] : [])
-    if (await exists(joinPath(path, name))) return locateModel(joinPath(path, name));
+  const folder = status.isFolder ? await wholeFolder(replacementWithin(path)) : undefined;
+  for (const file of folder
+    ? ['saved_model.pb', 'model.json', ...MAIN_FILES.model].map((name) => joinPath(folder, name))
+    : [])
+    if (await exists(file)) return locateModel(file);
   throw new TfshardError(`${displayPath(path)} holds no trained model`, {
     hint: /\.(safetensors|index|bin|pt|pth)$/i.test(path)
       ? 'It holds weights alone. Load them into a model of your own, or export the model to ONNX.'

@@ -96,7 +96,7 @@ async function stage(
 /** After a commit that was cut short, a version's files are found in its work folder. */
 function homeOf(path: string): string {
   const parent = parentPath(path);
-  const isInWorkFolder = parent.endsWith(INCOMPLETE_SUFFIX) && /[\\/](staged|pending)$/.test(path);
+  const isInWorkFolder = parent.endsWith(INCOMPLETE_SUFFIX) && /[\\/](staged|pending|arriving)$/.test(path);
   return isInWorkFolder ? parent.slice(0, -INCOMPLETE_SUFFIX.length) : path;
 }
 

@@ -20,7 +20,7 @@ import { filesUnder } from '../../storage/folders.js';
 import { finalNameOf } from '../../storage/local.js';
 import { displayPath, joinPath } from '../../storage/paths.js';
 import { storageFor } from '../../storage/registry.js';
-import { INCOMPLETE_SUFFIX, replacementOf, wholeFolder, type Replacement } from '../../storage/replace.js';
+import { replacementWithin, wholeFolder, type Replacement } from '../../storage/replace.js';
 import { digestOf } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
@@ -72,7 +72,7 @@ export const RUN_FILES = [
 const EVENT_FILE = /^logs\/(train|validation)\/events\.out\.tfevents\.\d+\.tfshard\.\d+$/;
 
 export function nextRunOf(modelDir: string): Replacement {
-  return replacementOf(modelDir, joinPath(modelDir, `next${INCOMPLETE_SUFFIX}`));
+  return replacementWithin(modelDir);
 }
 
 /** Where the model's files are whole, even if putting a new run in place was cut short. */

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { makeFolder, readJsonIfPresent, remove } from '../../storage/files.js';
 import { MIRROR_VARIABLE } from '../../storage/mirror.js';
 import { displayPath, joinPath } from '../../storage/paths.js';
+import { hdfsVariablesForWorkers } from '../../storage/stores/hdfs/settings.js';
 import { newTemporaryFolder, removeTemporaryFolder } from '../../storage/temporary.js';
 import { mapConcurrently } from '../../support/async.js';
 import { TfshardError } from '../../support/errors.js';
@@ -73,7 +74,10 @@ export class EngineRunner implements Runner {
       this.shared = new SharedFiles(await newSharedFolder(options), folder, (args) => this.check(args));
     const processes = options.numProcesses ?? availableParallelism();
     const settings = engine.driverSettings(options, this.isRemote ? undefined : { python, processes, folder });
-    const inherited = Object.entries(process.env).filter(([variable]) => SHIPPED_VARIABLE.test(variable));
+    const inherited = [
+      ...Object.entries(process.env).filter(([variable]) => SHIPPED_VARIABLE.test(variable)),
+      ...Object.entries(hdfsVariablesForWorkers()),
+    ];
     const job = {
       ...settings.job,
       id: randomBytes(8).toString('hex'),
