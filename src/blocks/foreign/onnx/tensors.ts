@@ -3,7 +3,6 @@ import { type Dtype, type NumericDtype, numbersIn, type TypedArray } from '../..
 import { packHalves, roundToHalf, unpackHalves } from '../../../features/values/halves.js';
 import { asBuffer, strictUtf8 } from '../../../support/bytes.js';
 import { TfshardError } from '../../../support/errors.js';
-import { warnCallerOnce } from '../../../support/host.js';
 import { show } from '../../../support/text.js';
 import type { NdArray } from '../../arrays.js';
 import type { Port } from '../engine.js';
@@ -44,7 +43,7 @@ export function toPort({ name, isTensor, type: number, shape }: RuntimePort, rol
   }
   // The runtime gives no dimensions both for a scalar and where the model does not say.
   const lengths = shape.length > 0 ? shape.map((length) => (length < 0 ? null : length)) : undefined;
-  return { name, dtype: dtypeOf(type), shape: lengths };
+  return { name, dtype: dtypeOf(type), shape: lengths, ...(type === 'float16' && { precision: type }) };
 }
 
 export function toRuntime({ shape, data }: NdArray, { name, type: number }: RuntimePort): RuntimeTensor {
@@ -70,14 +69,11 @@ function toText(item: string | Uint8Array, name: string): string {
 }
 
 function toHalves(values: Float32Array, name: string): Uint16Array {
-  let isRounded = false;
   const halves = values.map((value) => {
     const half = roundToHalf(value, 'float16');
     if (Number.isFinite(value) && !Number.isFinite(half))
       throw new TfshardError(`the input ${show(name)} is float16, which cannot hold ${value}`);
-    isRounded ||= !Object.is(half, value);
     return half;
   });
-  if (isRounded) warnCallerOnce(`the input ${show(name)} is float16, and its values are rounded to that`);
   return packHalves(halves, 'float16');
 }

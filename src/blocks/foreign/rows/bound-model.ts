@@ -31,7 +31,7 @@ export interface BoundModel {
   /** Of its outputs. */
   names: string[];
   /** An array for each output, with the block's rows along the first axis. */
-  run(block: RowBlock): Promise<NdArray[]>;
+  run: (block: RowBlock) => Promise<NdArray[]>;
   /** Set where it tokenizes. That also takes missing texts, and outputs for each token. */
   text?: TextModel;
 }

@@ -1,4 +1,5 @@
 /** Gives a model's inputs their columns. */
+import { roundToHalf } from '../../../features/values/halves.js';
 import { UsageError } from '../../../support/errors.js';
 import { product, sum } from '../../../support/numbers.js';
 import { listOf, show } from '../../../support/text.js';
@@ -48,8 +49,18 @@ export function bindInputs(
 }
 
 function readerOf(port: Port, columns: readonly string[], context: BlockContext): BoundInput['read'] {
-  if (columns.length > 1) return (block) => joined(columns.map((column) => block.array(column, port.dtype)));
-  return imageReader(port, columns[0], context) ?? ((block) => block.array(columns[0], port.dtype));
+  const read: BoundInput['read'] =
+    columns.length > 1
+      ? (block) => joined(columns.map((column) => block.array(column, port.dtype)))
+      : (imageReader(port, columns[0], context) ?? ((block) => block.array(columns[0], port.dtype)));
+  const { name, precision } = port;
+  if (!precision) return read;
+  return (block) => {
+    const array = read(block);
+    if ((array.data as Float32Array).some((value) => !Object.is(roundToHalf(value, precision), value)))
+      context.warnings.add(`the input ${show(name)} is ${precision}, and its values are rounded to that`);
+    return array;
+  };
 }
 
 /** Each row's values from all the arrays, as one vector. */
