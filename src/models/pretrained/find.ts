@@ -12,11 +12,9 @@ import { absolutePath, displayPath, type PathLike } from '../../storage/paths.js
 import { digestOf } from '../../support/digest.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Encoding, ModelColumn } from '../inputs/columns.js';
-import { type TokenizerChoice, withTokenizer } from '../inputs/tokenized.js';
+import { withTokenizer } from '../inputs/tokenized.js';
 import { currentRunFolder, readManifest } from '../store/model-folder.js';
 import { type WeightsField, weightsOptionsOf } from './source.js';
-
-type Column = ModelColumn & { tokenizer?: TokenizerChoice };
 
 export interface FoundFiles {
   /** The main file first. */
@@ -39,7 +37,7 @@ export interface Pretrained {
 
 export async function findPretrained(
   weights: WeightsField<Record<string, unknown>> | undefined,
-  { columns, config }: Encoding<Column>,
+  { columns, config }: Encoding<ModelColumn>,
   modulePath: string,
   options: HubOptions & { initFrom?: PathLike },
 ): Promise<Pretrained> {

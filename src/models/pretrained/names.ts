@@ -13,6 +13,11 @@ export interface Match {
   layout: Layout;
 }
 
+interface Spelling {
+  keys: string[];
+  layout: Layout;
+}
+
 /** What TensorFlow, Keras 3 and Flax call a weight, apart from tfjs's own name. */
 const TENSORFLOW_NAMES: Record<string, string[] | undefined> = {
   depthwise_kernel: ['kernel'],
@@ -56,22 +61,20 @@ function keyOf(name: string): string {
 }
 
 /** Each way in which a file may hold the weight, best first, as the keys of the tensors that it needs. */
-function spellingsOf(target: Target): { keys: string[]; layout: Layout }[] {
-  const { scopes, role, direction } = target;
+function spellingsOf(target: Target, scope: string): Spelling[] {
+  const { role, direction } = target;
   const spelt = (layout: Layout, ...names: string[]) => ({ keys: names.map(keyOf), layout });
-  if (role === undefined) return [spelt('tensorflow', scopes[0])];
-  return scopes.flatMap((scope) => {
-    const own = [role, ...(TENSORFLOW_NAMES[role] ?? [])].map((name) =>
-      spelt('tensorflow', `${scope}.${direction ?? ''}.${name}`),
-    );
-    if (!isRecurrent(target))
-      return [...own, ...(PYTORCH_NAMES[role] ?? []).map((name) => spelt('pytorch', `${scope}.${name}`))];
-    // PyTorch stacks layers in one module, so that the layer `lstm.l1` has `lstm.weight_ih_l1`.
-    const [, module = scope, level = 'l0'] = /^(.+)[./_](l\d+)$/.exec(scope) ?? [];
-    const suffix = `${level}${direction === 'backward' ? '_reverse' : ''}`;
-    const names = PYTORCH_RECURRENT_NAMES[role]?.map((name) => `${module}.${name}_${suffix}`);
-    return names ? [...own, spelt('pytorch', ...names)] : own;
-  });
+  if (role === undefined) return [spelt('tensorflow', scope)];
+  const own = [role, ...(TENSORFLOW_NAMES[role] ?? [])].map((name) =>
+    spelt('tensorflow', `${scope}.${direction ?? ''}.${name}`),
+  );
+  if (!isRecurrent(target))
+    return [...own, ...(PYTORCH_NAMES[role] ?? []).map((name) => spelt('pytorch', `${scope}.${name}`))];
+  // PyTorch stacks layers in one module, so that the layer `lstm.l1` has `lstm.weight_ih_l1`.
+  const [, module = scope, level = 'l0'] = /^(.+)[./_](l\d+)$/.exec(scope) ?? [];
+  const suffix = `${level}${direction === 'backward' ? '_reverse' : ''}`;
+  const names = PYTORCH_RECURRENT_NAMES[role]?.map((name) => `${module}.${name}_${suffix}`);
+  return names ? [...own, spelt('pytorch', ...names)] : own;
 }
 
 type Named = [name: string, tensor: StoredTensor];
@@ -112,8 +115,8 @@ function replacingStarts(
 
 /** Drops a prefix such as `module.` or `bert.` from the file's names, if more of them match without it. */
 export function matchByName(targets: readonly Target[], named: readonly Named[]): Map<Target, Match> {
-  const spellings = new Map(targets.map((target) => [target, spellingsOf(target)]));
-  const wanted = new Set([...spellings.values()].flat().flatMap(({ keys }) => keys));
+  const spellings = targets.flatMap((target) => target.scopes.flatMap((scope) => spellingsOf(target, scope)));
+  const wanted = new Set(spellings.flatMap(({ keys }) => keys));
   const prefix = bestPrefix(named, wanted);
   const keyFor = (name: string): string => keyOf(name.startsWith(prefix) ? name.slice(prefix.length) : name);
   const byKey = groupBy(named, ([name]) => keyFor(name.replace(/^[./]/, '')));
@@ -125,9 +128,25 @@ export function matchByName(targets: readonly Target[], named: readonly Named[])
     });
   };
   const matches = new Map<Target, Match>();
-  for (const [target, ways] of spellings) {
-    const way = ways.find(({ keys }) => keys.every((key) => byKey.has(key)));
-    if (way) matches.set(target, { tensors: way.keys.map(tensorAt), layout: way.layout });
+  const owners = new Map<StoredTensor, { target: Target; depth: number }>();
+  // A weight's whole name has the first claim, before a name without those of the models around its layer.
+  for (let depth = 0; targets.some(({ scopes }) => depth < scopes.length); depth++) {
+    for (const target of targets.filter((own) => !matches.has(own) && depth < own.scopes.length)) {
+      const way = spellingsOf(target, target.scopes[depth]).find(({ keys }) => keys.every((key) => byKey.has(key)));
+      if (!way) continue;
+      const tensors = way.keys.map(tensorAt);
+      const rival = owners.get(tensors[0]);
+      if (rival?.depth === depth)
+        throw new TfshardError(
+          `the tensor ${show(tensors[0].name)} matches both ${listOf([rival.target.name, target.name])}`,
+          {
+            hint: 'Give it the whole name of one with rename.',
+          },
+        );
+      if (rival) continue;
+      owners.set(tensors[0], { target, depth });
+      matches.set(target, { tensors, layout: way.layout });
+    }
   }
   // Both call a bias `bias`, so it goes by the rest of its layer.
   const ofPytorch = new Set(

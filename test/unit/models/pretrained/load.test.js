@@ -60,6 +60,8 @@ describe(`PyTorch's names and orders of axes`, () => {
         lstm('lstm.l1'),
         layers.simpleRNN({ name: 'rnn', units: 3 }),
       ),
+    gated: () =>
+      chain(tf, [5, 2], layers.gru({ name: 'gru', units: 3, resetAfter: true, recurrentActivation: 'sigmoid' })),
   };
 
   test.each(Object.keys(NETWORKS))(`the network for %s gives PyTorch's outputs`, async (name) => {
@@ -70,7 +72,7 @@ describe(`PyTorch's names and orders of axes`, () => {
   });
 
   test('a GRU that resets before its product is refused', async () => {
-    const model = chain(tf, [5, 2], layers.gru({ name: 'gru', units: 3 }));
+    const model = chain(tf, [5, 2], layers.gru({ name: 'gru', units: 3, resetAfter: false }));
     await expect(loadInto(tf, model, fixture('gated.safetensors'))).rejects.toThrow(`does not compute what PyTorch's`);
   });
 
@@ -127,6 +129,14 @@ describe('matching', () => {
     [{ 'a.b.bias': [[2], 1, NaN] }, {}, '"a.b.bias" holds NaN'],
   ])('%j with %o is refused', async (tensors, options, message) => {
     await expect(loaded(tensors, options)).rejects.toThrow(message);
+  });
+
+  test('a tensor goes to only one of the layers that share its name', async () => {
+    const inner = (name) => tf.sequential({ name, layers: [layers.dense({ name: 'a', units: 2, inputShape: [2] })] });
+    const { report } = await loaded({ 'a.bias': BIAS }, {}, chain(tf, [2], inner('one'), dense('a')));
+    expect(report.missing).toEqual(['one/a/kernel', 'one/a/bias', 'a/kernel']);
+    const twins = chain(tf, [2], inner('one'), inner('two'));
+    await expect(loaded({ 'a.bias': BIAS }, {}, twins)).rejects.toThrow('matches both "one/a/bias", "two/a/bias"');
   });
 
   test(`a matrix that is not in PyTorch's order, as in GPT-2, is refused`, async () => {
