@@ -1,14 +1,13 @@
 /** Which of a dataset's features a Keras model takes, and in what form. */
 import type { DatasetInfo } from '../../datasets/metadata/info.js';
+import { featuresInKeys } from '../../datasets/metadata/supervised-keys.js';
 import { imageOf } from '../../features/kinds/registry.js';
 import { leavesOf, withoutOptional, type Schema } from '../../features/schema.js';
 import { inputsOf, outputNamesOf, type ModelInput } from '../../formats/keras/description.js';
 import type { KerasFile } from '../../formats/keras/file.js';
 import { TfshardError } from '../../support/errors.js';
 import { isPlainObject, listOf, plural, show } from '../../support/text.js';
-import type { ModelDefinition } from '../define.js';
 import { input, type Adapter } from '../inputs/adapters.js';
-import { planColumns, type ModelColumn } from '../inputs/columns.js';
 
 export type Binding = [feature: string, adapter: Adapter];
 
@@ -21,15 +20,14 @@ export function bindFeatures(
 ): Record<'inputs' | 'labels', Binding[]> {
   const [ports, outputs] = [inputsOf(model.graph), outputNamesOf(model.graph)];
   const features = new Map(leavesOf(info.features));
-  const supervised = info.supervisedKeys ? planColumns({} as ModelDefinition, info, {}).columns : [];
-  const [given, wanted] = [false, true].map((isLabel) =>
-    supervised.filter((column) => column.isLabel === isLabel && column.path !== sampleWeight),
+  const [given, wanted] = [0, 1].map((part) =>
+    featuresInKeys(info.supervisedKeys?.[part], info).filter((path) => path !== sampleWeight),
   );
   const isRow = ports.length === 1 && ports[0].shape?.length === 1;
   const names = ports.map(({ name }) => name);
   const inputs = featuresFor('input', names, given, features, isRow);
   const labels = featuresFor('output', outputs, wanted, features, false);
-  const leaked = inputs.find((path) => labels.includes(path) && !given.some((column) => column.path === path));
+  const leaked = inputs.find((path) => labels.includes(path) && !given.includes(path));
   if (leaked !== undefined)
     throw new TfshardError(`${show(leaked)} would be both an input and a label`, { hint: IN_A_MODULE });
   return {
@@ -46,11 +44,10 @@ export function bindFeatures(
 function featuresFor(
   role: 'input' | 'output',
   names: string[],
-  keys: ModelColumn[],
+  paths: string[],
   features: Map<string, Schema>,
   takesAnyNumber: boolean,
 ): string[] {
-  const paths = keys.map(({ path }) => path);
   const isLoneLayer = role === 'output' && names.length === 1 && paths.length === 1;
   if (names.every((name) => features.has(name)) && !isLoneLayer) return names;
   const isCrossed = names.some((name, index) => paths.includes(name) && paths[index] !== name);
