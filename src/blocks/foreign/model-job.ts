@@ -1,6 +1,6 @@
 /** The driver's side of running a model from elsewhere over a dataset. */
 import { isHubAddress } from '../../builders/downloads/hub/address.js';
-import type { KeyTree } from '../../datasets/metadata/info.js';
+import { featuresInKeys } from '../../datasets/metadata/supervised-keys.js';
 import { TOKENIZER_FILE } from '../../formats/tokenizer/tokenizer.js';
 import { absolutePath, type PathLike } from '../../storage/paths.js';
 import { UsageError } from '../../support/errors.js';
@@ -55,13 +55,9 @@ export async function withForeignModel<Result>(
   };
   return withBlocks(options, { ...rules, ...own }, async (job) => {
     await shareModels(job.runner, { models: [found] });
-    const usualColumns = columnsIn(job.dataset.info.supervisedKeys?.[0] ?? []);
+    const usualColumns = featuresInKeys(job.dataset.info.supervisedKeys?.[0], job.dataset.info);
     return work(job, { source, feed, usualColumns, pool, normalize, maxLength, tokenizerFolder }, found);
   });
-}
-
-function columnsIn(keys: KeyTree): string[] {
-  return typeof keys === 'string' ? [keys] : Object.values(keys).flatMap(columnsIn);
 }
 
 export function refuseModelOptions(options: ModelOptions, others: readonly (keyof ModelOptions)[] = []): void {
