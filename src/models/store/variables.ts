@@ -23,8 +23,8 @@ function tensorOf(tf: Tf, { values, shape, dtype }: SavedTensor): Tensor {
   return tf.tensor(values, shape, dtype as 'float32');
 }
 
-export function snapshotWeights({ variables }: Network, group: SavedTensor['group'] = 'weights'): SavedTensor[] {
-  return variables.map((variable) => snapshot(group, variable.name, variable));
+export function snapshotWeights(network: Network, group: SavedTensor['group'] = 'weights'): SavedTensor[] {
+  return viewWeights(network).map((tensor) => ({ ...tensor, group, values: tensor.values.slice() }));
 }
 
 /** As `snapshotWeights`, with as few copies as can be. The arrays are good until the next tensor op. */

@@ -64,10 +64,6 @@ export class Ring {
     await this.allGather(arrays);
   }
 
-  sumAll(arrays: readonly Float32Array[]): Promise<void> {
-    return this.sum(...arrays);
-  }
-
   /** The sums of a few numbers, in doubles, and in one trip. */
   async total(own: ArrayLike<number>): Promise<number[]> {
     if (this.gang.size === 1) return Array.from(own);
