@@ -1,6 +1,9 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { connect } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
+import { connect, createServer } from 'node:net';
 import { expect, test } from 'vitest';
+import { DirectLink } from '../../../dist/models/training/links/direct-link.js';
 import { Ring } from '../../../dist/models/training/ring.js';
 import { range } from '../../support/harness.js';
 import { PassThrough } from 'node:stream';
@@ -39,6 +42,37 @@ test.each([
 ])('%i members all get the sums of %i values', async (size, length) => {
   for (const values of await sums(ringOf(size), () => length))
     expect(values.findIndex((value, n) => value !== size * n + (size * (size - 1)) / 2)).toBe(-1);
+});
+
+test('every member gets the words of each, whatever their lengths, and the totals in doubles', async () => {
+  const rings = await Promise.all(ringOf(3));
+  const wordsOf = (rank) => new Int32Array([0, 5, 1_400_000][rank]).fill(rank);
+  const collected = await Promise.all(rings.map((ring, rank) => ring.collect(wordsOf(rank), Infinity)));
+  const totals = await Promise.all(rings.map((ring, rank) => ring.total([2 ** 40 + rank])));
+  rings.forEach((ring) => ring.close());
+  for (const all of collected)
+    expect(all.map((words, rank) => Buffer.from(words.buffer).equals(Buffer.from(wordsOf(rank).buffer)))).toEqual([
+      true,
+      true,
+      true,
+    ]);
+  expect(totals).toEqual(range(3).map(() => [3 * 2 ** 40 + 3]));
+});
+
+test('a direct link fills arrays of any length, from bytes that came early or late, and then finds the end', async () => {
+  const bytes = randomBytes(3_000_000);
+  const server = createServer((socket) => socket.end(bytes));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const link = new DirectLink({ host: '127.0.0.1', port: server.address().port });
+  const parts = [];
+  for (const length of [1, 0, 4095, 3, 70_000, 5, 2_900_000]) {
+    await setTimeout(5);
+    parts.push(await link.readInto(Buffer.alloc(length)));
+  }
+  const received = Buffer.concat(parts);
+  expect(received.equals(bytes.subarray(0, received.length))).toBe(true);
+  await expect(link.readInto(Buffer.alloc(bytes.length))).rejects.toMatchObject({ code: 'ELINK' });
+  server.close();
 });
 
 test('it listens on loopback, where a stranger is cut off, learns no proof, and does no harm', async () => {
