@@ -16,6 +16,7 @@ from driver import Work, serve
 from pyflink.common import Configuration, Types
 from pyflink.datastream import StreamExecutionEnvironment
 from pyflink.find_flink_home import _find_flink_home
+from pyflink.java_gateway import get_gateway
 
 DEFAULTS = {
     "execution.runtime-mode": "BATCH",
@@ -78,7 +79,10 @@ class Flink:
         configuration = Configuration()
         for name, value in (self.settings | {"python.executable": self.pythons[0]}).items():
             configuration.set_string(name, value)
-        environment = StreamExecutionEnvironment.get_execution_environment(configuration)
+        # Outside `flink run`, get_execution_environment would start an embedded cluster whatever the target is.
+        package = get_gateway().jvm.org.apache.flink.streaming.api.environment
+        create = package.StreamExecutionEnvironment if self.master else package.LocalStreamEnvironment
+        environment = StreamExecutionEnvironment(create(configuration._j_configuration))
         tasks = environment.from_collection([f"{index} {text}" for index, text in enumerate(payloads)], Types.STRING())
         running = tasks.rebalance().map(run_task, Types.STRING()).set_parallelism(min(self.slots, len(payloads)))
         with running.name("Run in Node").execute_and_collect() as self.results:
@@ -112,6 +116,7 @@ def remote_settings(master: dict[str, Any], archives: list[str], folder: Path) -
             content.write(archive, os.path.basename(archive))
     return {
         "execution.target": "remote",
+        "execution.attached": "true",
         "rest.address": master["host"],
         "rest.port": str(master["port"]),
         "security.ssl.rest.enabled": str(master["usesTls"]).lower(),
