@@ -141,9 +141,7 @@ function writerFor(column: FittedColumn): Writer {
     const count = adapter === 'oneHot' ? data.length : Math.min(width, data.length);
     if (data instanceof Uint8Array && byteTables) return writeByTables(data, byteTables, target, at);
     if (data instanceof Uint8Array && adapter !== 'normalize' && adapter !== 'oneHot') {
-      const { factor = 1 } = column;
-      for (let index = 0; index < count; index++) target[at + index] = data[index] * factor;
-      return;
+      return writeBytes(data.subarray(0, count), column.factor ?? 1, target, at);
     }
     for (let index = 0; index < count; index++) {
       const number = toNumber(data[index], column);
@@ -165,6 +163,12 @@ type Converter = (number: number, index: number, item: unknown) => number;
 
 function byteTable(convert: Converter, channel: number): Float32Array {
   return Float32Array.from({ length: 256 }, (_, byte) => convert(byte, channel, byte));
+}
+
+function writeBytes(bytes: Uint8Array, factor: number, target: Values, at: number): void {
+  if (factor === 1) return target.set(bytes, at);
+  const { length } = bytes;
+  for (let index = 0; index < length; index++) target[at + index] = bytes[index] * factor;
 }
 
 /** Neighbouring bytes take the tables in turn. */

@@ -16,7 +16,10 @@ async function run(_args: null): Promise<void> {
   for await (const [job] of on(port, 'message') as AsyncIterable<[ImageJob]>) {
     try {
       const pixels = await runImageJob({ ...job, bytes: asBuffer(job.bytes) });
-      port.postMessage({ pixels } satisfies DecodeReply);
+      // What fills its memory is the decoder's own, and need not be copied.
+      const { buffer, byteLength } = pixels.data;
+      const isOwn = byteLength === buffer.byteLength && !Buffer.isBuffer(pixels.data);
+      port.postMessage({ pixels } satisfies DecodeReply, isOwn ? [buffer as ArrayBuffer] : []);
     } catch (error) {
       port.postMessage({ error: serializeError(error) } satisfies DecodeReply);
     }

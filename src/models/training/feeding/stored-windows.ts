@@ -1,4 +1,4 @@
-import { builderFor, copyColumn } from '../../../columns/builders.js';
+import { builderFor, type ColumnBuilder, copyColumn } from '../../../columns/builders.js';
 import { type Batch, typeOf } from '../../../columns/column.js';
 import { byteSize } from '../../../columns/slices.js';
 import { countRows } from '../../../datasets/shards/slices.js';
@@ -30,6 +30,8 @@ interface Pick {
 /** Makes batches from windows of rows as they are stored, and decodes only the rows of the step at hand. */
 export class StoredWindows {
   private readonly windows: HeldWindows<Content>;
+  /** Fresh memory costs more than filling it. Each step that is under way takes one of these. */
+  private readonly idleBuilders: ColumnBuilder[] = [];
   private readonly kept?: { rows: TensorBatch; isThere: Uint8Array; count: number };
 
   /** With `keepsDecoded`, no row is decoded twice. */
@@ -74,15 +76,17 @@ export class StoredWindows {
     const decoded = new TensorBatch(this.columns, picks.length);
     while (decoded.rows < picks.length) {
       const first = decoded.rows;
+      const builder = this.idleBuilders.pop() ?? builderFor(typeOf(picks[first].chunk.batch));
       const placeOf = (index: number): string => {
         const { chunk, row } = picks[first + index];
         return chunk.placeOf(row - chunk.firstRow);
       };
       await this.source.fill(decoded, {
-        batch: gathered(picks, first),
+        batch: gathered(builder, picks, first),
         placeOf,
         chanceOf: (index) => [this.schedule.seed, pass, picks[first + index].row],
       });
+      this.idleBuilders.push(builder);
     }
     return decoded;
   }
@@ -112,8 +116,8 @@ function rowsOf({ window: { ranges }, places }: Draw): number[] {
 }
 
 /** The picks from `first` on, or as many of them as are worth holding at once. */
-function gathered(picks: readonly Pick[], first: number): Batch {
-  const builder = builderFor(typeOf(picks[first].chunk.batch));
+function gathered(builder: ColumnBuilder, picks: readonly Pick[], first: number): Batch {
+  builder.truncate(0);
   for (let index = first, bytes = 0; index < picks.length && bytes < GATHERED_BYTES; index++) {
     const { chunk, row } = picks[index];
     builder.append(chunk.batch, row - chunk.firstRow, row - chunk.firstRow + 1);
