@@ -124,6 +124,31 @@ test.each(cases(['beam'], ['spark', 'ray', 'flink']))(
   },
 );
 
+test.each(cases([], ['0.0.0.0']))('the driver listens on a spark.driver.bindAddress of %s', async () => {
+  const listening = `execFileSync('ss', ['-Hltnp'], { encoding: 'utf8' }).split('\\n').filter((line) => line.includes('"node"'))`;
+  const folder = folderWith({
+    'b.ts': builderModule(
+      `features: { line: feature.text() }, splits: () => ({ train: source.from([0]).map(() => ({ line: ${listening}.join() })) })`,
+      `import { execFileSync } from 'node:child_process';`,
+    ),
+  });
+  const flags = ['--spark_submit_args', '--conf spark.driver.bindAddress=0.0.0.0', '--num_processes', '1'];
+  await succeeded(cli(folder, ['build', 'b.ts', ...flags]));
+  expect((await cli(folder, ['cat', 'things'])).stdout).toMatch(/ 0\.0\.0\.0:\d+ /);
+});
+
+test('doctor reports what the workers of an engine have', async () => {
+  const { stdout } = await succeeded(
+    cli(folderWith(), ['doctor', '--runner', 'beam', '--num_processes', '1', '--json']),
+  );
+  expect(JSON.parse(stdout)).toEqual({
+    node: process.versions.node,
+    runner: 'beam',
+    ok: true,
+    workers: [{ host: expect.any(String), node: process.versions.node, backend: 'native', tasks: 1 }],
+  });
+});
+
 test('a missing engine is named before any work', async () => {
   const folder = folderWith({ 'b.ts': CLOSURE_BUILDER });
   const { stderr } = await cli(folder, ['build', 'b.ts', '--runner', 'ray'], { TFSHARD_CACHE_DIR: folder });
