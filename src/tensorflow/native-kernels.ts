@@ -35,6 +35,16 @@ export function mendNativeKernels(tf: Tf): void {
       call.attrs?.alpha ? step.kernelFunc(call) : tf.tidy(() => tf.sign(tf.relu(call.inputs.x as Tensor))),
   });
 
+  // tfjs-node leaves out the op's types, which a graph needs.
+  tf.registerKernel({
+    kernelName: 'ExpandDims',
+    backendName,
+    kernelFunc({ inputs, attrs }) {
+      const [input, axis] = [inputs.input as Tensor, attrs!.dim as number];
+      return tf.reshape(input, input.shape.toSpliced(axis < 0 ? axis + input.rank + 1 : axis, 0, 1));
+    },
+  });
+
   // TensorFlow checks the indexes itself.
   tf.registerKernel({
     kernelName: 'GatherV2',

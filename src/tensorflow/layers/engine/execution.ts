@@ -39,7 +39,10 @@ export function mendExecution(mends: Mends): void {
       setMaskMetadata() {},
       apply(inputs, options) {
         const tensors = listed(inputs);
-        if (!(tensors[0] instanceof tf.Tensor)) return applyStock(this, inputs, options);
+        // A symbolic initial state is among the inputs too, and could not be saved among the options.
+        const { initialState: _state, ...withoutState } = options ?? {};
+        if (!(tensors[0] instanceof tf.Tensor))
+          return applyStock(this, inputs, tensors.length > 1 ? withoutState : options);
         const given = listed(options?.mask);
         const masks = tensors.map((tensor, index) => given[index] ?? maskOf(tensor) ?? null);
         const mask = masks.length === 1 ? masks[0] : masks;
@@ -132,8 +135,6 @@ function run(tf: Tf, model: Model, inputs: Tensor[], outputs: SymbolicTensor[], 
   for (const node of nodes) {
     const own: CallOptions = { ...shared, ...node.callArgs };
     if (own.mask instanceof tf.SymbolicTensor) own.mask = values.get(own.mask);
-    // A symbolic initial state is among the inputs too.
-    if (node.inputTensors.length > 1) delete own.initialState;
     const taken = node.inputTensors.map((symbol) => values.get(symbol)!);
     const results = listed((node.outboundLayer as unknown as Layer).apply(taken, own));
     node.outputTensors.forEach((symbol, index) => store(symbol, results[index]));
