@@ -1,12 +1,17 @@
 import type { BlockArgs } from '../../blocks/block-job.js';
 import type { ShardSlice } from '../../datasets/shards/slices.js';
 import { defineTask } from '../../runners/execute.js';
+import type { CompiledModule } from '../../runners/modules/user-module.js';
 import type { TaskContext } from '../../runners/runner.js';
 import { RowCounter } from '../../runners/stage.js';
 import { rememberLast } from '../../support/unrolled.js';
+import { loadBackend } from '../../tensorflow/backend.js';
 import { eagerNotice } from '../../tensorflow/workers.js';
+import { loadModelModule } from '../define.js';
 import { ExampleSource } from '../inputs/examples.js';
-import type { Network } from '../network.js';
+import { Network } from '../network.js';
+import type { Measuring } from '../objective/plan.js';
+import type { WeightedEncoding } from '../objective/weights.js';
 import { forEachBatch, Scorer } from '../scoring.js';
 import { loadTrained, type ModelRef } from './model-ref.js';
 import { ScoreKeeper, type TaskScores } from './evaluation/scores.js';
@@ -24,6 +29,31 @@ export const scoreTask = defineTask(
     const { model, batchSize } = args;
     const network = await loadTrained(model, args);
     const scorer = scorerFor(model.weightsPath, () => new Scorer(network, model.isEager ? undefined : batchSize));
+    return scoreBlocks(network, scorer, args, context);
+  },
+);
+
+interface ModuleArgs extends ScoreArgs {
+  module: CompiledModule;
+  encoding: WeightedEncoding;
+  /** In place of the compiled one. */
+  loss?: string;
+  measuring: Measuring;
+  isEager?: boolean;
+}
+
+const networkFor = rememberLast<Promise<Network>>();
+
+/** For a module that brings its weights with it. */
+export const scoreModuleTask = defineTask(
+  'models/inference/evaluate-task.js#module',
+  async (args: ModuleArgs, context: TaskContext) => {
+    const { module, encoding, loss, measuring, isEager, batchSize } = args;
+    const network = await networkFor(module.codeDigest, async () => {
+      const definition = { ...(await loadModelModule(module)), loss };
+      return Network.create((await loadBackend(args)).tf, definition, encoding, undefined, measuring);
+    });
+    const scorer = scorerFor(module.codeDigest, () => new Scorer(network, isEager ? undefined : batchSize));
     return scoreBlocks(network, scorer, args, context);
   },
 );

@@ -107,7 +107,8 @@ class Marker {
     const { losses, metrics } = this.settings;
     this.shapes = pairs.map(({ shape }) => shape);
     this.heads = pairs.map((pair, index) => this.headOf(pair, index));
-    const lossNames = losses[0] ? ['loss', ...(names.length > 1 ? names.map((name) => `${name}_loss`) : [])] : [];
+    const ofOutputs = names.length > 1 ? names.filter((_, index) => losses[index]).map((name) => `${name}_loss`) : [];
+    const lossNames = losses.some(Boolean) ? ['loss', ...ofOutputs] : [];
     const entries = withDistinctNames([
       ...lossNames.map((name) => ({ name })),
       ...metrics.map(({ name, measure: spec, output: head, isWeighted }) => ({
@@ -139,9 +140,10 @@ class Marker {
       return { scores, truths, mask };
     });
     const losses = settings.losses.flatMap((loss, index) =>
-      loss ? lossSum(this.heads[index], loss, heads[index], weights, block.size) : [],
+      loss ? { value: lossSum(this.heads[index], loss, heads[index], weights, block.size), index } : [],
     );
-    const values: BatchValues = { own: losses.length > 0 ? [sum(losses), ...losses] : [], heads, weights };
+    const total = sum(losses.map(({ value, index }) => value * settings.lossWeights[index]));
+    const values: BatchValues = { own: [total, ...losses.map(({ value }) => value)], heads, weights };
     this.keeper.add(values, block.size);
     // Nothing is known of this model, so a doubt about its scores must not become a wrong figure.
     if (board.doubt) throw new UsageError(board.doubt);
@@ -150,7 +152,7 @@ class Marker {
   private headOf({ output, label, shape }: Pair, index: number): Head {
     const { losses, metrics } = this.settings;
     const loss = losses[index];
-    const [isSparse] = [
+    const [isSparse = pairShapes(label, shape, 'evaluate')] = [
       ...(loss ? [pairShapes(label, shape, loss.name, loss.isSparse ?? false)] : []),
       ...metrics
         .filter((metric) => metric.output === index)

@@ -46,13 +46,7 @@ export class LabelColumn {
     if (leaf.kind === 'classLabel') [this.storedNames, this.storedCount] = [leaf.names, leaf.numClasses];
     const isPublished = this.isText || this.storedNames?.every((name) => indexIn(publishedNames ?? [], name) >= 0);
     const known = classNames ?? (isPublished ? publishedNames : undefined);
-    if (this.isText && !known)
-      throw new UsageError(
-        `the label ${show(path)} is text, and the model does not say which unit stands for which class`,
-        {
-          hint: `Give --class_names, in the order of the output's units.`,
-        },
-      );
+    if (this.isText && !known) throw needsClassNames(path);
     if (!known && publishedNames && this.storedNames)
       warnings.add(
         `the model's classes are ${listOf(publishedNames)}, and those of ${show(path)} are ${listOf(this.storedNames)}; they are matched by position, unless --class_names gives the order`,
@@ -102,6 +96,15 @@ export class LabelColumn {
     const { shape, values } = numbersOf(block, path, storedCount === undefined ? undefined : -1);
     return { shape, values: matched ? values.map((stored, row) => indexOf(storedNames![stored], row)) : values };
   }
+}
+
+export function needsClassNames(path: string): UsageError {
+  return new UsageError(
+    `the label ${show(path)} is text, and the model does not say which unit stands for which class`,
+    {
+      hint: `Give --class_names, in the order of the output's units.`,
+    },
+  );
 }
 
 function indexIn(names: readonly string[], name: string): number {
