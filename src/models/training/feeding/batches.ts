@@ -22,7 +22,7 @@ export interface BatchPlan {
   firstStep: number;
   totalSteps: number;
   /** This worker's share of the cores. */
-  threads?: number;
+  threads: number;
 }
 
 export interface StartedBatch {
@@ -39,7 +39,7 @@ export function decoderThreadsFor(encoding: Encoding, threads: number): DecoderT
 }
 
 export function batchStarter(plan: BatchPlan, prepare: ModelDefinition['prepare']): BatchStarter {
-  const { format, encoding, schedule, place, firstStep, totalSteps, threads = 1 } = plan;
+  const { format, encoding, schedule, place, firstStep, totalSteps, threads } = plan;
   const { columns, revision } = encoding;
   const source = new ExampleSource(format, encoding, prepare, true, decoderThreadsFor(encoding, threads));
   if (revision === undefined) {
