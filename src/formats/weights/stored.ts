@@ -1,6 +1,6 @@
-import { unpackHalves } from '../../features/values/halves.js';
 import { displayPath } from '../../storage/paths.js';
 import { TfshardError } from '../../support/errors.js';
+import { halfToFloat } from '../../support/numbers.js';
 
 /** A tensor in a file of weights. Its values are read only if they are asked for. */
 export interface StoredTensor {
@@ -26,7 +26,9 @@ export function decodeFloats({ buffer, length }: Buffer, type: FloatType): Float
   const count = length / FLOAT_BYTES[type];
   if (type === 'float32') return new Float32Array(buffer, 0, count);
   if (type === 'float64') return new Float32Array(new Float64Array(buffer, 0, count));
-  return unpackHalves(new Uint16Array(buffer, 0, count), type);
+  const bits = new Uint16Array(buffer, 0, count);
+  if (type === 'float16') return new Float32Array(bits).map(halfToFloat);
+  return new Float32Array(new Uint32Array(bits).map((word) => word << 16).buffer);
 }
 
 export function damaged(path: string, why: string): TfshardError {
