@@ -1,4 +1,5 @@
-// The long training checks, on real data with two native workers. They take about ten minutes on two cores.
+// The long training checks, on real data and the native backend. They take about a quarter of an hour on two cores.
+// Arguments choose among them: node scripts/check-training.js resnet18
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -17,6 +18,7 @@ const CHECKS = {
   },
   lenet: { data: fashion, epochs: 2, batch: 280, passes: ({ accuracy }) => accuracy >= 0.88 },
 };
+const FINE_TUNING = { data: ['fashion_mnist', 'train[:2000]', 'test[:2000]'], epochs: 2, batch: 32, workers: 1 };
 
 const work = mkdtempSync(join(tmpdir(), 'tfshard-check-'));
 
@@ -33,8 +35,7 @@ function report(isOk, text) {
   if (!isOk) process.exitCode = 1;
 }
 
-try {
-  await tfshard('setup', 'native');
+async function checkGrowth() {
   for (const backend of ['native', 'wasm']) {
     const growth = await measureGrowth(mkdtempSync(join(work, 'growth-')), backend, 500, 5500);
     report(
@@ -42,33 +43,41 @@ try {
       `${backend}, growth from step 500 to 5,500: ${JSON.stringify(growth)}`,
     );
   }
+}
+
+/** Returns the metrics on held-out rows, and a line that gives them. */
+async function trainExample(name, { data: [dataset, training, heldOut], epochs, batch, workers = 2, config = {} }) {
+  const common = ['--dataset', dataset, '--backend', 'native', '--num_processes', workers, '--quiet'];
+  const run = mkdtempSync(join(work, 'run-'));
+  const settings = ['--epochs', epochs, '--batch_size', batch, '--config', JSON.stringify(config)];
+  const module = `examples/models/${name}.ts`;
+  const { seconds } = await tfshard('train', module, ...common, '--split', training, '--model_dir', run, ...settings);
+  const { metrics } = await tfshard('evaluate', run, ...common, '--split', heldOut);
+  return { metrics, text: `${JSON.stringify(metrics)} after ${Math.round(seconds)} s` };
+}
+
+async function checkExample(name) {
+  const { metrics, text } = await trainExample(name, CHECKS[name]);
+  report(CHECKS[name].passes(metrics), `${name}: ${text}`);
+}
+
+async function checkFineTuning() {
+  const tuned = await trainExample('resnet18', { ...FINE_TUNING, config: { size: 96 } });
+  const fresh = await trainExample('resnet18', { ...FINE_TUNING, config: { size: 96, pretrained: false } });
+  report(
+    tuned.metrics.accuracy >= Math.max(0.8, fresh.metrics.accuracy + 0.04),
+    `resnet18: pretrained ${tuned.text}; from random weights ${fresh.text}`,
+  );
+}
+
+const OTHER_CHECKS = { growth: checkGrowth, resnet18: checkFineTuning };
+
+try {
+  await tfshard('setup', 'native');
   await tfshard('build', 'examples/fashion_mnist', '--manual_dir', fashionMnistFolder());
   await tfshard('build', 'examples/movielens_ratings', '--manual_dir', movielensFolder());
-  for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(CHECKS)) {
-    const {
-      data: [dataset, training, heldOut],
-      epochs,
-      batch,
-      passes,
-    } = CHECKS[name];
-    const common = ['--dataset', dataset, '--backend', 'native', '--num_processes', 2, '--quiet'];
-    const run = join(work, `run-${name}`);
-    const { seconds } = await tfshard(
-      'train',
-      `examples/models/${name}.ts`,
-      ...common,
-      '--split',
-      training,
-      '--model_dir',
-      run,
-      '--epochs',
-      epochs,
-      '--batch_size',
-      batch,
-    );
-    const { metrics } = await tfshard('evaluate', run, ...common, '--split', heldOut);
-    report(passes(metrics), `${name}: ${JSON.stringify(metrics)} after ${Math.round(seconds)} s`);
-  }
+  for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys({ ...OTHER_CHECKS, ...CHECKS }))
+    await (OTHER_CHECKS[name] ?? checkExample)(name);
 } finally {
   rmSync(work, { recursive: true, force: true });
 }

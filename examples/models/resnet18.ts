@@ -1,12 +1,12 @@
 // Fine-tunes timm's ResNet-18 on a dataset with an `image` and a `label`:
-//   tfshard train resnet18.ts --dataset fashion_mnist --split 'train[:2000]' --model_dir runs/resnet18 --config '{"size":64}'
+//   tfshard train resnet18.ts --dataset fashion_mnist --split 'train[:2000]' --model_dir runs/resnet18 --config '{"size":96}'
 // The layers have the names of PyTorch's modules, which is how the weights find them.
 import type { layers as Layers, SymbolicTensor } from '@tensorflow/tfjs';
 import { defineModel, input } from 'tfshard';
 
 export default defineModel({
   // A smaller size is quicker. `freeze` trains only the last layer, and `imagenetHead` keeps the 1,000 classes.
-  config: { size: 224, lr: 0.0005, pretrained: true, freeze: false, imagenetHead: false },
+  config: { size: 224, lr: 0.002, decay: 0.3, pretrained: true, freeze: false, imagenetHead: false },
   inputs: ({ config }) => ({
     // timm's own preprocessing, to the pixel.
     image: input.image({
@@ -61,5 +61,6 @@ export default defineModel({
   loss: ({ tf, labels, prediction }) =>
     tf.losses.softmaxCrossEntropy(tf.oneHot(tf.reshape(labels.label, [-1]), prediction.shape[1]!), prediction),
   optimizer: ({ tf, config }) => tf.train.adam(config.lr),
+  learningRate: ({ epoch, config }) => config.lr * config.decay ** epoch,
   metrics: ['accuracy'],
 });
