@@ -24,11 +24,15 @@ export interface KerasFile {
   version: string;
   model: Layer & { graph: Graph };
   compiled?: KerasCompile;
+  /** How many steps the optimizer had taken. The rest of its state is not read. */
+  optimizerSteps?: number;
   /** Pairs each weight of the layers with its values. It throws unless that uses all of both. */
   valuesFor<Own extends Weight>(weightsOf: WeightsOf<Own>): [Own, StoredArray][];
 }
 
 const DAMAGED = 'The file is damaged. Fetch it again, or save it again with Keras.';
+const STEPS_IN_ARCHIVE = 'optimizer/vars/0';
+const STEPS_IN_H5 = /^optimizer_weights\/.*\biter(ation)?(:0)?$/;
 const SAVE_WHOLE = 'Save the whole model: model.save("model.keras")';
 
 export function isKeras2(version: string): boolean {
@@ -61,19 +65,21 @@ async function readArchive(zip: ZipParts): Promise<KerasFile> {
     const terms = asset && (await read(asset)).toString().replace(/\n+$/, '').split(/\r?\n/);
     if (terms) config.vocabulary ??= className === 'IntegerLookup' ? terms.map(Number) : terms;
   }
-  const { arrays } = await decodeHdf5(await read(ARCHIVE_FILES.weights), (path) =>
-    /^layers\//.test(plainArchivePath(path)),
+  const { arrays } = await decodeHdf5(
+    await read(ARCHIVE_FILES.weights),
+    (path) => plainArchivePath(path).startsWith('layers/') || path === STEPS_IN_ARCHIVE,
   );
   // A compiled model within the model has state that is no weight.
   const stored = new Map(
     [...arrays]
       .map(([path, array]) => [plainArchivePath(path), array] as const)
-      .filter(([path]) => !/\/(optimizer|metrics|loss_tracker|compile_metrics)\//.test(path)),
+      .filter(([path]) => !/(^|\/)(optimizer|metrics|loss_tracker|compile_metrics)\//.test(path)),
   );
   return {
     version,
     model,
-    compiled: compileOf(saved.compile_config),
+    compiled: compileOf(saved.compile_config, model, version),
+    optimizerSteps: arrays.get(STEPS_IN_ARCHIVE)?.values[0],
     valuesFor(weightsOf) {
       const paths = pathsInArchive(model, weightsOf);
       const unused = [...stored.keys()].find((path) => !paths.has(path));
@@ -86,7 +92,10 @@ async function readArchive(zip: ZipParts): Promise<KerasFile> {
 }
 
 async function readH5(bytes: Buffer): Promise<KerasFile> {
-  const { groups, arrays } = await decodeHdf5(bytes, (path) => path.startsWith('model_weights'));
+  const { groups, arrays } = await decodeHdf5(
+    bytes,
+    (path) => path.startsWith('model_weights') || STEPS_IN_H5.test(path),
+  );
   const { model_config: config, training_config: training, keras_version: saver = '1' } = groups.get('')!;
   if (typeof config !== 'string')
     throw new TfshardError('it holds no model: it may have weights alone, from save_weights', { hint: SAVE_WHOLE });
@@ -95,7 +104,8 @@ async function readH5(bytes: Buffer): Promise<KerasFile> {
   return {
     version,
     model,
-    compiled: compileOf(typeof training === 'string' ? parse(training) : undefined),
+    compiled: compileOf(typeof training === 'string' ? parse(training) : undefined, model, version),
+    optimizerSteps: [...arrays].find(([path]) => STEPS_IN_H5.test(path))?.[1].values[0],
     valuesFor: <Own extends Weight>(weightsOf: WeightsOf<Own>) =>
       model.graph.layers.flatMap((layer) => {
         const group = `model_weights/${layer.name}`;
@@ -141,9 +151,14 @@ function describe(saved: Config, version: string): KerasFile['model'] {
   });
 }
 
-function compileOf(saved: unknown): KerasCompile | undefined {
+function compileOf(saved: unknown, { graph }: KerasFile['model'], version: string): KerasCompile | undefined {
   const { optimizer_config, optimizer = optimizer_config, loss, ...rest } = (saved ?? {}) as Config;
   if (loss === undefined || loss === null) return undefined;
-  const { loss_weights, metrics, weighted_metrics } = rest;
+  // With several outputs, Keras 2 gives each all the metrics of a flat list, and Keras 3 gives each one of them.
+  const isOneEach = !isKeras2(version) && graph.outputs.length > 1;
+  const [metrics, weighted_metrics] = [rest.metrics, rest.weighted_metrics].map((given) =>
+    isOneEach && Array.isArray(given) ? given.map((own: unknown) => [own ?? []].flat()) : given,
+  );
+  const { loss_weights } = rest;
   return { optimizer: optimizer as KerasCompile['optimizer'], loss, loss_weights, metrics, weighted_metrics };
 }

@@ -1,6 +1,7 @@
 import { withCompiledModule } from '../../runners/modules/compile-module.js';
 import type { CompiledModule } from '../../runners/modules/user-module.js';
 import type { PathLike } from '../../storage/paths.js';
+import { plural } from '../../support/text.js';
 import { withTrainingData, type TrainingData } from '../training/data.js';
 import type { TrainOptions } from '../training/options.js';
 import { checkIsTrainable, findKerasModel, withKerasModule } from './module.js';
@@ -14,6 +15,11 @@ export async function withModuleAndData<Result>(
   const keras = await findKerasModel(model, options);
   if (!keras) return withCompiledModule(model, (module) => withTrainingData(options, (data) => work(module, data)));
   checkIsTrainable(keras);
+  const { optimizerSteps: steps } = keras.file;
+  if (steps)
+    options.onWarning?.(
+      `the file's optimizer had taken ${plural(steps, 'step')}; its state is not read, so its moments and its schedule start afresh`,
+    );
   return withTrainingData(options, (data) =>
     withKerasModule(keras, data.dataset.info, options, (module) => work(module, data)),
   );
