@@ -1,5 +1,6 @@
 import type { LayersModel } from '@tensorflow/tfjs';
 import { type Dtype, formatShape, type Shape } from '../../columns/dtypes.js';
+import type { Filter } from '../../formats/images/resampling/taps.js';
 import type { KerasCompile } from '../../formats/keras/description.js';
 import { show } from '../../support/text.js';
 import type { BuildOptions } from '../../tensorflow/keras/build-model.js';
@@ -12,6 +13,8 @@ export interface Port {
   shape?: Shape;
   /** Set on float32 that the model narrows further. */
   precision?: 'float16';
+  /** How the model's own framework would resize an image for it. */
+  filter?: Filter;
 }
 
 /** Which part of a model to run. */

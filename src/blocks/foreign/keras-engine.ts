@@ -29,6 +29,7 @@ export async function openKerasModel(tf: Tf, path: string, { outputs: wanted }: 
       name,
       dtype: tfjsDtype(dtype).replace('string', 'text') as Dtype,
       shape: shape && [null, ...shape],
+      ...(shape?.length === 3 && { filter: { interpolation: 'bilinear', antialias: false } }),
     })),
     outputs,
     run(arrays) {

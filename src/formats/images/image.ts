@@ -6,6 +6,8 @@ import { cmykToRgb, resizeBilinear, resizeNearest, withChannels } from './pixels
 import { hasPalette, readPngSamples } from './png-samples.js';
 import { decodePlainPng, type Pixels, PNG_SIGNATURE } from './png.js';
 import { checkJpegSize, compressJpeg, withQuickPixels } from './quick-jpeg.js';
+import { resample } from './resampling/resample.js';
+import type { Axis, Filter } from './resampling/taps.js';
 import { isWholeJpeg, isWholePng, readJpegFrame } from './structure.js';
 import { isTiff } from './tiff-tags.js';
 import { inspectTiff, readTiffFloats, readTiffIndexes, readTiffWords } from './tiff.js';
@@ -142,6 +144,8 @@ export interface DecodeOptions {
   size?: readonly [number, number];
   /** The default is Lanczos. */
   kernel?: 'cubic';
+  /** Resizes as TensorFlow or Pillow does with this filter, in place of `kernel`. */
+  filter?: Filter;
   /** The default is uint8. */
   dtype?: 'uint16' | 'float32';
   /** The pixels are numbers of classes: a palette gives its indexes, and resizing does not blend them. */
@@ -156,6 +160,10 @@ export interface DecodeOptions {
 export async function decodeImage(image: Buffer | Pixels, options: DecodeOptions): Promise<Pixels> {
   const { channels, size, dtype, isIndexed, isUnblended } = options;
   if (size && isUnblended) return resizeNearest(await decodeImage(image, { ...options, size: undefined }), size);
+  if (size && options.filter && !isIndexed) {
+    const whole = await decodeImage(image, { ...options, size: undefined });
+    return resample(whole, [stretched(whole.height, size[0]), stretched(whole.width, size[1])], options.filter);
+  }
   const source = Buffer.isBuffer(image) ? await ownDecoding(image, options) : image;
   if (Buffer.isBuffer(source)) return widened(await decodeWithLibrary(source, options), dtype);
   const isResized = size !== undefined && (size[0] !== source.height || size[1] !== source.width);
@@ -164,6 +172,10 @@ export async function decodeImage(image: Buffer | Pixels, options: DecodeOptions
   return source.data instanceof Uint8Array
     ? decodeWithLibrary(source, options)
     : withChannels(resizeBilinear(source, size), channels);
+}
+
+function stretched(length: number, count: number): Axis {
+  return { from: 0, length, resized: count, offset: 0, count, isFlipped: false };
 }
 
 export function resizePixels(pixels: Pixels, size: readonly [number, number]): Promise<Pixels> {

@@ -58,7 +58,7 @@ function featuresFor(
       hint: 'Build the dataset with --label.',
     });
   throw new TfshardError(`${has}, but the data's ${role === 'input' ? 'inputs' : 'labels'} are ${listOf(paths)}`, {
-    hint: `Name the model's ${role}s as the features are named. Or choose the features. ${IN_A_MODULE}`,
+    hint: `Name the model's ${role}s as the features are named, or choose the features. ${IN_A_MODULE}`,
   });
 }
 
@@ -77,7 +77,7 @@ function inputAdapter(path: string, feature: Schema, { name, dtype, shape = [] }
   if (!image || shape.length < 2) return input.raw();
   const isSized = !height || !width || (image.shape[0] === height && image.shape[1] === width);
   const channels = (depth === 1 || depth === 3) && depth !== image.shape[2] ? depth : undefined;
-  return input.image({ size: isSized ? undefined : [height, width], channels });
+  return input.image(isSized ? { channels } : { size: [height, width], antialias: false, channels });
 }
 
 /** The name or the class of an output's loss. */
