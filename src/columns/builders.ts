@@ -22,6 +22,8 @@ import { slice } from './slices.js';
 /** Columns that grow. A builder keeps its memory when it is emptied, since fresh pages cost more than filling them. */
 
 const FIRST_CAPACITY = 16;
+/** Up to this many are copied sooner than a view of them is made. */
+const FEW_BYTES = 32;
 
 export abstract class ColumnBuilder {
   length = 0;
@@ -113,7 +115,9 @@ export class NumberBuilder extends ColumnBuilder {
 
   append(column: NumberColumn, start = 0, end = column.length): void {
     this.reserve(end - start);
-    (this.values as Uint8Array).set(column.values.subarray(start, end) as Uint8Array, this.length);
+    // A NaN keeps its bits only if it is copied as memory.
+    if (end - start === 1 && !Number.isNaN(column.values[start])) this.values[this.length] = column.values[start];
+    else (this.values as Uint8Array).set(column.values.subarray(start, end) as Uint8Array, this.length);
     this.appendSlots(column, start, end);
   }
 
@@ -195,7 +199,13 @@ export class BytesBuilder extends OffsetsBuilder {
   }
 
   append(column: BytesColumn, start = 0, end = column.length): void {
-    this.content.append(column.bytes.subarray(column.offsets[start], column.offsets[end]));
+    const [{ content }, { bytes, offsets }] = [this, column];
+    if (offsets[end] - offsets[start] > FEW_BYTES) {
+      content.append(bytes.subarray(offsets[start], offsets[end]));
+    } else {
+      content.reserve(FEW_BYTES);
+      for (let at = offsets[start]; at < offsets[end]; at++) content.bytes[content.length++] = bytes[at];
+    }
     this.appendOffsets(column, start, end);
   }
 
