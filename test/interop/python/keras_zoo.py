@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import tensorflow as tf
 
 Maker = Callable[[Any], Any]
+
+TEXTS = ["The cat, the DOG!", "a dog's Été", "no cat at all is here"]
 
 
 def is_three(keras: Any) -> bool:
@@ -129,6 +132,85 @@ def excitation(keras: Any) -> Any:
     return keras.Model(image, layers.Softmax(axis=1)(x))
 
 
+def table(keras: Any) -> Any:
+    layers, rules = keras.layers, keras.regularizers
+    model = keras.Sequential(
+        [
+            keras.Input((4,)),
+            layers.Normalization(mean=[1.0, 0.0, -1.0, 0.5], variance=[2.0, 1.0, 0.5, 1.0]),
+            layers.Dense(5, activation="tanh", trainable=False),
+            layers.Dense(6, activation=layers.LeakyReLU(0.1), kernel_regularizer=rules.L2(0.05)),
+            layers.Dense(6, activity_regularizer=rules.L1(0.01), kernel_constraint=keras.constraints.MaxNorm(0.8)),
+            layers.Dense(3),
+        ]
+    )
+    loss = keras.losses.CategoricalCrossentropy(from_logits=True, label_smoothing=0.1)
+    model.compile(keras.optimizers.Adam(0.05), loss, metrics=["accuracy"])
+    return model
+
+
+def signals(keras: Any) -> Any:
+    layers = keras.layers
+    wave = keras.Input((12, 4), name="wave")
+    x = layers.Conv1D(4, 3, groups=4, padding="causal", activation="exponential")(layers.Cropping1D((1, 0))(wave) / 4)
+    x = layers.SeparableConv1D(4, 3, strides=2, depth_multiplier=2, padding="same", activation="mish")(x)
+    x = layers.DepthwiseConv1D(2, dilation_rate=2)(layers.UpSampling1D(2)(layers.ELU(0.5)(x)))
+    x = layers.AveragePooling1D(3, 2, padding="same")(layers.Conv1DTranspose(3, 3, strides=2)(x))
+    x = layers.AdditiveAttention()([x, layers.RepeatVector(3)(layers.GlobalMaxPooling1D()(x)) + x[:, ::4]])
+    return keras.Model(wave, layers.Minimum()([x[:, :, -1], layers.Flatten()(x[:, :, :1])]))
+
+
+def padded(keras: Any) -> Any:
+    """Masks through attention, a wrapped model and pooling."""
+    layers = keras.layers
+    ids = keras.Input((None,), dtype="int32", name="ids")
+    x = layers.Embedding(9, 4, mask_zero=True)(ids)
+    x = layers.LayerNormalization()(layers.Add()([x, layers.MultiHeadAttention(2, 2)(x, x)]))
+    block = keras.Sequential([layers.Dense(4, activation="relu"), layers.Dense(4)])
+    pooled = layers.GlobalAveragePooling1D()(block(x))
+    steps = layers.TimeDistributed(keras.Sequential([keras.Input((4,)), layers.Dense(2), layers.Dense(2)]))(x)
+    last = layers.LSTM(3, recurrent_activation="hard_sigmoid")(layers.GRU(3, return_sequences=True)(steps))
+    return keras.Model(ids, layers.Concatenate()([pooled, last]))
+
+
+def arithmetic(keras: Any) -> Any:
+    x = keras.Input((3, 4), name="x")
+    if is_three(keras):
+        ops = keras.ops
+        first, second = ops.split(ops.transpose(x, (0, 2, 1)), [1], axis=1)
+        parts = [ops.mean(x, axis=1), ops.std(x, axis=1), ops.sum(ops.softmax(x, axis=1) * x, axis=1)]
+        parts += [ops.reshape(ops.matmul(second, x), (-1, 12)), ops.squeeze(ops.gelu(first)[..., None, ::-1], (1, 2))]
+        y = ops.concatenate(parts, axis=-1)
+        return keras.Model(x, ops.where(y > 0, ops.sqrt(ops.abs(y) + 1), ops.clip(-y, 0.1, 0.5)) * np.arange(27.0))
+    first, second = tf.split(tf.transpose(x, (0, 2, 1)), [1, 3], axis=1)
+    parts = [tf.reduce_mean(x, axis=1), tf.reduce_sum(tf.nn.softmax(x, axis=1) * x, 1)]
+    parts += [tf.reshape(tf.matmul(second, x), (-1, 12)), tf.squeeze(tf.nn.relu6(first), 1)]
+    return keras.Model(x, tf.clip_by_value(2 / (tf.abs(tf.concat(parts, axis=-1)) + 1), 0.1, 1.5) ** 2)
+
+
+def volumes(keras: Any) -> Any:
+    layers = keras.layers
+    scan = keras.Input((4, 4, 4, 2), name="scan")
+    x = layers.MaxPooling3D()(layers.Conv3D(3, 3)(layers.ZeroPadding3D(1)(scan)))
+    x = layers.Cropping3D(1)(layers.UpSampling3D(2)(layers.SpatialDropout3D(0.1)(x)))
+    return keras.Model(scan, layers.GlobalAveragePooling3D()(x))
+
+
+def words(keras: Any) -> Any:
+    layers = keras.layers
+    text, colour = (keras.Input((1,), dtype="string", name=name) for name in ["text", "colour"])
+    code, size = keras.Input((1,), dtype="int64", name="code"), keras.Input((1,), name="size")
+    tokens, names = layers.TextVectorization(output_sequence_length=4), layers.StringLookup(output_mode="one_hot")
+    tokens.adapt(TEXTS[:2])
+    names.adapt(TEXTS[1:])
+    codes = layers.CategoryEncoding(5)(layers.IntegerLookup(vocabulary=[7, 3, 5, 2])(code))
+    pooled = layers.GlobalAveragePooling1D()(layers.Embedding(9, 3, mask_zero=True)(tokens(text)))
+    bins = layers.Flatten()(layers.Embedding(3, 2)(layers.Discretization([-0.5, 0.5])(size)))
+    return keras.Model(
+        [text, colour, code, size], layers.Dense(2)(layers.Concatenate()([pooled, names(colour), codes, bins]))
+    )
+
+
 def application(name: str, size: int = 32) -> Maker:
     def make(keras: Any) -> Any:
         return getattr(keras.applications, name)(weights=None, input_shape=(size, size, 3), classes=7)
@@ -139,7 +221,8 @@ def application(name: str, size: int = 32) -> Maker:
 SMALL: dict[str, Maker] = {
     make.__name__: make
     for make in [dense, convolutions, recurrent, towers, nested, transformer, translator, excitation]
+    + [table, signals, padded, arithmetic, volumes, words]
 }
 LARGE: dict[str, Maker] = {
-    name: application(name) for name in ["MobileNetV2", "ResNet50", "EfficientNetB0", "MobileNetV3Small"]
+    name: application(name) for name in ["MobileNetV2", "ResNet50", "EfficientNetB0", "MobileNetV3Small", "DenseNet121"]
 }
