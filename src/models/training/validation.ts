@@ -4,6 +4,7 @@ import type { TensorBatch } from '../inputs/batch.js';
 import { ExampleSource } from '../inputs/examples.js';
 import type { Network } from '../network.js';
 import { addScores, forEachBatch, Scorer, type Score } from '../scoring.js';
+import { decoderThreadsFor } from './feeding/batches.js';
 import { rowsInBudget, shareOf } from './lanes.js';
 import type { TrainArgs } from './protocol.js';
 
@@ -28,7 +29,8 @@ export class Validation {
   async score(): Promise<Score> {
     if (this.kept) return addScores(this.kept.map((batch) => this.scoreBatch(batch)));
     const [{ format, blocks }, { encoding }] = [this.data, this.args];
-    const source = new ExampleSource(format, encoding, this.network.definition.prepare, false);
+    const decoder = decoderThreadsFor(encoding, this.args.threads);
+    const source = new ExampleSource(format, encoding, this.network.definition.prepare, false, decoder);
     this.kept = !source.isPrepared && countRows(blocks) <= rowsInBudget(encoding.columns) ? [] : undefined;
     let total = addScores([]);
     await forEachBatch(
@@ -40,7 +42,7 @@ export class Validation {
         this.kept?.push(batch);
         total = addScores([total, this.scoreBatch(batch)]);
       },
-    );
+    ).finally(() => decoder?.close());
     return total;
   }
 
