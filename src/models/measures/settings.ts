@@ -43,7 +43,7 @@ export function settingsOf<Own extends (...args: never[]) => unknown = never>(
   for (const [isWeighted, all] of [args.metrics, args.weightedMetrics].entries()) {
     // A flat list applies to every output.
     const isFlat = Array.isArray(all) && !(all.length === outputs.length && all.some(Array.isArray));
-    const lists = isFlat ? outputs.map(() => all) : byOutput(all, outputs, 'metrics');
+    const lists = isFlat ? outputs.map((): unknown => all) : byOutput(all, outputs, 'metrics');
     for (const [output, list] of lists.entries()) {
       for (const given of [list].flat(2).filter(Boolean)) {
         const measure = read(given, 'metric');

@@ -33,9 +33,12 @@ function attempt<Result>(tf: Tf, work: () => Result): Result | undefined {
 
 /** Throws if the hook gives a value for each pair of rows. Returns a warning if it has averaged such values itself. */
 export function checkBroadcasting(tf: Tf, hook: Hook, title: string, makeStep: StepMaker): string | undefined {
+  const watch = (rows: number) => attempt(tf, () => watchShapes(tf, () => hook(makeStep(rows, 0)), rows));
+  const first = watch(3);
+  if (!first?.isCrossed && !first?.shape.includes(3, 1)) return undefined;
   // A length that follows the batch through two sizes is no other dimension.
-  const [first, second] = [3, 5].map((rows) => attempt(tf, () => watchShapes(tf, () => hook(makeStep(rows, 0)), rows)));
-  if (!first || !second) return undefined;
+  const second = watch(5);
+  if (!second) return undefined;
   const lengths = first.shape.map((length, axis) => (length === 3 && second.shape[axis] === 5 ? 'batch' : length));
   const isCrossed = first.isCrossed && second.isCrossed;
   if (lengths.filter((length) => length === 'batch').length > 1)
