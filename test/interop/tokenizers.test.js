@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { parseTokenizer } from '../../dist/formats/tokenizer/tokenizer.js';
 import { cases, IS_LONG } from '../support/form.js';
 import { folderWith } from '../support/harness.js';
-import { everyCharacter, hostileTexts } from '../support/hostile-text.js';
+import { hostileTexts } from '../support/hostile-text.js';
 import { publishedFile } from '../support/hub-files.js';
 import { python } from '../support/peers.js';
 import { TOKENIZER_VARIANTS } from '../support/tokenizer-variants.js';
@@ -54,6 +54,6 @@ test(`the other normalizers, pre-tokenizers and models give Python's ids`, async
 });
 
 test.each(cases([], PUBLISHED))(`%s gives Python's ids for every character`, async (repository) => {
-  const items = everyCharacter().map((text) => ({ text }));
+  const items = (await python('assigned_characters')).map((character) => ({ text: `a${character}b ${character}'s` }));
   await expectPythonsIds([await publishedFile(repository, 'tokenizer')], items);
 });

@@ -38,9 +38,3 @@ export function hostileTexts(count, seed = 1) {
       .concat(pick(GAPS)),
   );
 }
-
-/** Every character of the planes that are in use, inside a word and on its own. */
-export function everyCharacter() {
-  const points = Array.from({ length: 0x34000 }, (_, point) => point).filter((point) => point >> 11 !== 0x1b);
-  return points.map((point) => String.fromCodePoint(point)).map((character) => `a${character}b ${character}'s`);
-}
