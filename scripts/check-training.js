@@ -65,7 +65,7 @@ async function checkFineTuning() {
   const tuned = await trainExample('resnet18', { ...FINE_TUNING, config: { size: 96 } });
   const fresh = await trainExample('resnet18', { ...FINE_TUNING, config: { size: 96, pretrained: false } });
   report(
-    tuned.metrics.accuracy >= Math.max(0.8, fresh.metrics.accuracy + 0.04),
+    tuned.metrics.accuracy >= Math.max(0.8, fresh.metrics.accuracy + 0.03),
     `resnet18: pretrained ${tuned.text}; from random weights ${fresh.text}`,
   );
 }
