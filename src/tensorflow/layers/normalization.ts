@@ -90,7 +90,7 @@ function byMaskedBatch(tf: Tf, layer: BatchNormalization, x: Tensor, mask: Mask)
 function byBatch(tf: Tf, layer: BatchNormalization, x: Tensor): Normalized {
   const axes = otherAxes(layer, x);
   const wide = (values: Tensor): Tensor => spread(tf, layer, x, values);
-  const [centered, mean, variance] = withoutGradient(tf, () => {
+  const [centered, mean, variance] = withoutGradient(tf, (): Tensor[] => {
     const own = tf.mean(x, axes);
     const rest = tf.sub(x, wide(own));
     return [rest, own, tf.mean(tf.square(rest), axes)];
