@@ -24,7 +24,7 @@ export function imageReader(
   const [height, width, channels] = wanted;
   if (wanted.some((length, axis) => length !== null && length !== image.shape[axis]) && (channels ?? 1) <= 4) {
     context.imageFits.set(column, {
-      ...(height && width && { size: [height, width] }),
+      ...(height && width && { size: [height, width], filter: port.filter }),
       ...(channels && { channels }),
     });
     context.warnings.add(
