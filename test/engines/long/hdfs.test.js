@@ -2,11 +2,12 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { peerProgram } from '../../../scripts/python.js';
 import { readAll, statusOf, writeAll } from '../../../dist/storage/files.js';
 import { linesOf, succeeded } from '../../support/engine-jobs.js';
 import { builderModule, cli, folderWith, range } from '../../support/harness.js';
 import { distance, regression } from '../../support/models.js';
-import { startFaultyProxy } from '../../support/servers.js';
+import { startFaultyProxy, startServer } from '../../support/servers.js';
 import { hdfsContract, namesIn } from '../../support/storage/contract.js';
 import { startHdfsPair, startSecureHdfs } from '../../support/storage/hadoop.js';
 import { killAtEveryStep, killedAt } from '../../support/storage/kills.js';
@@ -105,6 +106,20 @@ describe('two NameNodes and a DataNode', { timeout: 600_000 }, () => {
       ['data', 'out.jsonl', 'run'],
       ['1.0.0'],
     ]);
+  });
+
+  test('remote Beam workers with no Hadoop configuration fetch tfshard from HDFS and build into it', async () => {
+    const project = folderWith({ 'rows.csv': 'n\n1\n' });
+    const service = await startServer(
+      peerProgram(),
+      (port) => ['-m', 'apache_beam.runners.portability.local_job_service_main', '--port', port],
+      { env: { HADOOP_CONF_DIR: project, TMPDIR: folderWith() } },
+    );
+    onTestFinished(service.stop);
+    const options = `runner=PortableRunner,job_endpoint=localhost:${service.port},environment_type=beam:env:embedded_python:v1`;
+    const run = (...args) => succeeded(cli(project, [...args, '--data_dir', 'hdfs:///beam']));
+    await run('build', 'rows.csv', `--beam_pipeline_options=${options}`);
+    expect([(await run('cat', 'rows')).stdout, await namesIn('hdfs:///beam')]).toEqual(['{"n":1}', ['rows']]);
   });
 
   test('a write waits for the standby to take over from a killed NameNode', async () => {

@@ -118,7 +118,11 @@ function waitAfter(round: number): number {
   return first * 2 ** Math.min(round - 1, MAX_DOUBLINGS) * (0.75 + Math.random() / 2);
 }
 
-function addressOf(nameNode: string, url: string, query: Record<string, string | number | boolean | undefined>): URL {
+export function addressOf(
+  nameNode: string,
+  url: string,
+  query: Record<string, string | number | boolean | undefined>,
+): URL {
   const path = splitUrl(url).path.split('/').map(encodeURIComponent).join('/');
   const pairs = Object.entries(query).flatMap(([name, value]) =>
     value === undefined ? [] : [`${name}=${encodeURIComponent(value)}`],

@@ -1,9 +1,9 @@
 /** HDFS, over WebHDFS. As in an object store, a folder is made by writing into it, and one that is missing lists as empty. */
 import { partialNameFor } from '../../local.js';
-import { parentPath } from '../../paths.js';
+import { parentPath, schemeOf } from '../../paths.js';
 import type { FileStatus, FileWriter, FolderEntry, Storage } from '../../storage.js';
-import { clusterAt, splitUrl } from './addresses.js';
-import { HdfsClient, type Attempt, type Content, type Query } from './client.js';
+import { clusterAt, HDFS_SCHEMES, splitUrl } from './addresses.js';
+import { addressOf, HdfsClient, type Attempt, type Content, type Query } from './client.js';
 import { Failure } from './failures.js';
 import { hdfsSettings } from './settings.js';
 import { Spool } from './spool.js';
@@ -129,6 +129,16 @@ export class HdfsStorage implements Storage {
     }
     return this.clients.get(root)!;
   }
+}
+
+/** For a program that speaks only HTTP: where each of the NameNodes serves those of these files that are in HDFS, and who asks. */
+export function webAccessTo(paths: readonly string[]): { user?: string; addresses: Record<string, string[]> } {
+  const inHdfs = paths.filter((path) => HDFS_SCHEMES.includes(schemeOf(path) ?? ''));
+  if (inHdfs.length === 0) return { addresses: {} };
+  const settings = hdfsSettings();
+  const addressesOf = (path: string): string[] =>
+    clusterAt(splitUrl(path).root, settings).nameNodes.map((node) => addressOf(node, path, { op: 'OPEN' }).href);
+  return { user: settings.user, addresses: Object.fromEntries(inHdfs.map((path) => [path, addressesOf(path)])) };
 }
 
 async function ask<Key extends keyof Answers>(
