@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { makeFolder, readJsonIfPresent, remove } from '../../storage/files.js';
 import { MIRROR_VARIABLE } from '../../storage/mirror.js';
 import { displayPath, joinPath } from '../../storage/paths.js';
+import { webAccessTo } from '../../storage/stores/hdfs/hdfs.js';
 import { hdfsVariablesForWorkers } from '../../storage/stores/hdfs/settings.js';
 import { newTemporaryFolder, removeTemporaryFolder } from '../../storage/temporary.js';
 import { mapConcurrently } from '../../support/async.js';
@@ -78,6 +79,7 @@ export class EngineRunner implements Runner {
       ...Object.entries(process.env).filter(([variable]) => SHIPPED_VARIABLE.test(variable)),
       ...Object.entries(hdfsVariablesForWorkers()),
     ];
+    const archives = (await this.shared?.installation(engine.jobGraph !== undefined)) ?? [];
     const job = {
       ...settings.job,
       id: randomBytes(8).toString('hex'),
@@ -87,7 +89,8 @@ export class EngineRunner implements Runner {
       flags: this.nodeFlags,
       home: fileURLToPath(new URL('..', CODE_ROOT)),
       entry: 'dist/bundle/engine-worker.js',
-      archives: (await this.shared?.installation(engine.jobGraph !== undefined)) ?? [],
+      archives,
+      hdfs: webAccessTo(archives),
       cwd: process.cwd(),
       folder,
       environment: {

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import json
-from typing import Any
+import os
+import urllib.parse
+import urllib.request
+from typing import IO, Any, cast
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
@@ -15,8 +18,25 @@ from driver import Work, serve
 DIRECT_RUNNER = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
 
 
+def open_archive(archive: str, hdfs: dict[str, Any]) -> IO[bytes]:
+    """Beam's own HDFS client would need a package and options of its own."""
+    if archive not in hdfs["addresses"]:
+        return cast(IO[bytes], FileSystems.open(archive))
+    token = os.environ.get("HADOOP_TOKEN")
+    identity = urllib.parse.urlencode({"delegation": token} if token else {"user.name": hdfs.get("user", "")})
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    failures = []
+    for address in hdfs["addresses"][archive]:
+        try:
+            return cast(IO[bytes], opener.open(f"{address}&{identity}", timeout=60))
+        except OSError as error:
+            failures.append(str(error))
+    raise OSError(f"{archive} cannot be read over WebHDFS: {'; '.join(failures)}")
+
+
 class Beam:
     def __init__(self, job: dict[str, Any]) -> None:
+        self.hdfs = job["hdfs"]
         self.options: dict[str, str | None] = dict(job["pipelineOptions"])
         self.repeated = [pair for pair in job["pipelineOptions"] if self.options[pair[0]] != pair[1]]
         if (self.options.get("runner") or "direct").lower() in ("direct", "directrunner"):
@@ -30,8 +50,10 @@ class Beam:
         return {"parallelism": self.parallelism, "host": "127.0.0.1"}
 
     def run(self, work: Work, payloads: list[str], as_gang: bool) -> list[str]:
+        hdfs = self.hdfs
+
         def run_task(payload: str) -> None:
-            outcome = work(FileSystems.open, payload)
+            outcome = work(lambda archive: open_archive(archive, hdfs), payload)
             if not json.loads(outcome).get("isFiled"):
                 raise RuntimeError(f"@tfshard@{outcome.encode().hex()}@tfshard@")
 
