@@ -10,7 +10,8 @@ import { asBuffer } from '../../support/bytes.js';
 import { TfshardError } from '../../support/errors.js';
 import { MIB, product, rangesOf, sum } from '../../support/numbers.js';
 
-export const MODEL_FORMAT_VERSION = 1;
+/** In version 2 an encoding has a revision, which decides its resizing, its order of rows and its layers. */
+export const MODEL_FORMAT_VERSION = 2;
 
 const MAGIC = 'TFSHARD\0';
 const PREFIX_BYTES = 16;

@@ -28,7 +28,7 @@ def tanh_gelu(x: Any) -> Any:
     return keras.activations.gelu(x, approximate=True)
 
 
-class TwoReplicas(keras.layers.BatchNormalization):  # type: ignore[misc]
+class TwoReplicas(keras.layers.BatchNormalization):
     """As under a distribution strategy: each replica normalizes its half, and their moving statistics are averaged."""
 
     def call(self, inputs: Any, training: bool | None = None, mask: Any = None) -> Any:

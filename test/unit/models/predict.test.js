@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { evaluate, predict } from '../../../dist/index.js';
-import { built, cli, folderWith, range, ROOT, rowsOf } from '../../support/harness.js';
+import { built, cli, folderWith, outputOf, range, ROOT, rowsOf } from '../../support/harness.js';
 import { modelModule, pointAt, points, sequential, trained } from '../../support/models.js';
 
 const backend = 'wasm';
@@ -93,4 +93,13 @@ test('a model in format version 1 predicts, and gives its weights to a new run',
     batchSize: 344,
   });
   expect(metrics.accuracy).toBeCloseTo(0.9767441860465116, 6);
+});
+
+test('a model in format version 2 predicts as it did', async () => {
+  const model = join(ROOT, 'fixtures/format-2/model');
+  const expected = jsonLines(readFileSync(join(model, 'predictions.jsonl'), 'utf8'));
+  const { rows } = await outputOf(predict, model, { input: join(ROOT, 'fixtures/penguins.csv') });
+  expect(rows.slice(0, 5)).toEqual(
+    expected.map((row) => ({ ...row, prediction: row.prediction.map((score) => expect.closeTo(score, 6)) })),
+  );
 });
