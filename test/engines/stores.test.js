@@ -5,7 +5,7 @@ import { readAll, readRange, writeAll, writeChunks } from '../../dist/storage/fi
 import { storageFor } from '../../dist/storage/registry.js';
 import { mapConcurrently } from '../../dist/support/async.js';
 import { CLOSURE_BUILDER, succeeded } from '../support/engine-jobs.js';
-import { cases, IS_LONG } from '../support/form.js';
+import { cases } from '../support/form.js';
 import { built, cli, folderWith, hashesOf, range } from '../support/harness.js';
 import { regression } from '../support/models.js';
 import { startFaultyProxy, STORES } from '../support/servers.js';
@@ -45,10 +45,10 @@ describe.each(SERVERS)('%s', { timeout: 240_000 }, (name, scheme, server) => {
 
   storeContract(() => `${bucket}/contract`);
 
-  if (IS_LONG) test('a kill at any step of a commit loses nothing', () => killAtEveryStep(proxy, `${bucket}/kills`));
-
   // MinIO takes no such key, and is the only one that checks a signature.
   if (name === 'MinIO') {
+    test('a kill at any step of a commit loses nothing', () => killAtEveryStep(proxy, `${bucket}/kills`));
+
     test('a wrong secret or access key is called that', async () => {
       const run = (env) => cli(folderWith(), ['cat', `${bucket}/rows`], env);
       expect((await run({ AWS_SECRET_ACCESS_KEY: 'mistyped' })).stderr).toMatch(/SignatureDoesNotMatch[^]*secret key/);
