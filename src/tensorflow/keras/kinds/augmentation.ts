@@ -88,7 +88,7 @@ export const AUGMENTATION = {
     }, x);
   }),
 
-  RandomRotation: inTraining({ ...SAMPLING, factor: 0 as Factor }, (tf, x, options) => {
+  RandomRotation: inTraining({ ...SAMPLING, factor: 0 }, (tf, x, options) => {
     const angle = tf.mul(draw(tf, x, options.factor), 2 * Math.PI);
     const [cos, sin] = [tf.cos(angle), tf.sin(angle)];
     return resample(tf, x, options, (down, across) => [
@@ -97,22 +97,17 @@ export const AUGMENTATION = {
     ]);
   }),
 
-  RandomZoom: inTraining(
-    { ...SAMPLING, height_factor: 0 as Factor, width_factor: null as Factor | null },
-    (tf, x, options) => {
-      const taller = tf.add(draw(tf, x, options.height_factor), 1);
-      const wider = options.width_factor === null ? taller : tf.add(draw(tf, x, options.width_factor), 1);
-      return resample(tf, x, options, (down, across) => [tf.mul(down, taller), tf.mul(across, wider)]);
-    },
-  ),
+  RandomZoom: inTraining({ ...SAMPLING, height_factor: 0, width_factor: null as Factor | null }, (tf, x, options) => {
+    const taller = tf.add(draw(tf, x, options.height_factor), 1);
+    const wider = options.width_factor === null ? taller : tf.add(draw(tf, x, options.width_factor), 1);
+    return resample(tf, x, options, (down, across) => [tf.mul(down, taller), tf.mul(across, wider)]);
+  }),
 
-  RandomTranslation: inTraining(
-    { ...SAMPLING, height_factor: 0 as Factor, width_factor: 0 as Factor },
-    (tf, x, options) =>
-      resample(tf, x, options, (down, across) => [
-        tf.sub(down, tf.mul(draw(tf, x, options.height_factor), x.shape[1]!)),
-        tf.sub(across, tf.mul(draw(tf, x, options.width_factor), x.shape[2]!)),
-      ]),
+  RandomTranslation: inTraining({ ...SAMPLING, height_factor: 0, width_factor: 0 }, (tf, x, options) =>
+    resample(tf, x, options, (down, across) => [
+      tf.sub(down, tf.mul(draw(tf, x, options.height_factor), x.shape[1]!)),
+      tf.sub(across, tf.mul(draw(tf, x, options.width_factor), x.shape[2]!)),
+    ]),
   ),
 
   RandomCrop: defineKind({
@@ -129,13 +124,13 @@ export const AUGMENTATION = {
     },
   }),
 
-  RandomContrast: inTraining({ factor: 0 as Factor, value_range: [0, 255] }, (tf, x, { factor, value_range }) => {
+  RandomContrast: inTraining({ factor: 0, value_range: [0, 255] }, (tf, x, { factor, value_range }) => {
     const gain = tf.add(draw(tf, x, Array.isArray(factor) ? [-factor[0], factor[1]] : factor, 4), 1);
     const mean = tf.mean(x, [1, 2], true);
     return tf.clipByValue(tf.add(tf.mul(tf.sub(x, mean), gain), mean), value_range[0], value_range[1]);
   }),
 
-  RandomBrightness: inTraining({ factor: 0 as Factor, value_range: [0, 255] }, (tf, x, options) => {
+  RandomBrightness: inTraining({ factor: 0, value_range: [0, 255] }, (tf, x, options) => {
     const [least, most] = options.value_range;
     return tf.clipByValue(tf.add(x, tf.mul(draw(tf, x, options.factor, 4), most - least)), least, most);
   }),

@@ -79,8 +79,8 @@ export const ENCODINGS = {
   TextVectorization: defineKind({
     options: {
       ...ENCODING,
-      standardize: null as unknown,
-      split: null as unknown,
+      standardize: null,
+      split: null,
       ngrams: null,
       output_sequence_length: null as number | null,
     },

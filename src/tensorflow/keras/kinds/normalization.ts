@@ -47,7 +47,7 @@ export const NORMALIZATION = {
   }),
 
   Rescaling: defineKind({
-    options: { x: TENSOR, scale: 1 as Numbers, offset: 0 as Numbers },
+    options: { x: TENSOR, scale: 1, offset: 0 },
     call: ({ x, scale, offset }, { tf }) => tf.add(tf.mul(x, scale), offset),
     maskFrom: 'x',
   }),
@@ -80,7 +80,7 @@ export const NORMALIZATION = {
   }),
 
   RMSNormalization: defineKind({
-    options: { x: TENSOR, axis: -1 as Axes, epsilon: 1e-6 },
+    options: { x: TENSOR, axis: -1, epsilon: 1e-6 },
     weights: ({ x, axis }) => [{ name: 'scale', shape: lengthsAt(axis, x) }],
     call({ x, axis, epsilon }, { tf, weights }) {
       const factor = tf.rsqrt(tf.add(tf.mean(tf.square(x), axis, true), epsilon));
@@ -90,7 +90,7 @@ export const NORMALIZATION = {
   }),
 
   UnitNormalization: defineKind({
-    options: { x: TENSOR, axis: -1 as Axes },
+    options: { x: TENSOR, axis: -1 },
     call: ({ x, axis }, { tf }) => unitLength(tf, x, axis, KERAS_EPSILON ** 2),
     keepsShape: true,
     maskFrom: 'x',

@@ -24,7 +24,7 @@ function unary<Options extends object>(
 const binary = (compute: (tf: Tf, a: Tensor, b: Tensor) => Tensor): Kind =>
   defineKind({
     parameters: ['x1', 'x2'],
-    options: { x1: 0 as Operand, x2: 0 as Operand },
+    options: { x1: 0, x2: 0 },
     call: ({ x1, x2 }, { tf }) => compute(tf, tensorOf(tf, x1), tensorOf(tf, x2)),
   });
 
@@ -125,7 +125,7 @@ export const OPERATIONS: Record<string, Kind> = {
   LogicalNot: unary((tf, x) => tf.equal(x, 0)),
   Where: defineKind({
     parameters: ['condition', 'x1', 'x2'],
-    options: { condition: TENSOR, x1: 0 as Operand, x2: 0 as Operand },
+    options: { condition: TENSOR, x1: 0, x2: 0 },
     call: ({ condition, x1, x2 }, { tf }) => tf.where(truthOf(tf, condition), tensorOf(tf, x1), tensorOf(tf, x2)),
   }),
   Cast: unary(cast, { dtype: null }),
@@ -177,7 +177,7 @@ export const OPERATIONS: Record<string, Kind> = {
 
   GetItem: defineKind({
     parameters: ['x', 'key'],
-    options: { x: TENSOR, key: null as unknown },
+    options: { x: TENSOR, key: null },
     call: ({ x, key }, { tf }) => index(tf, x, key),
   }),
   Reshape: unary((tf, x, { newshape }) => tf.reshape(x, newshape), { newshape: [-1] }),

@@ -33,7 +33,7 @@ const cropping = defineKind({
 });
 
 const upSampling = defineKind({
-  options: { x: TENSOR, size: 2 as number | number[] },
+  options: { x: TENSOR, size: 2 },
   call: ({ x, size }, { tf }) => [size].flat().reduce((grown, times, index) => repeat(tf, grown, times, index + 1), x),
 });
 
