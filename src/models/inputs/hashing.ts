@@ -15,7 +15,7 @@ export function binFinder({ path, classes, numBins, maskValue }: ModelColumn): (
     if (typeof id === 'string') return ofText(id);
     if (isMissing(id) || Number.isNaN(id)) return ofText(maskValue ?? '');
     if (Buffer.isBuffer(id)) return reserved && maskBytes.equals(id) ? 0 : reserved + hashBucket(id, buckets);
-    if (Number.isSafeInteger(id)) return ofText(classes?.names?.[id as number] ?? String(id));
+    if (typeof id === 'number' && Number.isSafeInteger(id)) return ofText(classes?.names?.[id] ?? String(id));
     if (typeof id === 'bigint' || typeof id === 'boolean') return ofText(String(id));
     throw valueError(
       path,

@@ -88,9 +88,9 @@ function makeTfjs(tf: Tf, request: LayerRequest, { make, options = [], renamed }
     config[option] === 'hard_sigmoid' ? 'hardSigmoid' : toTfjs(tf, option, config[option]);
   const args = options
     .filter((option) => option === 'merge_mode' || (config[option] ?? null) !== null)
-    .map((option) => [renamed?.[option] ?? camelCase(option), settingOf(option)]);
+    .map((option): [string, unknown] => [renamed?.[option] ?? camelCase(option), settingOf(option)]);
   const create = tf.layers[make] as (args: object) => layers.Layer;
-  const made = create({ ...Object.fromEntries(args), name: safeName(layer.name), layer: inner });
+  const made = create({ ...Object.fromEntries<unknown>(args), name: safeName(layer.name), layer: inner });
   // An embedding would take itself for a model's first layer, and warn of an input that is not a list of ids.
   Reflect.deleteProperty(made, 'batchInputShape');
   return made;
