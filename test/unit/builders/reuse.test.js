@@ -105,7 +105,7 @@ describe('each option of build', () => {
     expect(optionsOfCommand(addBuildCommand).filter((name) => !(name in BUILD_EFFECTS))).toEqual(['datasets']);
     expect(Object.keys(CHANGES).sort()).toEqual(named('values', 'form').sort());
     expect(
-      named('nothing').filter((name) => !(name in HARMLESS) && !/^(spark|ray|beam|on[A-Z]|signal)/.test(name)),
+      named('nothing').filter((name) => !(name in HARMLESS) && !/^(spark|ray|beam|flink|on[A-Z]|signal)/.test(name)),
     ).toEqual([]);
   });
 

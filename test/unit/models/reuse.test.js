@@ -31,6 +31,9 @@ test('each option of train is classified, and one that matters is refused on a f
     validationSplit: 'train[21:]',
     stepsPerEpoch: 2,
     batchSize: 7,
+    gradientAccumulationSteps: 2,
+    classWeight: { 0: 2 },
+    sampleWeight: 'id',
     dropRemainder: true,
     disableShuffling: true,
     seed: 1,
@@ -58,7 +61,7 @@ test('each option of train is classified, and one that matters is refused on a f
   expect([...Object.keys(changes), ...untried].sort()).toEqual(named('values', 'form', 'extent').sort());
   // The backends and the engines are held to the same weights by their own tests.
   expect(
-    named('nothing').filter((name) => !(name in harmless) && !/^(backend|spark|ray|beam|on[A-Z]|signal)/.test(name)),
+    named('nothing').filter((name) => !(name in harmless) && !/^(backend|spark|ray|beam|flink|on[A-Z]|signal)/.test(name)),
   ).toEqual([]);
   for (const [name, value] of Object.entries(changes))
     await expect(trained(module, { ...first, [name]: value }), name).rejects.toThrow(/holds a run (with|of) /);
