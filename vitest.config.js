@@ -1,7 +1,8 @@
 import { defineConfig } from 'vitest/config';
 import { cases } from './test/support/form.js';
 
-// Tests import dist/, which is what workers and users run. It is compiled before they start.
+// Tests take the public interface from the bundle, which users run and whose workers start sooner, and inner parts from
+// the rest of dist/. The two share no state. Both are compiled before the tests start.
 const shared = { server: { deps: { external: [/\/dist\//] } }, allowOnly: false };
 
 export default defineConfig({

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { analyze, feature } from '../../dist/index.js';
+import { analyze, feature } from '../../dist/bundle/index.js';
 import { movielensFolder } from '../../scripts/real-data.js';
 import { built, folderWith, range, ROOT } from '../support/harness.js';
 import { datasetOf } from '../support/models.js';

@@ -2,7 +2,7 @@ import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { arrayRecordShards } from '../../dist/formats/array-record/shards.js';
-import { build, convert, openDataset, source, verify } from '../../dist/index.js';
+import { build, convert, openDataset, source, verify } from '../../dist/bundle/index.js';
 import { recordsIn, sampleRecord, whole, writeRecords } from '../support/array-records.js';
 import { commonFeatures, commonRow } from '../support/every-feature.js';
 import { folderWith, range, ROOT, rowsOf } from '../support/harness.js';

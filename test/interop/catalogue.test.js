@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { build } from '../../dist/index.js';
+import { build } from '../../dist/bundle/index.js';
 import { ROOT, rowsOf } from '../support/harness.js';
 import { plain, python } from '../support/peers.js';
 

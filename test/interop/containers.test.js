@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { source } from '../../dist/index.js';
+import { source } from '../../dist/bundle/index.js';
 import { built } from '../support/harness.js';
 import { python } from '../support/peers.js';
 

@@ -2,7 +2,7 @@ import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'no
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { findModel } from '../../dist/blocks/foreign/model-files.js';
-import { feature, openDataset, predict } from '../../dist/index.js';
+import { feature, openDataset, predict } from '../../dist/bundle/index.js';
 import { sha256 } from '../../dist/support/digest.js';
 import { linesOf, succeeded } from '../support/engine-jobs.js';
 import { IS_LONG } from '../support/form.js';

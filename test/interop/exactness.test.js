@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { build, map, predict, source } from '../../dist/index.js';
+import { build, map, predict, source } from '../../dist/bundle/index.js';
 import { movielensFolder } from '../../scripts/real-data.js';
 import { built, folderWith, outputOf, ROOT } from '../support/harness.js';
 import { modelModule, trained } from '../support/models.js';

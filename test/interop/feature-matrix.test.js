@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { analyze, build, openDataset, source, verify } from '../../dist/index.js';
+import { analyze, build, openDataset, source, verify } from '../../dist/bundle/index.js';
 import { peerProgram, PYTHON_ENVIRONMENT } from '../../scripts/python.js';
 import { KINDS, NUMPY_ONLY, READ_KINDS, ROWS } from '../support/feature-matrix.js';
 import { cli, ROOT, rowsOf } from '../support/harness.js';

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { decodeMessage } from '../../dist/formats/graph-proto.js';
-import { evaluate, feature, predict } from '../../dist/index.js';
+import { evaluate, feature, predict } from '../../dist/bundle/index.js';
 import { folderWith, range, ROOT, rowsOf } from '../support/harness.js';
 import { datasetOf, distance, trained } from '../support/models.js';
 import { python } from '../support/peers.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { execa } from 'execa';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { openDataset, source } from '../../dist/index.js';
+import { openDataset, source } from '../../dist/bundle/index.js';
 import { peerProgram, PYTHON_ENVIRONMENT } from '../../scripts/python.js';
 import { built, folderWith, range, ROOT, rowsOf } from '../support/harness.js';
 import { hubFeatures } from '../support/hub-features.js';

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { exportModel, feature, predict } from '../../dist/index.js';
+import { exportModel, feature, predict } from '../../dist/bundle/index.js';
 import { ACTIVATIONS, CASES, LOSSES, OPTIMIZED, OPTIMIZERS, RANDOM, REFUSED } from '../support/agreement/cases.js';
 import { inKeras, inTfshard } from '../support/agreement/run.js';
 import { cases, IS_LONG } from '../support/form.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { openEngine } from '../../dist/blocks/foreign/open-engine.js';
 import { writeKerasFile } from '../../dist/formats/keras/write-file.js';
-import { evaluate, exportModel, feature, predict, train } from '../../dist/index.js';
+import { evaluate, exportModel, feature, predict, train } from '../../dist/bundle/index.js';
 import { loadBackend } from '../../dist/tensorflow/backend.js';
 import { checkDescription } from '../../dist/tensorflow/keras/export/check.js';
 import { describeModel } from '../../dist/tensorflow/keras/export/describe-model.js';

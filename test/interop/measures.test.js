@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { setupOnnx } from '../../dist/blocks/foreign/onnx/setup.js';
-import { build, evaluate, feature, source } from '../../dist/index.js';
+import { build, evaluate, feature, source } from '../../dist/bundle/index.js';
 import { PLAIN } from '../../dist/models/measures/arithmetic.js';
 import { lossOf } from '../../dist/models/measures/losses.js';
 import { parseSpec } from '../../dist/models/measures/specs.js';

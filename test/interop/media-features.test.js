@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import sharp from 'sharp';
 import { beforeAll, expect, test } from 'vitest';
-import { build, feature, source } from '../../dist/index.js';
+import { build, feature, source } from '../../dist/bundle/index.js';
 import { rowsOf } from '../support/harness.js';
 import { python } from '../support/peers.js';
 

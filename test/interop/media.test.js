@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { feature, source } from '../../dist/index.js';
+import { feature, source } from '../../dist/bundle/index.js';
 import { built, rowsOf } from '../support/harness.js';
 import { pixelsOf } from '../support/media-files.js';
 import { plain, python } from '../support/peers.js';

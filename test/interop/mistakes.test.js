@@ -1,6 +1,6 @@
 // The usual mistakes in a model. Those that name a row go through the commands, and their relatives run in this process.
 import { beforeAll, describe, expect, test } from 'vitest';
-import { evaluate, feature, predict } from '../../dist/index.js';
+import { evaluate, feature, predict } from '../../dist/bundle/index.js';
 import { loadBackend } from '../../dist/tensorflow/backend.js';
 import { cases } from '../support/form.js';
 import { outputOf, range } from '../support/harness.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { encodeJpegAsTensorflow } from '../../dist/formats/images/image.js';
 import { encodePng } from '../../dist/formats/images/png.js';
-import { exportModel, feature, input } from '../../dist/index.js';
+import { exportModel, feature, input } from '../../dist/bundle/index.js';
 import { folderWith, range } from '../support/harness.js';
 import { encoded, fedValues, picture } from '../support/model-inputs.js';
 import { datasetOf, distance, modelModule, trained } from '../support/models.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { externalFilesOf } from '../../dist/blocks/foreign/onnx/external-data.js';
 import { encodePng } from '../../dist/formats/images/png.js';
-import { build, feature, map, predict, source } from '../../dist/index.js';
+import { build, feature, map, predict, source } from '../../dist/bundle/index.js';
 import { cacheFolder } from '../../dist/support/installation.js';
 import { linesOf, succeeded } from '../support/engine-jobs.js';
 import { cli, folderWith, outputOf, range, rowsOf } from '../support/harness.js';

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { optimizer } from '../../dist/index.js';
+import { optimizer } from '../../dist/bundle/index.js';
 import { loadBackend } from '../../dist/tensorflow/backend.js';
 import { kerasOptimizer } from '../../dist/tensorflow/optimizers/from-keras.js';
 import { methodBehind } from '../../dist/tensorflow/optimizers/from-tfjs.js';

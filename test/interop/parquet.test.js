@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
-import { openDataset } from '../../dist/index.js';
+import { openDataset } from '../../dist/bundle/index.js';
 import { built, builtFrom, folderWith, hashesOf, range } from '../support/harness.js';
 import { plain, python } from '../support/peers.js';
 

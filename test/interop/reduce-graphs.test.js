@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { feature, reduce } from '../../dist/index.js';
+import { feature, reduce } from '../../dist/bundle/index.js';
 import { cases } from '../support/form.js';
 import { range } from '../support/harness.js';
 import { datasetOf } from '../support/models.js';

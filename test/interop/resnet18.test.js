@@ -2,7 +2,7 @@ import { copyFileSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { predict, train } from '../../dist/index.js';
+import { predict, train } from '../../dist/bundle/index.js';
 import { peerProgram } from '../../scripts/python.js';
 import { folderWith, outputOf, ROOT } from '../support/harness.js';
 import { HUB_DATA_DIR } from '../support/hub-files.js';

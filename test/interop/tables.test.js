@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { source } from '../../dist/index.js';
+import { source } from '../../dist/bundle/index.js';
 import { everyFeature, everyRow } from '../support/every-feature.js';
 import { built, folderWith, range } from '../support/harness.js';
 import { plain, python } from '../support/peers.js';

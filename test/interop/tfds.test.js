@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { build, source } from '../../dist/index.js';
+import { build, source } from '../../dist/bundle/index.js';
 import { fashionMnistFolder, movielensFolder } from '../../scripts/real-data.js';
 import { commonFeatures, commonRow, everyFeature, everyRow } from '../support/every-feature.js';
 import { cases } from '../support/form.js';

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { evaluate, exportModel, feature, predict } from '../../dist/index.js';
+import { evaluate, exportModel, feature, predict } from '../../dist/bundle/index.js';
 import { IS_LONG } from '../support/form.js';
 import { folderWith, range, rowsOf } from '../support/harness.js';
 import {

@@ -2,7 +2,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { source } from '../../dist/index.js';
+import { source } from '../../dist/bundle/index.js';
 import { built, builtFrom } from '../support/harness.js';
 import { plain, python } from '../support/peers.js';
 

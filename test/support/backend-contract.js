@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { feature } from '../../dist/index.js';
+import { feature } from '../../dist/bundle/index.js';
 import { measureGrowth } from './growth.js';
 import { folderWith, range } from './harness.js';
 import { datasetOf, distance, modelModule, points, regression, sequential, trained, TWO_LAYERS } from './models.js';

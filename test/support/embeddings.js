@@ -1,5 +1,5 @@
 // A small model on a table that is large enough to be updated by rows. keras_optimizers.py has the same one.
-import { feature } from '../../dist/index.js';
+import { feature } from '../../dist/bundle/index.js';
 import { range } from './harness.js';
 import { datasetOf, modelModule } from './models.js';
 

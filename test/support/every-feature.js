@@ -1,4 +1,4 @@
-import { defineBuilder, feature as f, source } from '../../dist/index.js';
+import { defineBuilder, feature as f, source } from '../../dist/bundle/index.js';
 
 const list = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 

@@ -2,7 +2,7 @@
 // `reads` is what the values read back as, where that differs. `ownJson` marks a kind that we describe in another way.
 
 import { encodePng } from '../../dist/formats/images/png.js';
-import { feature } from '../../dist/index.js';
+import { feature } from '../../dist/bundle/index.js';
 
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 

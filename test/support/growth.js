@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { build, feature, predict, source, train } from '../../dist/index.js';
+import { build, feature, predict, source, train } from '../../dist/bundle/index.js';
 
 const model = (log) => `
 import { appendFileSync } from 'node:fs';

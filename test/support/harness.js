@@ -14,7 +14,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { execa } from 'execa';
 import { onTestFinished } from 'vitest';
-import { build, openDataset } from '../../dist/index.js';
+import { build, openDataset } from '../../dist/bundle/index.js';
 import { sha256 } from '../../dist/support/digest.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));

@@ -1,5 +1,5 @@
 // The dataset in fixtures/format-2: every feature, and every type that only the hub layout stores as such.
-import { defineBuilder, feature as f, source } from '../../dist/index.js';
+import { defineBuilder, feature as f, source } from '../../dist/bundle/index.js';
 import { everyFeature, everyRow } from './every-feature.js';
 
 /** As a Parquet or Arrow source declares them. */

@@ -1,5 +1,5 @@
 // A model's inputs without a model: pictures to feed, and what the adapters make of rows.
-import { openDataset } from '../../dist/index.js';
+import { openDataset } from '../../dist/bundle/index.js';
 import { TensorBatch } from '../../dist/models/inputs/batch.js';
 import { planColumns } from '../../dist/models/inputs/columns.js';
 import { ExampleSource } from '../../dist/models/inputs/examples.js';

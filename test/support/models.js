@@ -1,6 +1,6 @@
 // Small datasets and model modules for the training tests.
 import { join } from 'node:path';
-import { build, feature, source, train } from '../../dist/index.js';
+import { build, feature, source, train } from '../../dist/bundle/index.js';
 import { readCheckpoint } from '../../dist/models/store/checkpoint.js';
 import { folderWith, range } from './harness.js';
 

@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { encodePng } from '../../dist/formats/images/png.js';
-import { build } from '../../dist/index.js';
+import { build } from '../../dist/bundle/index.js';
 import { folderWith, rowsOf } from './harness.js';
 
 /** A picture of one grey pixel. */

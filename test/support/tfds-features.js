@@ -1,5 +1,5 @@
 // The dataset in fixtures/format-2/tfds_features, and the forms that `features.json` has had.
-import { defineBuilder, feature as f, source } from '../../dist/index.js';
+import { defineBuilder, feature as f, source } from '../../dist/bundle/index.js';
 
 export const episodeRow = (i) => ({
   'task/name': i % 2,

@@ -1,7 +1,7 @@
 // Trains cases of the matrix with train and predict, and in Keras.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { feature, predict } from '../../../dist/index.js';
+import { feature, predict } from '../../../dist/bundle/index.js';
 import { folderWith, range, rowsOf } from '../harness.js';
 import { datasetOf, modelModule, trained } from '../models.js';
 import { python } from '../peers.js';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { feature, reduce } from '../../../dist/index.js';
+import { feature, reduce } from '../../../dist/bundle/index.js';
 import { folderWith, range } from '../../support/harness.js';
 import { datasetOf } from '../../support/models.js';
 

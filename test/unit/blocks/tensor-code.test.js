@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { analyze, feature, map, reduce } from '../../../dist/index.js';
+import { analyze, feature, map, reduce } from '../../../dist/bundle/index.js';
 import { everyFeature } from '../../support/every-feature.js';
 import { built, cli, folderWith, range, ROOT, rowsOf } from '../../support/harness.js';
 import { datasetOf, pointAt, points, regression, trained } from '../../support/models.js';

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
-import { build, feature as f, source } from '../../../dist/index.js';
+import { build, feature as f, source } from '../../../dist/bundle/index.js';
 import { shardCount, shardRanges } from '../../../dist/writing/shard-plan.js';
 import { SpillBuffer } from '../../../dist/writing/sort/spill-buffer.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, rowsOf } from '../../support/harness.js';

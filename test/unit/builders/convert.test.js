@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { CONVERT_EFFECTS } from '../../../dist/builders/convert/options.js';
 import { addConvertCommand } from '../../../dist/commands/convert.js';
 import { frameRecord } from '../../../dist/formats/tfrecord/records.js';
-import { build, convert, feature, openDataset, source, verify } from '../../../dist/index.js';
+import { build, convert, feature, openDataset, source, verify } from '../../../dist/bundle/index.js';
 import { viewOf } from '../../../dist/support/bytes.js';
 import { everyFeature } from '../../support/every-feature.js';
 import { built, cli, folderWith, hashesOf, ROOT, rowsOf, textsIn, writeFiles } from '../../support/harness.js';

@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { CacheSlot } from '../../../dist/builders/downloads/cache.js';
-import { source } from '../../../dist/index.js';
+import { source } from '../../../dist/bundle/index.js';
 import { sha256 } from '../../../dist/support/digest.js';
 import { compressedFixture, entriesOf, SQUARES, zipOf } from '../../support/archives.js';
 import { DRIVE_PAGES } from '../../support/drive.js';

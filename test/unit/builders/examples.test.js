@@ -1,7 +1,7 @@
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { encodePng } from '../../../dist/formats/images/png.js';
-import { testBuilder } from '../../../dist/index.js';
+import { testBuilder } from '../../../dist/bundle/index.js';
 import { folderWith, ROOT } from '../../support/harness.js';
 
 const PNG = encodePng({ data: new Uint8Array(96), height: 4, width: 8, channels: 3 });

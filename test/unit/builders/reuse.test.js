@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { BUILD_EFFECTS } from '../../../dist/builders/options.js';
 import { addBuildCommand } from '../../../dist/commands/build.js';
 import { encodePng } from '../../../dist/formats/images/png.js';
-import { build } from '../../../dist/index.js';
+import { build } from '../../../dist/bundle/index.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, ROOT, writeFiles } from '../../support/harness.js';
 import { optionsOfCommand } from '../../support/options.js';
 import { npyOf, npzOf, sheetXml, workbookParts, zipOf } from '../../support/table-files.js';

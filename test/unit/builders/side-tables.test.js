@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { build } from '../../../dist/index.js';
+import { build } from '../../../dist/bundle/index.js';
 import { hashesOf, range, writeFiles } from '../../support/harness.js';
 import { builtFolder, columnBySplit, picture } from '../../support/published.js';
 import { zipOf } from '../../support/table-files.js';

@@ -1,7 +1,7 @@
 import { appendFileSync, cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { build, feature as f, openDataset, source, verify } from '../../../dist/index.js';
+import { build, feature as f, openDataset, source, verify } from '../../../dist/bundle/index.js';
 import { everyFeature, everyRow } from '../../support/every-feature.js';
 import { built, cli, folderWith, hashesOf, range, ROOT, rowsOf, textsIn, writeFiles } from '../../support/harness.js';
 import { hubFeatures, typedRow } from '../../support/hub-features.js';

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { feature, openDataset, source } from '../../../dist/index.js';
+import { feature, openDataset, source } from '../../../dist/bundle/index.js';
 import { RecentValues } from '../../../dist/support/recent-values.js';
 import { everyFeature } from '../../support/every-feature.js';
 import { built, range } from '../../support/harness.js';

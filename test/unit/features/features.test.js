@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { feature as f, source } from '../../../dist/index.js';
+import { feature as f, source } from '../../../dist/bundle/index.js';
 import { decodeSmallPng } from '../../../dist/formats/images/image.js';
 import { everyFeature, everyRow } from '../../support/every-feature.js';
 import { built, range, ROOT, rowsOf } from '../../support/harness.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import sharp from 'sharp';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { analyze, feature as f, map, openDataset, source, verify } from '../../../dist/index.js';
+import { analyze, feature as f, map, openDataset, source, verify } from '../../../dist/bundle/index.js';
 import {
   builderModule,
   built,

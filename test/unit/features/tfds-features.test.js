@@ -2,7 +2,7 @@ import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packHalves, roundToHalf, unpackHalves } from '../../../dist/features/values/halves.js';
-import { build, feature as f, openDataset, source, verify } from '../../../dist/index.js';
+import { build, feature as f, openDataset, source, verify } from '../../../dist/bundle/index.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, ROOT, rowsOf } from '../../support/harness.js';
 import { planColumns } from '../../../dist/models/inputs/columns.js';
 import { episodeRow, OLDER_FORMS } from '../../support/tfds-features.js';

@@ -1,7 +1,7 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { build, defineBuilder, feature, openDataset, source, verify } from '../../../dist/index.js';
+import { build, defineBuilder, feature, openDataset, source, verify } from '../../../dist/bundle/index.js';
 import { recordsIn, sampleRecord, whole, writeRecords } from '../../support/array-records.js';
 import { everyFeature } from '../../support/every-feature.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, ROOT, rowsOf } from '../../support/harness.js';

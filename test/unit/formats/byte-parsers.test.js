@@ -11,7 +11,7 @@ import { parseExactJson } from '../../../dist/formats/json/exact-json.js';
 import { JsonTape } from '../../../dist/formats/json/tape.js';
 import { DecimalReader } from '../../../dist/formats/text/decimal-reader.js';
 import { LineScanner } from '../../../dist/formats/text/record-scanner.js';
-import { feature } from '../../../dist/index.js';
+import { feature } from '../../../dist/bundle/index.js';
 import { classifyCell, classifyDecimal, POINT } from '../../../dist/sources/text/cell-types.js';
 import { ByteSink, viewOf } from '../../../dist/support/bytes.js';
 import { everyFeature, everyRow } from '../../support/every-feature.js';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { deflateSync, gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { archiveKindOf } from '../../../dist/formats/archives.js';
-import { feature, source } from '../../../dist/index.js';
+import { feature, source } from '../../../dist/bundle/index.js';
 import { compressedFixture, SQUARES } from '../../support/archives.js';
 import { built, builtFrom, folderWith, range } from '../../support/harness.js';
 

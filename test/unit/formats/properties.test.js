@@ -10,7 +10,7 @@ import { crc32c } from '../../../dist/formats/tfrecord/crc32c.js';
 import { CsvScanner } from '../../../dist/formats/csv/scanner.js';
 import { parseExactJson } from '../../../dist/formats/json/exact-json.js';
 import { deflateSmall } from '../../../dist/formats/images/small-deflate.js';
-import { feature as f, source } from '../../../dist/index.js';
+import { feature as f, source } from '../../../dist/bundle/index.js';
 import { viewOf } from '../../../dist/support/bytes.js';
 import { builderModule, built, builtFrom, cli, folderWith, hashesOf, range } from '../../support/harness.js';
 import { join } from 'node:path';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { analyze, map, openDataset, predict, reduce } from '../../../dist/index.js';
+import { analyze, map, openDataset, predict, reduce } from '../../../dist/bundle/index.js';
 import { folderWith, range, rowsOf } from '../../support/harness.js';
 import { pointAt, points, regression, trained } from '../../support/models.js';
 

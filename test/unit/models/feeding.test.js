@@ -2,7 +2,7 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { encodeJpegAsTensorflow } from '../../../dist/formats/images/image.js';
-import { feature, input, predict } from '../../../dist/index.js';
+import { feature, input, predict } from '../../../dist/bundle/index.js';
 import { batchStarter } from '../../../dist/models/training/feeding/batches.js';
 import { folderWith, outputOf, range, ROOT } from '../../support/harness.js';
 import { encoded, fedValues, picture } from '../../support/model-inputs.js';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { encodePng } from '../../../dist/formats/images/png.js';
-import { feature, input, train } from '../../../dist/index.js';
+import { feature, input, train } from '../../../dist/bundle/index.js';
 import { transformPixels } from '../../../dist/models/inputs/images/transform.js';
 import { folderWith, range } from '../../support/harness.js';
 import { encoded, fedValues, picture } from '../../support/model-inputs.js';

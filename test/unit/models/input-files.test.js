@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { build, evaluate, predict } from '../../../dist/index.js';
+import { build, evaluate, predict } from '../../../dist/bundle/index.js';
 import { builderModule, folderWith, outputOf, range, writeFiles } from '../../support/harness.js';
 import { modelModule, sequential, trained } from '../../support/models.js';
 

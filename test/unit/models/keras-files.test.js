@@ -6,7 +6,7 @@ import { encodeHdf5 } from '../../../dist/formats/keras/hdf5.js';
 import { readKerasFile } from '../../../dist/formats/keras/file.js';
 import { ZipParts } from '../../../dist/formats/zip-parts.js';
 import { zipOf } from '../../../dist/formats/zip-writer.js';
-import { exportModel, feature, predict } from '../../../dist/index.js';
+import { exportModel, feature, predict } from '../../../dist/bundle/index.js';
 import { bindFeatures } from '../../../dist/models/keras/bindings.js';
 import { loadBackend } from '../../../dist/tensorflow/backend.js';
 import { buildModel } from '../../../dist/tensorflow/keras/build-model.js';

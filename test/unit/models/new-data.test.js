@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { encodePng } from '../../../dist/formats/images/png.js';
-import { evaluate, map, predict } from '../../../dist/index.js';
+import { evaluate, map, predict } from '../../../dist/bundle/index.js';
 import { built, builtFrom, cli, folderWith, outputOf, range, ROOT } from '../../support/harness.js';
 import { modelModule, sequential, trained } from '../../support/models.js';
 

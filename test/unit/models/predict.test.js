@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { evaluate, predict } from '../../../dist/index.js';
+import { evaluate, predict } from '../../../dist/bundle/index.js';
 import { built, cli, folderWith, outputOf, range, ROOT, rowsOf } from '../../support/harness.js';
 import { modelModule, pointAt, points, sequential, trained } from '../../support/models.js';
 

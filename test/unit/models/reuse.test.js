@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { addTrainCommand } from '../../../dist/commands/train.js';
-import { predict } from '../../../dist/index.js';
+import { predict } from '../../../dist/bundle/index.js';
 import { TRAIN_EFFECTS, TRAIN_FILE_EFFECTS } from '../../../dist/models/training/options.js';
 import { folderWith, outputOf, writeFiles } from '../../support/harness.js';
 import { points, regression, trained } from '../../support/models.js';
@@ -61,7 +61,9 @@ test('each option of train is classified, and one that matters is refused on a f
   expect([...Object.keys(changes), ...untried].sort()).toEqual(named('values', 'form', 'extent').sort());
   // The backends and the engines are held to the same weights by their own tests.
   expect(
-    named('nothing').filter((name) => !(name in harmless) && !/^(backend|spark|ray|beam|flink|on[A-Z]|signal)/.test(name)),
+    named('nothing').filter(
+      (name) => !(name in harmless) && !/^(backend|spark|ray|beam|flink|on[A-Z]|signal)/.test(name),
+    ),
   ).toEqual([]);
   for (const [name, value] of Object.entries(changes))
     await expect(trained(module, { ...first, [name]: value }), name).rejects.toThrow(/holds a run (with|of) /);

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { evaluate, feature, train } from '../../../dist/index.js';
+import { evaluate, feature, train } from '../../../dist/bundle/index.js';
 import { cli, folderWith, range } from '../../support/harness.js';
 import {
   datasetOf,

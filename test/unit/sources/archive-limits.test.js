@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { feature, source } from '../../../dist/index.js';
+import { feature, source } from '../../../dist/bundle/index.js';
 import { compressedFixture, entriesOf, tarOf, zipOf } from '../../support/archives.js';
 import { built, cli, folderWith } from '../../support/harness.js';
 import { serve } from '../../support/web-server.js';

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { feature, source } from '../../../dist/index.js';
+import { feature, source } from '../../../dist/bundle/index.js';
 import { entriesOf, tarOf, zipOf } from '../../support/archives.js';
 import { builderModule, built, folderWith, hashesOf, range, writeFiles } from '../../support/harness.js';
 

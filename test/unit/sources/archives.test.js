@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { tarMembers } from '../../../dist/formats/archives/tar-index.js';
 import { encodePng } from '../../../dist/formats/images/png.js';
-import { feature, source } from '../../../dist/index.js';
+import { feature, source } from '../../../dist/bundle/index.js';
 import { withArchives } from '../../../dist/runners/with-archives.js';
 import { listArchive, listFiles } from '../../../dist/sources/files/listing.js';
 import { keepingArchives } from '../../../dist/storage/archives/shelf.js';

@@ -1,7 +1,7 @@
 // Tables as people publish them: lined up with spaces, with rows that are no data, and with cells that only look like numbers.
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { source } from '../../../dist/index.js';
+import { source } from '../../../dist/bundle/index.js';
 import { built, cli, folderWith, range, rowsOf } from '../../support/harness.js';
 import { readTable, refusalOf } from '../../support/text-tables.js';
 

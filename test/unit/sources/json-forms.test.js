@@ -2,7 +2,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { source } from '../../../dist/index.js';
+import { source } from '../../../dist/bundle/index.js';
 import { built, folderWith, range } from '../../support/harness.js';
 import { readTable, refusalOf } from '../../support/text-tables.js';
 

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { source } from '../../../dist/index.js';
+import { source } from '../../../dist/bundle/index.js';
 import { startsLikeLibsvm } from '../../../dist/sources/libsvm/recognise.js';
 import { built, builtFrom, folderWith, range } from '../../support/harness.js';
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { source } from '../../../dist/index.js';
+import { source } from '../../../dist/bundle/index.js';
 import { listFiles } from '../../../dist/sources/files/listing.js';
 import { npzSplitsOf } from '../../../dist/sources/numpy/npz.js';
 import { columnNameOf } from '../../../dist/sources/numpy/split-words.js';

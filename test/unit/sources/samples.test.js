@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { source } from '../../../dist/index.js';
+import { source } from '../../../dist/bundle/index.js';
 import { sampleLayoutOf } from '../../../dist/sources/samples/layout.js';
 import { built, folderWith, range } from '../../support/harness.js';
 import { pixelsOf, pngOf, wavOf } from '../../support/media-files.js';

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { feature, source } from '../../../dist/index.js';
+import { feature, source } from '../../../dist/bundle/index.js';
 import { built, builtFrom, folderWith, range } from '../../support/harness.js';
 
 test.each(['\t', '|'])('unpaired quotes do not merge rows that are separated by %j', async (delimiter) => {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { build, feature, source } from '../../../dist/index.js';
+import { build, feature, source } from '../../../dist/bundle/index.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, rowsOf } from '../../support/harness.js';
 import { builtFolder, filesNamed } from '../../support/published.js';
 

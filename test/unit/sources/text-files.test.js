@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { feature as f, source } from '../../../dist/index.js';
+import { feature as f, source } from '../../../dist/bundle/index.js';
 import { built, builtFrom, folderWith, range, rowsOf } from '../../support/harness.js';
 
 const CSV = 'id,text,price\n1,café,2.5\n2,"a, ""b""",10.25\n';

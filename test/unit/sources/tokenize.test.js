@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parseTokenizer } from '../../../dist/formats/tokenizer/tokenizer.js';
-import { build, source } from '../../../dist/index.js';
+import { build, source } from '../../../dist/bundle/index.js';
 import { addToCount, Packer, planPacking } from '../../../dist/sources/tokens/packing.js';
 import { builderModule, built, folderWith, hashesOf, range, rowsOf } from '../../support/harness.js';
 import { hostileTexts } from '../../support/hostile-text.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
-import { feature, source } from '../../../dist/index.js';
+import { feature, source } from '../../../dist/bundle/index.js';
 import { looksLikeWebDataset } from '../../../dist/sources/webdataset/recognition.js';
 import { keepingArchives } from '../../../dist/storage/archives/shelf.js';
 import { entriesOf, tarOf } from '../../support/archives.js';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { isoText, meaningOf } from '../../../dist/formats/xlsx/number-formats.js';
 import { SharedStrings } from '../../../dist/formats/xlsx/strings.js';
-import { source } from '../../../dist/index.js';
+import { source } from '../../../dist/bundle/index.js';
 import { built, builtFrom, folderWith, range } from '../../support/harness.js';
 import { sheetXml, workbookOf, workbookParts, zipOf } from '../../support/table-files.js';
 

@@ -2,7 +2,7 @@ import { existsSync, linkSync, readdirSync, readFileSync, renameSync, symlinkSyn
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { analyze, build, map, predict, reduce, verify } from '../../../dist/index.js';
+import { analyze, build, map, predict, reduce, verify } from '../../../dist/bundle/index.js';
 import { seededRandom } from '../../../dist/support/random.js';
 import { cases } from '../../support/form.js';
 import {

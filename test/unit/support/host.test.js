@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { expect, test, vi } from 'vitest';
-import { analyze, build, evaluate, feature, input, openDataset, source } from '../../../dist/index.js';
+import { analyze, build, evaluate, feature, input, openDataset, source } from '../../../dist/bundle/index.js';
 import { builderModule, built, cli, folderWith, ROOT } from '../../support/harness.js';
 import { points, regression } from '../../support/models.js';
 

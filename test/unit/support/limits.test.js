@@ -5,9 +5,10 @@ import { create as createTar } from 'tar';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { encodePng } from '../../../dist/formats/images/png.js';
 import { frameRecord } from '../../../dist/formats/tfrecord/records.js';
-import { feature, openDataset, source } from '../../../dist/index.js';
+import { feature, openDataset, source } from '../../../dist/bundle/index.js';
 import { viewOf } from '../../../dist/support/bytes.js';
 import { built, builtFrom, cli, folderWith, range } from '../../support/harness.js';
+import { serve } from '../../support/web-server.js';
 import { points, regression, trained } from '../../support/models.js';
 
 afterEach(() => vi.unstubAllEnvs());
@@ -128,7 +129,7 @@ describe('data is not trusted', () => {
       ['cat', 'a'],
       ['analyze', 'a'],
       ['build', 's3://user:hunter2@bucket/a.csv'],
-      ['build', 'https://user:hunter2@127.0.0.1/a.csv'],
+      ['build', `${(await serve({})).base.replace('//', '//user:hunter2@')}/a.csv`],
     ];
     for (const args of commands) {
       const { stdout, stderr } = await cli(folder, args);

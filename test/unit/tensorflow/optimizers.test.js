@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { optimizer } from '../../../dist/index.js';
+import { optimizer } from '../../../dist/bundle/index.js';
 import { snapshotOptimizer } from '../../../dist/models/store/variables.js';
 import { SavedState } from '../../../dist/models/training/step/state.js';
 import { RuleUpdate } from '../../../dist/models/training/step/updates.js';

@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { fetchFromHub } from '../../../../dist/builders/downloads/hub/fetch.js';
-import { feature, source } from '../../../../dist/index.js';
+import { feature, source } from '../../../../dist/bundle/index.js';
 import { cases } from '../../../support/form.js';
 import { built, folderWith, ROOT } from '../../../support/harness.js';
 import { COMMIT, serveHub } from '../../../support/hub-server.js';

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { feature, predict, train } from '../../../../dist/index.js';
+import { feature, predict, train } from '../../../../dist/bundle/index.js';
 import { sha256 } from '../../../../dist/support/digest.js';
 import { folderWith, outputOf } from '../../../support/harness.js';
 import { COMMIT, serveHub } from '../../../support/hub-server.js';
