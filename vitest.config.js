@@ -31,7 +31,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'interop',
-          include: ['test/interop/**/*.test.js'],
+          include: ['test/interop/*.test.js', ...cases([], ['test/interop/long/*.test.js'])],
           globalSetup: 'test/interop/setup.js',
           testTimeout: 600_000,
           hookTimeout: 600_000,

@@ -11,8 +11,11 @@ import { plain, python, tfdsBuild } from '../support/peers.js';
 const hex = (text) => plain(Buffer.from(text));
 
 const REAL_DATA = cases(
-  [['movielens_ratings', 'peer_movielens', movielensFolder, { train: [33333, 33334, 33333] }]],
-  [['fashion_mnist', 'peer_fashion', fashionMnistFolder, { train: [20000, 20000, 20000], test: [3333, 3334, 3333] }]],
+  [],
+  [
+    ['movielens_ratings', 'peer_movielens', movielensFolder, { train: [33333, 33334, 33333] }],
+    ['fashion_mnist', 'peer_fashion', fashionMnistFolder, { train: [20000, 20000, 20000], test: [3333, 3334, 3333] }],
+  ],
 );
 
 test.each(REAL_DATA)('the real %s equals what TFDS builds, on any runner', async (name, peer, manualDir, shards) => {

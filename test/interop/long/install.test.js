@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { cases, IS_LONG } from '../support/form.js';
-import { builderModule, folderWith, ROOT } from '../support/harness.js';
-import { modelModule, sequential } from '../support/models.js';
+import { builderModule, folderWith, ROOT } from '../../support/harness.js';
+import { modelModule, sequential } from '../../support/models.js';
 
 // The install script of tfjs-node would fetch a library from outside the registry. A closed port makes it fail, as it does offline.
 process.env.TFJS_NODE_CDN_STORAGE = 'http://127.0.0.1:1/';
@@ -52,7 +51,7 @@ const PACKAGES = {
   git: async (clone) => `git+${pathToFileURL(clone)}`,
 };
 
-test.each(cases(['tarball'], ['git']))(
+test.each(['tarball', 'git'])(
   'installed from a %s, it builds, trains and predicts with modules that lie elsewhere, also from a typed script',
   async (kind) => {
     const builder = builderModule(
@@ -109,11 +108,10 @@ test.each(cases(['tarball'], ['git']))(
   },
 );
 
-if (IS_LONG)
-  test('npm start works on a bare clone, with no npm cache', async () => {
-    const { stdout } = await execa('npm', ['start'], {
-      cwd: await bareClone(),
-      env: { npm_config_cache: folderWith() },
-    });
-    expect(stdout).toMatch(/the first 3 of 344 rows[^]*"class_name"/);
+test('npm start works on a bare clone, with no npm cache', async () => {
+  const { stdout } = await execa('npm', ['start'], {
+    cwd: await bareClone(),
+    env: { npm_config_cache: folderWith() },
   });
+  expect(stdout).toMatch(/the first 3 of 344 rows[^]*"class_name"/);
+});
