@@ -24,7 +24,9 @@ const UNSUPPORTED: Record<number, [what: string, flag: string]> = {
 let loading: Promise<Libzstd> | undefined;
 
 async function load(): Promise<Libzstd> {
-  const { ZSTDDecoder } = await import('zstddec/stream');
+  // The package initializes itself once, and the host program may have done that. The query gives us a copy of our own.
+  const url = `${import.meta.resolve('zstddec/stream')}?for=${encodeURIComponent(import.meta.url)}`;
+  const { ZSTDDecoder } = (await import(url)) as typeof import('zstddec/stream');
   const decoder = new ZSTDDecoder();
   const initialize = decoder._init.bind(decoder);
   let library: unknown;
