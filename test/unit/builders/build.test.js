@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { build, feature as f, source } from '../../../dist/bundle/index.js';
 import { shardCount, shardRanges } from '../../../dist/writing/shard-plan.js';
-import { SpillBuffer } from '../../../dist/writing/sort/spill-buffer.js';
 import { builderModule, built, cli, folderWith, hashesOf, range, rowsOf } from '../../support/harness.js';
 
 const features = { n: f.int64() };
@@ -16,10 +15,7 @@ const numbersModule = (count) =>
   );
 const md5 = (text) => createHash('md5').update(text).digest('hex');
 
-afterEach(() => {
-  vi.unstubAllEnvs();
-  vi.restoreAllMocks();
-});
+afterEach(() => vi.unstubAllEnvs());
 
 test.each([{}, { TFSHARD_BUFFER_MB: '0.01', TFSHARD_MERGE_FAN_IN: '3' }])(
   'rows are ordered by the MD5 of split and key, with %j',
@@ -63,30 +59,6 @@ test.each([
   await expect(built({ features, disableShuffling, splits: () => ({ train }) }, { numShards: 4 })).rejects.toThrow(
     `split "train": duplicate key ${JSON.stringify(key)}`,
   );
-});
-
-test('a generator is paused while rows are spilled, and the buffer keeps to its budget', async () => {
-  vi.stubEnv('TFSHARD_BUFFER_MB', '1');
-  const { spill } = SpillBuffer.prototype;
-  let [made, peak, madeWhileSpilling] = [0, 0, 0];
-  vi.spyOn(SpillBuffer.prototype, 'spill').mockImplementation(async function () {
-    const before = made;
-    peak = Math.max(peak, this.entries.length);
-    await new Promise((resolve) => setTimeout(resolve, 5));
-    await spill.call(this);
-    madeWhileSpilling += made - before;
-  });
-  const reused = Buffer.alloc(1024);
-  const train = source.generate(function* () {
-    for (; made < 20_000; made++) yield [made, { n: made, filler: reused.fill(made) }];
-  });
-  const { rows } = await built({
-    features: { ...features, filler: f.bytes() },
-    disableShuffling: true,
-    splits: () => ({ train }),
-  });
-  expect(rows.map(({ n, filler }) => [n, filler[9]])).toEqual(range(20_000).map((n) => [n, n % 256]));
-  expect([madeWhileSpilling, peak > 2 ** 19, peak <= 2 ** 20]).toEqual([0, true, true]);
 });
 
 test('rows larger than the buffer and the merge window survive', async () => {

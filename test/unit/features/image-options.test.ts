@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import sharp from 'sharp';
 import { expect, test } from 'vitest';
-import { build, feature, openDataset, source, type BuildOptions } from '../../../dist/index.js';
+import { build, feature, openDataset, source, type BuildOptions } from 'tfshard';
 import { built, folderWith } from '../../support/harness.js';
 
 const [HEIGHT, WIDTH] = [300, 400];
