@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 
 /** The folder of compiled code. */
 export const CODE_ROOT = new URL('../', import.meta.url);
@@ -16,6 +16,24 @@ export const THREAD_URL = new URL('thread-main.js', WORKER_URL);
 
 /** Loads a CommonJS dependency at the moment of need, without making the caller async. */
 export const requireDependency = createRequire(import.meta.url);
+
+/** A copy that no one else holds, of a package whose `init` would reset the memory of its other users. */
+export function requireOwnCopy(name: string): unknown {
+  const { cache } = requireDependency;
+  const folder = dirname(requireDependency.resolve(name));
+  const evict = (): [string, NodeJS.Module | undefined][] => {
+    const entries = Object.entries(cache).filter(([path]) => path.startsWith(folder));
+    for (const [path] of entries) delete cache[path];
+    return entries;
+  };
+  const others = evict();
+  try {
+    return requireDependency(name);
+  } finally {
+    evict();
+    Object.assign(cache, Object.fromEntries(others));
+  }
+}
 
 export function packageVersion(): string {
   return (JSON.parse(readFileSync(new URL('../package.json', CODE_ROOT), 'utf8')) as { version: string }).version;

@@ -1,6 +1,6 @@
 import { brotliDecompressSync, gunzipSync, gzipSync } from 'node:zlib';
 import { ByteCursor } from '../../support/bytes.js';
-import { requireDependency } from '../../support/installation.js';
+import { requireDependency, requireOwnCopy } from '../../support/installation.js';
 
 type Compress = (bytes: Buffer) => Uint8Array;
 
@@ -14,8 +14,12 @@ const snappy = (): typeof import('snappy') => requireDependency('snappy') as typ
 let zstdLoading: Promise<typeof import('@bokuweb/zstd-wasm')> | undefined;
 
 function zstd(): Promise<typeof import('@bokuweb/zstd-wasm')> {
-  const library = requireDependency('@bokuweb/zstd-wasm') as typeof import('@bokuweb/zstd-wasm');
-  return (zstdLoading ??= library.init().then(() => library));
+  const load = async (): Promise<typeof import('@bokuweb/zstd-wasm')> => {
+    const library = requireOwnCopy('@bokuweb/zstd-wasm') as typeof import('@bokuweb/zstd-wasm');
+    await library.init();
+    return library;
+  };
+  return (zstdLoading ??= load());
 }
 
 /** By the names that users give, each with its name in the format. */
