@@ -57,6 +57,8 @@ if (eager)
   throw new Error(`Every process would load ${eager.path}. Use import() or requireDependency where it is needed.`);
 
 writeFileSync(inBundle('index.js'), `export { ${Object.keys(publicInterface).join(', ')} } from './tfshard.js';\n`);
+// For code that names the bundle by its path, as the tests do.
+writeFileSync(inBundle('index.d.ts'), `export * from '../index.js';\n`);
 for (const [file, start] of Object.entries({
   'worker-main.js': 'startWorker',
   'engine-worker.js': 'startEngineWorker',
