@@ -21,7 +21,8 @@ import { ParquetFile } from '../dist/formats/parquet/read/file.js';
 import { LineScanner } from '../dist/formats/text/record-scanner.js';
 import { npyItemReader, readNpyHeader, readNpyRows } from '../dist/formats/npy.js';
 import { readRecords } from '../dist/formats/tfrecord/records.js';
-import { build, openDataset, source, TfshardError } from '../dist/index.js';
+import { build, openDataset, source, TfshardError } from '../dist/bundle/index.js';
+import { TfshardError as InnerError } from '../dist/support/errors.js';
 import { Ring } from '../dist/models/training/ring.js';
 import { Link, LINK_BROKEN } from '../dist/runners/link.js';
 import { seededRandom } from '../dist/support/random.js';
@@ -249,7 +250,7 @@ for (const end = performance.now() + values.seconds * 1000; performance.now() < 
     try {
       await parse(bytes, seed);
     } catch (error) {
-      if (!(error instanceof TfshardError) && error.code !== LINK_BROKEN)
+      if (!(error instanceof TfshardError || error instanceof InnerError) && error.code !== LINK_BROKEN)
         findings.set(`${name}: ${error.stack.split('\n').find((line) => line.includes('/dist/'))}`, [
           error.message,
           bytes,
