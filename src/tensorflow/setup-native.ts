@@ -5,8 +5,8 @@
 import { mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { extractArchive } from '../formats/archives.js';
-import { exists, makeFolder, remove } from '../storage/files.js';
-import { withLock } from '../storage/lock.js';
+import { makeFolder, remove } from '../storage/files.js';
+import { installOnce } from '../storage/install-once.js';
 import { TfshardError } from '../support/errors.js';
 import type { Observer } from '../support/events.js';
 import { requireDependency } from '../support/installation.js';
@@ -40,27 +40,15 @@ export async function missingForNative(): Promise<string[]> {
 }
 
 /** Returns the folder of the build, which appears whole or not at all. */
-export async function setupNative(observer: Observer, force = false): Promise<string> {
-  const target = nativeCacheFolder();
-  await withLock(`${target}.lock`, observer, async () => {
-    if (!force && (await exists(target))) return;
+export function setupNative(observer: Observer, force = false): Promise<string> {
+  return installOnce(nativeCacheFolder(), observer, force, async (work) => {
     const missing = await missingForNative();
     if (missing.length > 0)
       throw new TfshardError(`the native backend needs ${missing.join(', and ')}`, {
         hint: 'Until then the wasm backend is used.',
       });
-    const work = `${target}.incomplete`;
-    await remove(work);
-    await makeFolder(work);
-    try {
-      await buildIn(work, observer);
-      await remove(target);
-      renameSync(work, target);
-    } finally {
-      await remove(work);
-    }
+    await buildIn(work, observer);
   });
-  return target;
 }
 
 async function buildIn(work: string, observer: Observer): Promise<void> {

@@ -1,8 +1,6 @@
 /** Finds the Python that has an engine: the user's own, or else that of `tfshard setup`. */
-import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { remove } from '../../storage/files.js';
-import { withLock } from '../../storage/lock.js';
+import { installOnce } from '../../storage/install-once.js';
 import { TfshardError } from '../../support/errors.js';
 import type { Observer } from '../../support/events.js';
 import { cacheFolder } from '../../support/installation.js';
@@ -35,24 +33,11 @@ export async function findEngine(engine: EngineName): Promise<EngineInstallation
 }
 
 /** Makes a Python environment with the engine in the cache, and returns its folder. */
-export async function setupEngine(engine: EngineName, observer: Observer, force = false): Promise<string> {
-  const [target, { requirement }] = [folderOf(engine), ENGINES[engine]];
-  await withLock(`${target}.lock`, observer, async () => {
-    if (!force && existsSync(target)) return;
-    const work = `${target}.incomplete`;
-    try {
-      await runStep('Making a Python environment', pythonProgram(), ['-m', 'venv', '--clear', work], observer);
-      await runStep(
-        `Installing ${requirement}`,
-        pythonIn(work),
-        ['-m', 'pip', 'install', '--quiet', '--no-compile', requirement],
-        observer,
-      );
-      await remove(target);
-      renameSync(work, target);
-    } finally {
-      await remove(work);
-    }
+export function setupEngine(engine: EngineName, observer: Observer, force = false): Promise<string> {
+  const { requirement } = ENGINES[engine];
+  return installOnce(folderOf(engine), observer, force, async (work) => {
+    await runStep('Making a Python environment', pythonProgram(), ['-m', 'venv', work], observer);
+    const install = ['-m', 'pip', 'install', '--quiet', '--no-compile', requirement];
+    await runStep(`Installing ${requirement}`, pythonIn(work), install, observer);
   });
-  return target;
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { extractArchive } from '../../../formats/archives.js';
 import { withRunner } from '../../../runners/choose.js';
 import { exists, makeFolder, remove } from '../../../storage/files.js';
-import { withLock } from '../../../storage/lock.js';
+import { installOnce } from '../../../storage/install-once.js';
 import { TfshardError } from '../../../support/errors.js';
 import type { Observer } from '../../../support/events.js';
 import { runStep } from '../../../support/programs.js';
@@ -15,22 +15,11 @@ import { RUNTIME_VERSION, runtimeCacheFolder } from './runtime.js';
 const PACKAGES = ['onnxruntime-node', 'onnxruntime-common'];
 
 /** Returns the folder, which appears whole or not at all. */
-export async function setupOnnx(observer: Observer, force = false): Promise<string> {
-  const target = runtimeCacheFolder();
-  await withLock(`${target}.lock`, observer, async () => {
-    if (!force && (await exists(target))) return;
-    const work = `${target}.incomplete`;
-    await remove(work);
+export function setupOnnx(observer: Observer, force = false): Promise<string> {
+  return installOnce(runtimeCacheFolder(), observer, force, async (work) => {
     await makeFolder(join(work, 'node_modules'));
-    try {
-      await installIn(work, observer);
-      await remove(target);
-      renameSync(work, target);
-    } finally {
-      await remove(work);
-    }
+    await installIn(work, observer);
   });
-  return target;
 }
 
 /** Tries the runtime in a process of its own, and throws if it does not load. */
