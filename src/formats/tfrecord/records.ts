@@ -18,7 +18,8 @@ export const FRAMING_BYTES = HEADER_BYTES + FOOTER_BYTES;
 
 const CHUNK_BYTES = MIB;
 
-function maskedCrc(view: DataView, start: number, end: number): number {
+/** As a signed integer. TensorFlow's checkpoints mask their checksums in the same way. */
+export function maskedCrc(view: DataView, start: number, end: number): number {
   const crc = crc32c(view, start, end);
   return (((crc >>> 15) | (crc << 17)) + (0xa282ead8 | 0)) | 0;
 }

@@ -4,7 +4,7 @@
  *     blocks of entries, each followed by its compression and checksum | a block that lists those | a footer that points to it
  */
 import { ByteCursor, viewOf } from '../../support/bytes.js';
-import { crc32c } from '../tfrecord/crc32c.js';
+import { maskedCrc } from '../tfrecord/records.js';
 
 const FOOTER_BYTES = 48;
 const MAGIC = 0xdb4775248b80fb57n;
@@ -22,8 +22,7 @@ export function readSortedTable(bytes: Buffer): TableEntry[] {
 }
 
 export function maskedChecksum(bytes: Buffer): number {
-  const crc = crc32c(viewOf(bytes), 0, bytes.length);
-  return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
+  return maskedCrc(viewOf(bytes), 0, bytes.length) >>> 0;
 }
 
 function blockAt(bytes: Buffer, handle: ByteCursor): Buffer {
