@@ -57,8 +57,6 @@ const LAYERS: Record<string, [defaults: Record<string, number>, Formula]> = {
   ReLU: [{}, (tf, x) => tf.relu(x)],
 };
 
-export const ACTIVATION_NAMES = [...Object.keys(IN_TFJS), ...Object.keys(ADDED)];
-
 export function activationOf(tf: Tf, saved: unknown, option = 'activation'): Activation {
   const name = isPlainObject(saved) && saved.class_name === 'function' ? saved.config : (saved ?? 'linear');
   if (typeof name === 'string' && Object.hasOwn(IN_TFJS, name)) return new (classNamed(tf, IN_TFJS[name]))();
