@@ -2,7 +2,7 @@ import { TfshardError, UsageError } from './errors.js';
 import type { Observer } from './events.js';
 import { warnCaller } from './host.js';
 import { nearestName } from './spelling.js';
-import { isPlainObject, listOf, show } from './text.js';
+import { isPlainObject, listOf, show, snakeCase } from './text.js';
 
 /**
  * What an option can change: the `values` in a result, only the `form` of its files, how far the same work goes
@@ -28,7 +28,7 @@ export function optionsWith<Options>(
 }
 
 export function flagName(option: string): string {
-  return `--${option.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)}`;
+  return `--${snakeCase(option)}`;
 }
 
 /** Modules are not type-checked when they run, and a misspelt option must not be silently ignored. */

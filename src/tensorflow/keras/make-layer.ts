@@ -2,12 +2,12 @@
 import type { layers, Shape } from '@tensorflow/tfjs';
 import { layersWithin, type Layer, type Serialized } from '../../formats/keras/description.js';
 import { TfshardError } from '../../support/errors.js';
-import { listOf, show } from '../../support/text.js';
+import { camelCase, listOf, show } from '../../support/text.js';
 import type { Tf } from '../tf.js';
 import { addedLayer, isAdded, optionsOf, type Addition, type HeldWeight } from './added-layer.js';
 import { COUNTERPARTS, RECURRENT_CLASSES, type Counterpart } from './counterparts.js';
 import { kindOf } from './kinds/registry.js';
-import { camelCase, OTHER_WAYS, strayOption, unsupported } from './options.js';
+import { OTHER_WAYS, strayOption, unsupported } from './options.js';
 import { regularizerOf, toTfjs } from './settings.js';
 import { passMasksAsSaved } from './version-masks.js';
 

@@ -58,14 +58,6 @@ export function unsupported(option: string, value: unknown): TfshardError {
 
 export const OTHER_WAYS = 'To predict with this model, export it from Keras as a SavedModel: model.export("folder")';
 
-export function camelCase(name: string): string {
-  return name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
-}
-
-export function snakeCase(name: string): string {
-  return name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
-}
-
 /** Whether the Keras that saved a file is this one or later. */
 export function isAtLeast(version: string, major: number, minor = 0): boolean {
   const [own, ownMinor] = version.split('.').map(Number);

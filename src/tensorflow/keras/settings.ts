@@ -1,9 +1,10 @@
 /** The values of options, between Keras's form and tfjs's. An option's name says what it holds. */
 import type { serialization } from '@tensorflow/tfjs';
 import type { Config, Serialized } from '../../formats/keras/description.js';
+import { camelCase, snakeCase } from '../../support/text.js';
 import type { Tf } from '../tf.js';
 import { activationOf, describeActivation, type Activation } from './activations.js';
-import { camelCase, snakeCase, unsupported } from './options.js';
+import { unsupported } from './options.js';
 
 type Regularizer = ReturnType<Tf['regularizers']['l1l2']>;
 type Constraint = ReturnType<Tf['constraints']['nonNeg']>;

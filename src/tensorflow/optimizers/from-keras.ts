@@ -1,6 +1,6 @@
 import type { Optimizer } from '@tensorflow/tfjs';
 import { locate, TfshardError } from '../../support/errors.js';
-import { show } from '../../support/text.js';
+import { camelCase, show } from '../../support/text.js';
 import { asOptimizer, KINDS, methodOf, type KindName } from './define.js';
 import { kerasSchedule } from './schedules.js';
 
@@ -45,8 +45,4 @@ export function kerasOptimizer(className: string, config: Readonly<Record<string
   } catch (error) {
     throw locate(error, `in the Keras optimizer ${className}`);
   }
-}
-
-function camelCase(key: string): string {
-  return key.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
 }

@@ -5,9 +5,10 @@ import { OLD_HARD_SIGMOID } from '../../../formats/keras/upgrade.js';
 import type { FilledWeight } from '../../../formats/keras/write-file.js';
 import { TfshardError } from '../../../support/errors.js';
 import type { Tf } from '../../tf.js';
+import { camelCase } from '../../../support/text.js';
 import { isAdded, type AddedLayer } from '../added-layer.js';
 import { COUNTERPARTS } from '../counterparts.js';
-import { camelCase, NEUTRAL, strayOption, unsupported } from '../options.js';
+import { NEUTRAL, strayOption, unsupported } from '../options.js';
 import { HOLDS_OBJECT, toKeras, toTfjs } from '../settings.js';
 
 /** Keras 3's `hard_sigmoid` of this times x is the older one of x. */
